@@ -1,0 +1,82 @@
+"""The one error for bad input, and the checks that raise it."""
+
+import math
+from collections.abc import Collection, Iterable
+from numbers import Complex, Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument, setting or file that cannot be used. The message names the cause."""
+
+
+def shown(value: object) -> str:
+    """A value as an error quotes it: short, and without numpy's type names."""
+    text = str(value) if isinstance(value, Complex) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(
+    name: str, value: Any, *, above: float | None = None, least: float | None = None, most: float | None = None
+) -> float:
+    """`value` as a finite float within the given bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, got {shown(value)}")
+    result = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
+    if math.isnan(result):
+        raise InputError(f"{name} must be finite, got {shown(value)}")
+    if above is not None and result <= above:
+        raise InputError(f"{name} must be above {above:g}, got {shown(value)}")
+    if least is not None and result < least:
+        raise InputError(f"{name} must be at least {least:g}, got {shown(value)}")
+    if most is not None and result > most:
+        raise InputError(f"{name} must be at most {most:g}, got {shown(value)}")
+    return result
+
+
+def scalar(name: str, value: Any) -> float | complex:
+    """`value` as a finite number: a float unless it has an imaginary part."""
+    if isinstance(value, Real) or not isinstance(value, Complex):
+        return number(name, value)
+    real, imag = number(name, value.real), number(name, value.imag)
+    return complex(real, imag) if imag else real
+
+
+def integer(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
+    """`value` as an int within the given bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, got {shown(value)}")
+    result = int(value)
+    if result < least:
+        raise InputError(f"{name} must be at least {least}, got {shown(value)}")
+    if most is not None and result > most:
+        raise InputError(f"{name} must be at most {most}, got {shown(value)}")
+    return result
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, which must be one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}; got {shown(value)}")
+    return value
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest that does."""
+    from difflib import get_close_matches
+
+    names = list(known)
+    nearest = get_close_matches(str(name)[:200], names, n=1, cutoff=0.5)
+    nearest = nearest or [full for full in names if full.endswith((f".{name}", f"/{name}"))]
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {listed or 'none'}"
+    return InputError(f"unknown {kind} {shown(name)}; {hint}")
+
+
+def below_nyquist(name: str, frequency: float, sample_rate: float) -> None:
+    """Refuse a frequency that the sample rate cannot carry."""
+    if frequency >= sample_rate / 2:
+        raise InputError(
+            f"{name} must be below {sample_rate / 2:.10g} Hz (half the sample rate, the Nyquist frequency), "
+            f"got {frequency:.10g}"
+        )

@@ -1,0 +1,1 @@
+"""The model of the paper: qubits as oscillators on a wire, and gates as block graphs."""

@@ -1,0 +1,1 @@
+"""Pictures and pages. Importing a module of this layer may import matplotlib."""

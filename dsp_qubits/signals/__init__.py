@@ -1,0 +1,1 @@
+"""Sampled signals, their spectra, and audio files."""

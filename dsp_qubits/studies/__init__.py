@@ -1,0 +1,1 @@
+"""Studies made of many runs: sweeps, error budgets and truncation."""
