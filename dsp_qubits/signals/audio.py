@@ -1,0 +1,219 @@
+"""Audio files, read and written piece by piece. A real signal is mono; a complex one is stereo, real on the left."""
+
+import io
+import itertools
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.errors import InputError, choice, integer, number
+from dsp_qubits.base.files import PathLike, replacing
+from dsp_qubits.base.memory import require
+from dsp_qubits.signals import cutoff, wav
+
+FORMATS = tuple(wav.BITS)
+COMMENT_LIMIT = 2000  # libsndfile reads a WAV comment of over 2045 bytes as empty.
+
+_BLOCK = 2**16
+_MOST_RATE = {".wav": 2**29 - 1, ".flac": 655_350}  # A WAV also states its bytes per second, in 32 bits.
+_FLOAT_MAX = float(np.finfo(np.float32).max)
+_UNKNOWN_LENGTH = 2**62
+_MP3_RUN_IN = 2**14  # An MP3 frame borrows bits from earlier ones, so decoding must begin well before it.
+
+
+def write_chunks(
+    path: PathLike,
+    chunks: Iterable[Array],
+    sample_rate: float,
+    *,
+    format: str | None = None,
+    comment: str = "",
+    frames: int | None = None,
+) -> Path:
+    """Write successive chunks of one signal as WAV or FLAC, by the suffix of `path`.
+
+    `format` is "pcm16", "pcm24" or "float"; by default the finest that the file can hold. `frames` is the
+    total length, where it is known. If anything fails, the file that was there stays as it was.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in _MOST_RATE:
+        raise InputError(f"an audio file's name must end in .wav or .flac, got {path}")
+    if format is None:
+        format = "float" if suffix == ".wav" else "pcm24"
+    choice("format", format, FORMATS)
+    if (suffix, format) == (".flac", "float"):
+        raise InputError("FLAC cannot hold floats: use format pcm16 or pcm24, or a .wav file")
+    rate = _whole_rate(sample_rate, suffix)
+    if "\0" in comment or len(comment.encode()) > COMMENT_LIMIT:
+        raise InputError(f"comment must be text of at most {COMMENT_LIMIT} bytes, got {len(comment.encode())}")
+
+    with replacing(path) as temporary:
+        channels, blocks = _counted_channels(_checked(chunks, rate, format, frames))
+        if suffix == ".flac":
+            _write_flac(temporary, blocks, channels, rate, format, comment)
+        else:
+            with open(temporary, "wb") as file:
+                wav.write_wav(
+                    file, blocks, channels=channels, sample_rate=rate, format=format, comment=comment, frames=frames
+                )
+    return Path(path)
+
+
+def wav_bytes(samples: Array, sample_rate: float, *, format: str = "pcm16") -> bytes:
+    """A WAV file's contents, for a player in a page."""
+    rate, file = _whole_rate(sample_rate, ".wav"), io.BytesIO()
+    channels, blocks = _counted_channels(_checked([samples], rate, choice("format", format, FORMATS), None))
+    wav.write_wav(file, blocks, channels=channels, sample_rate=rate, format=format, frames=len(samples))
+    return file.getvalue()
+
+
+def _whole_rate(sample_rate: float, suffix: str) -> int:
+    rate = number("sample_rate", sample_rate, least=1, most=_MOST_RATE[suffix])
+    if abs(rate - round(rate)) > 1e-12 * rate:
+        raise InputError(
+            f"an audio file's sample rate must be a whole number, got {rate:.12g} Hz; "
+            "to loop one period of a wire at any rate, use dsp_qubits.qubits.sound.export_wire"
+        )
+    return round(rate)
+
+
+def _checked(chunks: Iterable[Array], rate: int, format: str, frames: int | None) -> Iterator[Array]:
+    """Blocks of frames by channels, all of which the format can hold."""
+    stereo, done, peak = None, 0, 0.0
+    for chunk in map(np.asarray, chunks):
+        if chunk.ndim != 1:
+            raise InputError(
+                f"an audio file holds one trial, got samples of shape {chunk.shape}: "
+                "choose one, as in signal[0], or make stereo as left + 1j * right"
+            )
+        if stereo is None and chunk.size:
+            stereo = chunk.dtype.kind == "c"
+        if not stereo and chunk.dtype.kind == "c" and chunk.imag.any():
+            raise InputError("the signal began as real (mono) and went on as complex (stereo)")
+        for start in range(0, len(chunk), _BLOCK):
+            part = chunk[start : start + _BLOCK]
+            rows = np.stack([part.real, part.imag] if stereo else [part.real], axis=1, dtype=float)
+            peak = max(peak, _peak(rows, format, done, rate))
+            done += len(rows)
+            yield rows
+    if frames is not None and done != frames:
+        raise InputError(f"{frames} frames were announced, but the chunks hold {done}")
+    if peak > 1 + 1e-6:
+        warnings.warn(f"the signal peaks at {peak:.4g}: a float file keeps that, but players clip at 1", stacklevel=2)
+
+
+def _peak(rows: Array, format: str, done: int, rate: int) -> float:
+    """The largest magnitude in a block that starts `done` frames in, which must be one the format can hold."""
+    magnitudes = np.abs(rows)
+    worst = int(magnitudes.argmax())  # NaN counts as the largest.
+    peak, when = float(magnitudes.flat[worst]), (done + worst // rows.shape[1]) / rate
+    if not peak <= _FLOAT_MAX:
+        raise InputError(f"the signal is NaN, infinite or too large for a file at {when:.6g} s")
+    if format != "float" and peak > 1 + 1e-9:
+        raise InputError(
+            f"the signal reaches {peak:.6g} at {when:.6g} s, and {format} would clip it at 1: "
+            'scale it down, or write a .wav with format="float"'
+        )
+    return peak
+
+
+def _counted_channels(blocks: Iterator[Array]) -> tuple[int, Iterator[Array]]:
+    first = next(blocks, None)
+    if first is None:
+        raise InputError("there are no samples to write")
+    return first.shape[1], itertools.chain([first], blocks)
+
+
+def _write_flac(path: Path, blocks: Iterable[Array], channels: int, rate: int, format: str, comment: str) -> None:
+    import soundfile
+
+    bits = wav.BITS[format]
+    try:
+        with soundfile.SoundFile(_native(path), "w", rate, channels, f"PCM_{bits}", format="FLAC") as file:
+            if comment:
+                file.comment = comment
+            for rows in blocks:
+                file.write(wav.quantised(rows, bits) << (32 - bits))
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"cannot write FLAC at {rate} Hz: {error.error_string}") from None
+
+
+def _native(path: PathLike) -> str | bytes:
+    """A name as libsndfile takes it, also when it is not valid UTF-8."""
+    return os.fspath(path) if sys.platform == "win32" else os.fsencode(path)
+
+
+class AudioFile:
+    """A mono or stereo file in any format that libsndfile reads. It is open only while it is being read."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        if self.path.exists() and not (self.path.is_file() or self.path.is_dir()):
+            raise InputError(f"{path} is not a regular file")
+        with open(path, "rb") as raw:
+            if cutoff.is_cut_off(raw):
+                raise self._cut_off()
+            states_length = cutoff.mp3_states_length(raw)
+        with self._opened() as file:
+            self.sample_rate: int = file.samplerate
+            self.channels: int = file.channels
+            self.frames: int = file.frames
+            self.comment: str = file.comment
+            self._run_in = _MP3_RUN_IN if file.format == "MP3" else 0
+            if self.channels > 2:
+                raise InputError(f"{path} has {self.channels} channels; only mono and stereo can be read")
+            if self.frames >= _UNKNOWN_LENGTH:
+                raise InputError(f"{path} does not state its length, as if written to a pipe; convert it to WAV")
+            if file.format == "MP3" and not states_length:
+                self.frames = sum(iter(lambda: len(file.read(_BLOCK, dtype="int16")), 0))
+        self.read(max(self.frames - 1, 0), 1)  # A cut-off FLAC or MP3 shows only when its end is decoded.
+
+    def __repr__(self) -> str:
+        return f"AudioFile({str(self.path)!r})"
+
+    def read(self, start: int, count: int) -> Array:
+        """`count` samples from index `start`, or as many as come before the end. Stereo is complex."""
+        start = integer("start", start)
+        count = max(min(integer("count", count), self.frames - start), 0)
+        require(16 * count * self.channels, f"reading {self.path}", "read it in pieces with AudioFile")
+        rows = np.zeros((0, self.channels))
+        if count:
+            run_in = min(self._run_in, start)
+            with self._opened() as file:
+                rows = self._decode(file, start - run_in, run_in + count)[run_in:]
+        if len(rows) < count:
+            raise self._cut_off()
+        if not np.isfinite(rows).all():
+            raise InputError(f"{self.path} holds samples that are NaN or infinite")
+        return from_rails(rows[:, 0], rows[:, 1]) if self.channels == 2 else rows[:, 0]
+
+    def _decode(self, file: Any, start: int, count: int) -> Array:
+        try:
+            if file.seekable():
+                file.seek(start)
+                return np.asarray(file.read(count, always_2d=True))
+            return np.asarray(file.read(start + count, always_2d=True)[start:])
+        except RuntimeError:
+            raise self._cut_off() from None
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import soundfile
+
+        try:
+            file = soundfile.SoundFile(_native(self.path))
+        except (soundfile.LibsndfileError, TypeError):  # The second is for a name in .raw, which has no header.
+            problem = "is empty" if self.path.stat().st_size == 0 else "is not a WAV, FLAC, AIFF, MP3 or Ogg file"
+            raise InputError(f"{self.path} {problem}") from None
+        with file:
+            yield file
+
+    def _cut_off(self) -> InputError:
+        return InputError(f"{self.path} is cut off or damaged: it ends before its header says it does")
