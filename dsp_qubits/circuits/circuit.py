@@ -1,0 +1,216 @@
+"""A quantum circuit: a list of steps, and the methods that add to it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base.arrays import Array, narrowed
+from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
+from dsp_qubits.circuits import limits
+from dsp_qubits.circuits.gate_methods import GateMethods
+from dsp_qubits.circuits.library import counted, gate_matrix, standard_gate
+from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation, Reset
+
+
+class Circuit(GateMethods):
+    """Gates, measurements and resets on `qubits` qubits and `bits` classical bits. Methods chain.
+
+    `registers` names the classical bits in groups, each least significant first; counts show the last group first.
+
+    >>> bell = Circuit(2).h(0).cx(0, 1).measure_all()
+    >>> [step.name for step in bell.operations]
+    ['h', 'cx', 'measure', 'measure']
+    """
+
+    def __init__(self, qubits: int, bits: int = 0, name: str = "") -> None:
+        self.qubits = integer("qubits", qubits, least=1, most=limits.QUBITS)
+        self.bits = 0
+        self.name = str(name)
+        self.registers: list[tuple[str, tuple[int, ...]]] = []
+        self.operations: list[Operation] = []
+        self.global_phase = 0.0
+        self._open: tuple[Condition, ...] = ()
+        self._overwritten: set[int] = set()  # The open conditions, by depth, whose bits have been measured into.
+        if integer("bits", bits, most=limits.BITS):
+            self.add_register("c", bits)
+
+    def __repr__(self) -> str:
+        sizes = counted(self.qubits, "qubit"), counted(self.bits, "bit"), counted(len(self.operations), "operation")
+        return f"<Circuit{' ' if self.name else ''}{self.name}: {', '.join(sizes)}>"
+
+    def add_register(self, name: str, bits: int) -> Self:
+        """Add a named group of classical bits after the existing ones."""
+        if name in dict(self.registers):
+            raise InputError(f"the circuit already has a register called {shown(name)}")
+        first = self.bits
+        self.bits += integer("bits", bits, least=1, most=limits.BITS - first)
+        self.registers.append((name, tuple(range(first, self.bits))))
+        return self
+
+    def gate(self, name: str, qubits: Iterable[int], parameters: Iterable[float] = ()) -> Self:
+        """Add any gate of `library.GATES` by its name; its controls come first in `qubits`."""
+        angles = [number(f"the angle of {name}", angle) for angle in parameters]
+        return self._add(standard_gate(name, angles, self._wires(name, qubits)))
+
+    def mcx(self, controls: Iterable[int], target: int) -> Self:
+        """X where every control is |1>."""
+        wires = self._wires("mcx", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("x"), wires[-1:], wires[:-1], name="mcx"))
+
+    def mcp(self, theta: float, controls: Iterable[int], target: int) -> Self:
+        """A phase of `theta` where every control and the target are |1>."""
+        angle, wires = (number("the angle of mcp", theta),), self._wires("mcp", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("p", angle), wires[-1:], wires[:-1], name="mcp", parameters=angle))
+
+    def unitary(
+        self,
+        matrix: ArrayLike,
+        targets: int | Iterable[int],
+        *,
+        controls: int | Iterable[int] = (),
+        name: str = "unitary",
+    ) -> Self:
+        """Any unitary matrix. The first target is the least significant bit of its index."""
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
+        first = _listed(controls)
+        wires = self._wires(name, first + _listed(targets))
+        gains = _checked_matrix(name, matrix, len(wires) - len(first))
+        return self._add(Gate(gains, wires[len(first) :], wires[: len(first)], name=name))
+
+    def measure(self, qubit: int | Iterable[int], bit: int | Iterable[int]) -> Self:
+        """Measure a qubit into a classical bit, or each of several into its own."""
+        qubits, bits = self._wires("measure", qubit), self._bits("measure", bit)
+        if len(qubits) != len(bits):
+            raise InputError(f"measure got {counted(len(qubits), 'qubit')} and {counted(len(bits), 'bit')}")
+        for pair in zip(qubits, bits, strict=True):
+            self._add(Measure(*pair))
+        return self
+
+    def measure_all(self) -> Self:
+        """Measure every qubit into a new register, `meas`, as Qiskit does."""
+        taken = dict(self.registers)
+        names = ["meas", *(f"meas{index}" for index in range(len(taken)))]
+        self.add_register(next(name for name in names if name not in taken), self.qubits)
+        return self.measure(range(self.qubits), self.registers[-1][1])
+
+    def reset(self, qubit: int | Iterable[int]) -> Self:
+        """Return a qubit, or several, to |0>."""
+        for wire in self._wires("reset", qubit):
+            self._add(Reset(wire))
+        return self
+
+    def barrier(self, *qubits: int) -> Self:
+        """Add nothing: gates are never reordered or merged, so there is nothing to bar."""
+        self._wires("barrier", qubits)
+        return self
+
+    @contextmanager
+    def when(self, bits: int | str | Iterable[int], value: int = 1, *, equal: bool = True) -> Iterator[Self]:
+        """Steps added in this block happen only if a bit, a register or a list of bits spells `value`.
+
+        >>> circuit = Circuit(2, 1).h(0).measure(0, 0)
+        >>> with circuit.when(0, 1):
+        ...     _ = circuit.x(1)
+        >>> circuit.operations[-1].when
+        (Condition(bits=(0,), value=1, equal=True),)
+        """
+        if isinstance(bits, str):
+            registers = dict(self.registers)
+            if bits not in registers:
+                raise unknown("register", bits, registers)
+            bits = registers[bits]
+        read = self._bits("when", bits)
+        value = integer("value", int(value) if isinstance(value, bool) else value)
+        if value >> len(read):
+            raise InputError(f"{counted(len(read), 'bit')} cannot hold the value {shown(value)}")
+        self._open += (Condition(read, value, equal),)
+        try:
+            yield self
+        finally:
+            self._open = self._open[:-1]
+            self._overwritten.discard(len(self._open))
+
+    def append(self, operation: Operation) -> Self:
+        """Add a `Gate`, a `Measure` or a `Reset`."""
+        if not isinstance(operation, Operation):
+            raise InputError(f"append takes a Gate, a Measure or a Reset, got {shown(operation)}")
+        self._wires(operation.name, operation.qubits)
+        for condition in operation.when:
+            self._bits("a condition", condition.bits)
+        if isinstance(operation, Measure):
+            self._bits("measure", operation.bit)
+        elif isinstance(operation, Gate):
+            gains = _checked_matrix(operation.name, operation.matrix, len(operation.targets))
+            operation = replace(operation, matrix=gains)
+        return self._add(operation)
+
+    def extend(self, steps: "Circuit | Iterable[Operation]") -> Self:
+        """Add the steps of another circuit, or of a list, on the same qubits and bits."""
+        for operation in list(steps.operations if isinstance(steps, Circuit) else steps):
+            self.append(operation)
+        if isinstance(steps, Circuit) and not self._open:
+            self.global_phase += steps.global_phase
+        return self
+
+    def _add(self, operation: Operation) -> Self:
+        if self._open:
+            if self._overwritten:
+                raise overwritten_condition()
+            operation = replace(operation, when=self._open + operation.when)
+            if isinstance(operation, Measure):
+                self._overwritten = {depth for depth, test in enumerate(self._open) if operation.bit in test.bits}
+        self.operations.append(operation)
+        return self
+
+    def _wires(self, step: str, qubits: int | Iterable[int]) -> tuple[int, ...]:
+        wires = _indices(step, "qubit", qubits, self.qubits)
+        if len(set(wires)) < len(wires):
+            raise InputError(f"{step} needs different qubits, got {shown(wires)}")
+        return wires
+
+    def _bits(self, step: str, bits: int | Iterable[int]) -> tuple[int, ...]:
+        return _indices(step, "bit", bits, self.bits)
+
+
+def overwritten_condition() -> InputError:
+    """The error for a block that changes its own condition: each step tests it afresh, so the rest would be wrong."""
+    return InputError(
+        "a conditional block measures into a bit of its own condition before its last step; measure into another bit"
+    )
+
+
+def _listed(indices: int | Iterable[int]) -> list[int]:
+    return list(indices) if isinstance(indices, Iterable) else [indices]
+
+
+def _indices(step: str, kind: str, indices: int | Iterable[int], count: int) -> tuple[int, ...]:
+    found = tuple(index if type(index) is int else integer(f"a {kind} of {step}", index) for index in _listed(indices))
+    for index in found:
+        if not 0 <= index < count:
+            raise InputError(f"{step} uses {kind} {shown(index)}, but the circuit has {counted(count, kind)}")
+    return found
+
+
+def _checked_matrix(name: str, matrix: ArrayLike, targets: int) -> Array:
+    try:
+        gains = np.asarray(matrix, complex)
+    except (TypeError, ValueError):
+        raise InputError(f"the matrix of {name} must be a square array of numbers, got {shown(matrix)}") from None
+    if not targets:
+        raise InputError(f"{name} needs at least one target")
+    size = 2**targets
+    if gains.shape != (size, size):
+        raise InputError(f"{name} on {counted(targets, 'target')} needs a {size} x {size} matrix, got {gains.shape}")
+    if not np.isfinite(gains).all():
+        raise InputError(f"the matrix of {name} must be finite")
+    # Loose enough for a matrix that was typed to seven digits, or computed in single precision.
+    if np.abs(gains).max() > 2 or np.abs(gains.conj().T @ gains - np.eye(size)).max() > 1e-6:
+        raise InputError(f"the matrix of {name} is not unitary to within 1e-6")
+    gains = narrowed(gains)
+    gains.flags.writeable = False
+    return gains

@@ -1,0 +1,167 @@
+"""The standard gates: those of `qelib1.inc` and `stdgates.inc`, and Qiskit's, with Qiskit's phases."""
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base.arrays import Array, narrowed
+from dsp_qubits.base.errors import InputError, unknown
+from dsp_qubits.circuits.operations import Gate
+
+_ROOT_HALF = math.sqrt(0.5)
+_I = np.eye(2)
+_X = np.array([[0, 1], [1, 0]])
+_Y = np.array([[0, -1j], [1j, 0]])
+_Z = np.array([[1, 0], [0, -1]])
+_H = (_X + _Z) * _ROOT_HALF
+_S = np.diag([1, 1j])
+_SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
+_SWAP = np.eye(4)[[0, 2, 1, 3]]
+_ISWAP = [[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]
+_DCX = np.eye(4)[[0, 3, 1, 2]]
+_ECR = (np.kron(_I, _X) - np.kron(_X, _Y)) * _ROOT_HALF
+# In the relative-phase Toffolis the last control also picks up phases, so it counts as a target.
+_RCCX = [[1, 0, 0, 0], [0, 0, 0, -1j], [0, 0, -1, 0], [0, 1j, 0, 0]]
+_RC3X = [[1j, 0, 0, 0], [0, 0, 0, 1], [0, 0, -1j, 0], [0, -1, 0, 0]]
+
+
+def _turn(angle: float) -> complex:
+    return cmath.exp(1j * angle)
+
+
+def _phase(angle: float) -> ArrayLike:
+    return [[1, 0], [0, _turn(angle)]]
+
+
+def _u(theta: float, phi: float, lam: float, gamma: float = 0.0) -> ArrayLike:
+    cos, sin = math.cos(theta / 2) * _turn(gamma), math.sin(theta / 2) * _turn(gamma)
+    return [[cos, -sin * _turn(lam)], [sin * _turn(phi), cos * _turn(phi) * _turn(lam)]]
+
+
+def _r(theta: float, phi: float) -> ArrayLike:
+    return _rotation(math.cos(phi) * _X + math.sin(phi) * _Y)(theta)
+
+
+def _rotation(pauli: Array) -> Callable[[float], Array]:
+    identity = np.eye(len(pauli))
+    return lambda theta: math.cos(theta / 2) * identity - 1j * math.sin(theta / 2) * pauli
+
+
+def _exchange(low: int, high: int) -> Callable[[float, float], Array]:
+    """A rotation between two of the four basis states, about an axis in the equator."""
+
+    def matrix(theta: float, beta: float) -> Array:
+        out = np.eye(4, dtype=complex)
+        out[np.ix_([low, high], [low, high])] = _r(theta, beta)
+        return out
+
+    return matrix
+
+
+@dataclass(frozen=True)
+class Standard:
+    """A kind of gate. It takes its controls first, and `gains` gives the matrix on the targets alone."""
+
+    gains: Callable[..., ArrayLike]
+    parameters: int = 0
+    controls: int = 0
+    targets: int = 1
+
+    @property
+    def qubits(self) -> int:
+        return self.controls + self.targets
+
+
+def _fixed(matrix: ArrayLike, controls: int = 0, targets: int = 1) -> Standard:
+    return Standard(lambda: matrix, 0, controls, targets)
+
+
+GATES: dict[str, Standard] = {
+    "id": _fixed(_I),
+    "x": _fixed(_X),
+    "y": _fixed(_Y),
+    "z": _fixed(_Z),
+    "h": _fixed(_H),
+    "s": _fixed(_S),
+    "sdg": _fixed(_S.conj()),
+    "t": _fixed(_phase(math.pi / 4)),
+    "tdg": _fixed(_phase(-math.pi / 4)),
+    "sx": _fixed(_SX),
+    "sxdg": _fixed(_SX.conj()),
+    "rx": Standard(_rotation(_X), 1),
+    "ry": Standard(_rotation(_Y), 1),
+    "rz": Standard(_rotation(_Z), 1),
+    "r": Standard(_r, 2),
+    "p": Standard(_phase, 1),
+    "u": Standard(_u, 3),
+    "u0": Standard(lambda idle: _I, 1),
+    "u2": Standard(lambda phi, lam: _u(math.pi / 2, phi, lam), 2),
+    "cx": _fixed(_X, controls=1),
+    "cy": _fixed(_Y, controls=1),
+    "cz": _fixed(_Z, controls=1),
+    "ch": _fixed(_H, controls=1),
+    "cs": _fixed(_S, controls=1),
+    "csdg": _fixed(_S.conj(), controls=1),
+    "csx": _fixed(_SX, controls=1),
+    "crx": Standard(_rotation(_X), 1, controls=1),
+    "cry": Standard(_rotation(_Y), 1, controls=1),
+    "crz": Standard(_rotation(_Z), 1, controls=1),
+    "cp": Standard(_phase, 1, controls=1),
+    "cu3": Standard(_u, 3, controls=1),
+    "cu": Standard(_u, 4, controls=1),
+    "swap": _fixed(_SWAP, targets=2),
+    "iswap": _fixed(_ISWAP, targets=2),
+    "dcx": _fixed(_DCX, targets=2),
+    "ecr": _fixed(_ECR, targets=2),
+    "rxx": Standard(_rotation(np.kron(_X, _X)), 1, targets=2),
+    "ryy": Standard(_rotation(np.kron(_Y, _Y)), 1, targets=2),
+    "rzz": Standard(_rotation(np.kron(_Z, _Z)), 1, targets=2),
+    "rzx": Standard(_rotation(np.kron(_X, _Z)), 1, targets=2),
+    "xx_plus_yy": Standard(_exchange(1, 2), 2, targets=2),
+    "xx_minus_yy": Standard(_exchange(0, 3), 2, targets=2),
+    "ccx": _fixed(_X, controls=2),
+    "ccz": _fixed(_Z, controls=2),
+    "cswap": _fixed(_SWAP, controls=1, targets=2),
+    "rccx": _fixed(_RCCX, controls=1, targets=2),
+    "c3x": _fixed(_X, controls=3),
+    "c3sx": _fixed(_SX, controls=3),
+    "rcccx": _fixed(_RC3X, controls=2, targets=2),
+    "c4x": _fixed(_X, controls=4),
+}
+_SYNONYMS = {"u1": "p", "phase": "p", "u3": "u", "cu1": "cp", "cphase": "cp", "c3sqrtx": "c3sx", "rc3x": "rcccx"}
+GATES |= {synonym: GATES[name] for synonym, name in _SYNONYMS.items()}
+
+
+@lru_cache(maxsize=4096)
+def gate_matrix(name: str, parameters: tuple[float, ...] = ()) -> Array:
+    """A standard gate's matrix on its targets: read-only, and real where it can be.
+
+    >>> gate_matrix("cz").tolist()
+    [[1.0, 0.0], [0.0, -1.0]]
+    """
+    matrix = narrowed(GATES[name].gains(*parameters))
+    matrix.flags.writeable = False
+    return matrix
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 qubit`, `2 qubits`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def standard_gate(name: str, parameters: Sequence[float], qubits: Sequence[int]) -> Gate:
+    """The gate of that name on `qubits`, controls first."""
+    kind = GATES.get(name)
+    if kind is None:
+        raise unknown("gate", name, GATES)
+    if len(parameters) != kind.parameters:
+        raise InputError(f"{name} takes {counted(kind.parameters, 'parameter')}, got {len(parameters)}")
+    if len(qubits) != kind.qubits:
+        raise InputError(f"{name} acts on {counted(kind.qubits, 'qubit')}, got {len(qubits)}")
+    angles, wires = tuple(parameters), tuple(qubits)
+    return Gate(gate_matrix(name, angles), wires[kind.controls :], wires[: kind.controls], name=name, parameters=angles)
