@@ -79,7 +79,7 @@ class Circuit(GateMethods):
             raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
         first = _listed(controls)
         wires = self._wires(name, first + _listed(targets))
-        gains = _checked_matrix(name, matrix, len(wires) - len(first))
+        gains = checked_matrix(name, matrix, len(wires) - len(first))
         return self._add(Gate(gains, wires[len(first) :], wires[: len(first)], name=name))
 
     def measure(self, qubit: int | Iterable[int], bit: int | Iterable[int]) -> Self:
@@ -145,7 +145,7 @@ class Circuit(GateMethods):
         if isinstance(operation, Measure):
             self._bits("measure", operation.bit)
         elif isinstance(operation, Gate):
-            gains = _checked_matrix(operation.name, operation.matrix, len(operation.targets))
+            gains = checked_matrix(operation.name, operation.matrix, len(operation.targets))
             operation = replace(operation, matrix=gains)
         return self._add(operation)
 
@@ -196,7 +196,8 @@ def _indices(step: str, kind: str, indices: int | Iterable[int], count: int) -> 
     return found
 
 
-def _checked_matrix(name: str, matrix: ArrayLike, targets: int) -> Array:
+def checked_matrix(name: str, matrix: ArrayLike, targets: int) -> Array:
+    """`matrix` as read-only gains, if it is a unitary on that many targets."""
     try:
         gains = np.asarray(matrix, complex)
     except (TypeError, ValueError):
