@@ -25,7 +25,7 @@ Term = float | Argument | Operator
 Expression = Sequence[Term]
 """Terms in postfix order: evaluating them needs no recursion, however long the sum."""
 
-CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}  # noqa: RUF001
+CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "sqrt")},
     **{"arcsin": math.asin, "arccos": math.acos, "arctan": math.atan, "ln": math.log},

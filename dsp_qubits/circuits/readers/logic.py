@@ -9,6 +9,11 @@ from dsp_qubits.circuits.operations import Condition
 Case = tuple[Condition, ...]
 
 
+def _check(cases: int) -> None:
+    if cases > limits.CASES:
+        raise InputError(f"this condition comes to more than the limit of {limits.CASES} cases")
+
+
 @dataclass(frozen=True)
 class Predicate:
     """The cases in which a test holds, and those in which it fails. Exactly one of them all is true at a time.
@@ -114,8 +119,3 @@ def _below(bits: tuple[int, ...], bound: int) -> Predicate:
 
 def _both(first: tuple[Case, ...], second: tuple[Case, ...]) -> tuple[Case, ...]:
     return tuple(one + other for one in first for other in second)
-
-
-def _check(cases: int) -> None:
-    if cases > limits.CASES:
-        raise InputError(f"this condition comes to more than the limit of {limits.CASES} cases")

@@ -39,7 +39,7 @@ class Qasm2:
         self.tokens, self.folder = tokens, folder
         self.registers = Registers()
         self.constants: ChainMap[str, float | Argument] = ChainMap(dict(CONSTANTS))
-        self.gates: dict[str, Primitive | Definition] = STANDARD | {"U": STANDARD["u"], "CX": STANDARD["cx"]}
+        self.gates: dict[str, Primitive | Definition] = {**STANDARD, "U": STANDARD["u"], "CX": STANDARD["cx"]}
         self.gates["delay"] = _DELAY
         self.defined: set[str] = set()
         self.formal: dict[str, int] | None = None  # The qubits of the gate that is being defined.
