@@ -11,7 +11,7 @@ from dsp_qubits.circuits.readers.expressions import Expression
 from dsp_qubits.circuits.readers.logic import Case, none_of, one_of
 from dsp_qubits.circuits.readers.program import CALL_SIZE, PHASE, TERM_SIZE, Branch, Statement, check_size
 from dsp_qubits.circuits.readers.qasm2 import Qasm2
-from dsp_qubits.circuits.readers.registers import inclusive, members
+from dsp_qubits.circuits.readers.registers import inclusive, members, within_limit
 from dsp_qubits.circuits.readers.tokens import Tokens
 
 _NUMBERS = ("int", "uint", "float", "angle")
@@ -99,6 +99,7 @@ class Qasm3(Qasm2):
         def part() -> bool:
             operand = self.registers.operand(kind, self.numbers)
             joined.extend(members(operand))
+            within_limit(kind, len(joined))
             self.charge(len(members(operand)) * CALL_SIZE)
             return isinstance(operand, int)
 

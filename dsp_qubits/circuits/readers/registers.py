@@ -26,7 +26,7 @@ class Registers:
         first, count = self.counts[kind], 1 if size is None else size
         if count < 0:
             raise InputError(f"the size of {shown(name)} must not be negative, got {shown(count)}")
-        self.counts[kind] = _within_limit(kind, first + count)
+        self.counts[kind] = within_limit(kind, first + count)
         members = tuple(range(first, first + count))
         self.alias(kind, name, first if size is None else members)
         if kind == "bit" and members:
@@ -42,7 +42,7 @@ class Registers:
         tokens = reader.tokens
         if kind == "qubit" and tokens.next.startswith("$") and len(tokens.next) > 1:
             index = whole_literal(tokens.take()[1:])
-            self.physical = max(self.physical, _within_limit(kind, index + 1))
+            self.physical = max(self.physical, within_limit(kind, index + 1))
             return index
         name = tokens.name()
         register = self.names[kind].get(name)
@@ -116,7 +116,7 @@ def _has_step(reader: Arithmetic) -> bool:
     return items[position] == ":"
 
 
-def _within_limit(kind: str, count: int) -> int:
+def within_limit(kind: str, count: int) -> int:
     if count > _LIMITS[kind]:
         raise InputError(f"{shown(count)} {kind}s are more than the limit of {_LIMITS[kind]:,}")
     return count
