@@ -19,6 +19,10 @@ TERM_SIZE = 1 / 32
 _FREE_TERMS = 12  # So that an ordinary gate counts as exactly one operation.
 
 
+class TooLarge(InputError):
+    """A circuit has more operations, qubits or bits than the limit."""
+
+
 @dataclass(frozen=True, eq=False)
 class Primitive:
     """A step that is not expanded: a standard gate, a gate given by its `matrix`, or one of those below."""
@@ -130,7 +134,7 @@ def total_size(body: Iterable[Statement]) -> float:
 def check_size(size: float) -> None:
     """Refuse a program that would expand past the limit."""
     if size > limits.OPERATIONS:
-        raise InputError(f"the circuit would expand past the limit of {limits.OPERATIONS:,} operations")
+        raise TooLarge(f"the circuit would expand past the limit of {limits.OPERATIONS:,} operations")
 
 
 def check_depth(depth: int) -> None:

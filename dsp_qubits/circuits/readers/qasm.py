@@ -11,6 +11,9 @@ from dsp_qubits.circuits.readers.qasm2 import Qasm2
 from dsp_qubits.circuits.readers.qasm3 import Qasm3
 from dsp_qubits.circuits.readers.tokens import Tokens
 
+_LONG = 200_000
+"""Beyond this many tokens a file is skimmed first, so that what is too large at its end is also refused soon."""
+
 
 def parse_qasm(text: str, source: str = "<text>", *, name: str = "", folder: Path | None = None) -> Circuit:
     """The circuit in OpenQASM 2 or 3 text. Errors name `source` and the line; includes are looked for in `folder`.
@@ -25,7 +28,12 @@ def parse_qasm(text: str, source: str = "<text>", *, name: str = "", folder: Pat
     tokens = Tokens(text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), source)
     reader = None
     try:
-        reader = _dialect(tokens)(tokens, folder)
+        dialect = _dialect(tokens)
+        if len(tokens.items) > _LONG:
+            start, reader = tokens.position, dialect(tokens, folder)
+            reader.skim()
+            tokens.seek(start)
+        reader = dialect(tokens, folder)
         program = reader.read()
     except InputError as error:
         raise InputError(f"{(reader.tokens if reader else tokens).place()}: {error}") from None

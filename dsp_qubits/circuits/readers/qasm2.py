@@ -21,12 +21,14 @@ from dsp_qubits.circuits.readers.program import (
     Operand,
     Primitive,
     Statement,
+    TooLarge,
     check_size,
 )
 from dsp_qubits.circuits.readers.registers import Registers, broadcast_width, members
 from dsp_qubits.circuits.readers.tokens import END, Tokens
 
 _BUILT_IN_FILES = ("qelib1.inc", "stdgates.inc")
+_SMALL_GATE = 1000
 _DELAY = Definition("delay", 1, 1, ())
 
 
@@ -47,6 +49,7 @@ class Qasm2:
         self.characters = len(tokens.text)
         self.body: list[Statement] = []
         self.size = 0.0
+        self.skimming = False
         self.declarations: dict[str, Callable[[], object]] = {
             "include": self.include,
             "qreg": lambda: self.register("qubit"),
@@ -75,6 +78,16 @@ class Qasm2:
                 self.statement()
         return self.body
 
+    def skim(self) -> None:
+        """Count the file's plain calls without reading their operands, and raise only if it is too large."""
+        self.skimming = True
+        try:
+            self.read()
+        except TooLarge:
+            raise
+        except InputError:
+            return  # A full reading finds the first fault, which this one may have passed over.
+
     def statement(self) -> None:
         tokens = self.tokens
         word = tokens.next
@@ -82,6 +95,9 @@ class Qasm2:
             raise InputError(f"{tokens.take()} cannot stand inside a {'block' if self.formal is None else 'gate'}")
         if word in self.actions:
             self.actions[tokens.take()]()
+        elif self.skimming and self.formal is None and word in self.gates and self.gates[word].size < _SMALL_GATE:
+            tokens.skip_statement()
+            self.charge(self.gates[word].size)
         elif word.isidentifier():
             self.call()
         elif not tokens.accept(";"):

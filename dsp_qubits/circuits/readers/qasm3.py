@@ -85,8 +85,7 @@ class Qasm3(Qasm2):
 
     def timing(self) -> None:
         """Durations serve delays alone, and those are dropped."""
-        while self.tokens.take() != ";":
-            pass
+        self.tokens.skip_statement()
 
     def alias(self) -> None:
         tokens = self.tokens
@@ -228,7 +227,7 @@ class Qasm3(Qasm2):
         if not values and tokens.next == "{":
             tokens.skip("{", "}")
         elif not values:
-            self.timing()
+            tokens.skip_statement()
         for done, value in enumerate(values, 1):
             tokens.seek(start)
             before = self.size

@@ -7,7 +7,7 @@ from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import counted
 from dsp_qubits.circuits.readers.expressions import Arithmetic, whole_literal
-from dsp_qubits.circuits.readers.program import Operand
+from dsp_qubits.circuits.readers.program import Operand, TooLarge
 
 _LIMITS = {"qubit": limits.QUBITS, "bit": limits.BITS}
 
@@ -118,5 +118,5 @@ def _has_step(reader: Arithmetic) -> bool:
 
 def within_limit(kind: str, count: int) -> int:
     if count > _LIMITS[kind]:
-        raise InputError(f"{shown(count)} {kind}s are more than the limit of {_LIMITS[kind]:,}")
+        raise TooLarge(f"{shown(count)} {kind}s are more than the limit of {_LIMITS[kind]:,}")
     return count

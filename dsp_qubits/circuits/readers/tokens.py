@@ -85,6 +85,11 @@ class Tokens:
             token = self.take()
             depth += (token == opening) - (token == closing)
 
+    def skip_statement(self) -> None:
+        """Pass over everything up to and including the next `;`."""
+        while self.take() != ";":
+            pass
+
     @contextmanager
     def nested(self) -> Iterator[None]:
         """One level further into brackets or blocks, so that the limit is met before Python's stack ends."""

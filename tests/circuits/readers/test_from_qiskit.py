@@ -101,9 +101,9 @@ def test_registers_and_measurements_inside_an_instruction():
 
 def test_nested_branches_test_the_right_bits(happening):
     theirs = QuantumCircuit(1, 3)
-    with theirs.if_test((2, 1)) as otherwise:
-        with theirs.if_test(expr.logic_or(theirs.clbits[1], expr.logic_not(theirs.clbits[0]))):
-            theirs.x(0)
+    either = expr.logic_or(theirs.clbits[1], expr.logic_not(theirs.clbits[0]))
+    with theirs.if_test((2, 1)) as otherwise, theirs.if_test(either):
+        theirs.x(0)
     with otherwise, theirs.if_test(expr.greater(theirs.cregs[0], 1)):
         theirs.y(0)
     circuit = load_circuit(theirs)

@@ -68,6 +68,15 @@ def test_a_limit_is_met_before_time_or_memory_is_spent(kind):
     assert time.process_time() - start < 5
 
 
+def test_a_long_file_is_measured_before_it_is_read():
+    padding = "qreg r[1]; x r[7];" + "rz(1+1+1+1+1+1+1+1+1+1+1+1+1+1+1+1+1+1+1+1) r[0];" * 5000
+    with pytest.raises(InputError, match="past the limit"):
+        parse_qasm(padding + tower(40, 2))
+    with pytest.raises(InputError, match=r"r\[7\] is out of range"):
+        parse_qasm(padding + "a later fault;")
+    assert len(parse_qasm(padding.replace("[7]", "[0]")).operations) == 5001
+
+
 def test_nesting_within_the_limit_is_expanded():
     assert len(parse_qasm(tower(60, 1)).operations) == 1
     assert len(parse_qasm(tower(10, 2)).operations) == 2**10
