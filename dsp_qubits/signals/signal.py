@@ -11,7 +11,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.signals.audio import AudioFile, write_chunks
-from dsp_qubits.signals.spectrum import Spectrum, spectrum_of
+from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +89,7 @@ class Signal:
 
         It is exact for tones with a whole number of cycles. For others, give a `taper` such as "flattop".
         """
-        return spectrum_of(self.samples, self.sample_rate, taper)
+        return line_spectrum(self.samples, self.sample_rate, taper)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the waveform on matplotlib axes, and return the axes."""

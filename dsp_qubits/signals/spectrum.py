@@ -29,7 +29,7 @@ class Spectrum:
         return plot_spectrum(self, ax)
 
 
-def spectrum_of(samples: Array, sample_rate: float, taper: str = "boxcar") -> Spectrum:
+def line_spectrum(samples: Array, sample_rate: float, taper: str = "boxcar") -> Spectrum:
     """The spectrum along the last axis, under the scipy window named `taper`."""
     count = samples.shape[-1]
     if count == 0:
