@@ -87,8 +87,10 @@ class Tokens:
 
     def skip_statement(self) -> None:
         """Pass over everything up to and including the next `;`."""
-        while self.take() != ";":
-            pass
+        try:
+            self.seek(self.items.index(";", self.position) + 1)
+        except ValueError:
+            raise self.expected("';'") from None
 
     @contextmanager
     def nested(self) -> Iterator[None]:
