@@ -16,6 +16,7 @@ from dsp_qubits.circuits.readers.tokens import Tokens
 
 _NUMBERS = ("int", "uint", "float", "angle")
 _REFUSED = {
+    "#": "a comment begins with //, and a pragma that adds a gate or noise is not supported",
     "input": "input parameters have no values; bind them before the circuit is exported",
     **dict.fromkeys(("while", "break", "continue"), "loops must have a fixed length, so `{}` is not supported"),
     **dict.fromkeys(("def", "extern", "return"), "subroutines (`{}`) are not supported; use a gate"),

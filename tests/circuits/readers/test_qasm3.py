@@ -139,6 +139,7 @@ def test_loops_constants_slices_and_aliases():
         const int n = 2 ** 2; const float[64] step = 0.25; qubit[n] q; let r = q[{3, 1}] ++ q[0:0];
         for int i in [0:n - 2] { for uint j in [i + 1:n - 2] cp(step * j) q[i], q[j]; }
         for int i in {2, 0} x r[i];
+        #pragma a hint for some compiler
         box [10ns] { h q[-1:-2:0]; delay[1.5us] q; barrier; }
     """)
     assert [gate.qubits for gate in circuit.operations] == [(0, 1), (0, 2), (1, 2), (0,), (3,), (3,), (1,)]
@@ -158,6 +159,7 @@ def test_physical_qubits_and_each_way_to_measure():
     [
         ("input float[64] theta;", "bind them"),
         ("while (b) { x q[0]; }", "fixed length"),
+        ("#pragma braket unitary([[0, 1], [1, 0]]) q[0]", "pragma that adds a gate"),
         ("def f(qubit a) { }", "subroutines"),
         ("if (b) { b = measure q[0]; x q[0]; }", "its own condition"),
         ("if (b) { b = measure q[0]; } else { x q[0]; }", "its own condition"),
