@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import Clbit, Parameter
+from qiskit.circuit.library import QFTGate, efficient_su2
+from qiskit.circuit.random import random_circuit
+from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2
+from qiskit.quantum_info import SparsePauliOp, Statevector, state_fidelity
+
+import dsp_qubits as dq
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.qiskit import AnalogBackend
+
+
+def bell():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.measure_all()
+    return circuit
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_a_transpiled_circuit_keeps_its_width_and_its_waveform_is_at_hand(level):
+    backend = AnalogBackend()
+    circuit = random_circuit(4, 5, seed=level)
+    circuit.append(QFTGate(3), [2, 0, 1])
+    transpiled = transpile(circuit, backend, optimization_level=level, seed_transpiler=1)
+    assert transpiled.num_qubits == 4
+    (result,) = backend.run(transpiled).results
+    found = Statevector(result.state.amplitudes())
+    # From level 2 on, the transpiler removes swaps by renaming qubits.
+    order = transpiled.layout.final_index_layout() if transpiled.layout else range(4)
+    assert state_fidelity(found, Statevector.from_label("0000").evolve(circuit, list(order))) == pytest.approx(1)
+
+
+def test_counts_have_qiskits_keys():
+    circuit = QuantumCircuit(QuantumRegister(3), ClassicalRegister(1, "a"), ClassicalRegister(3, "b"))
+    circuit.x([0, 2])
+    circuit.measure([0, 1, 2], [2, 1, 0])
+    loose = QuantumCircuit(QuantumRegister(1), [Clbit(), Clbit(), Clbit()])
+    loose.x(0)
+    loose.measure(0, 1)
+    unmeasured = QuantumCircuit(1, 2)
+    unmeasured.x(0)
+    result = AnalogBackend().run([circuit, loose, unmeasured], shots=5).result()
+    assert result.get_counts() == [{"010 1": 5}, {"010": 5}, {"00": 5}]
+    assert result.get_counts(loose) == {"010": 5}
+
+
+def test_the_sampler_splits_registers_and_mixes_its_shots():
+    circuit = QuantumCircuit(QuantumRegister(2), ClassicalRegister(1, "coin"), ClassicalRegister(1, "opposite"))
+    circuit.h(0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 0)):
+        circuit.x(1)
+    circuit.measure(1, 1)
+    backend = AnalogBackend(seed_simulator=3)
+    data = BackendSamplerV2(backend=backend).run([transpile(circuit, backend)], shots=2000).result()[0].data
+    coin = data.coin.array.ravel()
+    np.testing.assert_array_equal(data.opposite.array.ravel(), 1 - coin)
+    # Fair, independent tosses: half are heads, and half differ from the one before. One sigma is 22.
+    assert abs(np.count_nonzero(coin) - 1000) < 90
+    assert abs(np.count_nonzero(np.diff(coin)) - 1000) < 90
+
+
+def test_a_seed_repeats_a_job_and_its_circuits_are_independent():
+    def memories(seed):
+        result = AnalogBackend().run([bell(), bell()], shots=4000, memory=True, seed_simulator=seed).result()
+        return [result.get_memory(index) for index in range(2)]
+
+    first, second = memories(1)
+    assert memories(1) == [first, second] != memories(2)
+    assert first.count("11") != second.count("11")
+
+
+def estimator_errors(hardware):
+    """How far the estimator is from the exact values, in units of its largest possible shot noise."""
+    ansatz = efficient_su2(3, reps=2)
+    angles = np.random.default_rng(5).uniform(-np.pi, np.pi, ansatz.num_parameters)
+    observables = [SparsePauliOp(label) for label in ("ZZI", "XIX", "IYY", "IIZ", "XYZ", "ZIZ")]
+    exact = [Statevector(ansatz.assign_parameters(angles)).expectation_value(each).real for each in observables]
+    backend = AnalogBackend(hardware, seed_simulator=7)
+    precision = 0.002
+    job = BackendEstimatorV2(backend=backend).run(
+        [(transpile(ansatz, backend), observables, angles)], precision=precision
+    )
+    return np.abs(job.result()[0].data.evs - exact) / precision
+
+
+def test_the_estimator_agrees_with_statevector_on_ideal_hardware():
+    assert estimator_errors(dq.Hardware()).max() < 4
+
+
+def test_the_estimator_drifts_with_real_multipliers():
+    assert estimator_errors("ad633").max() > 8
+
+
+def test_options_reach_the_engine():
+    backend = AnalogBackend(dq.Hardware(snr_db=20), trials=8)
+    job = backend.run(bell(), shots=100, seed_simulator=1, probe=["cx1"])
+    assert sum(job.result().get_counts().values()) == 100
+    assert job.results[0].fidelity_error > 0
+    assert list(job.results[0].probes) == ["cx1"]
+    assert job.done()
+
+
+def test_bad_input():
+    backend = AnalogBackend()
+    with pytest.raises(InputError, match="did you mean 'shots'"):
+        backend.run(bell(), shot=1)
+    with pytest.raises(InputError, match="shots must be at least 1"):
+        backend.run(bell(), shots=0)
+    with pytest.raises(InputError, match="runs Qiskit circuits"):
+        backend.run(dq.Circuit(1))
+    unbound = QuantumCircuit(1)
+    unbound.rx(Parameter("t"), 0)
+    with pytest.raises(InputError, match="unbound parameters"):
+        backend.run(unbound)
