@@ -20,12 +20,12 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio import AudioFile
 from dsp_qubits.signals.signal import Signal
 
-_MOST_CLOCK_ERROR = 0.005
+_USUAL_CLOCK_ERROR, _MOST_CLOCK_ERROR = 0.0003, 0.005
 _SILENT = 2**-13  # Dither in a 16-bit file swings by up to four steps.
 _CLEAR_MARK = 0.15
 _LEAST_SEPARATION = 0.03
 # Expected infidelities: above the first the user is told the cause, and above the second there is no result.
-_NOTABLE, _TOO_MUCH, _TOO_MUCH_IF_CLIPPED = 1e-3, 0.05, 1e-5
+_NOTABLE, _TOO_MUCH = 1e-3, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,14 +197,14 @@ def _read(recording: Recording, opening: Mark, closing: Mark, layout: Layout, sp
         raise _Undecodable(MONO_MIX)
     if (top := layout.frequencies[-1]) * speed >= recording.rate / 2:
         raise _Undecodable(f"its sample rate of {recording.rate:g} Hz is too low for the highest line, at {top:.6g} Hz")
+    if is_clipped(recording, opening, closing):
+        raise _Undecodable("it is clipped; record it again at a lower level")
     reception = receive(recording, layout, opening.time, speed)
     if reception.separation < _LEAST_SEPARATION:
         raise _Undecodable(MONO_MIX)
 
-    error = reception.noise + reception.distortion
-    clipped = is_clipped(recording, opening, closing)
-    cause = "it is clipped; record it again at a lower level" if clipped else _cause(reception, layout)
-    if not error <= _TOO_MUCH or (clipped and reception.distortion > _TOO_MUCH_IF_CLIPPED):
+    error, cause = reception.noise + reception.distortion, _cause(reception, layout)
+    if not error <= _TOO_MUCH:
         raise _Undecodable(cause)
     return Decoded(
         _normalised(state_of(layout.series(reception.phasors), layout.plan)),
@@ -212,17 +212,18 @@ def _read(recording: Recording, opening: Mark, closing: Mark, layout: Layout, sp
         clock_error_ppm=1e6 * (reception.speed - 1),
         snr_db=reception.snr_db,
         start=opening.time,
-        message=f"The recording limits the result: {cause}." if clipped or error > _NOTABLE else None,
+        message=f"The recording limits the result: {cause}." if error > _NOTABLE else None,
     )
 
 
 def _cause(reception: Reception, layout: Layout) -> str:
     lost, lines = reception.lost, len(layout.harmonics)
-    if 0 < len(lost) < lines and reception.snr_db > 10:
+    # Lost samples pass for a clock error, which then takes the lock-ins off the highest lines.
+    if 0 < len(lost) < lines and abs(reception.speed - 1) < _USUAL_CLOCK_ERROR:
         return (
             f"the channel lost {len(lost)} of the {lines} lines, between {lost[0]:.5g} and {lost[-1]:.5g} Hz; "
             "move them with another pitch or a carrier"
         )
     if reception.distortion > reception.noise:
-        return "it is distorted, as by clipping, automatic gain, a codec, lost samples or a moving microphone"
-    return f"it is noisy, with an SNR of {reception.snr_db:.0f} dB"
+        return "it is distorted, as by clipping, automatic gain, a codec, a long echo, lost samples or movement"
+    return f"it is noisy or unsteady, with an SNR of {reception.snr_db:.0f} dB"

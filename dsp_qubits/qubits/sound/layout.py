@@ -4,8 +4,8 @@
 
 The chirps mark the start and give the clock's error. The tag is noise drawn from the plan, so a receiver can tell
 whether it has the right one. A pilot has every line at a known phase, and there is one for each channel on either
-side. The second copy of the state has each line turned by a known phase: distortion then treats the two copies
-differently, and shows as their disagreement.
+side. The second copy of the state has each line turned by a known phase, and its channels mixed: distortion then
+treats the two copies differently, and shows as their disagreement.
 
 A burst of tones is given as phasors P, of shape (channels, tones): a channel is `Re sum(P exp(2 pi i f t))`.
 """
@@ -24,12 +24,13 @@ from dsp_qubits.signals.series import Series, turns
 MARK = 0.25  # The seconds in a chirp, and in the tag.
 MARK_BAND = (200.0, 3600.0)  # What a telephone, a small speaker and a recording at 8 kHz all pass.
 TAG_START = 0.3
-GUARD, TAIL = 0.25, 0.05  # A burst sounds this long before and after the part that is read, so that echoes settle.
+TAIL = 0.05  # A burst sounds this long after the part that is read, in case sync has locked on to an echo.
 HIGHEST_LINE = 8500.0
 LONGEST_FRAME = 4.2
 
 _FIRST_BURST = 0.6
 _LEAST_BODY, _LEAST_FRAMES = 0.5, 4
+_MIX = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
 
 def chirp(times: Array) -> Array:
@@ -62,6 +63,11 @@ class Layout:
         return self.carrier + self.harmonics * self.plan.fundamental
 
     @property
+    def guard(self) -> float:
+        """A burst sounds this long before it is read, so that echoes settle: longer in mono, the form for a room."""
+        return 0.5 if self.channels == 1 else 0.25
+
+    @property
     def body(self) -> float:
         """The part of a burst that is read: an even number of frames, so that half-way between lines is silent."""
         pairs = math.ceil(_LEAST_BODY * self.plan.fundamental / 2 - 1e-4)
@@ -73,12 +79,12 @@ class Layout:
 
     def body_start(self, burst: int) -> float:
         """The t = 0 of a burst's phasors."""
-        return _FIRST_BURST + burst * (GUARD + self.body + TAIL) + GUARD
+        return _FIRST_BURST + burst * (self.guard + self.body + TAIL) + self.guard
 
     @property
     def closing(self) -> float:
         """The start of the second chirp."""
-        return self.body_start(self.bursts) - GUARD + TAIL
+        return self.body_start(self.bursts) - self.guard + TAIL
 
     def tag(self, rate: float) -> Array:
         """The tag's samples, with an RMS of about 0.14."""
@@ -93,9 +99,14 @@ class Layout:
         phasors = self._phases(side, self.channels * tones).reshape(self.channels, tones) * _level(tones)
         return np.stack([phasors, phasors * [[1], [-1]]]) if self.channels == 2 else phasors[np.newaxis]
 
-    @property
-    def scrambler(self) -> Array:
-        return self._phases("scrambler", len(self.harmonics))
+    def scrambled(self, phasors: Array) -> Array:
+        """The second copy of a state."""
+        mixed = _MIX @ phasors if self.channels == 2 else phasors
+        return np.asarray(mixed * self._phases("scrambler", len(self.harmonics)))
+
+    def unscrambled(self, phasors: Array) -> Array:
+        unmixed = _MIX.T @ phasors if self.channels == 2 else phasors
+        return np.asarray(unmixed / self._phases("scrambler", len(self.harmonics)))
 
     def phasors(self, series: Series) -> Array:
         """The burst that carries a state's lines."""

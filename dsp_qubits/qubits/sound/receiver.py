@@ -13,6 +13,7 @@ from dsp_qubits.signals.series import turns
 
 _TINY = 1e-30
 _LEAST_PILOT_SNR = 100.0
+_WEAK = 1e-3  # In power, beside the strongest line.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,8 @@ def receive(recording: Recording, layout: Layout, start: float, speed: float) ->
     strengths = np.linalg.svd(channel, compute_uv=False)
     boost = (1 / np.maximum(strengths**2, _TINY)).sum(axis=1)  # What undoing the channel does to each line's noise.
 
-    copies = heard[layout.channels : layout.channels + 2].copy()
-    copies[1] /= layout.scrambler
-    states = _undone(channel, copies)
+    copies = heard[layout.channels : layout.channels + 2]
+    states = _undone(layout, channel, copies)
     energies = np.maximum(power(states).sum(axis=(1, 2)), _TINY)
     variances = floor[layout.channels : layout.channels + 2] @ boost / energies + _TINY
     weights = variances[::-1] / variances.sum()
@@ -57,14 +57,15 @@ def receive(recording: Recording, layout: Layout, start: float, speed: float) ->
     # Whatever the copies, or the pilots, differ by beyond their noise is distortion. The copy that counts for
     # more may be the one at fault.
     copies_differ = _apart(*states) - 2 * variances.sum()
-    pilots_differ = _apart(*(_undone(side, np.tensordot(scales, copies, 1)) for side in (before, after))) / 4
+    pilots_differ = _apart(*(np.tensordot(scales, _undone(layout, side, copies), 1) for side in (before, after))) / 4
+    levels = (power(before) + power(after)).sum(axis=(1, 2))
     return Reception(
         phasors=state,
         speed=speed,
         snr_db=_snr_db(layout, heard, floor),
         noise=float(weights**2 @ variances) + pilot_noise,
         distortion=float(max(copies_differ, 0) * weights.max() ** 2 + max(pilots_differ - pilot_noise, 0)),
-        lost=layout.frequencies[pilot_error * _LEAST_PILOT_SNR > 1],
+        lost=layout.frequencies[(pilot_error * _LEAST_PILOT_SNR > 1) & (levels < _WEAK * levels.max())],
         separation=float(np.median(strengths[:, -1] / np.maximum(strengths[:, 0], _TINY))),
     )
 
@@ -105,8 +106,10 @@ def _drift(layout: Layout, before: Array, after: Array) -> float:
     return float(np.abs(turned) * radians @ np.angle(turned) / (np.abs(turned) @ radians**2 + _TINY))
 
 
-def _undone(channel: Array, heard: Array) -> Array:
-    return np.asarray(np.einsum("lsh,...hl->...sl", np.linalg.pinv(channel), heard))
+def _undone(layout: Layout, channel: Array, copies: Array) -> Array:
+    """The state as it was sent, according to each copy."""
+    plain, scrambled = np.einsum("lsh,chl->csl", np.linalg.pinv(channel), copies)
+    return np.stack([plain, layout.unscrambled(scrambled)])
 
 
 def _unit(phasors: Array) -> Array:

@@ -11,7 +11,6 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.sound.description import Description
 from dsp_qubits.qubits.sound.layout import (
-    GUARD,
     HIGHEST_LINE,
     LONGEST_FRAME,
     MARK,
@@ -72,7 +71,7 @@ def transmit(
     plain = layout.phasors(series)
     if not plain.any():
         raise InputError("the state is zero, so there is nothing to transmit")
-    scrambled = plain * layout.scrambler
+    scrambled = layout.scrambled(plain)
     gain = _gain(layout, plain)
     bursts = [*layout.pilots("before"), gain * plain, _gain(layout, scrambled) * scrambled, *layout.pilots("after")]
 
@@ -122,10 +121,10 @@ def _sounds(layout: Layout, bursts: list[Array], tuning: Tuning) -> Iterator[tup
     first, times = span(0, MARK)
     yield first, PEAK * chirp(times)
     yield span(TAG_START, MARK)[0], layout.tag(rate)
-    length = GUARD + layout.body + TAIL
+    length = layout.guard + layout.body + TAIL
     for index, phasors in enumerate(bursts):
-        first, times = span(layout.body_start(index) - GUARD, length)
-        shifted = phasors * turns(layout.frequencies * (times[0] - GUARD))
+        first, times = span(layout.body_start(index) - layout.guard, length)
+        shifted = phasors * turns(layout.frequencies * (times[0] - layout.guard))
         channels = [Series.of_lines(layout.harmonics, channel) for channel in shifted]
         rows = np.stack([series.samples(tuning.step, len(times), offset=tuning.offset).real for series in channels])
         yield first, rows * gate(times, length)

@@ -147,8 +147,9 @@ def is_clipped(recording: Recording, opening: Mark, closing: Mark) -> bool:
     sweep = np.abs(sweep - sweep.mean(axis=1, keepdims=True))
     # A sine spends 20% of its time within 5% of its peak, and one that is clipped by 1 dB spends 36%.
     flat = (sweep > 0.95 * np.quantile(sweep, 0.9, axis=1, keepdims=True)).mean(axis=1) > 0.33
+    flat &= len(np.unique(sweep)) > 16  # A sine of a few codes has flat tops too.
     at_full_scale = 0
     for start in np.arange(opening.time, closing.time):
         levels = np.abs(recording.around(start, 0, min(1, closing.time - start)))
-        at_full_scale += np.count_nonzero(np.abs(levels - 0.996) < 0.0045)  # From 8 bits' last code up to 1.
+        at_full_scale += int((np.abs(levels - 0.996) < 0.0045).sum())  # From 8 bits' last code up to 1.
     return bool(flat.any() or at_full_scale > 0.002 * (closing.time - opening.time) * recording.rate)

@@ -190,3 +190,16 @@ def test_a_register_too_slow_to_transmit_is_refused(tmp_path):
     with pytest.raises(InputError, match="16 qubits cannot be transmitted"):
         transmit(State.from_amplitudes(ghz(16)), tmp_path / "x.wav")
     assert "carrier would lift it" in transmit(State.from_amplitudes(ghz(9)), tmp_path / "x.wav").message
+
+
+@pytest.mark.parametrize("effects", ["gain 9", "overdrive 4 0", "tremolo 1.3 60"])
+def test_a_single_line_that_is_distorted_is_not_trusted(shell, effects):
+    """Harmonics miss the only line, so the damage shows just in the balance of the channels."""
+    sent = np.array([0.9, 0.1 + np.sqrt(0.18) * 1j])
+    transmit(State.from_amplitudes(sent), "sent.wav")
+    shell(f"sox sent.wav heard.wav {effects}")
+    try:
+        decoded = decode("heard.wav")
+    except InputError:
+        return
+    assert 1 - decoded.trust > (1 - fidelity(decoded, sent)) / 4
