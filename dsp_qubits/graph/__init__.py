@@ -1,0 +1,1 @@
+"""The dataflow engine: blocks, wires and the scheduler that streams samples through them."""

@@ -1,0 +1,95 @@
+"""The base of every block."""
+
+import inspect
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.wire import Node, Wire, as_wire, qualified
+
+Process = Callable[..., Any]
+"""`process(t, *inputs)`: from one chunk of times and input samples to the output's samples, or a tuple of them."""
+
+
+class Block:
+    """Frozen settings. Each call on wires makes a new node, and returns its wire or wires.
+
+    A block without memory defines `process`. One with memory or noise defines `start`, and keeps what it remembers
+    in the function that `start` returns, never on `self`.
+
+    >>> class Rectifier(Block):
+    ...     def process(self, t, x):
+    ...         return abs(x)
+    >>> Rectifier()(-1.0)
+    <wire from rectifier>
+    """
+
+    inputs: ClassVar[int | None] = None
+    """How many wires the block takes. None reads it from `process`, or takes any number."""
+
+    outputs: ClassVar[tuple[str, ...]] = ("out",)
+    """The names of its outputs."""
+
+    takes_raw_arrays: ClassVar[bool] = False
+    """By default each rail of a complex wire gets a `process` of its own, and every input has the batch's shape.
+    A block that sets this gets its inputs as they are: perhaps complex, perhaps without the batch axis."""
+
+    def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Any:
+        kind = type(self)
+        count = _input_count(kind)
+        if count is not None and len(inputs) != count:
+            raise InputError(f"{kind.__name__} takes {count} input wire{'s' * (count != 1)}, got {len(inputs)}")
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputError(f"name must be some text, got {shown(name)}")
+        node = Node(self, tuple(map(as_wire, inputs)), qualified(name or _default_name(kind)))
+        wires = tuple(Wire(node, port) for port in range(len(self.outputs)))
+        return wires[0] if len(wires) == 1 else wires
+
+    def process(self, t: Array, *inputs: Array) -> Any:
+        """The output for one chunk: `t` holds its times in seconds, and time is each input's last axis."""
+        raise InputError(f"{type(self).__name__} must define process(t, *inputs) or start(run)")
+
+    def start(self, run: Run) -> Process:
+        """A fresh `process` for one run."""
+        return self.process
+
+    def check(self, sample_rate: float) -> None:
+        """Raise `InputError` if the block cannot work at this rate. Called before any sample is made."""
+
+    def span(self, sample_rate: float) -> int:
+        """Chunks come in whole, aligned multiples of this many samples. A plain int attribute serves as well."""
+        return 1
+
+    def lag(self, sample_rate: float) -> int:
+        """The samples by which the scheduler delays the block's inputs. A loop needs a lag of at least 1."""
+        return 0
+
+    def top_frequency(self, *inputs: float) -> float:
+        """The output's highest tone in Hz, given those of the inputs, to warn of aliasing; 0 when not known."""
+        return 0.0
+
+    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
+        """A linear filter's complex gain at each frequency in Hz. It gives the steady state in one step."""
+        return None
+
+    def start_periodic(self, run: Run) -> Process | None:
+        """A `process` from one period of the inputs to the steady state, for a block that knows it directly."""
+        return None
+
+
+@cache
+def _input_count(kind: type[Block]) -> int | None:
+    if kind.inputs is not None or kind.process is Block.process:
+        return kind.inputs
+    parameters = list(inspect.signature(kind.process).parameters.values())[2:]
+    is_open = any(p.kind is p.VAR_POSITIONAL or p.default is not p.empty for p in parameters)
+    return None if is_open else len(parameters)
+
+
+@cache
+def _default_name(kind: type[Block]) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", kind.__name__).lower().lstrip("_")

@@ -1,0 +1,109 @@
+"""A node while it runs: its memory, its delay lines and its rails."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import start_steady
+
+
+class DelayLine:
+    """A queue of samples that starts with `lag` zeros."""
+
+    def __init__(self, lag: int, dtype: type) -> None:
+        self._chunks: deque[Array] = deque([np.broadcast_to(np.zeros(1, dtype), lag)])
+
+    def push(self, samples: Array) -> None:
+        self._chunks.append(samples)
+
+    def pop(self, count: int) -> Array:
+        pieces = []
+        while count:
+            chunk = self._chunks.popleft()
+            if chunk.shape[-1] > count:
+                self._chunks.appendleft(chunk[..., count:])
+            pieces.append(chunk[..., :count])
+            count -= pieces[-1].shape[-1]
+        return join(pieces)
+
+
+def join(pieces: list[Array]) -> Array:
+    """Chunks end to end, where some may lack the batch axis."""
+    if len(pieces) == 1:
+        return pieces[0]
+    batch = max(piece.shape[:-1] for piece in pieces)
+    if batch:
+        pieces = [np.broadcast_to(piece, (*batch, piece.shape[-1])) for piece in pieces]
+    return np.concatenate(pieces, axis=-1)
+
+
+class Instance:
+    """Calls one block's `process`, and holds it to the contract."""
+
+    def __init__(self, block: Block, run: Run, inputs: int, *, steady: bool) -> None:
+        self._block, self._run, self._steady = block, run, steady
+        self.lag = block.lag(run.sample_rate)
+        self.lines = [DelayLine(self.lag, run.dtype) for _ in range(inputs)] if self.lag and not steady else []
+        self._real = self._start(run)
+        self._imag: Process | None = None
+
+    def __call__(self, t: Array, inputs: list[Array]) -> list[Array]:
+        """Delay the inputs by the block's lag, then process them."""
+        if self.lines:
+            for line, samples in zip(self.lines, inputs, strict=True):
+                line.push(samples)
+            inputs = [line.pop(len(t)) for line in self.lines]
+        elif self.lag:
+            inputs = [np.roll(samples, self.lag, axis=-1) for samples in inputs]
+        return self.process(t, inputs)
+
+    def process(self, t: Array, inputs: list[Array]) -> list[Array]:
+        """Process inputs that are already delayed."""
+        if self._block.takes_raw_arrays:
+            result = self._real(t, *inputs)
+            return list(result) if isinstance(result, tuple) else [result]
+        # The views are read-only, so a block cannot spoil a wire that others read.
+        inputs = [np.broadcast_to(samples, (*self._run.batch, len(t))) for samples in inputs]
+        real = self._checked(self._real(t, *(samples.real for samples in inputs)), len(t))
+        if all(samples.dtype.kind != "c" for samples in inputs):
+            return real
+        self._imag = self._imag or self._start(self._run.part("imag"))
+        imag = self._checked(self._imag(t, *(x.imag if x.dtype.kind == "c" else x for x in inputs)), len(t))
+        return [
+            a + 1j * b if "c" in (a.dtype.kind, b.dtype.kind) else from_rails(a, b)
+            for a, b in zip(real, imag, strict=True)
+        ]
+
+    def rewind(self) -> None:
+        """Repeat the block's noise in the next period."""
+        self._run.random.rewind()
+
+    def _start(self, run: Run) -> Process:
+        process = start_steady(self._block, run) if self._steady else self._block.start(run)
+        if not callable(process):
+            raise InputError(f"{run.name}: start(run) must return a function process(t, *inputs), got {shown(process)}")
+        return process
+
+    def _checked(self, result: Any, count: int) -> list[Array]:
+        name, wanted, shape = self._run.name, len(self._block.outputs), (*self._run.batch, count)
+        results = result if isinstance(result, tuple) else (result,)
+        if len(results) != wanted:
+            raise InputError(f"{name} must return {wanted} output{'s' * (wanted != 1)}, got {len(results)}")
+        outputs = []
+        for output in results:
+            samples = np.array(output)  # A copy: the block may reuse its buffer.
+            if samples.dtype.kind not in "biufc":
+                raise InputError(f"{name} must return samples, got {shown(output)}")
+            if samples.shape not in ((), (count,), shape):
+                raise InputError(f"{name} must return samples of shape {shape}, got {samples.shape}")
+            if not np.isfinite(samples).all():
+                raise InputError(f"{name} returned NaN or infinity")
+            if samples.dtype.kind != "c":
+                samples = samples.astype(self._run.dtype, copy=False)
+            outputs.append(samples if samples.ndim else np.full(count, samples))
+        return outputs

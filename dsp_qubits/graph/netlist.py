@@ -1,0 +1,127 @@
+"""A graph laid flat: its nodes with unique names, in an order in which they can run."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from dsp_qubits.base.errors import InputError, integer
+from dsp_qubits.graph.wire import Node, Wire
+
+Port = tuple[Node, int]
+
+
+class AliasingWarning(UserWarning):
+    """A mixer's product lies above half the sample rate."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One node, or the nodes of one feedback loop in running order."""
+
+    nodes: tuple[Node, ...]
+    lag: int = 0
+    """For a loop: the samples that it can advance at a time. 0 for a single node."""
+
+
+class Netlist:
+    """Every node behind some wires. The scheduler, the diagrams and the SPICE export all read it."""
+
+    def __init__(self, wires: Iterable[Wire]) -> None:
+        self.outputs = [wire.source for wire in wires]
+        self.inputs: dict[Node, list[Port]] = {}
+        self._components = list(self._find_components(node for node, _ in self.outputs))
+        self.nodes = [node for component in self._components for node in component]
+        self.names = _unique_names(self.nodes)
+
+    def steps(self, sample_rate: float) -> list[Step]:
+        """The running order, after every check that needs no samples."""
+        tops: dict[Node, float] = {}
+        for node in self.nodes:
+            try:
+                node.block.check(sample_rate)
+            except InputError as error:
+                raise InputError(f"{self.names[node]}: {error}") from None
+            top = node.block.top_frequency(*(tops.get(source, 0.0) for source, _ in self.inputs[node]))
+            if top >= sample_rate / 2:
+                message = f"{self.names[node]} makes a tone at {top:.10g} Hz, which aliases at {sample_rate:.10g} Hz"
+                warnings.warn(message, AliasingWarning, stacklevel=4)
+                top = 0.0
+            tops[node] = top
+        return [self._step(component, sample_rate) for component in self._components]
+
+    def _find_components(self, roots: Iterable[Node]) -> Iterator[list[Node]]:
+        """Tarjan's strongly connected components, sources first. It iterates: graphs outgrow Python's stack."""
+        index: dict[Node, int] = {}
+        low: dict[Node, int] = {}  # Only of the nodes on `pending`.
+        pending: list[Node] = []
+
+        def enter(node: Node) -> tuple[Node, Iterator[Port]]:
+            index[node] = low[node] = len(index)
+            pending.append(node)
+            self.inputs[node] = [wire.source for wire in node.inputs]
+            return node, iter(self.inputs[node])
+
+        for root in roots:
+            path = [] if root in index else [enter(root)]
+            while path:
+                node, sources = path[-1]
+                for source, _ in sources:
+                    if source not in index:
+                        path.append(enter(source))
+                        break
+                    if source in low:
+                        low[node] = min(low[node], index[source])
+                else:
+                    path.pop()
+                    if low[node] < index[node]:
+                        low[path[-1][0]] = min(low[path[-1][0]], low[node])
+                        continue
+                    component: list[Node] = []
+                    while node in low:
+                        component.append(pending.pop())
+                        del low[component[-1]]
+                    yield component
+
+    def _step(self, component: list[Node], sample_rate: float) -> Step:
+        if len(component) == 1 and all(source is not component[0] for source, _ in self.inputs[component[0]]):
+            return Step((component[0],))
+        from graphlib import CycleError, TopologicalSorter
+
+        lags = {node: node.block.lag(sample_rate) for node in component}
+        needs = {node: [] if lags[node] else [n for n, _ in self.inputs[node] if n in lags] for node in component}
+        try:
+            order = tuple(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            names = " -> ".join(self.names[node] for node in error.args[1])
+            raise InputError(f"a loop needs a Delay of at least one sample: {names}") from None
+        lag = min(lag for lag in lags.values() if lag)
+        for node in component:
+            if lag % (span := span_of(node, sample_rate)):
+                raise InputError(
+                    f"{self.names[node]} works on spans of {span} samples, so the delay of its loop must be a "
+                    f"multiple of that, got {lag}"
+                )
+        return Step(order, lag)
+
+
+def span_of(node: Node, sample_rate: float) -> int:
+    """A block's span, whether it is a method or a plain number."""
+    span = node.block.span
+    return integer(f"the span of {node.name}", span(sample_rate) if callable(span) else span, least=1)
+
+
+def _unique_names(nodes: list[Node]) -> dict[Node, str]:
+    """Number repeated names in the order of their making, so that a block added later renames none."""
+    taken = {node.name for node in nodes}
+    repeats: dict[str, int] = {}
+    names = {}
+    for node in sorted(nodes, key=lambda node: node.serial):
+        name = node.name
+        count = repeats.get(name, 0)
+        while count and name in taken:
+            count += 1
+            name = f"{node.name}_{count}"
+        repeats[node.name] = max(count, 1)
+        taken.add(name)
+        names[node] = name
+    return names

@@ -1,0 +1,167 @@
+"""Random numbers that depend on the seed, the block's name and the trial, and on nothing else."""
+
+import hashlib
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import integer, number
+
+_PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
+_FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.
+_WALK_LEVELS = 32
+
+_local = threading.local()
+
+
+def settle_seed(seed: int | None) -> int:
+    """The given seed, checked, or a fresh one."""
+    return secrets.randbits(32) if seed is None else integer("seed", seed)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """A setting that each trial draws once for itself, uniformly within plus or minus `limit`."""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        number("limit", self.limit, least=0)
+
+    def __bool__(self) -> bool:
+        return bool(self.limit)
+
+
+def _hashed(*key: object) -> Array:
+    return np.frombuffer(hashlib.blake2b(repr(key).encode(), digest_size=32).digest(), "<u8")
+
+
+def _keyed(bits: np.random.SFC64, *key: object) -> np.random.SFC64:
+    bits.state = {"bit_generator": "SFC64", "state": {"state": _hashed(*key)}, "has_uint32": 0, "uinteger": 0}
+    return bits
+
+
+def _borrowed(*key: object) -> np.random.SFC64:
+    """This thread's generator, set to `key` until the next call: ten times cheaper than a new one."""
+    if not hasattr(_local, "bits"):
+        _local.bits = np.random.SFC64(0)
+    return _keyed(_local.bits, *key)
+
+
+def generator(*key: object) -> np.random.Generator:
+    """A generator of its own for each key."""
+    return np.random.Generator(_keyed(np.random.SFC64(0), *key))
+
+
+def _gaussians(raw: Array) -> Array:
+    """Two normal numbers from each 64-bit word (Box-Muller, in single precision: the tails end at 6.7 sigma)."""
+    halves = raw.view(np.uint32)
+    radius, angle = halves[..., 0::2].astype(np.float32), halves[..., 1::2].astype(np.float32)
+    radius += 0.5
+    radius *= 2.0**-32
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+    angle *= 2 * np.pi * 2.0**-32
+    out = np.empty(halves.shape, np.float32)
+    np.multiply(radius, np.cos(angle), out=out[..., 0::2])
+    np.multiply(radius, np.sin(angle, out=angle), out=out[..., 1::2])
+    return out
+
+
+def _uniforms(raw: Array) -> Array:
+    return (raw.view(np.uint32) + 0.5) * 2.0**-32
+
+
+class RandomStream:
+    """One block's random numbers. Each method returns a row for each trial of the batch.
+
+    In a stream, each trial reads on through a sequence of its own, so the chunk size changes nothing. In a periodic
+    run the numbers come in fixed tiles of trials by samples, keyed by the tile and the frame's place on the clock.
+    """
+
+    def __init__(
+        self, key: tuple[object, ...], trials: range | None, frame: tuple[int, int] | None, dtype: DTypeLike
+    ) -> None:
+        self._key, self._frame, self._dtype = key, frame, dtype
+        self._trials = range(1) if trials is None else trials
+        self._batch = () if trials is None else (len(trials),)
+        self._sequences: dict[str, tuple[list[np.random.SFC64], Array]] = {}
+        self._calls = 0
+
+    def normal(self, count: int) -> Array:
+        """The next `count` standard normal samples."""
+        return self._next("normal", _gaussians, count)
+
+    def uniform(self, count: int) -> Array:
+        """The next `count` samples, uniform between 0 and 1."""
+        return self._next("uniform", _uniforms, count)
+
+    def draw(self, label: str, setting: "float | Tolerance") -> "float | Array":
+        """A setting's value: itself, or for a `Tolerance` one number per trial that holds for the whole run."""
+        if not isinstance(setting, Tolerance):
+            return setting
+        if not setting:
+            return 0.0
+        raw = self._tiles((*self._key, "part", label), _PART_TILE, 1)
+        return (setting.limit * (raw * 2.0**-63 - 1)).reshape(*self._batch, 1)
+
+    def walk(self, step: int) -> Array:
+        """Where a random walk of unit variance per step stands after `step` steps, found by bisection."""
+
+        def normal(*place: int) -> Array:
+            return _gaussians(self._tiles((*self._key, "walk", place), _PART_TILE, 1))[:, :1].astype(float)
+
+        low, width = 0, 2**_WALK_LEVELS
+        at_low, at_high = np.zeros((len(self._trials), 1)), width**0.5 * normal(0, 0)
+        while low != step and width > 1:
+            width //= 2
+            middle = (at_low + at_high) / 2 + (width / 2) ** 0.5 * normal(low, width)
+            low, at_low, at_high = (low + width, middle, at_high) if step >= low + width else (low, at_low, middle)
+        return at_low.reshape(*self._batch, 1)
+
+    def rewind(self) -> None:
+        """Give a periodic run the same samples again, so that its noise is periodic too."""
+        self._calls = 0
+
+    def _next(self, kind: str, shape: Callable[[Array], Array], count: int) -> Array:
+        samples = self._from_tiles(shape, count) if self._frame else self._from_sequences(kind, shape, count)
+        return samples.astype(self._dtype, copy=False).reshape(*self._batch, count)
+
+    def _from_sequences(self, kind: str, shape: Callable[[Array], Array], count: int) -> Array:
+        if kind not in self._sequences:
+            sources = [_keyed(np.random.SFC64(0), *self._key, kind, trial) for trial in self._trials]
+            self._sequences[kind] = sources, np.empty((len(sources), 0))
+        sources, spare = self._sequences[kind]
+        words = (count - spare.shape[1] + 1) // 2
+        rows = [source.random_raw(words) for source in sources]
+        samples = shape(np.stack(rows) if len(rows) > 1 else rows[0][np.newaxis])
+        if spare.size:
+            samples = np.concatenate([spare, samples], axis=1)
+        self._sequences[kind] = sources, samples[:, count:].copy()
+        return samples[:, :count]
+
+    def _from_tiles(self, shape: Callable[[Array], Array], count: int) -> Array:
+        assert self._frame is not None
+        start, length = self._frame
+        self._calls += 1
+        pieces = []
+        for offset in range(0, count, length):
+            size = min(length, count - offset)
+            key = (*self._key, start, self._calls, offset)
+            pieces.append(shape(self._tiles(key, max(1, _FRAME_TILE // length), (size + 1) // 2))[:, :size])
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+    def _tiles(self, key: tuple[object, ...], height: int, words: int) -> Array:
+        """Raw words for each trial, from one generator for every `height` trials."""
+        first, stop = self._trials.start, self._trials.stop
+        tiles = []
+        for top in range(first - first % height, stop, height):
+            rows = min(height, stop - top)
+            tiles.append(_borrowed(*key, top).random_raw(rows * words).reshape(rows, words)[max(first - top, 0) :])
+        return tiles[0] if len(tiles) == 1 else np.concatenate(tiles)

@@ -1,0 +1,50 @@
+"""What a block is told when a run starts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.graph.randomness import RandomStream
+
+
+@dataclass(frozen=True)
+class Run:
+    """The conditions of one run, as one block sees them.
+
+    A stream starts from rest at sample 0. A periodic run covers the `period` samples from sample `start`, as if they
+    had always repeated.
+    """
+
+    sample_rate: float
+    seed: int = 0
+    trials: range | None = None
+    """The trials in this batch, or None for no batch axis."""
+    start: int = 0
+    period: int | None = None
+    tile: int | None = None
+    """Samples in one tile of a periodic run's noise, where that is less than the period."""
+    dtype: type = np.float64
+    name: str = ""
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        """The shape of the axes before time."""
+        return () if self.trials is None else (len(self.trials),)
+
+    @cached_property
+    def random(self) -> RandomStream:
+        """The block's own random numbers."""
+        frame = None if self.period is None else (self.start, self.tile or self.period)
+        return RandomStream((self.seed, self.name), self.trials, frame, self.dtype)
+
+    def part(self, name: str) -> "Run":
+        """The same run for a part of this block, with random numbers of its own."""
+        return replace(self, name=f"{self.name}/{name}" if self.name else name)
+
+    def times(self, first: int, count: int) -> Array:
+        """The times in seconds of `count` samples from index `first`."""
+        times = np.arange(first, first + count, dtype=float)
+        times /= self.sample_rate
+        return times

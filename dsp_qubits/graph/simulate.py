@@ -1,0 +1,148 @@
+"""Run a graph for a while: into memory, chunk by chunk, or into a file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, integer, number
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import Scheduler
+from dsp_qubits.graph.wire import Wire, as_wire
+from dsp_qubits.signals.signal import Signal
+
+Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
+
+DEFAULT_RATE = 48_000
+MAX_TRIALS = 100_000
+_CHUNK = 2**15  # Samples over all trials: a few wires of this size stay in the processor's cache.
+
+
+def listed(wires: Wires) -> list[Wire]:
+    """The wires of any of the forms that `simulate` takes."""
+    values = wires.values() if isinstance(wires, Mapping) else wires if isinstance(wires, list | tuple) else [wires]
+    if not values:
+        raise InputError("there are no wires to run")
+    return [as_wire(wire) for wire in values]
+
+
+class _Job:
+    """A checked request for samples."""
+
+    def __init__(
+        self,
+        wires: Wires,
+        duration: float,
+        sample_rate: float | None,
+        seed: int | None,
+        trials: int | None,
+        chunk: int | None,
+    ) -> None:
+        self.wires = wires
+        self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
+        number("sample_rate", self.rate, above=0)
+        self.count = round(number("duration x sample_rate", number("duration", duration, above=0) * self.rate))
+        if self.count < 1:
+            raise InputError(f"duration must cover at least one sample ({1 / self.rate:.3g} s), got {duration}")
+        batch = None if trials is None else range(integer("trials", trials, least=1, most=MAX_TRIALS))
+        self.run = Run(float(self.rate), settle_seed(seed), batch)
+        self.scheduler = Scheduler(listed(wires), self.run)
+        self.rows = trials or 1
+        size = max(_CHUNK // self.rows, 256) if chunk is None else integer("chunk", chunk, least=1)
+        self.chunk = self._whole_spans(min(size, self.count))
+        memory.require(64 * self.rows * self.chunk, f"a chunk of {self.chunk} samples")
+
+    def chunks(self) -> Iterator[list[Array]]:
+        for first in range(0, self.count, self.chunk):
+            count = min(self.chunk, self.count - first)
+            outputs = self.scheduler.advance(self._whole_spans(count))
+            yield [np.broadcast_to(samples[..., :count], (*self.run.batch, count)) for samples in outputs]
+
+    def signals(self, arrays: list[Array]) -> Any:
+        """Signals in the form in which the wires came."""
+        signals = [Signal(samples, self.rate) for samples in arrays]
+        if isinstance(self.wires, Mapping):
+            return dict(zip(self.wires, signals, strict=True))
+        return tuple(signals) if isinstance(self.wires, list | tuple) else signals[0]
+
+    def _whole_spans(self, count: int) -> int:
+        return count + -count % self.scheduler.span
+
+
+def simulate(
+    wires: Wires,
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Any:
+    """Run a graph from rest for `duration` seconds, and return a `Signal` for each wire.
+
+    `wires` is a wire, a sequence or a dict, and the result has the same form. The rate is 48 kHz unless the wires
+    are a circuit's graph, which has its own. `trials` adds a batch axis, each row with its own noise and parts.
+    `chunk` is the number of samples processed at a time; it does not change the result.
+    """
+    job = _Job(wires, duration, sample_rate, seed, trials, chunk)
+    size = 8 * job.rows * job.count * len(job.scheduler.netlist.outputs)
+    memory.require(size, f"{duration:g} s of samples", "use stream() or record(), which keep one chunk at a time")
+    arrays: list[Array] = []
+    first = 0
+    for outputs in job.chunks():
+        arrays = arrays or [np.empty((*job.run.batch, job.count), samples.dtype) for samples in outputs]
+        for place, samples in enumerate(outputs):
+            if samples.dtype.kind == "c" and arrays[place].dtype.kind != "c":  # It came round a loop or a delay.
+                arrays[place] = arrays[place].astype(complex)
+            arrays[place][..., first : first + job.chunk] = samples
+        first += job.chunk
+    return job.signals(arrays)
+
+
+def stream(
+    wires: Wires,
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Iterator[Any]:
+    """Like `simulate`, but yield the result a chunk at a time, so that memory does not grow with the duration."""
+    job = _Job(wires, duration, sample_rate, seed, trials, chunk)
+    return map(job.signals, job.chunks())
+
+
+def record(
+    wires: Wire | Sequence[Wire],
+    path: PathLike,
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    **options: Any,
+) -> Path:
+    """Stream a wire into a WAV or FLAC file. A complex wire, or a pair of real ones, is stereo.
+
+    `options` are those of `Signal.write`.
+    """
+    from dsp_qubits.signals.audio import write_chunks
+
+    channels = listed(wires)
+    if len(channels) > 2:
+        raise InputError(f"record takes one wire or a pair, got {len(channels)}")
+    job = _Job(channels, duration, sample_rate, seed, None, None)
+
+    def chunks() -> Iterator[Array]:
+        for left, *right in job.chunks():
+            if right and "c" in (left.dtype.kind, right[0].dtype.kind):
+                raise InputError("a complex wire is already stereo: record it alone")
+            yield left + 1j * right[0] if right else left
+
+    write_chunks(path, chunks(), job.rate, frames=job.count, **options)
+    return Path(path)
