@@ -1,0 +1,42 @@
+"""The parts of a graph. Settings are keyword-only, in Hz, seconds and radians."""
+
+from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Summer
+from dsp_qubits.blocks.converters import GainControl, Quantiser
+from dsp_qubits.blocks.delay import Delay
+from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
+from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
+from dsp_qubits.blocks.lockin import LockIn
+from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
+from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator, Qubit
+from dsp_qubits.blocks.playback import Playback
+from dsp_qubits.blocks.projectors import FIRProjector, ResonatorProjector, WindowProjector
+from dsp_qubits.graph.randomness import Tolerance
+
+__all__ = [
+    "FIR",
+    "BandPass",
+    "Comb",
+    "Constant",
+    "Delay",
+    "FIRProjector",
+    "Gain",
+    "GainControl",
+    "GatedIntegrator",
+    "HighPass",
+    "Hum",
+    "Integrator",
+    "LockIn",
+    "LowPass",
+    "Mixer",
+    "Noise",
+    "Oscillator",
+    "PinkNoise",
+    "Playback",
+    "QuadratureOscillator",
+    "Quantiser",
+    "Qubit",
+    "ResonatorProjector",
+    "Summer",
+    "Tolerance",
+    "WindowProjector",
+]

@@ -1,0 +1,69 @@
+"""The delay line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.blocks.filters import FIR
+from dsp_qubits.blocks.settings import check_one_of, whole
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import start_steady
+
+_REACH = 3  # Samples on the near side of an interpolated point, where the delay is long enough.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delay(Block):
+    """A delay line of `time` seconds or of `samples` samples. It is what lets a wire feed back.
+
+    A fraction of a sample is interpolated (Lagrange, with up to eight samples).
+
+    >>> from dsp_qubits import Feedback, simulate
+    >>> back = Feedback()
+    >>> total = back.connect(1 + 0.5 * Delay(samples=1)(back))
+    >>> simulate(total, duration=4, sample_rate=1).samples
+    array([1.   , 1.5  , 1.75 , 1.875])
+    """
+
+    time: float | None = None
+    samples: float | None = None
+    inputs = 1
+    takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        check_one_of(self, "time", "samples")
+
+    def length(self, sample_rate: float) -> float:
+        """The delay in samples."""
+        return whole(self.samples or 0 if self.time is None else self.time * sample_rate)
+
+    def lag(self, sample_rate: float) -> int:
+        length = self.length(sample_rate)
+        floor = math.floor(length)
+        return floor if floor == length else max(floor - _REACH, min(floor, 1))
+
+    def top_frequency(self, *inputs: float) -> float:
+        return inputs[0]
+
+    def start(self, run: Run) -> Process:
+        fraction = self._fraction(run.sample_rate)
+        return fraction.start(run) if fraction else _unchanged
+
+    def start_periodic(self, run: Run) -> Process:
+        fraction = self._fraction(run.sample_rate)
+        return start_steady(fraction, run) if fraction else _unchanged
+
+    def _fraction(self, sample_rate: float) -> FIR | None:
+        """The filter for what the scheduler's whole lag leaves. It is centred, so its gain never exceeds 1."""
+        rest = self.length(sample_rate) - self.lag(sample_rate)
+        if not rest:
+            return None
+        places = range(2 * math.ceil(rest))
+        return FIR(taps=[np.prod([(rest - k) / (n - k) for k in places if k != n]) for n in places])
+
+
+def _unchanged(t: Array, x: Array) -> Array:
+    return x

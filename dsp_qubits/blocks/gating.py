@@ -1,0 +1,100 @@
+"""The weight of each sample in an integral over [0, tau]."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.cache import cached_table
+from dsp_qubits.base.errors import InputError, shown, unknown
+from dsp_qubits.blocks.settings import whole
+
+Taper = str | tuple[Any, ...] | Callable[..., Any]
+"""A scipy window's name (`hann`, or with a parameter `kaiser:8`), or a function of position from 0 to 1."""
+
+_DENSE = 2**14
+_COMMON = ("boxcar", "hann", "hamming", "blackman", "blackmanharris", "nuttall", "flattop", "triang", "tukey", "cosine")
+
+
+def gate_weights(index: Array, start: Array | float, stop: Array | float) -> Array:
+    """Weights that integrate the straight line between samples from `start` to `stop`, all in samples.
+
+    >>> gate_weights(np.arange(5), 0, 2.5)
+    array([0.5  , 1.   , 0.875, 0.125, 0.   ])
+    """
+
+    def area_below(edge: Array) -> Array:
+        edge = np.clip(edge, -1, 1)
+        return 0.5 + edge - edge * np.abs(edge) / 2
+
+    return area_below(stop - index) - area_below(start - index)
+
+
+def window_weights(size: float, window: float, taper: Taper = "boxcar") -> Array:
+    """Weights from sample 0 for an integral over `window` windows of `size` samples.
+
+    Tapers are periodic. Weights whose area exceeds one window are scaled down to it, so a longer window averages.
+    """
+    return _named_weights(size, window, taper) if isinstance(taper, str | tuple) else _weights(size, window, taper)
+
+
+def _weights(size: float, window: float, taper: Taper) -> Array:
+    length = whole(size * window)
+    if taper == "boxcar" and window == round(window) and isinstance(length, int):
+        # The integrand repeats, so the two half-weights at the ends are one sample. This keeps white noise white.
+        weights = np.ones(length)
+    else:
+        weights = gate_weights(np.arange(math.ceil(length) + 1), 0, length)
+        if taper != "boxcar":
+            weights *= taper_values(taper, length)
+    area = weights.sum() / size
+    if area <= 0:
+        raise InputError(f"taper must have an area above 0 over the window's {length:g} samples, got {area:g}")
+    return weights / max(area, 1)
+
+
+_named_weights = cached_table(_weights)
+
+
+def taper_values(taper: Taper, length: float) -> Array:
+    """A taper that ends at sample `length`, at each sample up to and just past there."""
+    positions = np.minimum(np.arange(math.ceil(length) + 1) / length, 1)
+    if callable(taper):
+        values = _called(taper, positions)
+    else:
+        points = length if isinstance(length, int) else max(_DENSE, math.ceil(length))
+        values = np.interp(positions, np.linspace(0, 1, points + 1), _scipy_window(taper, points + 1))
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise InputError(f"taper must give finite real weights, got {shown(values)}")
+    return values
+
+
+def _called(taper: Callable[..., Any], positions: Array) -> Array:
+    """A function of an array of positions, of one position, or of a count of points as `numpy.hanning` is."""
+    try:
+        if (values := np.asarray(taper(positions))).shape in ((), positions.shape):
+            return np.broadcast_to(values, positions.shape)
+    except (TypeError, ValueError):
+        pass
+    try:
+        if np.ndim(taper(1)):
+            return np.interp(positions, np.linspace(0, 1, _DENSE + 1), taper(_DENSE + 1))
+        return np.array([taper(float(position)) for position in positions])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"taper must be a function of the position from 0 to 1; calling it gave: {error}") from error
+
+
+def _scipy_window(taper: Any, points: int) -> Array:
+    from scipy.signal import get_window
+
+    if not isinstance(taper, str | tuple) or not taper:
+        raise InputError(f"taper must be the name of a window or a function, got {shown(taper)}")
+    name, *parameters = taper.split(":") if isinstance(taper, str) else taper
+    try:
+        return get_window((name, *map(float, parameters)) if parameters else name, points, fftbins=False)
+    except (TypeError, ValueError) as error:
+        if parameters or "parameter" in str(error).lower().replace("parameter window", ""):
+            raise InputError(f"taper {shown(taper)} needs the right parameters, as in 'kaiser:8': {error}") from None
+        raise unknown("taper", taper, _COMMON) from None

@@ -1,0 +1,138 @@
+"""Integrators: running, and gated over a window."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, number
+from dsp_qubits.blocks.gating import gate_weights
+from dsp_qubits.blocks.recursion import Cascade
+from dsp_qubits.blocks.settings import (
+    Toleranced,
+    check_not_negative,
+    check_positive_or_none,
+    check_toleranced,
+    extreme,
+    whole,
+)
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+
+JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` reaches.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Integrator(Block):
+    """An op-amp integrator, from 0 at t = 0: `dy/dt = gain * (x + offset) - leak * y`, with `leak` in 1/s.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Integrator()(2.0), duration=1, sample_rate=4).samples
+    array([0. , 0.5, 1. , 1.5])
+    """
+
+    gain: float = 1.0
+    leak: float = 0.0
+    offset: Toleranced = 0.0
+    inputs = 1
+
+    def __post_init__(self) -> None:
+        number("gain", self.gain)
+        check_not_negative(self, "leak")
+        check_toleranced(self, "offset")
+
+    def start(self, run: Run) -> Process:
+        decay = self.leak / run.sample_rate
+        step = self.gain / run.sample_rate * (-math.expm1(-decay) / decay if decay else 1)
+        total = Cascade(np.array([[step, 0, 0, 1, -math.exp(-decay), 0]]))
+        offset = run.random.draw("offset", self.offset)
+        last: Array | None = None
+
+        def process(t: Array, x: Array) -> Array:
+            nonlocal last
+            x = x + offset
+            before = -x[..., :1] if last is None else last  # No area lies before the first sample.
+            last = x[..., -1:]
+            return total((x + np.concatenate([before, x[..., :-1]], axis=-1)) / 2)
+
+        return process
+
+
+@dataclass(frozen=True, kw_only=True)
+class GatedIntegrator(Block):
+    """Integrate and hold: `gain` times the integral over the first `tau` seconds of each `period`.
+
+    The output is 0 until the first gate closes, and then holds the latest result. `period` defaults to `tau`.
+    Imperfections: `leak` in 1/s; an input `offset`; `window_error`, a fraction of tau; and `jitter`, the RMS error
+    in seconds of each edge of the gate.
+    """
+
+    tau: float
+    period: float | None = None
+    gain: float = 1.0
+    leak: float = 0.0
+    offset: Toleranced = 0.0
+    window_error: Toleranced = 0.0
+    jitter: float = 0.0
+    inputs = 1
+
+    def __post_init__(self) -> None:
+        number("tau", self.tau, above=0)
+        number("gain", self.gain)
+        check_positive_or_none(self, "period")
+        check_not_negative(self, "leak", "jitter")
+        check_toleranced(self, "offset", "window_error")
+        if abs(extreme(self.window_error)) >= 1:
+            raise InputError(f"window_error must lie between -1 and 1, got {self.window_error}")
+
+    def check(self, sample_rate: float) -> None:
+        if (period := self.period or self.tau) * sample_rate < 1:
+            raise InputError(f"period must be at least one sample ({1 / sample_rate:.3g} s), got {period}")
+
+    def start(self, run: Run) -> Process:
+        rate, jitter = run.sample_rate, self.jitter * run.sample_rate
+        period = (self.period or self.tau) * rate
+        length = self.tau * rate * (1 + run.random.draw("window_error", self.window_error))
+        longest = self.tau * rate * (1 + extreme(self.window_error)) + JITTER_LIMIT * jitter
+        offset = run.random.draw("offset", self.offset)
+        gates: list[_Gate] = []
+        held: Array | float = 0.0
+        position = opened = 0
+
+        def process(t: Array, x: Array) -> Array:
+            nonlocal held, position, opened
+            first, position = position, position + len(t)
+            while (earliest := math.floor(opened * period - JITTER_LIMIT * jitter)) < position:
+                edges = opened * period + (jitter * run.random.normal(2) if jitter else np.zeros(2))
+                closed = math.ceil(whole(opened * period + longest))
+                gates.append(_Gate(edges[..., :1], edges[..., 1:] + length, earliest, closed))
+                opened += 1
+            x = x + offset
+            out, filled = np.empty(x.shape), 0
+            for gate in gates:
+                gate.take(x, first, self.leak / rate)
+                if gate.closed < position:
+                    out[..., filled : gate.closed - first] = held
+                    held, filled = gate.total * self.gain / rate, gate.closed - first
+            out[..., filled:] = held
+            gates[:] = [gate for gate in gates if gate.closed >= position]
+            return out
+
+        return process
+
+
+@dataclass
+class _Gate:
+    """One window under way. Its edges are in samples, and it reads those from `earliest` to `closed`."""
+
+    start: Array
+    stop: Array
+    earliest: int
+    closed: int
+    total: Array | float = 0.0
+
+    def take(self, chunk: Array, first: int, decay: float) -> None:
+        index = np.arange(max(self.earliest, first), min(self.closed + 1, first + chunk.shape[-1]))
+        weights = gate_weights(index, self.start, self.stop) * np.exp(decay * np.minimum(index - self.stop, 0))
+        self.total = self.total + (weights * chunk[..., index - first]).sum(axis=-1, keepdims=True)

@@ -1,0 +1,193 @@
+"""Oscillators: a sine, a sine and cosine pair, and a qubit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
+from dsp_qubits.blocks.phase import angles, cycles_per_sample, tone
+from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_toleranced, extreme
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+
+ENCODINGS = {
+    "sincos": np.eye(2),
+    "quadrature": np.array([[1j, 1], [-1j, 1]]) / math.sqrt(2),
+}
+"""Row b of each holds the parts of sine and cosine in a qubit's basis function for |b>."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Source(Block):
+    """The settings and the phase that all oscillators share."""
+
+    frequency: float
+    frequency_error: Toleranced = 0.0
+    amplitude_error: Toleranced = 0.0
+    phase_offset: Toleranced = 0.0
+    phase_noise: float = 0.0
+    harmonics: tuple[float, ...] = ()
+    inputs = 0
+    takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        check_not_negative(self, "frequency", "phase_noise")
+        check_toleranced(self, "frequency_error", "amplitude_error", "phase_offset")
+        if not isinstance(self.harmonics, tuple | list | np.ndarray):
+            raise InputError(f"harmonics must be a list of levels from the second up, got {shown(self.harmonics)}")
+        object.__setattr__(self, "harmonics", tuple(number("harmonics", level) for level in self.harmonics))
+
+    def check(self, sample_rate: float) -> None:
+        below_nyquist("frequency", self.frequency * (1 + extreme(self.frequency_error)), sample_rate)
+        below_nyquist("the highest of the harmonics", self.top_frequency(), sample_rate)
+
+    def top_frequency(self, *inputs: float) -> float:
+        return self.frequency * max((order for order, level in enumerate(self.harmonics, 2) if level), default=1)
+
+    def start_periodic(self, run: Run) -> Process:
+        return self.start(run)
+
+    def _waves(self, run: Run, *shifts: float | Array) -> Callable[[int], list[Array]]:
+        """A function that gives the next samples of sin(phase + shift), for each shift."""
+        step = cycles_per_sample(self.frequency, run.sample_rate)
+        gain = 1 + run.random.draw("amplitude_error", self.amplitude_error)
+        offset = run.random.draw("phase_offset", self.phase_offset)
+        slip = 2 * np.pi * float(step) * run.random.draw("frequency_error", self.frequency_error)
+        wander = self._wander(run)
+        is_pure = not (self.frequency_error or self.phase_noise or any(self.harmonics))
+        position = run.start
+
+        def pure(first: int, count: int, shift: float | Array) -> Array:
+            if isinstance(shift, float) and shift in (0, math.pi / 2):
+                return tone(step, first, count, cosine=bool(shift))
+            sine, cosine = (tone(step, first, count, cosine=kind) for kind in (False, True))
+            return sine * np.cos(shift) + cosine * np.sin(shift)
+
+        def distorted(phase: Array) -> Array:
+            wave = np.sin(phase)
+            for order, level in enumerate(self.harmonics, 2):
+                wave = wave + level * np.sin(order * phase) if level else wave
+            return wave
+
+        def waves(count: int) -> list[Array]:
+            nonlocal position
+            first, position = position, position + count
+            if is_pure:
+                outputs = [pure(first, count, shift + offset) for shift in shifts]
+            else:
+                phase = angles(step, first, count) + slip * np.arange(first, position) + offset + wander(count)
+                outputs = [distorted(phase + shift) for shift in shifts]
+            return [(gain * x if self.amplitude_error else x).astype(run.dtype, copy=False) for x in outputs]
+
+        return waves
+
+    def _wander(self, run: Run) -> Callable[[int], Array | float]:
+        """The phase's random walk, whose variance grows by 2 pi times the linewidth each second."""
+        if not self.phase_noise:
+            return lambda count: 0.0
+        stride = math.sqrt(2 * math.pi * self.phase_noise / run.sample_rate)
+        reached: Array | float = 0.0
+
+        def streamed(count: int) -> Array:
+            nonlocal reached
+            walk = reached + np.cumsum(run.random.normal(count), axis=-1, dtype=float)
+            reached = walk[..., -1:]
+            return stride * walk
+
+        def framed(count: int) -> Array:
+            # Frames run apart, so each is a bridge between two points of one walk that all of them share.
+            ends = [run.random.walk(run.start // count + side) * math.sqrt(count) for side in (0, 1)]
+            walk = np.cumsum(run.random.normal(count), axis=-1, dtype=float)
+            return stride * (ends[0] + walk + (ends[1] - ends[0] - walk[..., -1:]) * np.arange(1, count + 1) / count)
+
+        return streamed if run.period is None else framed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Oscillator(_Source):
+    """A signal generator: `amplitude * sin(2 pi frequency t + phase)`.
+
+    Imperfections: `frequency_error` and `amplitude_error` are fractions; `phase_offset` is in radians; `phase_noise`
+    is the linewidth in Hz (full width at half power); `harmonics` lists the relative amplitudes from the second up.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Oscillator(frequency=1, amplitude=2)(), duration=1, sample_rate=4).samples.round(9)
+    array([ 0.,  2.,  0., -2.])
+    """
+
+    amplitude: float = 1.0
+    phase: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "amplitude", number("amplitude", self.amplitude))
+        object.__setattr__(self, "phase", number("phase", self.phase))
+
+    def start(self, run: Run) -> Process:
+        waves = self._waves(run, self.phase)
+        return lambda t: waves(len(t))[0] if self.amplitude == 1 else self.amplitude * waves(len(t))[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Pair(_Source):
+    quadrature_error: Toleranced = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_toleranced(self, "quadrature_error")
+
+    def _pair(self, run: Run) -> Callable[[int], list[Array]]:
+        return self._waves(run, 0.0, math.pi / 2 + run.random.draw("quadrature_error", self.quadrature_error))
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadratureOscillator(_Pair):
+    """One oscillator with two outputs: `sin(w t)` and `cos(w t + quadrature_error)`.
+
+    It has the imperfections of `Oscillator`, common to both outputs.
+    """
+
+    outputs = ("sin", "cos")
+
+    def start(self, run: Run) -> Process:
+        waves = self._pair(run)
+        return lambda t: tuple(waves(len(t)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Qubit(_Pair):
+    """The qubit `alpha |0> + beta |1>`, as `alpha sin(w t) + beta cos(w t)`. A product of qubits is a register.
+
+    The amplitudes are taken as given, not normalised; complex ones make a complex wire. With
+    `encoding="quadrature"` the basis is `exp(+i w t) / sqrt 2` and `exp(-i w t) / sqrt 2`.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Qubit(frequency=1, alpha=0.6, beta=0.8)(), duration=1, sample_rate=4).samples.round(9)
+    array([ 0.8,  0.6, -0.8, -0.6])
+    """
+
+    alpha: complex = 1.0
+    beta: complex = 0.0
+    encoding: str = "sincos"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("frequency", self.frequency, above=0)
+        choice("encoding", self.encoding, ENCODINGS)
+        if not any([scalar("alpha", self.alpha), scalar("beta", self.beta)]):
+            raise InputError("alpha and beta must not both be 0")
+
+    def start(self, run: Run) -> Process:
+        waves = self._pair(run)
+        parts = np.array([self.alpha, self.beta]) @ ENCODINGS[self.encoding]
+        parts = parts if parts.imag.any() else parts.real
+
+        def process(t: Array) -> Array:
+            sine, cosine = waves(len(t))
+            of_sine, of_cosine = like(parts, sine)
+            return of_sine * sine + of_cosine * cosine
+
+        return process

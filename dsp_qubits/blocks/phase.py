@@ -1,0 +1,46 @@
+"""Exact sines and cosines from the integer sample index."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.cache import cached_table
+
+_LONGEST_TABLE = 2**18
+
+
+@lru_cache(maxsize=1024)
+def cycles_per_sample(frequency: float, sample_rate: float) -> Fraction:
+    """The ratio of the two, as the simple fraction that was meant if rounding alone hides one."""
+    exact = Fraction(float(frequency)) / Fraction(float(sample_rate))
+    simple = exact.limit_denominator(2**32)
+    return simple if abs(simple - exact) <= abs(exact) * 2**-51 else exact
+
+
+def angles(step: Fraction, first: int, count: int) -> Array:
+    """The phase in radians, within one turn, at `count` samples from index `first`. Nothing accumulates."""
+    if step.denominator < 2**31:
+        turn = step.denominator
+        index = np.arange(first % turn, first % turn + count)
+        return index * (step.numerator % turn) % turn * (2 * np.pi / turn)
+    # The product wraps at one turn, as in a DDS with a 64-bit tuning word.
+    word = np.uint64(round(step * 2**64) % 2**64)
+    return (np.arange(first, first + count, dtype=np.uint64) * word).view(np.int64) * (np.pi * 2.0**-63)
+
+
+def tone(step: Fraction, first: int, count: int, *, cosine: bool) -> Array:
+    """A unit sine or cosine, read from a table when its period is short."""
+    period = step.denominator
+    if period > _LONGEST_TABLE or count > 4 * _LONGEST_TABLE:
+        return (np.cos if cosine else np.sin)(angles(step, first, count))
+    offset = first % period
+    length = 1 << (offset + count - 1).bit_length()
+    return _table(step.numerator, period, length, cosine)[offset : offset + count]
+
+
+@cached_table
+def _table(cycles: int, period: int, length: int, cosine: bool) -> Array:
+    once = (np.cos if cosine else np.sin)(angles(Fraction(cycles, period), 0, min(period, length)))
+    return np.tile(once, -(-length // period))

@@ -1,0 +1,206 @@
+"""Projectors: the filters that follow the mixer when a qubit is addressed (the paper's Fig. 1b).
+
+Each keeps, with a gain of 2, the lines of the generator `G(t) = product of cos(w_m t)` over the qubits not yet
+addressed, which oscillate at `harmonics` times `fundamental` Hz. One window is half a period of the fundamental.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.cache import cached_table
+from dsp_qubits.base.errors import InputError, below_nyquist, integer, number
+from dsp_qubits.blocks import lines
+from dsp_qubits.blocks.filters import TappedFilter, wrapped
+from dsp_qubits.blocks.gating import Taper, gate_weights, taper_values, window_weights
+from dsp_qubits.blocks.integrators import JITTER_LIMIT
+from dsp_qubits.blocks.phase import cycles_per_sample, tone
+from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section, resonator_section
+from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_toleranced, whole
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import filter_period
+
+MAX_WINDOW = 64
+MAX_RESONATOR_QUBITS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Projector(Block):
+    fundamental: float
+    harmonics: tuple[int, ...] = ()
+    inputs = 1
+    takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        number("fundamental", self.fundamental, above=0)
+        object.__setattr__(self, "harmonics", tuple(integer("harmonics", k, least=1) for k in self.harmonics))
+
+    def check(self, sample_rate: float) -> None:
+        below_nyquist("the generator's top line", sum(self.harmonics) * self.fundamental, sample_rate)
+        memory.require(128 * self.window_size(sample_rate), "one frame")
+
+    def window_size(self, sample_rate: float) -> float:
+        """The samples in one window."""
+        return whole(sample_rate / (2 * self.fundamental))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Integrating(_Projector):
+    window: float = 1.0
+    taper: Taper = "boxcar"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("window", self.window, above=0, most=MAX_WINDOW)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowProjector(_Integrating):
+    """The paper's integral, frame by frame: `F(x) = (2**n / W) * integral over [0, tau] of G(t - x) u(t) dt`.
+
+    W is one window, n is one more than the number of `harmonics`, and tau is `window` times W, weighted by `taper`.
+    It is exact for a window of 1. It is not causal: it sees a whole frame before it puts one out. The integrator
+    has the imperfections of `GatedIntegrator`.
+    """
+
+    leak: float = 0.0
+    offset: Toleranced = 0.0
+    window_error: Toleranced = 0.0
+    jitter: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_not_negative(self, "leak", "jitter")
+        check_toleranced(self, "offset", "window_error")
+
+    def check(self, sample_rate: float) -> None:
+        super().check(sample_rate)
+        if not isinstance(self.window_size(sample_rate), int):
+            raise InputError(
+                f"the sample rate must be a multiple of {2 * self.fundamental:.10g} Hz, so that a window is a whole "
+                f"number of samples, got {sample_rate:.10g}"
+            )
+        if self.jitter * self.fundamental > 0.5:
+            raise InputError(f"jitter must be below one window ({0.5 / self.fundamental:.6g} s), got {self.jitter}")
+
+    def span(self, sample_rate: float) -> int:
+        return 2 * int(self.window_size(sample_rate))
+
+    def start(self, run: Run) -> Process:
+        size, top = int(self.window_size(run.sample_rate)), sum(self.harmonics)
+        is_plain = self.window == 1 and self.taper == "boxcar" and not (self.leak or self.window_error or self.jitter)
+        offsets = [run.part(rail).random.draw("offset", self.offset) for rail in ("re", "im")] if self.offset else []
+
+        def process(t: Array, u: Array) -> Array:
+            frames = u.reshape(*u.shape[:-1], -1, 2 * size)
+            if is_plain:
+                window = frames[..., :size]
+            else:
+                window = lines.fold(frames * like(self._weights(run, size, frames.shape[-2]), u), top)
+            # The integral against G is a comb: its teeth are the generator's lines.
+            bins = lines.to_bins(window, top)
+            bins *= like(_comb(self.harmonics, size), bins)
+            window = lines.from_bins(bins, top, size)
+            out = lines.unfold(window if u.dtype.kind == "c" else window.real, top).reshape(*window.shape[:-2], -1)
+            if offsets:
+                offset = offsets[0] + 1j * offsets[1] if u.dtype.kind == "c" else offsets[0]
+                out = out + like(np.asarray(offset * min(self.window, 1)), out)
+            return out
+
+        return process
+
+    def start_periodic(self, run: Run) -> Process:
+        return self.start(run)
+
+    def _weights(self, run: Run, size: int, frames: int) -> Array:
+        """The weight of each sample of a frame, for each trial and frame where they differ."""
+        nominal = window_weights(size, self.window, self.taper)
+        if not (self.leak or self.window_error or self.jitter):
+            return wrapped(nominal, 2 * size)
+        length, jitter = whole(size * self.window), self.jitter * run.sample_rate
+        error = np.asarray(run.random.draw("window_error", self.window_error))[..., np.newaxis]
+        edges = np.zeros((1, 2))
+        if jitter:
+            edges = jitter * run.random.normal(2 * frames).reshape(*run.batch, frames, 2)
+        start, stop = edges[..., :1], edges[..., 1:] + length * (1 + error)
+        margin = math.ceil(JITTER_LIMIT * jitter)
+        index = np.arange(-margin, math.ceil(stop.max()) + 1)
+        weights = gate_weights(index, start, stop) * np.exp(self.leak / run.sample_rate * np.minimum(index - stop, 0))
+        shape = taper_values(self.taper, length) if self.taper != "boxcar" else np.ones(math.ceil(length) + 1)
+        scale = nominal.sum() / (shape * gate_weights(np.arange(len(shape)), 0, length)).sum()
+        return np.roll(wrapped(weights * scale * shape.take(index, mode="clip"), 2 * size), -margin, axis=-1)
+
+
+@cached_table
+def _comb(harmonics: tuple[int, ...], size: int) -> Array:
+    return 2.0 * np.bincount(lines.subset_sums(harmonics), minlength=size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FIRProjector(_Integrating, TappedFilter):
+    """The same integral over the last tau seconds: a tapped delay line with G as its taps.
+
+    It is causal, and exact one window after its input is. Between the lines its gain can exceed theirs.
+    """
+
+    def impulse_response(self, sample_rate: float) -> Array:
+        size = self.window_size(sample_rate)
+        taps = window_weights(size, self.window, self.taper) * (2 / size)
+        for harmonic in self.harmonics:
+            taps *= 2 * tone(cycles_per_sample(harmonic * self.fundamental, sample_rate), 0, len(taps), cosine=True)
+        return taps
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResonatorProjector(_Projector):
+    """The paper's addressing by plain filters: in parallel, one band-pass of quality `q` on each line.
+
+    A line at 0 Hz gets a low-pass with its pole at `fundamental / (2 q)`. The bank takes time to settle, and leaks.
+    """
+
+    q: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("q", self.q, above=0)
+        if len(self.harmonics) >= MAX_RESONATOR_QUBITS:
+            raise InputError(
+                f"a resonator bank addresses at most {MAX_RESONATOR_QUBITS} qubits on a wire, got "
+                f"{len(self.harmonics) + 1}: it needs a filter for each line"
+            )
+
+    @property
+    def centres(self) -> list[float]:
+        """The frequency of each filter in Hz, lowest first; 0 is the low-pass."""
+        multiples = np.unique(np.abs(2 * lines.subset_sums(self.harmonics) - sum(self.harmonics)))
+        return (multiples * self.fundamental).tolist()
+
+    @property
+    def time_constant(self) -> float:
+        """The time constant in seconds of the slowest filter."""
+        return self.q / (math.pi * (self.centres[0] or self.fundamental))
+
+    def start(self, run: Run) -> Process:
+        bank = [Cascade(section) for section in self._bank(run.sample_rate)]
+        return lambda t, u: 2 * sum(resonator(u) for resonator in bank)
+
+    def start_periodic(self, run: Run) -> Process:
+        gains = _bank_gains(self, run.period or 1, run.sample_rate)
+        return lambda t, u: filter_period(u, gains)
+
+    def response(self, frequencies: Array, sample_rate: float) -> Array:
+        gains = (cascade_response(section, frequencies, sample_rate) for section in self._bank(sample_rate))
+        return 2 * sum(gains, np.zeros(1))
+
+    def _bank(self, sample_rate: float) -> list[Array]:
+        low_pass = rc_section(self.q / (math.pi * self.fundamental), sample_rate)
+        return [np.array([resonator_section(f, self.q, sample_rate) if f else low_pass]) for f in self.centres]
+
+
+@cached_table
+def _bank_gains(bank: ResonatorProjector, period: int, sample_rate: float) -> Array:
+    return bank.response(np.fft.rfftfreq(period, 1 / sample_rate), sample_rate)

@@ -1,0 +1,70 @@
+"""Recursive filters as second-order sections, with their memory from chunk to chunk."""
+
+import math
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.run import Run
+
+
+class Cascade:
+    """Streams chunks through sections of the form (b0, b1, b2, 1, a1, a2)."""
+
+    def __init__(self, sections: Array) -> None:
+        from scipy.signal import sosfilt  # Slow to import, and most runs of a circuit never need it.
+
+        self._filter, self._sections = sosfilt, np.array(sections, float)
+        self._state = np.zeros((len(sections), 2))
+
+    def __call__(self, samples: Array) -> Array:
+        if samples.ndim > self._state.ndim - 1:
+            self._state = np.repeat(self._state[:, np.newaxis], len(samples), axis=1)
+        samples = np.broadcast_to(samples, (*self._state.shape[1:-1], samples.shape[-1]))
+        if not samples.size:
+            return samples
+        out, self._state = self._filter(self._sections, samples, zi=self._state)
+        return out
+
+
+def cascade_response(sections: Array, frequencies: Array, sample_rate: float) -> Array:
+    """The complex gain of sections in series."""
+    z = np.exp(-2j * np.pi * np.asarray(frequencies) / sample_rate)
+    gain = np.ones_like(z)
+    for b0, b1, b2, a0, a1, a2 in sections:
+        gain *= (b0 + (b1 + b2 * z) * z) / (a0 + (a1 + a2 * z) * z)
+    return gain
+
+
+def rc_section(time_constant: float, sample_rate: float) -> list[float]:
+    """One RC pole, driven by the straight line between samples: its delay is right however short it is."""
+    samples = time_constant * sample_rate
+    step = -math.expm1(-1 / samples)
+    now = 1 - samples * step
+    return [now, step - now, 0.0, 1.0, step - 1, 0.0]
+
+
+def resonator_section(frequency: float, q: float, sample_rate: float) -> list[float]:
+    """An RLC band-pass by the bilinear transform, with unit gain and no phase at `frequency`."""
+    centre = 2 * math.pi * frequency / sample_rate
+    damping = math.sin(centre) / (2 * q)
+    scale = 1 / (1 + damping)
+    return [damping * scale, 0.0, -damping * scale, 1.0, -2 * math.cos(centre) * scale, (1 - damping) * scale]
+
+
+class RecursiveFilter(Block):
+    """A block that is nothing but its `sections`."""
+
+    inputs = 1
+    takes_raw_arrays = True
+
+    def sections(self, sample_rate: float) -> Array:
+        raise NotImplementedError
+
+    def start(self, run: Run) -> Process:
+        cascade = Cascade(self.sections(run.sample_rate))
+        return lambda t, x: cascade(x)
+
+    def response(self, frequencies: Array, sample_rate: float) -> Array:
+        return cascade_response(self.sections(sample_rate), frequencies, sample_rate)
