@@ -1,0 +1,21 @@
+"""`dsp-qubits hardware`."""
+
+from argparse import ArgumentParser, Namespace
+
+from dsp_qubits.cli.common import Answer, add_settings, hardware_from
+from dsp_qubits.qubits.hardware import FIELDS
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("hardware", nargs="?", metavar="NAME|FILE.toml", help="ideal, ad633, soundcard or a file")
+    add_settings(parser)
+    parser.add_argument("--out", metavar="FILE.toml", help="write the file instead of printing it")
+
+
+def execute(args: Namespace) -> Answer:
+    hardware = hardware_from(args)
+    data = {"settings": {key: hardware[key] for key in FIELDS}}
+    if args.out is None:
+        return Answer(data, hardware.to_toml().rstrip())
+    hardware.write(args.out)
+    return Answer({**data, "files": [args.out]}, f"Wrote {args.out}")

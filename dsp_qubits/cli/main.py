@@ -1,0 +1,79 @@
+"""Find the command, run it, and print its answer or its error."""
+
+import argparse
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from dsp_qubits.base.errors import InputError, unknown
+from dsp_qubits.base.version import __version__
+
+COMMANDS = {
+    "run": "run a circuit, and give its counts, fidelity and sound",
+    "shor": "factor a number by Shor's algorithm",
+    "decode": "read a state back from a recording",
+    "hardware": "print a preset as a file to edit",
+    "sweep": "fidelity against one or two settings",
+    "budget": "rank the sources of error",
+    "search": "find the value of a setting that just reaches a fidelity",
+    "truncation": "the paper's delta and r for a cut window",
+    "paper": "reproduce the paper's figures",
+    "draw": "draw a circuit's block diagram",
+    "spice": "export a circuit as an ngspice netlist",
+}
+"""Each has a module of its name with `add_arguments(parser)` and `execute(args) -> Answer`, imported when used."""
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"dsp-qubits: warning: {message}", file=sys.stderr)
+            _dispatch(words)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError as error:
+        return _fail(f"out of memory. {error}")
+    except KeyboardInterrupt:
+        print("dsp-qubits: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    return 0
+
+
+def _dispatch(words: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="dsp-qubits", description="Quantum circuits as analog electronics.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    chosen = next((word for word in words if not word.startswith("-")), None)
+    if chosen is not None and chosen not in COMMANDS:
+        raise unknown("command", chosen, COMMANDS)
+    for name, summary in COMMANDS.items():
+        # Without abbreviations, a new flag can never break a script.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"dsp_qubits.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object, and nothing else")
+            command.set_defaults(execute=module.execute)
+    args = parser.parse_args(words)
+    answer = args.execute(args)
+    text = json.dumps(answer.data, allow_nan=False) if args.json else answer.text
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _fail(message: str) -> int:
+    print(f"dsp-qubits: error: {message}", file=sys.stderr)
+    return BAD_INPUT

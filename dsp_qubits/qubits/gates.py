@@ -1,0 +1,120 @@
+"""Gates as graphs: the paper's Fig. 1. Each function takes wires and gives wires, and its parts come from a kit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.blocks.arithmetic import Constant
+from dsp_qubits.blocks.oscillators import ENCODINGS
+from dsp_qubits.graph.wire import Wire, group
+from dsp_qubits.qubits.kit import Kit
+from dsp_qubits.qubits.unitary import Unitary
+
+Branch = Wire | None
+"""A factor of the state, or None where it is 0 and needs no parts."""
+
+_NEGLIGIBLE = 1e-15
+
+
+def prepare(kit: Kit, phase: float = 0.0) -> Wire:
+    """The product of every qubit's |0>."""
+    psi: Wire | None = None
+    with group("prepare"):
+        for qubit, label in enumerate(kit.labels):
+            with group(f"q{label}"):
+                (zero,) = weigh(kit, ENCODINGS[kit.plan.encoding][:1], kit.oscillator(qubit), "basis")
+                assert zero is not None
+                psi = zero if psi is None else kit.mixer("mix", psi, zero)
+        assert psi is not None
+        psi = kit.tap("out", kit.gain("phase", psi, np.exp(1j * phase)) if phase else psi)
+    return kit.tap("prepare", psi)
+
+
+def split(kit: Kit, psi: Wire, qubit: int, rest: Sequence[int]) -> list[Branch]:
+    """Address a qubit: the factors of its |0> and |1> in `psi`, which are waveforms of the qubits `rest`.
+
+    For `psi = F_s sin + F_c cos`, mix with the qubit's sine and with its cosine, and project each product.
+    """
+    with group(f"q{kit.labels[qubit]}"):
+        sine, cosine = kit.oscillator(qubit)
+        f_s = kit.projector("F_s", kit.mixer("mix_s", psi, sine), rest)
+        f_c = kit.projector("F_c", kit.mixer("mix_c", psi, cosine), rest)
+        if kit.plan.encoding == "sincos":
+            return [f_s, f_c]
+        return weigh(kit, ENCODINGS[kit.plan.encoding].conj(), [f_s, f_c], "F_")
+
+
+def merge(kit: Kit, branches: Sequence[Branch], qubit: int) -> Branch:
+    """Undo `split`: mix each factor with its basis function, and sum."""
+    with group(f"q{kit.labels[qubit]}"):
+        if kit.plan.encoding != "sincos":
+            branches = weigh(kit, ENCODINGS[kit.plan.encoding].T, branches, "back")
+        arms = zip(("remix_s", "remix_c"), branches, kit.oscillator(qubit), strict=True)
+        products = [kit.mixer(name, branch, carrier) for name, branch, carrier in arms if branch]
+        return kit.summer("sum", products) if products else None
+
+
+def weigh(kit: Kit, gains: Array, branches: Sequence[Branch], name: str) -> list[Branch]:
+    """A matrix of amplifiers: output `name`i sums input j times `gains[i, j]`, on the wire `name`i_j."""
+    outputs: list[Branch] = []
+    for i, row in enumerate(gains):
+        terms = [
+            kit.gain(f"{name}{i}_{j}", branch, gain)
+            for j, (gain, branch) in enumerate(zip(row.tolist(), branches, strict=True))
+            if branch and abs(gain) > _NEGLIGIBLE
+        ]
+        outputs.append(kit.summer(f"{name}{i}", terms) if terms else None)
+    return outputs
+
+
+def transform(kit: Kit, psi: Wire, unitary: Unitary) -> Wire:
+    """Address the gate's qubits one within another, apply its gains, and put the state together again.
+
+    Only a control's |1> branch is addressed further; its |0> branch passes by.
+    """
+    rest = list(range(kit.plan.qubits))
+    idle: list[Branch] = []
+    branch: Branch = psi
+    for control in unitary.controls:
+        assert branch is not None
+        rest.remove(control)
+        zero, branch = split(kit, branch, control, rest)
+        idle.append(zero)
+    factors = _split_all(kit, branch, unitary.targets, rest)
+    branch = _merge_all(kit, weigh(kit, unitary.matrix, factors, "u"), unitary.targets)
+    for control in reversed(unitary.controls):
+        branch = merge(kit, [idle.pop(), branch], control)
+    return branch or Constant(value=0)()
+
+
+def gate(kit: Kit, psi: Wire, unitary: Unitary, name: str, *, linked: bool = True) -> Wire:
+    """A whole gate under its name: the transformation at its working level, then the link to the next gate."""
+    with group(name):
+        psi = kit.staged("drive", kit.tap("in", psi), lambda driven: transform(kit, driven, unitary))
+        psi = kit.tap("out", kit.link(psi) if linked else psi)
+    return kit.tap(name, psi)
+
+
+def _split_all(kit: Kit, psi: Branch, targets: tuple[int, ...], rest: list[int]) -> list[Branch]:
+    """The factor of each basis state of the targets. Below the first target, the groups `0` and `1` name its bit."""
+    assert psi is not None
+    rest = [qubit for qubit in rest if qubit != targets[0]]
+    pair = split(kit, psi, targets[0], rest)
+    if len(targets) == 1:
+        return pair
+    factors: list[Branch] = [None] * 2 ** len(targets)
+    for bit, branch in enumerate(pair):
+        with group(str(bit)):
+            factors[bit::2] = _split_all(kit, branch, targets[1:], rest)
+    return factors
+
+
+def _merge_all(kit: Kit, factors: list[Branch], targets: tuple[int, ...]) -> Branch:
+    if len(targets) == 1:
+        return merge(kit, factors, targets[0])
+    pair = []
+    for bit in (0, 1):
+        with group(str(bit)):
+            pair.append(_merge_all(kit, factors[bit::2], targets[1:]))
+    return merge(kit, pair, targets[0])

@@ -1,0 +1,127 @@
+"""The compiled loops of `ladder`. Importing this module compiles them, or loads them from Numba's cache."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.cache import cached_table
+
+_TILE = 512  # Floats in one row of the oscillator tables.
+_LEAF = 4096  # Floats that stay in the first cache while all their remaining rungs are done.
+
+
+def _compiled(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
+    def compile(function: Callable[..., Any]) -> Any:
+        options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+        try:
+            return numba.njit(list(signatures), cache=True, **options)(function)
+        except RuntimeError:  # There is no folder to keep the cache in.
+            return numba.njit(list(signatures), **options)(function)
+
+    return compile
+
+
+def climb(samples: Array, depth: int, down: bool) -> None:
+    """Address the `depth` slowest qubits of one window in place, or mix them back."""
+    if depth:
+        rails = samples.itemsize // 8
+        _climb(samples.view(float), rails, depth, down, _oscillators(len(samples), rails).copy())
+
+
+def weigh(samples: Array, gains: Array, offsets: Array, steps: Array) -> None:
+    """Replace the samples at `offsets` from each index that has no bit of `steps` by their weighted sums."""
+    if gains.dtype.kind == "c":
+        _weigh(samples, np.array(gains, complex, order="C"), offsets, steps)
+    else:
+        rails = samples.itemsize // 8
+        _weigh(samples.view(float), np.array(gains, float, order="C"), offsets * rails, steps * rails)
+
+
+@cached_table
+def _oscillators(size: int, rails: int) -> Array:
+    """Each qubit's sine and cosine over the first tile of its window, once for each rail."""
+    angles = np.pi / size * np.outer(2.0 ** np.arange(size.bit_length() - 1), np.arange(_TILE) // rails)
+    return np.stack([np.sin(angles), np.cos(angles)], axis=1)
+
+
+@_compiled("void(f8[::1], i8, i8, i8, i8, b1, f8[:, ::1])")
+def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, table: Array) -> None:
+    """One rung on each window of `2 * half` floats from `start` to `stop`."""
+    # Half a window on, the faster qubits have changed sign, unless there are none.
+    sign = 1.0 if half == rails else -1.0
+    before, after = (1.0, sign) if down else (sign, 1.0)
+    width = numba.uint64(min(half, _TILE))
+    for offset in range(0, half, _TILE):
+        angle = math.pi * offset / (2 * half)
+        coarse_sin, coarse_cos = math.sin(angle), math.cos(angle)
+        for first in range(start + offset, stop, 2 * half):
+            low, high = numba.uint64(first), numba.uint64(first + half)
+            for j in range(width):
+                sin = table[0, j] * coarse_cos + table[1, j] * coarse_sin
+                cos = table[1, j] * coarse_cos - table[0, j] * coarse_sin
+                a, b = x[low + j], before * x[high + j]
+                x[low + j] = a * sin + b * cos
+                x[high + j] = after * (a * cos - b * sin)
+
+
+@_compiled("void(f8[::1], i8, i8, b1, f8[:, :, ::1])")
+def _climb(x: Array, rails: int, depth: int, down: bool, tables: Array) -> None:
+    """Depth first, so that a window is finished while it is still in the cache."""
+    leaf = min(len(x), _LEAF)
+    for start in range(0, len(x), leaf):
+        for step in range(depth):
+            rung = depth - 1 - step if down else step
+            length = max(len(x) >> rung, leaf)
+            first = start + leaf - length if down else start
+            if first % length == 0:
+                _rung(x, first, first + length, len(x) >> (rung + 1), rails, down, tables[rung])
+
+
+@_compiled("void(f8[::1], f8[:, ::1], i8[::1], i8[::1])", "void(c16[::1], c16[:, ::1], i8[::1], i8[::1])")
+def _weigh(x: Array, gains: Array, offsets: Array, steps: Array) -> None:
+    run = min(steps[0], _TILE)
+    held = np.empty((len(gains), run), x.dtype)
+    g00, g01, g10, g11 = gains[0, 0], gains[0, 1], gains[1, 0], gains[1, 1]
+    for count in range(0, len(x) >> len(steps), run):
+        base = count
+        for step in steps:  # Open a zero bit at each step.
+            base += base & -step
+        if len(gains) == 2:
+            for j in range(run):
+                low, high = numba.uint64(base + offsets[0] + j), numba.uint64(base + offsets[1] + j)
+                x[low], x[high] = g00 * x[low] + g01 * x[high], g10 * x[low] + g11 * x[high]
+        else:
+            for row in range(len(gains)):
+                for j in range(run):
+                    held[row, j] = x[numba.uint64(base + offsets[row] + j)]
+            for row in range(len(gains)):
+                for j in range(run):
+                    total = gains[row, 0] * held[0, j]
+                    for column in range(1, len(gains)):
+                        total += gains[row, column] * held[column, j]
+                    x[numba.uint64(base + offsets[row] + j)] = total
+
+
+@_compiled("void(f8[::1], i8)", "void(c16[::1], i8)")
+def reverse_bits(x: Array, bits: int) -> None:
+    """Swap each element with the one whose index is its own, read backwards. Tiles of 16 by 16 spare the cache."""
+    edge = min(4, bits // 2)
+    inner = bits - 2 * edge
+    mirrored = np.zeros(1 << max(edge, inner), np.int64)
+    width = max(edge, inner)
+    for index in range(1, len(mirrored)):
+        mirrored[index] = mirrored[index >> 1] >> 1 | (index & 1) << (width - 1)
+    for middle in range(1 << inner):
+        other = mirrored[middle] >> (width - inner)
+        if other < middle:
+            continue
+        for top in range(1 << edge):
+            for low in range(1 << edge):
+                i = (top << inner | middle) << edge | low
+                j = (mirrored[low] >> (width - edge) << inner | other) << edge | mirrored[top] >> (width - edge)
+                if other > middle or i < j:
+                    x[i], x[j] = x[j], x[i]

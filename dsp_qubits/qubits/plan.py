@@ -1,0 +1,157 @@
+"""The frequency plan: which qubit oscillates where, and how finely the wire is sampled."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, choice, integer, number, shown
+from dsp_qubits.blocks.lines import are_octaves, subset_sums
+from dsp_qubits.blocks.oscillators import ENCODINGS
+from dsp_qubits.qubits import orthogonality
+
+HIGHEST_F0 = 250.0
+_AUDIBLE_QUBITS = 6  # At 250 Hz their top line is 15,750 Hz.
+_LARGEST_DENOMINATOR = 10**6
+
+
+def audible_f0(qubits: int) -> float:
+    """250 Hz, halved until the top line is below 16 kHz. A frame is then a whole number of samples at 48 kHz."""
+    return math.ldexp(HIGHEST_F0, -max(qubits - _AUDIBLE_QUBITS, 0))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Qubit i oscillates at `harmonics[i] * fundamental` Hz.
+
+    A frame is one period of the fundamental, and a window is half of it.
+
+    >>> plan = Plan.of([100, 200, 300])
+    >>> plan.rank, plan.collisions()
+    (7, [Collision(frequency=0.0, sums=('f0 + f1 - f2', '-f0 - f1 + f2'))])
+    """
+
+    fundamental: float
+    harmonics: tuple[int, ...]
+    encoding: str = "sincos"
+    oversample: int = 1
+
+    def __post_init__(self) -> None:
+        number("the fundamental frequency", self.fundamental, above=0)
+        choice("encoding", self.encoding, ENCODINGS)
+        integer("oversample", self.oversample, least=1)
+
+    @classmethod
+    def octaves(cls, qubits: int, f0: float | None = None, encoding: str = "sincos", oversample: int = 1) -> "Plan":
+        """The paper's plan: qubit i at `f0 * 2**i`."""
+        harmonics = tuple(1 << qubit for qubit in range(integer("qubits", qubits, least=1, most=1000)))
+        return cls(audible_f0(qubits) if f0 is None else f0, harmonics, encoding, oversample)
+
+    @classmethod
+    def of(cls, frequencies: Iterable[float], encoding: str = "sincos", oversample: int = 1) -> "Plan":
+        """Any frequencies in Hz that have a common divisor."""
+        if isinstance(frequencies, str) or not isinstance(frequencies, Iterable):
+            raise InputError(f"frequencies must be a list with one for each qubit, got {shown(frequencies)}")
+        values = [number("frequencies", frequency, above=0) for frequency in frequencies]
+        if not values:
+            raise InputError("frequencies must not be empty")
+        lowest = min(values)
+        ratios = [Fraction(value / lowest).limit_denominator(_LARGEST_DENOMINATOR) for value in values]
+        for value, ratio in zip(values, ratios, strict=True):
+            if abs(float(ratio) * lowest - value) > 1e-14 * value:
+                raise InputError(f"frequencies must have a common divisor, but {value} and {lowest} Hz have none")
+        divisions = math.lcm(*(ratio.denominator for ratio in ratios))
+        return cls(lowest / divisions, tuple(int(ratio * divisions) for ratio in ratios), encoding, oversample)
+
+    @property
+    def qubits(self) -> int:
+        return len(self.harmonics)
+
+    @property
+    def frequencies(self) -> list[float]:
+        return [harmonic * self.fundamental for harmonic in self.harmonics]
+
+    @cached_property
+    def top(self) -> int:
+        """The highest line, in multiples of the fundamental."""
+        return sum(self.harmonics)
+
+    @cached_property
+    def is_octaves(self) -> bool:
+        return are_octaves(self.harmonics)
+
+    @property
+    def lines(self) -> Array:
+        """Each line in multiples of the fundamental: in line b, the qubits whose bit is set have the plus sign."""
+        return 2 * subset_sums(self.harmonics) - self.top
+
+    @cached_property
+    def window_size(self) -> int:
+        """The samples in one window: `oversample * 2**N`, or more if the top line needs them."""
+        return self.oversample << max(self.qubits, self.top.bit_length())
+
+    @property
+    def frame_size(self) -> int:
+        return 2 * self.window_size
+
+    @property
+    def window(self) -> float:
+        """One window in seconds."""
+        return 0.5 / self.fundamental
+
+    @property
+    def sample_rate(self) -> float:
+        return self.frame_size * self.fundamental
+
+    def tuned(self, fundamental: float) -> "Plan":
+        """The same plan at another pitch."""
+        return replace(self, fundamental=fundamental)
+
+    def resized(self, qubits: int) -> "Plan":
+        """Octaves from the same fundamental for another number of qubits."""
+        return Plan.octaves(qubits, self.fundamental, self.encoding, self.oversample)
+
+    def without(self, qubit: int) -> "Plan":
+        """The plan that a qubit leaves behind. Octaves close the gap; other plans keep their frequencies."""
+        if self.qubits == 1:
+            raise InputError("the last qubit cannot leave its wire")
+        if self.is_octaves:
+            return self.resized(self.qubits - 1)
+        rest = self.harmonics[:qubit] + self.harmonics[qubit + 1 :]
+        common = math.gcd(*rest)
+        return replace(self, fundamental=self.fundamental * common, harmonics=tuple(k // common for k in rest))
+
+    def line_vectors(self) -> Array:
+        """Row j holds basis function j on the lines, as in the paper's appendix. See `orthogonality.line_vectors`."""
+        return orthogonality.line_vectors(self.qubits)
+
+    def gram(self) -> Array:
+        """The inner products of the basis functions, scaled so that an orthogonal plan gives the identity."""
+        return orthogonality.gram(self.harmonics, self.encoding)
+
+    @property
+    def rank(self) -> int:
+        """How many of the `2**N` basis functions are independent: the number of distinct signed lines."""
+        if orthogonality.is_superincreasing(self.harmonics):
+            return 2**self.qubits
+        memory.require(32 * 2**self.qubits, f"checking the lines of {self.qubits} qubits")
+        return len(np.unique(subset_sums(self.harmonics)))
+
+    def collisions(self, most: int | None = None) -> list[orthogonality.Collision]:
+        """The frequencies at which lines fall together, lowest first."""
+        return orthogonality.collisions(self.harmonics, self.fundamental, most)
+
+    def check_orthogonal(self) -> None:
+        """Refuse a plan on which states cannot be told apart."""
+        if (rank := self.rank) < 2**self.qubits:
+            (first,) = self.collisions(1)
+            raise InputError(
+                f"frequencies {shown(self.frequencies)} are redundant: the lines {' and '.join(first.sums[:2])} "
+                f"collide at {first.frequency:.10g} Hz, so the basis is not orthogonal "
+                f"(rank {rank} of {2**self.qubits})"
+            )

@@ -1,0 +1,53 @@
+"""Hardware that can be bought, with the source of each figure."""
+
+import math
+from typing import Any, NamedTuple
+
+
+class Preset(NamedTuple):
+    summary: str
+    figures: dict[str, tuple[Any, str]]
+    """By dotted key: the value, and where it comes from."""
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {key: value for key, (value, _) in self.figures.items()}
+
+
+_UNCONFIRMED = "assumed: not confirmed against the AD633 datasheet"
+
+# Noise 89 dB (in) and 96 dB (out) below a full-scale sine, taken as spread evenly over 20 kHz.
+_CARD_NOISE = math.sqrt((10**-8.9 + 10**-9.6) / 2 / 20_000)
+
+PRESETS = {
+    "ideal": Preset("Ideal parts: every gate is exact.", {}),
+    "ad633": Preset(
+        "AD633 multipliers, with ideal filters and amplifiers. Their slew rate (20 V/us) is not modelled.\n"
+        "The oscillators are taken to share one crystal. For AD9833s with a crystal each, set\n"
+        "oscillator.frequency_error = 1e-4.",
+        {
+            "full_scale": (10.0, "AD633 datasheet: the output is X * Y / 10 V"),
+            "level": (0.7, "assumed: leaves room for a branch that peaks above the state"),
+            "mixer.gain_error": (0.0025, "AD633 datasheet: scale error 0.25%"),
+            "mixer.nonlinearity": (0.004, "AD633 datasheet: 0.4%; its cubic shape is assumed"),
+            "mixer.nonlinearity_y": (0.001, "AD633 datasheet: 0.1%; its cubic shape is assumed"),
+            "mixer.bandwidth": (1e6, "AD633 datasheet: 1 MHz"),
+            "mixer.feedthrough": (0.003, _UNCONFIRMED),
+            "mixer.feedthrough_y": (0.001, _UNCONFIRMED),
+            "mixer.offset": (0.005, _UNCONFIRMED + "; the typical value, where the worst is 0.05"),
+            "mixer.saturation": (11.0, _UNCONFIRMED),
+            "mixer.noise": (0.8e-6, "assumed: it fits the datasheet's under 100 uV RMS from 10 Hz to 10 kHz"),
+        },
+    ),
+    "soundcard": Preset(
+        "Gates computed exactly, with the state sent through a PCM290x sound card's output and input after each.",
+        {
+            "max_frequency": (20_000.0, "assumed: the audio band"),
+            "level": (0.9, "assumed: just below clipping"),
+            "bits": (16, "PCM290x datasheet"),
+            "converter.noise": (float(f"{_CARD_NOISE:.3g}"), "PCM290x datasheet: SNR 89 dB in, 96 dB out"),
+            "converter.gain_error": (0.005, "PCM290x datasheet: 1% between the channels"),
+            "converter.highpass": (3.7, "PCM290x datasheet"),
+        },
+    ),
+}

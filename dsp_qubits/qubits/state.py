@@ -1,0 +1,180 @@
+"""A register of qubits, which is a sampled waveform and nothing else."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array, narrowed, power
+from dsp_qubits.base.errors import InputError, integer, shown
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.graph.randomness import generator, settle_seed
+from dsp_qubits.qubits import fused, measurement
+from dsp_qubits.qubits.banks import Readout, as_frame, lock_in_bank, oscillator_bank
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.signals.signal import Signal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dsp_qubits.qubits.sound import Export
+    from dsp_qubits.signals.spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class State:
+    """The waveform of a register on one wire.
+
+    `samples` holds a frame, or just its first window where the second repeats that but for the sign.
+
+    >>> bell = State.from_amplitudes([1, 0, 0, 1])
+    >>> bit, after = bell.measure(0, seed=1)
+    >>> abs(after.amplitudes()).round(9).tolist() == [1 - bit, 0, 0, bit]
+    True
+    """
+
+    samples: Array
+    plan: Plan
+    readout: Readout = field(default_factory=Readout)
+
+    def __post_init__(self) -> None:
+        if self.samples.shape[-1] not in (self.plan.window_size, self.plan.frame_size):
+            raise InputError(f"samples must hold one frame of {self.plan.frame_size}, got {self.samples.shape[-1]}")
+
+    def __repr__(self) -> str:
+        return f"<State of {self.qubits} qubit{'s' * (self.qubits != 1)} from {min(self.frequencies):.6g} Hz>"
+
+    @classmethod
+    def from_amplitudes(
+        cls,
+        amplitudes: ArrayLike,
+        frequencies: Iterable[float] | None = None,
+        *,
+        f0: float | None = None,
+        encoding: str = "sincos",
+        oversample: int = 1,
+    ) -> "State":
+        """Sum the basis functions with these amplitudes, normalised. Qubit 0 is the index's lowest bit."""
+        values = np.asarray(amplitudes)
+        qubits = values.size.bit_length() - 1
+        if values.dtype.kind not in "biufc" or values.ndim != 1 or qubits < 1 or values.size != 2**qubits:
+            raise InputError(f"amplitudes must be a list of 2, 4, 8, ... numbers, got {shown(amplitudes)}")
+        if not np.isfinite(values).all() or not values.any():
+            raise InputError(f"amplitudes must be finite and not all 0, got {shown(amplitudes)}")
+        if frequencies is None:
+            plan = Plan.octaves(qubits, f0, encoding, oversample)
+        elif (plan := Plan.of(frequencies, encoding, oversample)).qubits != qubits or f0 is not None:
+            raise InputError(
+                f"frequencies must have one for each of the {qubits} qubits, without f0; got {plan.qubits}"
+            )
+        memory.require(64 * plan.window_size, f"a wire of {qubits} qubits")
+        plan.check_orthogonal()
+        values = narrowed(values)
+        values /= np.abs(values).max()
+        return cls(oscillator_bank(values / np.linalg.norm(values), plan), plan)
+
+    @classmethod
+    def from_signal(cls, signal: Signal, frequencies: Iterable[float], *, encoding: str = "sincos") -> "State":
+        """The register at `frequencies` in a signal that starts at t = 0, at its own level."""
+        from dsp_qubits.qubits.sound import state_from_signal
+
+        return state_from_signal(signal, frequencies, encoding=encoding)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "State":
+        """The state in a file that `write` made."""
+        from dsp_qubits.qubits.sound import read_state
+
+        return read_state(path)
+
+    @property
+    def qubits(self) -> int:
+        return self.plan.qubits
+
+    @property
+    def frequencies(self) -> list[float]:
+        return self.plan.frequencies
+
+    @property
+    def sample_rate(self) -> float:
+        return self.plan.sample_rate
+
+    @property
+    def signal(self) -> Signal:
+        """One frame, at the rate at which it was simulated."""
+        return Signal(self.frame(), self.sample_rate)
+
+    def frame(self) -> Array:
+        """The samples of one period of the fundamental."""
+        return as_frame(self.samples, self.plan)
+
+    def window(self) -> Array:
+        """The samples of the first window, which is all that an exact projector reads."""
+        return self.samples[..., : self.plan.window_size]
+
+    def amplitudes(self) -> Array:
+        """Read from the waveform by a bank of lock-ins. They are not normalised."""
+        return lock_in_bank(self.samples, self.plan, self.readout)
+
+    def probabilities(self) -> Array:
+        """The squared amplitudes, normalised, by the value of the register."""
+        return power(normalised(self.amplitudes()))
+
+    def fidelity(self, other: "State | ArrayLike") -> float:
+        """The squared overlap with another state or with a list of amplitudes, both normalised."""
+        theirs = other.amplitudes() if isinstance(other, State) else np.asarray(other)
+        if theirs.shape != (2**self.qubits,):
+            raise InputError(f"the other state must have {2**self.qubits} amplitudes, got the shape {theirs.shape}")
+        return min(float(abs(np.vdot(normalised(theirs), normalised(self.amplitudes()))) ** 2), 1.0)
+
+    def measure(
+        self, qubit: int, *, seed: int | None = None, rule: str = "sampled", remove: bool = False
+    ) -> tuple[int, "State"]:
+        """Compare the energies of the qubit's two branches, and return the outcome and the collapsed state.
+
+        `rule` is `sampled`, or `likely` for the stronger branch. With `remove`, the qubit leaves the wire.
+        """
+        integer("qubit", qubit, most=self.qubits - 1)
+        weights = fused.weights(self.window(), self.plan, qubit)
+        bit = measurement.choose(weights, rule, generator(settle_seed(seed), "measure", qubit))
+        if remove:
+            branch = fused.split(self.window(), self.plan, qubit)[bit]
+            return bit, State(branch * float(weights[bit]) ** -0.5, self.plan.without(qubit))
+        keep = measurement.collapse(qubit, bit, weights[bit])
+        return bit, replace(self, samples=fused.gate(self.window(), self.plan, keep))
+
+    def write(self, path: PathLike, **options: Any) -> "Export":
+        """Write the waveform as a loopable WAV or FLAC file. `options` are those of `sound.export`."""
+        from dsp_qubits.qubits.sound import export
+
+        return export(self, path, **options)
+
+    def spectrum(self) -> "Spectrum":
+        """The lines of one frame."""
+
+        return self.signal.spectrum()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from dsp_qubits.report.plots import plot_waveform
+
+        return plot_waveform(self, ax)
+
+    def _repr_html_(self) -> str:
+        from dsp_qubits.report.notebook import state_html
+
+        return state_html(self)
+
+
+def normalised(amplitudes: Array) -> Array:
+    """Amplitudes in double precision, with unit norm along the last axis."""
+    amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=False)
+    norms = np.sqrt(np.vecdot(amplitudes, amplitudes).real)[..., np.newaxis]
+    if not (np.isfinite(norms) & (norms > 0)).all():
+        raise InputError(
+            "the waveform has no amplitudes: its lines are silent or have overflowed. "
+            "The hardware or a spliced block has destroyed the state"
+        )
+    return amplitudes / norms
