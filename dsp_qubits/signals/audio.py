@@ -26,6 +26,7 @@ _MOST_RATE = {".wav": 2**29 - 1, ".flac": 655_350}  # A WAV also states its byte
 _FLOAT_MAX = float(np.finfo(np.float32).max)
 _UNKNOWN_LENGTH = 2**62
 _MP3_RUN_IN = 2**14  # An MP3 frame borrows bits from earlier ones, so decoding must begin well before it.
+_LAST_OGG_PAGE = 2**19  # libsndfile lands on the wrong sample when it seeks into a Vorbis file's last page.
 
 
 def write_chunks(
@@ -166,7 +167,7 @@ class AudioFile:
             self.channels: int = file.channels
             self.frames: int = file.frames
             self.comment: str = file.comment
-            self._run_in = _MP3_RUN_IN if file.format == "MP3" else 0
+            self._format: str = file.format
             if self.channels > 2:
                 raise InputError(f"{path} has {self.channels} channels; only mono and stereo can be read")
             if self.frames >= _UNKNOWN_LENGTH:
@@ -185,14 +186,20 @@ class AudioFile:
         require(16 * count * self.channels, f"reading {self.path}", "read it in pieces with AudioFile")
         rows = np.zeros((0, self.channels))
         if count:
-            run_in = min(self._run_in, start)
+            first = self._safe_start(start)
             with self._opened() as file:
-                rows = self._decode(file, start - run_in, run_in + count)[run_in:]
+                rows = self._decode(file, first, start - first + count)[start - first :]
         if len(rows) < count:
             raise self._cut_off()
         if not np.isfinite(rows).all():
             raise InputError(f"{self.path} holds samples that are NaN or infinite")
         return from_rails(rows[:, 0], rows[:, 1]) if self.channels == 2 else rows[:, 0]
+
+    def _safe_start(self, start: int) -> int:
+        """Where decoding must begin for the sample at `start` to come out right."""
+        if self._format == "OGG":
+            return max(min(start, self.frames - _LAST_OGG_PAGE), 0)
+        return max(start - _MP3_RUN_IN, 0) if self._format == "MP3" else start
 
     def _decode(self, file: Any, start: int, count: int) -> Array:
         try:

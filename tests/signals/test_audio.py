@@ -138,12 +138,15 @@ def test_a_file_written_to_a_pipe_has_no_length_and_is_not_cut_off(tmp_path, con
     assert Signal.read(path).duration == pytest.approx(5, abs=0.25)
 
 
+@needs_ffmpeg
 @pytest.mark.parametrize("suffix", ["mp3", "ogg"])
 def test_a_piece_of_a_compressed_file_equals_that_piece_of_the_whole(tmp_path, suffix):
     path = tmp_path / f"x.{suffix}"
-    soundfile.write(path, np.random.default_rng(0).uniform(-0.5, 0.5, 100_000), 44_100)
+    source = Signal(np.random.default_rng(0).uniform(-0.5, 0.5, 120_000), 44_100).write(tmp_path / "x.wav")
+    subprocess.run(["ffmpeg", "-v", "error", "-i", source, path], check=True)
     whole = soundfile.read(path)[0]
-    np.testing.assert_allclose(AudioFile(path).read(60_001, 3000), whole[60_001:63_001], atol=1e-6)
+    for start in (1, 60_001, 111_000):
+        np.testing.assert_allclose(AudioFile(path).read(start, 3000), whole[start : start + 3000], atol=1e-6)
 
 
 def test_files_that_are_not_usable_audio_are_named(tmp_path):

@@ -4,7 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import dsp_qubits as dq
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks import Qubit
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.sound import decode, export, read_state, state_from_signal, transmit
 from dsp_qubits.qubits.state import State
@@ -116,3 +118,18 @@ def test_a_transmission_is_sent_on_to_decode(tmp_path):
 def test_files_of_format_version_1_still_read(name):
     """These files hold the amplitudes below, and are never written again."""
     np.testing.assert_allclose(decode(FIXTURES / name).amplitudes, [0.5, 0.1j, -0.7, 0.3 + 0.4j], atol=1e-3)
+
+
+def test_a_product_of_qubit_blocks_comes_back_through_a_wav(tmp_path):
+    pairs = {440: (0.6, 0.8j), 880: (0.28, -0.96), 1760: (0.5**0.5, 0.5**0.5)}
+    a, b, c = (Qubit(frequency=frequency, alpha=alpha, beta=beta)() for frequency, (alpha, beta) in pairs.items())
+    path = dq.simulate({"psi": a * b * c}, duration=0.0731, sample_rate=48_000)["psi"].write(tmp_path / "x.wav")
+    state = State.from_signal(Signal.read(path), frequencies=list(pairs))
+    np.testing.assert_allclose(state.amplitudes(), np.kron(pairs[1760], np.kron(pairs[880], pairs[440])), atol=1e-7)
+
+
+@pytest.mark.parametrize("write", [export, transmit])
+def test_further_gates_run_on_a_state_from_a_file(tmp_path, write):
+    path = write(dq.run(dq.Circuit(2).h(0).cx(0, 1)).state, tmp_path / "bell.wav").path
+    result = dq.run(dq.Circuit(2).cx(0, 1).h(0), initial=decode(path).state)
+    assert result.probabilities["00"] == pytest.approx(1)
