@@ -4,9 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dsp_qubits import blocks
+from dsp_qubits.algorithms.factoring import shor
+from dsp_qubits.algorithms.standard import ghz, qft
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.version import __version__
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.load import load_circuit, parse_qasm
 from dsp_qubits.circuits.result import Result
 from dsp_qubits.circuits.runner import run
 from dsp_qubits.circuits.streaming import graph  # As an attribute, it takes the place of the sub-package.
@@ -19,6 +22,17 @@ from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
+
+if TYPE_CHECKING:
+    from dsp_qubits.qubits.sound import decode, export_stages, export_wire, transmit
+
+# These are imported when first used, which keeps the start of a command quick.
+_LATER = {
+    "decode": "qubits.sound",
+    "export_stages": "qubits.sound",
+    "export_wire": "qubits.sound",
+    "transmit": "qubits.sound",
+}
 
 __all__ = [
     "AliasingWarning",
@@ -35,12 +49,31 @@ __all__ = [
     "__version__",
     "address",
     "blocks",
+    "decode",
+    "export_stages",
+    "export_wire",
     "generator",
+    "ghz",
     "graph",
     "group",
+    "load_circuit",
+    "parse_qasm",
+    "qft",
     "read_qubit",
     "record",
     "run",
+    "shor",
     "simulate",
     "stream",
+    "transmit",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

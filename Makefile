@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# This seed gives the paper's 16 in the second register.
+DEMO_SEED := 1
+
+.PHONY: demo test lint bench
+
+demo: .venv/.runs
+	$(BIN)/dsp-qubits shor 21 --seed $(DEMO_SEED) --out out/demo
+
+test: .venv/.develops
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.develops
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.develops
+	$(BIN)/python benchmarks/run.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+.venv/.develops: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	@touch $@ .venv/.runs

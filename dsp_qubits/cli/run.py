@@ -1,0 +1,117 @@
+"""`dsp-qubits run`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.files import check_writable
+from dsp_qubits.circuits.load import load_circuit
+from dsp_qubits.circuits.result import Result
+from dsp_qubits.circuits.runner import run
+from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, tell
+from dsp_qubits.signals.audio import FORMATS
+
+_ROWS = 16
+_BAR = 40
+_SOUNDS = ("wav", "stages", "transmit")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_circuit(parser)
+    parser.add_argument("--shots", type=int, default=1024, metavar="N", help="measurements to draw (1024)")
+    parser.add_argument("--trials", type=int, default=1, metavar="N", help="runs, each with its own parts and noise")
+    add_seed(parser)
+    add_hardware(parser)
+    parser.add_argument("--trace", action="store_true", help="also give the fidelity after each gate")
+    parser.add_argument("--report", metavar="OUT.html", help="write one page with pictures and players")
+    sound = parser.add_argument_group("sound (.wav or .flac)")
+    sound.add_argument("--wav", metavar="OUT", help="write the final state, plain and loopable")
+    sound.add_argument("--stages", metavar="OUT", help="write the state gate by gate, with labels for Audacity")
+    sound.add_argument("--transmit", metavar="OUT", help="write the final state with sync and pilots, for decode")
+    sound.add_argument("--pitch", type=float, metavar="HZ", help="the slowest qubit's frequency in the file")
+    sound.add_argument("--duration", type=float, metavar="SECONDS", help="of --wav, and of each of --stages")
+    sound.add_argument("--rate", type=int, metavar="HZ", help="the file's sample rate (48000)")
+    sound.add_argument("--format", choices=FORMATS, help="of the samples")
+    sound.add_argument("--carrier", nargs="?", type=float, const=True, metavar="HZ", help="write mono, on a carrier")
+
+
+def execute(args: Namespace) -> Answer:
+    _check_outputs(args)
+    hardware, circuit = hardware_from(args), load_circuit(args.file)
+    with progress_bar("run") as progress:
+        result = run(circuit, hardware, shots=args.shots, seed=args.seed, trials=args.trials, progress=progress)
+    data, lines = (result.to_dict(), []) if args.json else ({}, _summary(result))
+    if args.trace:
+        data["trace"] = [{"step": name, "fidelity": f, "fidelity_error": e} for name, (f, e) in result.trace.items()]
+        lines += ["", *(f"after {name:<12} {_fidelity(*score)}" for name, score in result.trace.items())]
+    files = _write_sounds(args, result, data)
+    if args.report:
+        from dsp_qubits.report.page import write_report
+
+        write_report(circuit, result, args.report)
+        files.append(args.report)
+    return Answer({**data, "files": files}, "\n".join([*lines, *(f"Wrote {file}" for file in files)]))
+
+
+def _check_outputs(args: Namespace) -> None:
+    """Find a bad path before the run, not after it."""
+    paths = [path for flag in (*_SOUNDS, "report") if (path := getattr(args, flag)) is not None]
+    taken = {Path(path).resolve() for path in (args.file, args.hardware) if path}
+    for path in paths:
+        check_writable(path)
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path} is named twice: an output must not replace an input or another output")
+        taken.add(Path(path).resolve())
+    for flag in ("pitch", "duration", "rate", "format", "carrier"):
+        users = _SOUNDS[:2] if flag == "duration" else _SOUNDS
+        if getattr(args, flag) is not None and not any(getattr(args, user) for user in users):
+            raise InputError(f"--{flag} needs one of {', '.join(f'--{user}' for user in users)}")
+
+
+def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list[str]:
+    if not any(getattr(args, flag) for flag in _SOUNDS):
+        return []
+    from dsp_qubits.qubits import sound
+
+    options = {"pitch": args.pitch, "sample_rate": args.rate, "format": args.format, "carrier": args.carrier}
+    writers = {
+        "wav": lambda path: sound.export(result.state, path, duration=args.duration, **options),
+        "stages": lambda path: sound.export_stages(result.stages, path, duration=args.duration, **options),
+        "transmit": lambda path: sound.transmit(result.state, path, **options),
+    }
+    exports = {flag: write(path) for flag, write in writers.items() if (path := getattr(args, flag))}
+    for message in dict.fromkeys(export.message for export in exports.values() if export.message):
+        tell(message)
+    for flag, export in exports.items():
+        data[flag] = {
+            key: getattr(export, key) for key in ("gain", "frequencies", "sample_rate", "duration", "carrier")
+        }
+    return [str(path) for export in exports.values() for path in (export.path, export.labels) if path]
+
+
+def _summary(result: Result) -> list[str]:
+    low, high = min(result.frequencies), max(result.frequencies)
+    wires = "one wire" if len(result.wires) == 1 else f"{len(result.wires)} wires, the widest"
+    lines = [
+        f"{result.qubits} qubit{'s' * (result.qubits != 1)} on {wires} at {low:.6g}{f' to {high:.6g}' * (high > low)} Hz, "
+        f"sampled at {result.sample_rate:.10g} Hz; {result.seconds:.3g} s, seed {result.seed}"
+    ]
+    if result.fidelity is not None:
+        trials = f" over {result.trials} trials" if result.trials > 1 else ""
+        advice = " in one trial; --trials gives a mean and its error" if result.fidelity_error is None else ""
+        lines.append(f"fidelity {_fidelity(result.fidelity, result.fidelity_error)}{trials}{advice}")
+    if result.latency:
+        lines.append(f"as a stream it settles in {result.latency:.4g} s")
+    commonest = sorted(result.counts.items(), key=lambda item: -item[1])
+    for key, count in sorted(commonest[:_ROWS]):
+        lines.append(
+            f"  {key}  {count:>{len(str(result.shots))}}  {'#' * round(_BAR * count / commonest[0][1])}".rstrip()
+        )
+    if len(commonest) > _ROWS:
+        lines.append(f"  and {len(commonest) - _ROWS} rarer outcomes, which --json lists")
+    return lines
+
+
+def _fidelity(fidelity: float, error: float | None) -> str:
+    return f"{fidelity:.6f} +- {error:.2g}" if error and error > 1e-14 else f"{fidelity:.6f}"
