@@ -2,21 +2,19 @@
 
 import io
 import itertools
-import os
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
-from dsp_qubits.base.errors import InputError, choice, integer, number
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, choice, number
 from dsp_qubits.base.files import PathLike, replacing
-from dsp_qubits.base.memory import require
-from dsp_qubits.signals import cutoff, wav
+from dsp_qubits.signals import wav
+from dsp_qubits.signals.reader import AudioFile, native_name
+
+__all__ = ["FORMATS", "AudioFile", "wav_bytes", "write_chunks"]
 
 FORMATS = tuple(wav.BITS)
 COMMENT_LIMIT = 2000  # libsndfile reads a WAV comment of over 2045 bytes as empty.
@@ -24,9 +22,6 @@ COMMENT_LIMIT = 2000  # libsndfile reads a WAV comment of over 2045 bytes as emp
 _BLOCK = 2**16
 _MOST_RATE = {".wav": 2**29 - 1, ".flac": 655_350}  # A WAV also states its bytes per second, in 32 bits.
 _FLOAT_MAX = float(np.finfo(np.float32).max)
-_UNKNOWN_LENGTH = 2**62
-_MP3_RUN_IN = 2**14  # An MP3 frame borrows bits from earlier ones, so decoding must begin well before it.
-_LAST_OGG_PAGE = 2**19  # libsndfile lands on the wrong sample when it seeks into a Vorbis file's last page.
 
 
 def write_chunks(
@@ -137,90 +132,10 @@ def _write_flac(path: Path, blocks: Iterable[Array], channels: int, rate: int, f
 
     bits = wav.BITS[format]
     try:
-        with soundfile.SoundFile(_native(path), "w", rate, channels, f"PCM_{bits}", format="FLAC") as file:
+        with soundfile.SoundFile(native_name(path), "w", rate, channels, f"PCM_{bits}", format="FLAC") as file:
             if comment:
                 file.comment = comment
             for rows in blocks:
                 file.write(wav.quantised(rows, bits) << (32 - bits))
     except soundfile.LibsndfileError as error:
         raise InputError(f"cannot write FLAC at {rate} Hz: {error.error_string}") from None
-
-
-def _native(path: PathLike) -> str | bytes:
-    """A name as libsndfile takes it, also when it is not valid UTF-8."""
-    return os.fspath(path) if sys.platform == "win32" else os.fsencode(path)
-
-
-class AudioFile:
-    """A mono or stereo file in any format that libsndfile reads. It is open only while it is being read."""
-
-    def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
-        if self.path.exists() and not (self.path.is_file() or self.path.is_dir()):
-            raise InputError(f"{path} is not a regular file")
-        with open(path, "rb") as raw:
-            if cutoff.is_cut_off(raw):
-                raise self._cut_off()
-            states_length = cutoff.mp3_states_length(raw)
-        with self._opened() as file:
-            self.sample_rate: int = file.samplerate
-            self.channels: int = file.channels
-            self.frames: int = file.frames
-            self.comment: str = file.comment
-            self._format: str = file.format
-            if self.channels > 2:
-                raise InputError(f"{path} has {self.channels} channels; only mono and stereo can be read")
-            if self.frames >= _UNKNOWN_LENGTH:
-                raise InputError(f"{path} does not state its length, as if written to a pipe; convert it to WAV")
-            if file.format == "MP3" and not states_length:
-                self.frames = sum(iter(lambda: len(file.read(_BLOCK, dtype="int16")), 0))
-        self.read(max(self.frames - 1, 0), 1)  # A cut-off FLAC or MP3 shows only when its end is decoded.
-
-    def __repr__(self) -> str:
-        return f"AudioFile({str(self.path)!r})"
-
-    def read(self, start: int, count: int) -> Array:
-        """`count` samples from index `start`, or as many as come before the end. Stereo is complex."""
-        start = integer("start", start)
-        count = max(min(integer("count", count), self.frames - start), 0)
-        require(16 * count * self.channels, f"reading {self.path}", "read it in pieces with AudioFile")
-        rows = np.zeros((0, self.channels))
-        if count:
-            first = self._safe_start(start)
-            with self._opened() as file:
-                rows = self._decode(file, first, start - first + count)[start - first :]
-        if len(rows) < count:
-            raise self._cut_off()
-        if not np.isfinite(rows).all():
-            raise InputError(f"{self.path} holds samples that are NaN or infinite")
-        return from_rails(rows[:, 0], rows[:, 1]) if self.channels == 2 else rows[:, 0]
-
-    def _safe_start(self, start: int) -> int:
-        """Where decoding must begin for the sample at `start` to come out right."""
-        if self._format == "OGG":
-            return max(min(start, self.frames - _LAST_OGG_PAGE), 0)
-        return max(start - _MP3_RUN_IN, 0) if self._format == "MP3" else start
-
-    def _decode(self, file: Any, start: int, count: int) -> Array:
-        try:
-            if file.seekable():
-                file.seek(start)
-                return np.asarray(file.read(count, always_2d=True))
-            return np.asarray(file.read(start + count, always_2d=True)[start:])
-        except RuntimeError:
-            raise self._cut_off() from None
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        import soundfile
-
-        try:
-            file = soundfile.SoundFile(_native(self.path))
-        except (soundfile.LibsndfileError, TypeError):  # The second is for a name in .raw, which has no header.
-            problem = "is empty" if self.path.stat().st_size == 0 else "is not a WAV, FLAC, AIFF, MP3 or Ogg file"
-            raise InputError(f"{self.path} {problem}") from None
-        with file:
-            yield file
-
-    def _cut_off(self) -> InputError:
-        return InputError(f"{self.path} is cut off or damaged: it ends before its header says it does")

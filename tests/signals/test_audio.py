@@ -1,5 +1,6 @@
 """Audio files: what is written comes back, and each way to lose samples in silence is an error."""
 
+import pickle
 import shutil
 import struct
 import subprocess
@@ -129,7 +130,7 @@ def test_a_cut_off_file_is_not_read_as_a_shorter_one(tmp_path, suffix):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("container", ["wav", "mp3"])
+@pytest.mark.parametrize("container", ["wav", "flac", "mp3"])
 def test_a_file_written_to_a_pipe_has_no_length_and_is_not_cut_off(tmp_path, container):
     source = Signal(TONE, RATE).write(tmp_path / "x.wav")
     command = ["ffmpeg", "-v", "error", "-i", source, "-f", container, "-"]
@@ -140,13 +141,15 @@ def test_a_file_written_to_a_pipe_has_no_length_and_is_not_cut_off(tmp_path, con
 
 @needs_ffmpeg
 @pytest.mark.parametrize("suffix", ["mp3", "ogg"])
-def test_a_piece_of_a_compressed_file_equals_that_piece_of_the_whole(tmp_path, suffix):
+def test_a_piece_of_a_compressed_file_equals_that_piece_of_the_whole(tmp_path, capfd, suffix):
     path = tmp_path / f"x.{suffix}"
     source = Signal(np.random.default_rng(0).uniform(-0.5, 0.5, 120_000), 44_100).write(tmp_path / "x.wav")
     subprocess.run(["ffmpeg", "-v", "error", "-i", source, path], check=True)
     whole = soundfile.read(path)[0]
     for start in (1, 60_001, 111_000):
         np.testing.assert_allclose(AudioFile(path).read(start, 3000), whole[start : start + 3000], atol=1e-6)
+    assert pickle.loads(pickle.dumps(AudioFile(path))).frames == len(whole)
+    assert capfd.readouterr().err == ""
 
 
 def test_files_that_are_not_usable_audio_are_named(tmp_path):

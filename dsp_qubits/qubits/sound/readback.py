@@ -64,6 +64,8 @@ def read_described(file: AudioFile, description: Description) -> State:
 
     def read(start: int, count: int) -> Array:
         samples = file.read(start, count)
+        if max(np.abs(samples.real).max(), np.abs(samples.imag).max()) > 0.99:  # An export stays below 0.71.
+            raise InputError(f"{file.path} is clipped: it reaches full scale, so it was amplified after its export")
         return samples if description.channels == 2 else samples.real
 
     plan, carrier = description.plan(), description.carrier

@@ -72,6 +72,7 @@ def test_a_signal_that_cannot_hold_the_state_is_refused(signal, cause):
     [
         ("sox x.wav y.wav", "no description"),
         ("ffmpeg -i x.wav -ac 1 y.wav", "mono mix"),
+        ("ffmpeg -i x.wav -af volume=4 y.wav", "clipped"),
         ("ffmpeg -i x.wav -ss 0.001 y.wav", "cut off or edited"),
     ],
 )
