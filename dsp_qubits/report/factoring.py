@@ -1,0 +1,61 @@
+"""A run of Shor's algorithm as files to hear and to look at."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dsp_qubits.algorithms.factoring import Factoring
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.report.figures import new_figure, save_figure
+from dsp_qubits.report.plots import plot_lines, plot_waveform
+
+_TITLES = {
+    "superposition": "Superposition of every x",
+    "exponentiated": "With {base}^x mod {number} in the second register",
+    "measured": "After the second register gave {second_register}",
+    "transformed": "After the Fourier transform",
+}
+
+
+def write_factoring(result: Factoring, folder: PathLike) -> tuple[list[Path], list[str]]:
+    """Write a WAV of each stage, `waveforms.png` and `spectrum.png`. Gives the files, and notes for a listener."""
+    if not result.stages:
+        raise InputError(f"{result.number} was factored without qubits, so there are no waveforms to write")
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    paths: list[Path] = []
+    notes: dict[str, list[str]] = {}
+    for place, (name, state) in enumerate(result.stages.items(), 1):
+        export = state.write(folder / f"{place}-{name}.wav")
+        paths.append(export.path)
+        if export.message:
+            notes.setdefault(export.message, []).append(export.path.name)
+    paths.append(save_figure(_waveforms(result), folder / "waveforms.png"))
+    paths.append(save_figure(_spectrum(result), folder / "spectrum.png"))
+    return paths, [f"{', '.join(names)}: {note}" for note, names in notes.items()]
+
+
+def _waveforms(result: Factoring) -> Figure:
+    figure, axes = new_figure(len(result.stages), size=(9, 2.3 * len(result.stages)), squeeze=False)
+    for place, (ax, (name, state)) in enumerate(zip(axes.flat, result.stages.items(), strict=True), 1):
+        title = _TITLES[name].format_map(vars(result))
+        plot_waveform(state, ax).set_title(f"{place}. {title} ({state.qubits} qubits)", loc="left", fontsize="medium")
+    figure.align_ylabels()
+    return figure
+
+
+def _spectrum(result: Factoring) -> Figure:
+    chances = np.array(result.spectrum)
+    figure, ax = new_figure(size=(9, 3.6))
+    values = np.flatnonzero(chances > 1e-4 * chances.max())
+    plot_lines(ax, values, chances[values])
+    ax.set(xlabel="Value of the first register", ylabel="Probability", xlim=(-0.02 * len(chances), len(chances)))
+    ax.spines[["top", "right"]].set_visible(False)
+    spacing = f"{len(chances)} / {result.period}" if "transformed" in result.stages else result.period
+    product = " x ".join(map(str, result.factors))
+    ax.set_title(f"Peaks {spacing} apart: the period is {result.period}, so {result.number} = {product}", loc="left")
+    return figure

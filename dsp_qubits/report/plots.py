@@ -1,0 +1,212 @@
+"""Plots of waveforms, spectra, amplitudes and counts.
+
+Each draws on matplotlib axes and returns them. Without axes it opens a pyplot figure, for `plt.show()` and Jupyter.
+"""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.circuits.result import Result
+from dsp_qubits.qubits.state import State, normalised
+from dsp_qubits.report.figures import BLUE, GREY, ORANGE
+from dsp_qubits.signals.series import Series
+from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.spectrum import Spectrum
+
+_COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
+_MOST_BARS = 32
+_LONGEST_KEY = 24
+_FAINT = 1e-3  # Of the strongest line: less than a pixel.
+_RAIL_STYLES: dict[str, dict[str, Any]] = {
+    "real": {"label": "real", "color": BLUE},
+    "imaginary": {"label": "imaginary", "color": ORANGE, "alpha": 0.75},
+}
+_TIMES = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+_FREQUENCIES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
+
+
+def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
+    """Samples against time, with both rails of a complex wire.
+
+    A state is one frame, drawn as the smooth wave through its samples. A long signal is drawn as its envelope,
+    and a batch as its first trial over the range of all.
+    """
+    if not isinstance(source, Signal | State):
+        raise InputError(f"a waveform plot needs a Signal or a State, got {shown(source)}")
+    signal = _smooth(source) if isinstance(source, State) else source
+    if not signal.samples.size:
+        raise InputError("a signal with no samples has no plot")
+    trials = signal.samples.reshape(-1, signal.samples.shape[-1])
+    scale, unit = _unit(signal.duration, _TIMES)
+    starts = _column_starts(trials.shape[1], keep=4 * _COLUMNS)
+    times = starts / signal.sample_rate / scale
+    rails = _rails(trials)
+    ax = _axes(ax)
+    for name, rail in rails.items():
+        # A real wire takes the next colour of the axes, so that several signals can share them.
+        style = _RAIL_STYLES[name] if len(rails) > 1 else {}
+        if len(starts) == trials.shape[1]:
+            (line,) = ax.plot(times, rail[0], linewidth=1.3 if len(starts) < 2500 else 0.6, **style)
+        else:
+            strokes = np.column_stack(_extremes(rail[:1], starts)).reshape(-1)
+            (line,) = ax.plot(times.repeat(2), strokes, linewidth=0.6, **style)
+        if len(trials) > 1:
+            label = f"range of {len(trials)} trials" if name == "real" else None
+            ax.fill_between(times, *_extremes(rail, starts), color=line.get_color(), alpha=0.2, lw=0, label=label)
+    ax.margins(x=0)
+    return _finish(ax, f"Time ({unit})", "Level (full scale)", legend=len(rails) > 1 or len(trials) > 1)
+
+
+def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> Axes:
+    """The peak amplitude of each line, over the band that holds the visible ones. A batch gives its RMS."""
+    spectrum = source.spectrum() if isinstance(source, Signal | State) else source
+    if not isinstance(spectrum, Spectrum):
+        raise InputError(f"a spectrum plot needs a Spectrum, a Signal or a State, got {shown(source)}")
+    trials = spectrum.amplitudes.reshape(-1, len(spectrum.frequencies))
+    levels = np.sqrt(np.mean(trials**2, axis=0))
+    seen = np.flatnonzero(levels > _FAINT * levels.max())
+    if len(seen) > _COLUMNS:
+        seen = np.array([part[levels[part].argmax()] for part in np.array_split(seen, _COLUMNS)])
+    reach = 1.1 * np.abs(spectrum.frequencies[seen]).max(initial=0) or np.abs(spectrum.frequencies).max() or 1.0
+    scale, unit = _unit(reach / 3, _FREQUENCIES)
+    ax = _axes(ax)
+    plot_lines(ax, spectrum.frequencies[seen] / scale, levels[seen])
+    ax.set_xlim(-reach / scale * (1 if spectrum.frequencies[0] < 0 else 0.02), reach / scale)
+    over = f",\nRMS of {len(trials)} trials" if len(trials) > 1 else ""
+    return _finish(ax, f"Frequency ({unit})", f"Peak level (full scale){over}")
+
+
+def plot_amplitudes(state: State, ax: Axes | None = None, ideal: State | ArrayLike | None = None) -> Axes:
+    """The normalised amplitudes that lock-ins read from a state, as bars; of more than 32, the largest.
+
+    `ideal` is marked over them, turned to the state's global phase, which fidelity ignores too.
+    """
+    if not isinstance(state, State):
+        raise InputError(f"an amplitude plot needs a State, got {shown(state)}")
+    size = 2**state.qubits
+    rows = [normalised(state.amplitudes().reshape(-1, size)[0])]
+    if ideal is not None:
+        target = ideal.amplitudes() if isinstance(ideal, State) else np.asarray(ideal)
+        if target.shape != (size,) or target.dtype.kind not in "biufc" or not 0 < np.abs(target).max() < np.inf:
+            raise InputError(f"ideal must be {size} finite amplitudes that are not all 0, got {shown(ideal)}")
+        rows.append(normalised(target) * np.exp(1j * np.angle(np.vdot(target, rows[0]))))
+    values = np.array(rows)
+    sizes = np.abs(values).max(axis=0)
+    kept = np.arange(size) if size <= 16 else _largest(np.where(sizes > _FAINT * sizes.max(), sizes, 0))
+    rails = _rails(values[:, kept])
+    ax, width = _axes(ax), 0.76 / len(rails)
+    for place, ((name, rail), colour) in enumerate(zip(rails.items(), (BLUE, ORANGE), strict=False)):
+        x = np.arange(len(kept)) + width * (place - (len(rails) - 1) / 2)
+        ax.bar(x, rail[0], width, color=colour, label=name if len(rails) > 1 else "measured")
+        if ideal is not None:
+            ax.hlines(rail[1], x - width / 2, x + width / 2, "black", label="" if place else "ideal", zorder=3)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.use_sticky_edges = False  # Or a mark at 0 would lie under the frame.
+    _name_bars(ax, [f"{index:0{state.qubits}b}" for index in kept])
+    part = f"; the {len(kept)} largest of {size}" if len(kept) < size else ""
+    legend = len(rails) > 1 or ideal is not None
+    return _finish(ax, f"Basis state (qubit 0 last{part})", "Amplitude (normalised)", legend=legend)
+
+
+def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> Axes:
+    """The shots of each outcome, as bars; of more than 32 outcomes, the most frequent."""
+    counts = source.counts if isinstance(source, Result) else source
+    if not isinstance(counts, Mapping) or not all(isinstance(n, Real) and 0 <= n < np.inf for n in counts.values()):
+        raise InputError(f"a counts plot needs a Result, or outcomes mapped to their shots; got {shown(source)}")
+    keys = sorted(counts, key=str)
+    shots = np.array([counts[key] for key in keys], dtype=float)
+    kept = np.arange(len(keys)) if len(keys) <= _MOST_BARS else _largest(shots)
+    ax = _axes(ax)
+    ax.bar(range(len(kept)), shots[kept], 0.76, color=BLUE)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    _name_bars(ax, [str(keys[index]) for index in kept])
+    if len(kept) == len(keys):
+        return _finish(ax, "Outcome", "Shots")
+    share = 100 * shots[kept].sum() / (shots.sum() or 1)
+    return _finish(ax, f"Outcome (top {len(kept)} of {len(keys)}: {share:.3g}% of the shots)", "Shots")
+
+
+def plot_lines(ax: Axes, places: Array, heights: Array) -> None:
+    """Upright lines from 0, with heads where they are few."""
+    is_sparse = len(places) <= 64
+    (heads,) = ax.plot(places, heights, "o" if is_sparse else " ", markersize=3.5)
+    ax.vlines(places, 0, heights, heads.get_color(), linewidth=1.4 if is_sparse else 0.8)
+    ax.set_ylim(0, 1.08 * max(ax.dataLim.y1, 0) or 1)
+
+
+def _smooth(state: State) -> Signal:
+    """A frame with enough points to look like the wave. Its own samples may be as few as two to a cycle."""
+    signal = state.signal
+    count = signal.samples.shape[-1]
+    size = max(min(8 * count, 2**19), 1024)
+    if size <= count or signal.samples.ndim > 1:
+        return signal
+    return Signal(Series.of_period(signal.samples).period(size), size / signal.duration)
+
+
+def _rails(values: Array) -> dict[str, Array]:
+    """The real part, and the imaginary one unless it is only rounding."""
+    if values.dtype.kind != "c" or np.abs(values.imag).max() <= 1e-6 * np.abs(values.real).max():
+        return {"real": values.real}
+    return {"real": values.real, "imaginary": values.imag}
+
+
+def _column_starts(count: int, keep: int) -> Array:
+    return np.arange(count) if count <= keep else np.arange(_COLUMNS) * count // _COLUMNS
+
+
+def _extremes(trials: Array, starts: Array) -> tuple[Array, Array]:
+    """The least and the greatest sample in each column, over all trials."""
+    low, high = np.minimum.reduceat(trials, starts, axis=1), np.maximum.reduceat(trials, starts, axis=1)
+    return low.min(axis=0), high.max(axis=0)
+
+
+def _largest(sizes: Array) -> Array:
+    """The places of the largest that are not 0, in their own order. Rounding does not break a tie."""
+    places = np.flatnonzero(sizes)
+    return np.sort(places[np.argsort(-sizes[places].round(9), kind="stable")[:_MOST_BARS]])
+
+
+def _unit(size: float, units: Sequence[tuple[float, str]]) -> tuple[float, str]:
+    return next((unit for unit in units if size >= unit[0]), units[-1])
+
+
+def _name_bars(ax: Axes, names: list[str]) -> None:
+    """Label the bars: upright where the names would touch, and without the middle of a very long one."""
+    half = _LONGEST_KEY // 2
+    names = [name if len(name) <= _LONGEST_KEY else f"{name[: half - 1]}…{name[-half:]}" for name in names]
+    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 2)  # In points.
+    longest = 1 + max(map(len, names), default=0)
+    fits = 6 * longest < room
+    size = 9.5 if fits else min(9.5, 0.95 * room, 150 / longest)
+    ax.set_xticks(range(len(names)), names, family="monospace", size=size, rotation=0 if fits else 90, parse_math=False)
+    spare = 1.0 if len(names) < 3 else 0.6
+    ax.set_xlim(-spare, len(names) - 1 + spare)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be matplotlib axes, got {shown(ax)}")
+    return ax
+
+
+def _finish(ax: Axes, x: str, y: str, *, legend: bool = False) -> Axes:
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", alpha=0.25)
+    if legend:  # Above the axes, where it covers no data.
+        spacing = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1}
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small", **spacing)
+    return ax
