@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # This seed gives the paper's 16 in the second register.
-DEMO_SEED := 1
+DEMO_SEED := 2
 
 .PHONY: demo test lint bench
 

@@ -18,11 +18,13 @@ MAX_BYTES = 2**16
 def read(path: PathLike) -> dict[str, Any]:
     """The settings in a file. One without a `version` is of version 1."""
     content = read_text(path, limit=MAX_BYTES)
+    if not content.strip():
+        raise InputError(f"{path} is empty; `dsp-qubits hardware` prints a file to start from")
     try:
         settings = tomllib.loads(content)
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = f": {shown(content.splitlines()[int(place[1]) - 1].strip())}" if place and content.strip() else ""
+        line = ": " + shown(content.split("\n")[int(place[1]) - 1].strip()) if place else ""
         raise InputError(f"{path} is not valid TOML: {error}{line}") from None
     except RecursionError:
         raise InputError(f"{path} nests lists or tables too deeply to be a hardware file") from None

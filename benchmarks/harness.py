@@ -1,0 +1,89 @@
+"""Timing, memory and peers for the benchmarks."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+PEERS = Path(os.environ.get("PEERS", Path(__file__).resolve().parents[2] / "shared" / "peers"))
+PEER_PYTHON = os.environ.get("PEER_PYTHON", "/usr/bin/python3")
+
+
+@dataclass
+class Row:
+    """One job beside its baseline. `ratio` is ours over the baseline, so less is better."""
+
+    job: str
+    ours: float
+    baseline: float | None
+    unit: str = "s"
+    must: float | None = None
+    goal: float | None = None
+
+    @property
+    def ratio(self) -> float | None:
+        return None if self.baseline is None else self.ours / self.baseline
+
+    @property
+    def verdict(self) -> str:
+        if self.ratio is None:
+            return "no peer"
+        if self.must is None:
+            return ""
+        return "MISSED" if self.ratio > self.must else "goal" if self.goal and self.ratio <= self.goal else "met"
+
+    def __str__(self) -> str:
+        cells = [self.job, self._amount(self.ours), self._amount(self.baseline)]
+        return "| " + " | ".join([*cells, *map(self._times, (self.ratio, self.must, self.goal)), self.verdict]) + " |"
+
+    def _amount(self, value: float | None) -> str:
+        if value is None:
+            return ""
+        if self.unit == "MB":
+            return f"{value / 1e6:.0f} MB"
+        scale, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms")) if value >= s), (1e-6, "µs"))
+        return f"{value / scale:.3g} {unit}"
+
+    @staticmethod
+    def _times(ratio: float | None) -> str:
+        return "" if ratio is None else f"1/{1 / ratio:.3g}" if ratio < 0.34 else f"{ratio:.3g}"
+
+
+HEADER = "| Job | Ours | Baseline | Ratio | Must | Goal | |\n|---|--:|--:|--:|--:|--:|---|"
+
+
+def least(job: Callable[[], object], repeats: int = 5) -> float:
+    """The least time of several calls, after one to warm up."""
+    times = []
+    for _ in range(repeats + 1):
+        started = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - started)
+    return min(times[1:])
+
+
+def check(condition: object, what: str) -> None:
+    if not condition:
+        sys.exit(f"wrong answer: {what}")
+
+
+def peer(script: str, *arguments: str, repeats: int = 4) -> list[dict[str, float]]:
+    """The answers of several runs of a GNU Radio script; none if it or GNU Radio is not installed."""
+    if not (PEERS / script).exists() or not Path(PEER_PYTHON).exists():
+        return []
+    if subprocess.run([PEER_PYTHON, "-c", "import gnuradio.gr"], capture_output=True).returncode:
+        return []
+    command = [PEER_PYTHON, str(PEERS / script), *arguments]
+    return [json.loads(subprocess.check_output(command).splitlines()[-1]) for _ in range(repeats)]
+
+
+def in_new_process(code: str, setup: str = "") -> tuple[int, int]:
+    """The peak resident bytes of a new Python process after `setup`, and after `code` too. It needs Linux."""
+    peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    script = "\n".join(["import dsp_qubits as dq", setup, peak, code, peak])
+    before, after = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent).split()
+    return 1024 * int(before), 1024 * int(after)

@@ -1,0 +1,166 @@
+"""The benchmark jobs. Each checks its answer, and yields its rows."""
+
+import math
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import scipy.fft
+from harness import Row, check, in_new_process, least, peer
+from scipy.special import hyp1f1
+
+import dsp_qubits as dq
+from dsp_qubits.blocks import LockIn, Noise, Oscillator
+
+ONE_WIRE = dq.Hardware(layout="one")
+
+
+def lockin_chain() -> tuple[dq.Wire, dq.Wire]:
+    wire = Oscillator(frequency=1000)() * Oscillator(frequency=250)() + Noise(rms=0.01)()
+    return LockIn(frequency=1250, time_constant=0.05, order=4)(wire)
+
+
+def layers(qubits: int, count: int) -> dq.Circuit:
+    """A complex state, then `count` gates that walk along the qubits."""
+    circuit = dq.Circuit(qubits).rx(1, 0)
+    for gate in range(count):
+        circuit.cx(gate % qubits, (gate + 1) % qubits) if gate % 2 else circuit.u(1, 2, 3, gate % qubits)
+    return circuit
+
+
+def fft_pair(samples: int) -> float:
+    data = np.random.default_rng(0).normal(size=(samples, 2)).view(complex).ravel()
+    return least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 7)
+
+
+def per_gate(start: Callable[[], dq.Circuit], add: Callable[[dq.Circuit], object], hardware: dq.Hardware) -> float:
+    """The time that the gates of `add` put on a run, for each of them."""
+    short, long = start(), start()
+    add(long)
+    floor = 0.5 if hardware.faults else 1 - 1e-9
+    check(dq.run(long, hardware, seed=1).fidelity > floor, "the fidelity of the timed gates")
+    times = [min(dq.run(c, hardware, shots=0, seed=1).seconds for _ in range(3)) for c in (short, long)]
+    return (times[1] - times[0]) / (len(long.operations) - len(short.operations))
+
+
+def ghz() -> Iterator[Row]:
+    answers = peer("gnuradio_ghz.py", "--qubits", "12")
+    check(all(answer["infidelity"] < 1e-6 for answer in answers), "GNU Radio's GHZ state")
+    check(dq.run(dq.ghz(12)).fidelity > 1 - 1e-9, "our GHZ state")
+    theirs = min((answer["build_seconds"] + answer["run_seconds"] for answer in answers), default=None)
+    yield Row(
+        "GHZ-12, built and run / GNU Radio", least(lambda: dq.run(dq.ghz(12)), 20), theirs, must=1 / 20, goal=0.01
+    )
+
+
+def noisy_trials() -> Iterator[Row]:
+    answers = peer("gnuradio_ghz.py", "--snr-db", "30", "--trials", "10000")
+    law = 15 / 16 * hyp1f1(1, 17, -16 / 4e-3)
+    check(all(0.6 < answer["infidelity"] / law < 1.2 for answer in answers), "GNU Radio's noisy GHZ state")
+    theirs = min((answer["seconds_per_trial"] for answer in answers), default=None)
+    for precision in ("double", "single"):
+        job = partial(dq.run, dq.ghz(4), dq.Hardware(snr_db=30, precision=precision), trials=10_000, seed=1)
+        check(abs(1 - job().fidelity - law) < 4 * job().fidelity_error, "our noisy GHZ state")
+        name = f"Noisy GHZ-4, per trial, {precision} precision / GNU Radio"
+        yield Row(name, least(job) / 10_000, theirs, must=1 / 3, goal=0.1)
+
+
+def lockin() -> Iterator[Row]:
+    answers = peer("gnuradio_lockin.py")
+    check(all(abs(answer["amplitude"] - 0.5) < 1e-3 for answer in answers), "GNU Radio's lock-in")
+    job = partial(dq.simulate, lockin_chain(), 2**22 / 48_000, seed=1)
+    check(abs(math.hypot(*(signal.samples[-1] for signal in job())) - 0.5) < 1e-3, "our lock-in")
+    theirs = min((answer["seconds"] for answer in answers), default=None)
+    yield Row("Lock-in chain, 2**22 samples / GNU Radio", least(job), theirs, must=1, goal=1 / 3)
+
+
+def ideal_gates() -> Iterator[Row]:
+    for n in (16, 18, 20, 22):
+        pair = fft_pair(2**n)
+        sets: dict[str, Callable[[dq.Circuit], object]] = {
+            "u": lambda circuit, n=n: [circuit.u(1, 2, 3, qubit) for qubit in range(n)],
+            "cx": lambda circuit, n=n: [circuit.cx(qubit, (qubit + 1) % n) for qubit in range(n)],
+        }
+        for name, add in sets.items():
+            ours = per_gate(partial(layers, n, 0), add, ONE_WIRE)
+            yield Row(f"Ideal `{name}`, {n} qubits, complex / FFT pair", ours, pair, must=1.5, goal=0.5)
+
+
+def ad633_gates() -> Iterator[Row]:
+    hardware, qubits = dq.Hardware.load("ad633"), (0, 4, 9, 12)
+    pair = fft_pair(dq.run(dq.Circuit(14), hardware).state.plan.frame_size)
+    for kind, start in (("real", partial(dq.Circuit, 14)), ("complex", partial(layers, 14, 0))):
+        ours = per_gate(start, lambda circuit: [circuit.h(qubit) for qubit in qubits], hardware)
+        yield Row(f"`ad633` `h`, 14 qubits, {kind} / FFT pair", ours, pair, must=12, goal=4)
+        ours = per_gate(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
+        yield Row(f"`ad633` `cx`, 14 qubits, {kind} / FFT pair", ours, pair, must=24, goal=8)
+
+
+def shor() -> Iterator[Row]:
+    job = partial(subprocess.check_output, [sys.executable, "-m", "dsp_qubits", "shor", "21"])
+    check(b"3 x 7" in job(), "the factors of 21")
+    baseline = least(partial(subprocess.check_output, [sys.executable, "-c", "import numpy, scipy.fft"]), 9)
+    yield Row("`shor 21`, whole process / importing numpy and scipy.fft", least(job, 9), baseline, must=2.5, goal=1.5)
+
+
+def memory() -> Iterator[Row]:
+    setup = "from jobs import *; dq.run(layers(16, 2))"
+    for gates in (10, 100):
+        before, after = in_new_process(f"assert dq.run(layers(22, {gates}), ONE_WIRE).fidelity > 1 - 1e-9", setup)
+        yield Row(f"Memory added by 22 qubits, {gates} gates / one window", after - before, 16 * 2**22, "MB", 10, 4)
+    yield Row("The same, whole process / one window", after, 16 * 2**22, "MB", 10, 4)
+    with tempfile.TemporaryDirectory() as folder:
+        code = f"dq.record(lockin_chain(), {folder + '/hour.wav'!r}, 3600, seed=1)"
+        _, peak = in_new_process(code, "from jobs import lockin_chain")
+    yield Row("An hour of the lock-in chain to a file / 200 MB", peak, 2e8, "MB", 1)
+    _, peak = in_new_process("assert 0.98 < dq.run(dq.ghz(12), dq.Hardware(snr_db=30), trials=10_000).fidelity < 0.99")
+    yield Row("10,000 noisy trials of GHZ-12 / 1 GB", peak, 1e9, "MB", 1)
+
+
+def scaling() -> Iterator[Row]:
+    noisy = dq.Hardware(snr_db=30)
+    jobs: dict[str, Callable[[int], object]] = {
+        "gates": lambda scale: dq.run(layers(10, 500 * scale)),
+        "trials": lambda scale: dq.run(dq.ghz(4), noisy, trials=20_000 * scale),
+        "duration": lambda scale: sum(1 for _ in dq.stream(lockin_chain(), 60 * scale)),
+    }
+    for name, job in jobs.items():
+        yield Row(f"Ten times the {name} / once", least(partial(job, 10)), least(partial(job, 1)), must=11)
+    wide = dq.Circuit(10)
+    for qubit in range(10):
+        wide.h(qubit)
+    added = least(lambda: dq.run(wide, shots=100_000)) - least(lambda: dq.run(wide, shots=0))
+    yield Row("100,000 shots on 10 qubits / 20 ms", added, 0.02, must=1)
+
+
+def aer() -> Iterator[Row]:
+    """For scale only: a state-vector simulator makes no waveform."""
+    try:
+        from qiskit import QuantumCircuit
+        from qiskit_aer import AerSimulator
+    except ImportError:
+        simulator = None
+    else:
+        simulator = AerSimulator(method="statevector")
+    for name, circuit in {
+        "GHZ-12": dq.ghz(12),
+        "GHZ-24": dq.ghz(24),
+        "200 gates on 20 qubits": layers(20, 199),
+    }.items():
+        check(dq.run(circuit, ONE_WIRE).fidelity > 1 - 1e-9, name)
+        theirs = None
+        if simulator is not None:
+            twin = QuantumCircuit(circuit.qubits)
+            for gate in circuit.operations:
+                getattr(twin, gate.name)(*gate.parameters, *gate.qubits)
+            twin.measure_all()
+            theirs = least(lambda twin=twin: simulator.run(twin, shots=1024).result(), 3)
+            if name.startswith("GHZ"):
+                check(len(simulator.run(twin).result().get_counts()) == 2, f"Aer's {name}")
+        yield Row(f"{name} on one wire / Qiskit Aer", least(partial(dq.run, circuit, ONE_WIRE), 3), theirs)
+
+
+JOBS = (ghz, noisy_trials, lockin, ideal_gates, ad633_gates, shor, memory, scaling, aer)

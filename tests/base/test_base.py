@@ -1,0 +1,64 @@
+import csv
+
+import numpy as np
+import pytest
+
+from dsp_qubits import InputError
+from dsp_qubits.base import cache, errors, files, tables
+
+TEXT = "a = 1\n# µ\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_text_reads_the_same_however_it_was_saved(encoding, end):
+    assert files.decode_text(TEXT.replace("\n", end).encode(encoding), "f") == TEXT
+
+
+def test_binary_and_oversized_files_are_refused(tmp_path):
+    with pytest.raises(InputError, match="not a text file"):
+        files.decode_text(b"RIFF\0\0\0\0WAVE", "f")
+    (tmp_path / "f").write_text("x" * 2000)
+    with pytest.raises(InputError, match="limit of 1 KiB"):
+        files.read_text(tmp_path / "f", limit=1024)
+
+
+def test_an_interrupted_write_leaves_the_earlier_file_and_nothing_else(tmp_path):
+    path = files.write_text(tmp_path / "f.txt", "earlier")
+
+    def interrupted():
+        with files.replacing(path) as temporary:
+            temporary.write_text("half")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("f.txt", "earlier")]
+
+
+def test_writing_through_a_link_keeps_the_link(tmp_path):
+    target = files.write_text(tmp_path / "target", "old")
+    (tmp_path / "link").symlink_to(target)
+    files.write_text(tmp_path / "link", "new")
+    assert (tmp_path / "link").is_symlink()
+    assert target.read_text() == "new"
+
+
+def test_text_in_a_table_is_no_formula(tmp_path):
+    path = tables.write_csv(tmp_path / "t.csv", ["name", "x"], [["=1+1", -0.1], ["a,b", np.float64(1 / 3)]])
+    assert list(csv.reader(path.read_text().splitlines()))[1:] == [["'=1+1", "-0.1"], ["a,b", repr(1 / 3)]]
+
+
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), 10**400, "1", True, None, 1j])
+def test_a_number_must_be_one(value):
+    with pytest.raises(InputError, match=r"^gain must be"):
+        errors.number("gain", value)
+
+
+def test_the_table_cache_keeps_within_its_bound(monkeypatch):
+    monkeypatch.setattr(cache, "LIMIT", 2**16)
+    made = []
+    table = cache.cached_table(lambda key: made.append(key) or np.zeros(1024))
+    for key in [0, 0, *range(1, 20), 19, 0]:
+        table(key)
+    assert made == [*range(20), 0]
