@@ -121,7 +121,8 @@ def _distance(first: Array, second: Array, weights: Array) -> float | None:
 
 def _fine_enough(hardware: Hardware, state: State, window: float) -> int:
     """Near a whole window the error comes from the sliver that is cut off, so that sliver needs samples too."""
-    size = max(plan_for(hardware.replace(oversample=1), state.qubits).window_size, state.plan.window_size)
+    plan = state.plan if hardware.frequencies is None else plan_for(hardware, state.qubits)
+    size = plan.window_size // plan.oversample
     edge = min(window, abs(window - round(window))) or 1
     rate = _COARSEST
     while size * rate < _AFFORDABLE and (rate < _USUAL or edge * size * rate < _EDGE_SAMPLES):
@@ -141,7 +142,7 @@ def _states(qubits: int | Iterable[int] | None, state: Any, hardware: Hardware) 
     elif not isinstance(state, State):
         state = State.from_amplitudes(state, encoding=hardware.encoding)
     if sizes and sizes != [state.qubits]:
-        raise InputError(f"the state has {state.qubits} qubits, but qubits is {', '.join(map(str, sizes))}")
+        raise InputError(f"qubits must be the state's own number, {state.qubits}; got {', '.join(map(str, sizes))}")
     return [state]
 
 
