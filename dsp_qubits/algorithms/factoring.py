@@ -15,7 +15,7 @@ from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 
 MAX_ATTEMPTS = 50
-_BYTES_PER_AMPLITUDE = 96
+_BYTES_PER_AMPLITUDE = 128  # One attempt peaks near 100, and a retry still holds the stages of the last.
 
 
 @dataclass(frozen=True)
