@@ -31,6 +31,19 @@ def like(values: Array, samples: Array) -> Array:
     return values.astype(np.complex64 if values.dtype.kind == "c" else np.float32, copy=False)
 
 
+def times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` for many rows and a small matrix, in slices too small for BLAS to start threads.
+
+    Its threads gain nothing at this size, and on a busy machine they wait for each other a hundred times as long.
+    """
+    height = max(2**14 // matrix.size, 1)
+    whole = len(rows) - len(rows) % height
+    out = np.empty((len(rows), matrix.shape[1]), np.result_type(rows, matrix))
+    np.matmul(rows[:whole].reshape(-1, height, len(matrix)), matrix, out=out[:whole].reshape(-1, height, out.shape[1]))
+    np.matmul(rows[whole:], matrix, out=out[whole:])
+    return out
+
+
 def power(samples: Array) -> Array:
     """The squared magnitude of each sample."""
     return samples.real**2 + samples.imag**2 if samples.dtype.kind == "c" else samples**2

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from dsp_qubits.base.errors import InputError
 
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
@@ -34,6 +36,15 @@ def installed() -> int:
         with suppress(ValueError, OSError):
             total = min(total, int(Path(path).read_text()))
     return total
+
+
+@cache
+def keep_freed_arrays() -> None:
+    """Spare each chunk and frame the page faults of fresh memory, which can cost as much as the arithmetic.
+
+    glibc gives freed memory back to the system until it has seen a large block freed. This one is never touched.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def require(size: float, what: str, advice: str = "") -> None:

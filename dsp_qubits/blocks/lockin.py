@@ -1,7 +1,9 @@
 """The lock-in amplifier."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
+
+_THREADED_SAMPLES = 2**14
+_LONGEST_PAIRED = (
+    5000  # Samples in a time constant. Two poles in one section are quicker, but lose its square in digits.
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +54,16 @@ class LockIn(Block):
 
     def start(self, run: Run) -> Process:
         arms = [(reference, Cascade(self._poles(run))) for reference in self._references(run)]
-        return lambda t, x: tuple(poles(x * reference(t)) for reference, poles in arms)
+        helper = ThreadPoolExecutor(1)  # Its thread starts when first needed, and ends with the run.
+
+        def process(t: Array, x: Array) -> tuple[Array, Array]:
+            i, q = (partial(poles, x * reference(t)) for reference, poles in arms)
+            if x.size < _THREADED_SAMPLES:
+                return i(), q()
+            later = helper.submit(q)
+            return i(), later.result()
+
+        return process
 
     def start_periodic(self, run: Run) -> Process:
         gains = cascade_response(self._poles(run), np.fft.rfftfreq(run.period or 1), 1)
@@ -60,6 +76,9 @@ class LockIn(Block):
 
     def _poles(self, run: Run) -> Array:
         """The output filter, with the gain of 2 that turns the mean of a product into a peak value."""
-        sections = np.array([rc_section(self.time_constant, run.sample_rate)] * self.order)
+        pole = np.array(rc_section(self.time_constant, run.sample_rate))
+        pair = np.concatenate([np.convolve(half, half)[:3] for half in (pole[:3], pole[3:])])
+        pairs = self.order // 2 if self.time_constant * run.sample_rate < _LONGEST_PAIRED else 0
+        sections = np.array([pair] * pairs + [pole] * (self.order - 2 * pairs))
         sections[0, :3] *= 2
         return sections

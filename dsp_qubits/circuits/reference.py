@@ -53,7 +53,8 @@ class Reference:
         left = set(wires)
         while left:
             # Grow the smallest set of qubits that is whole in both products.
-            theirs, ours = [min(left)], {}
+            theirs = [min(left)]
+            ours: dict[Labels, Array] = {}
             for labels in theirs:
                 for own in {self._home[qubit] for qubit in labels} - ours.keys():
                     ours[own] = self._tensors[own]

@@ -10,7 +10,7 @@ from dsp_qubits.circuits.load import load_circuit
 from dsp_qubits.circuits.result import Result
 from dsp_qubits.circuits.runner import run
 from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, tell
-from dsp_qubits.signals.audio import FORMATS
+from dsp_qubits.signals.audio import FORMATS, audio_suffix
 
 _ROWS = 16
 _BAR = 40
@@ -60,6 +60,8 @@ def _check_outputs(args: Namespace) -> None:
     taken = {Path(path).resolve() for path in (args.file, args.hardware) if path}
     for path in paths:
         check_writable(path)
+        if path != args.report:
+            audio_suffix(path)
         if Path(path).resolve() in taken:
             raise InputError(f"{path} is named twice: an output must not replace an input or another output")
         taken.add(Path(path).resolve())
@@ -91,10 +93,10 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
 
 
 def _summary(result: Result) -> list[str]:
-    low, high = min(result.frequencies), max(result.frequencies)
+    band = " to ".join(f"{hz:.6g}" for hz in sorted({min(result.frequencies), max(result.frequencies)}))
     wires = "one wire" if len(result.wires) == 1 else f"{len(result.wires)} wires, the widest"
     lines = [
-        f"{result.qubits} qubit{'s' * (result.qubits != 1)} on {wires} at {low:.6g}{f' to {high:.6g}' * (high > low)} Hz, "
+        f"{result.qubits} qubit{'s' * (result.qubits != 1)} on {wires} at {band} Hz, "
         f"sampled at {result.sample_rate:.10g} Hz; {result.seconds:.3g} s, seed {result.seed}"
     ]
     if result.fidelity is not None:

@@ -45,7 +45,7 @@ class Block:
             raise InputError(f"{kind.__name__} takes {count} input wire{'s' * (count != 1)}, got {len(inputs)}")
         if name is not None and not (isinstance(name, str) and name):
             raise InputError(f"name must be some text, got {shown(name)}")
-        node = Node(self, tuple(map(as_wire, inputs)), qualified(name or _default_name(kind)))
+        node = Node(self, tuple(map(as_wire, inputs)), qualified(name or _default_name(kind.__name__)))
         wires = tuple(Wire(node, port) for port in range(len(self.outputs)))
         return wires[0] if len(wires) == 1 else wires
 
@@ -81,7 +81,6 @@ class Block:
         return None
 
 
-@cache
 def _input_count(kind: type[Block]) -> int | None:
     if kind.inputs is not None or kind.process is Block.process:
         return kind.inputs
@@ -91,5 +90,5 @@ def _input_count(kind: type[Block]) -> int | None:
 
 
 @cache
-def _default_name(kind: type[Block]) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", kind.__name__).lower().lstrip("_")
+def _default_name(class_name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", class_name).lower().lstrip("_")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Run:
     period: int | None = None
     tile: int | None = None
     """Samples in one tile of a periodic run's noise, where that is less than the period."""
-    dtype: type = np.float64
+    dtype: type[np.floating[Any]] = np.float64
     name: str = ""
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.memory import keep_freed_arrays
 from dsp_qubits.graph.instance import Instance, join
 from dsp_qubits.graph.netlist import Netlist, Port, Step, span_of
 from dsp_qubits.graph.run import Run
@@ -20,6 +21,7 @@ class Scheduler:
     """One run of a graph. Making it checks the graph; each `advance` gives the next samples of the wires."""
 
     def __init__(self, wires: Sequence[Wire], run: Run) -> None:
+        keep_freed_arrays()
         self.netlist = netlist = Netlist(wires)
         self._run, self._position = run, run.start
         self._steps = netlist.steps(run.sample_rate)

@@ -20,7 +20,7 @@ Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
 
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
-_CHUNK = 2**15  # Samples over all trials: a few wires of this size stay in the processor's cache.
+_CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
 
 
 def listed(wires: Wires) -> list[Wire]:

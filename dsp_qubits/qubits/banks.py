@@ -8,7 +8,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.arrays import Array, like, times
 from dsp_qubits.blocks import lines
 from dsp_qubits.blocks.filters import wrapped
 from dsp_qubits.blocks.gating import Taper, window_weights
@@ -88,7 +88,7 @@ def _on_each_qubit(values: Array, plan: Plan, *, inverse: bool) -> Array:
     for done in range(0, plan.qubits, _GROUP):
         matrix = like(line_matrix(plan.encoding, min(_GROUP, plan.qubits - done), inverse), values)
         # Each pass moves the qubits that it has done to the top of the index, so the last restores the order.
-        values = (values.reshape(-1, len(matrix)) @ matrix.T).reshape(*shape[:-1], -1, len(matrix)).swapaxes(-1, -2)
+        values = times(values.reshape(-1, len(matrix)), matrix.T).reshape(*shape[:-1], -1, len(matrix)).swapaxes(-1, -2)
     return values.reshape(shape)
 
 

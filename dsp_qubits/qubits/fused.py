@@ -7,7 +7,7 @@ Wide wires go to `ladder`, which needs only part of that.
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, like, power
+from dsp_qubits.base.arrays import Array, like, power, times
 from dsp_qubits.blocks.lines import harmonic_window
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits import ladder
@@ -87,20 +87,20 @@ def _branch_lines(window: Array, plan: Plan, qubit: int) -> list[Array]:
 
 
 def _combine(values: Array, gains: Array, qubits: tuple[int, ...]) -> Array:
-    """Weighted sums of the lines that differ only in `qubits`. Small `gains` act on the last rows alone."""
-    shape, below = [-1], values.shape[-1].bit_length() - 1
+    """Weighted sums of the lines that differ only in `qubits`. Small `gains` act where the last qubits are all 1."""
+    count = values.shape[-1].bit_length() - 1
+    if count <= _DENSE_QUBITS and len(qubits) < count and values.size > 16 * 4**count:
+        # Many short rows: one product over all their lines is quicker than gathering them.
+        whole = _combine(np.eye(2**count, dtype=values.dtype), gains, qubits)
+        return times(values.reshape(-1, 2**count), whole).reshape(values.shape)
     descending = sorted(qubits, reverse=True)
-    for qubit in descending:
-        shape += [2, 1 << qubit]
-        if len(shape) > 3:
-            shape[-3] = 1 << (below - qubit - 1)
-        below = qubit
-    order = [2 * descending.index(qubit) + 1 for qubit in reversed(qubits)] + list(range(0, len(shape), 2))
-    out = np.empty(values.shape, values.dtype)
-    target = out.reshape(shape).transpose(order)
-    rows = values.reshape(shape).transpose(order).reshape(2 ** len(qubits), -1)
-    summed = like(gains, values) @ rows[-len(gains) :]
-    target[...] = (summed if len(gains) == len(rows) else np.vstack([rows[: -len(gains)], summed])).reshape(
-        target.shape
-    )
-    return out
+    shape = [-1]
+    for qubit, lower in zip(descending, [*descending[1:], -1], strict=True):
+        shape += [2, 1 << (qubit - lower - 1)]
+    order = [*range(0, len(shape), 2), *(2 * descending.index(qubit) + 1 for qubit in reversed(qubits))]
+    gathered = values.reshape(shape).transpose(order)
+    rows = gathered.reshape(-1, 2 ** len(qubits))
+    summed = times(rows[:, -len(gains) :], like(gains, values).T)
+    if len(gains) < rows.shape[1]:
+        summed = np.hstack([rows[:, : -len(gains)], summed])
+    return summed.reshape(gathered.shape).transpose(np.argsort(order)).reshape(values.shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, power
+from dsp_qubits.base.memory import keep_freed_arrays
 from dsp_qubits.blocks.lines import harmonic_window
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.run import Run
@@ -38,6 +39,7 @@ class Machine:
     """The frame first seen on each probed wire, in the batch's first trial."""
 
     def __post_init__(self) -> None:
+        keep_freed_arrays()
         self._opened = {name.partition("/")[0] for name in (*self.splices, *self.probes)}
         self._dtype = np.float32 if self.hardware.precision == "single" else np.float64
         self._has_link = self.hardware.has("snr_db", "noise.", "bits", "converter.")

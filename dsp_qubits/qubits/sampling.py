@@ -7,7 +7,10 @@ from dsp_qubits.base.errors import InputError, below_nyquist
 from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.plan import Plan
 
-_CUT_SAMPLES = 1024  # A cut window on a few qubits is cheap to sample finely.
+# Where the integrand does not repeat, the ends of the window matter. A few qubits are cheap to sample finely.
+_FINE_WINDOW = 1024
+_CUT = ("window", "readout_window", "integrator.")
+_UNPERIODIC = ("oscillator.frequency_error", "oscillator.phase_noise", "noise.hum")
 _NON_LINEAR = ("bits", "converter.", "mixer.nonlinearity", "mixer.saturation", "oscillator.harmonics")
 
 
@@ -15,7 +18,7 @@ def needed_oversample(hardware: Hardware) -> int:
     """The `oversample` setting, or the least at which the hardware's faults are sampled well."""
     if hardware.oversample is not None:
         return hardware.oversample
-    if hardware.has("window", "readout_window", "integrator."):
+    if hardware.has(*_CUT):
         return 16
     if hardware.projector == "resonator":
         return 8
@@ -35,8 +38,8 @@ def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> P
         raise InputError(f"frequencies must have one for each of the {qubits} qubits, got {len(hardware.frequencies)}")
     oversample = needed_oversample(hardware)
     if hardware.oversample is None:
-        if hardware.has("window", "readout_window", "integrator."):
-            oversample = max(oversample, _CUT_SAMPLES // plan.window_size)
+        if hardware.has(*_CUT, *_UNPERIODIC):
+            oversample = max(oversample, _FINE_WINDOW // plan.window_size)
         if hardware.noise.hum:
             oversample = max(oversample, 1 << int(2 * hardware.noise.mains / plan.sample_rate).bit_length())
         oversample = max(oversample, least_oversample)

@@ -38,9 +38,7 @@ def write_chunks(
     `format` is "pcm16", "pcm24" or "float"; by default the finest that the file can hold. `frames` is the
     total length, where it is known. If anything fails, the file that was there stays as it was.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix not in _MOST_RATE:
-        raise InputError(f"an audio file's name must end in .wav or .flac, got {path}")
+    suffix = audio_suffix(path)
     if format is None:
         format = "float" if suffix == ".wav" else "pcm24"
     choice("format", format, FORMATS)
@@ -62,6 +60,13 @@ def write_chunks(
     return Path(path)
 
 
+def audio_suffix(path: PathLike) -> str:
+    """The kind of file that a name asks for."""
+    if (suffix := Path(path).suffix.lower()) not in _MOST_RATE:
+        raise InputError(f"an audio file's name must end in .wav or .flac, got {path}")
+    return suffix
+
+
 def wav_bytes(samples: Array, sample_rate: float, *, format: str = "pcm16") -> bytes:
     """A WAV file's contents, for a player in a page."""
     rate, file = _whole_rate(sample_rate, ".wav"), io.BytesIO()
@@ -75,7 +80,7 @@ def _whole_rate(sample_rate: float, suffix: str) -> int:
     if abs(rate - round(rate)) > 1e-12 * rate:
         raise InputError(
             f"an audio file's sample rate must be a whole number, got {rate:.12g} Hz; "
-            "to loop one period of a wire at any rate, use dsp_qubits.qubits.sound.export_wire"
+            "to loop one period of a wire at any rate, use dsp_qubits.export_wire"
         )
     return round(rate)
 
