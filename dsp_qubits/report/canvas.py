@@ -1,0 +1,195 @@
+"""A line drawing that becomes SVG by itself, and PNG or PDF through matplotlib. Units are pixels, and y runs down."""
+
+import html
+import math
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dsp_qubits.base.errors import choice
+from dsp_qubits.base.files import PathLike, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Point = tuple[float, float]
+
+INK, MUTED, ACCENT = "#1c2430", "#5b6470", "#b45309"
+PAPER, TINT, PANEL, RULE = "#ffffff", "#dfecf8", "#f7f8fa", "#c5cbd3"
+FORMATS = ("svg", "png", "pdf")
+
+_MOST_PIXELS, _LONGEST_SIDE = 40e6, 30_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """Straight lines through some points; with a `fill`, a closed shape."""
+
+    points: tuple[Point, ...]
+    colour: str
+    fill: str | None
+
+
+@dataclass(frozen=True)
+class Text:
+    """One line of text whose `anchor` (`start`, `middle` or `end`) is at `x`, and whose middle is at `y`."""
+
+    x: float
+    y: float
+    text: str
+    size: float
+    colour: str
+    anchor: str
+
+    @property
+    def baseline(self) -> float:
+        return self.y + 0.35 * self.size
+
+
+@dataclass(repr=False)
+class Drawing:
+    """A picture. It shows itself in Jupyter."""
+
+    title: str = ""
+    width: float = 0
+    height: float = 0
+    lines: list[Line] = field(default_factory=list)
+    texts: list[Text] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What the picture leaves out. They are written under it too."""
+
+    def __repr__(self) -> str:
+        return f"<Drawing of {self.width:.0f} x {self.height:.0f} pixels>"
+
+    def line(self, *points: Point, colour: str = INK, fill: str | None = None) -> None:
+        self.lines.append(Line(points, colour, fill))
+
+    def arrow(self, *points: Point, colour: str = INK) -> None:
+        (x0, y0), (x, y) = points[-2:]
+        angle = math.atan2(y - y0, x - x0)
+        barbs = [(x - 6 * math.cos(angle + turn), y - 6 * math.sin(angle + turn)) for turn in (-0.4, 0.4)]
+        self.line(*points, colour=colour)
+        self.line((x, y), *barbs, colour=colour, fill=colour)
+
+    def box(self, x: float, y: float, width: float, height: float, *, colour: str = INK, fill: str = PAPER) -> None:
+        self.line((x, y), (x + width, y), (x + width, y + height), (x, y + height), colour=colour, fill=fill)
+
+    def circle(self, x: float, y: float, radius: float, fill: str = PAPER) -> None:
+        self.line(*arc(x, y, radius, 0, 2 * math.pi)[:-1], fill=fill)
+
+    def text(
+        self, x: float, y: float, text: str, size: float = 11, *, colour: str = INK, anchor: str = "middle"
+    ) -> None:
+        if text:
+            self.texts.append(Text(x, y, printable(text), size, colour, anchor))
+
+    def stack(self, below: "Drawing", margin: float = 12) -> None:
+        """Add another drawing under this one."""
+        x, y = margin, self.height or margin
+        self.lines += [replace(line, points=tuple((a + x, b + y) for a, b in line.points)) for line in below.lines]
+        self.texts += [replace(text, x=text.x + x, y=text.y + y) for text in below.texts]
+        self.width, self.height = max(self.width, below.width + 2 * margin), y + below.height + margin
+
+    def note(self, note: str) -> None:
+        """Say something under the picture."""
+        self.notes.append(note)
+        rows = textwrap.wrap(note, max(int(self.width / 7.5), 48))
+        words = Drawing(width=max(text_width(row, 11) for row in rows), height=15 * len(rows))
+        for index, row in enumerate(rows):
+            words.text(0, 15 * index + 7, row, colour=MUTED, anchor="start")
+        self.stack(words)
+
+    def svg(self) -> str:
+        """The text of an SVG file, which can also stand inside HTML."""
+        width, height = math.ceil(self.width), math.ceil(self.height)
+        rows = [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
+            'role="img" font-family="DejaVu Sans, Verdana, sans-serif" stroke-width="1.2" stroke-linejoin="round">',
+            f"<title>{html.escape(printable(self.title))}</title>",
+            f'<rect width="{width}" height="{height}" fill="{PAPER}"/>',
+        ]
+        for line in self.lines:
+            points = " ".join(f"{round(x, 1):g},{round(y, 1):g}" for x, y in line.points)
+            kind = "polygon" if line.fill else "polyline"
+            rows.append(f'<{kind} points="{points}" stroke="{line.colour}" fill="{line.fill or "none"}"/>')
+        rows += [
+            f'<text x="{text.x:.1f}" y="{text.baseline:.1f}" font-size="{text.size:g}" fill="{text.colour}" '
+            f'text-anchor="{text.anchor}">{html.escape(text.text)}</text>'
+            for text in self.texts
+        ]
+        return "\n".join([*rows, "</svg>\n"])
+
+    def plot(self, ax: "Axes") -> "Axes":
+        """Draw on matplotlib axes, as large as they are now."""
+        from matplotlib.collections import PathCollection
+        from matplotlib.path import Path as Outline
+
+        scale = min(ax.bbox.width / self.width, ax.bbox.height / self.height) * 72 / ax.figure.dpi
+        outlines = [
+            Outline([*line.points, line.points[0]], closed=True) if line.fill else Outline(line.points)
+            for line in self.lines
+        ]
+        fills, colours = [line.fill or "none" for line in self.lines], [line.colour for line in self.lines]
+        ax.add_collection(PathCollection(outlines, facecolors=fills, edgecolors=colours, linewidths=1.2 * scale))
+        for text in self.texts:
+            side = {"start": "left", "middle": "center", "end": "right"}[text.anchor]
+            ax.text(
+                text.x, text.baseline, text.text, size=text.size * scale, color=text.colour, ha=side, parse_math=False
+            )
+        ax.set(xlim=(0, self.width), ylim=(self.height, 0), aspect="equal")
+        ax.set_axis_off()
+        return ax
+
+    def write(self, path: PathLike) -> Path:
+        """Write a .svg, .png or .pdf file."""
+        if format_of(path) == "svg":
+            return write_text(path, self.svg())
+        from matplotlib.figure import Figure
+
+        from dsp_qubits.report.figures import save_figure
+
+        figure = Figure(figsize=(self.width / 96, self.height / 96))
+        self.plot(figure.add_axes((0, 0, 1, 1)))
+        zoom = min(2, (_MOST_PIXELS / self.width / self.height) ** 0.5, _LONGEST_SIDE / max(self.width, self.height))
+        return save_figure(figure, path, dpi=96 * zoom)
+
+    def _repr_svg_(self) -> str:
+        return self.svg()
+
+
+def format_of(path: PathLike) -> str:
+    """Which of `FORMATS` a file's name asks for."""
+    return choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), FORMATS)
+
+
+def arc(x: float, y: float, radius: float, start: float, stop: float) -> Sequence[Point]:
+    """Points along a circle, between two angles in radians."""
+    count = 24 if radius > 5 else 10
+    angles = (start + (stop - start) * step / count for step in range(count + 1))
+    return [(x + radius * math.cos(angle), y - radius * math.sin(angle)) for angle in angles]
+
+
+def printable(text: str) -> str:
+    """Text without the control characters and lone surrogates that XML forbids."""
+    return "".join(letter if letter.isprintable() else " " if letter.isspace() else "\ufffd" for letter in text)
+
+
+def shortened(text: str, most: int = 28) -> str:
+    """Text without its middle, if it is long."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
+
+
+def text_width(text: str, size: float) -> float:
+    """About the width in DejaVu Sans, which is wider than the fonts that stand in for it."""
+    return size * sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "mwMW@%…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    if letter in " .,:;/()[]|'-fijlrtI":
+        return 0.38
+    return 0.64 if letter.islower() or letter.isdigit() or letter == "_" else 0.8

@@ -1,0 +1,148 @@
+"""Block diagrams of graphs and circuits."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias, Union
+
+import numpy as np
+
+from dsp_qubits.base.errors import InputError, choice, integer, shown, unknown
+from dsp_qubits.base.files import PathLike, check_writable
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.experiment import WIDEST_AUTO_REGISTER
+from dsp_qubits.circuits.load import CircuitSource, load_circuit
+from dsp_qubits.circuits.operations import Gate, Measure
+from dsp_qubits.circuits.program import Step, compile_circuit
+from dsp_qubits.circuits.streaming import CircuitGraph
+from dsp_qubits.graph.wire import Wire, group
+from dsp_qubits.qubits import gates
+from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.qubits.kit import Kit
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.sampling import plan_for
+from dsp_qubits.qubits.unitary import Unitary
+from dsp_qubits.report.canvas import Drawing, format_of
+from dsp_qubits.report.gate_picture import circuit_diagram, describe
+from dsp_qubits.report.schematic import Inlet, Schematic
+from dsp_qubits.report.symbols import Sketch
+
+Wires: TypeAlias = Wire | Iterable[Wire] | Mapping[str, Wire]
+Source: TypeAlias = Union[Wires, CircuitSource]  # noqa: UP007 - `|` cannot take the quoted name in CircuitSource.
+
+KINDS = ("blocks", "circuit")
+LIMIT = 16
+_MOST_QUBITS, _MOST_GAINS = 8, 32  # Of a gate that is drawn part by part.
+
+
+@dataclass(frozen=True)
+class _Choice(Sketch):
+    outputs = ("0", "1")
+
+
+def draw(
+    source: Source,
+    out: PathLike,
+    hardware: Hardware | PathLike | None = None,
+    *,
+    kind: str = "blocks",
+    only: Iterable[str] | str = (),
+    limit: int | None = None,
+) -> Path:
+    """Write `block_diagram`, or with `kind="circuit"` `circuit_diagram`, as a .svg, .png or .pdf file."""
+    format_of(out)
+    check_writable(out)
+    return picture(source, hardware, kind=kind, only=only, limit=limit).write(out)
+
+
+def picture(
+    source: Source, hardware: Hardware | PathLike | None, *, kind: str, only: Iterable[str] | str, limit: int | None
+) -> Drawing:
+    """What `draw` writes."""
+    if choice("kind", kind, KINDS) == "blocks":
+        return block_diagram(source, hardware, only=only, limit=limit)
+    if only:
+        raise InputError("only chooses the gates of a block diagram; it does not apply to the kind circuit")
+    return circuit_diagram(source, limit=limit)
+
+
+def block_diagram(
+    source: Source,
+    hardware: Hardware | PathLike | None = None,
+    *,
+    only: Iterable[str] | str = (),
+    limit: int | None = None,
+) -> Drawing:
+    """The blocks behind a wire, a list or a dict of wires; or those that a circuit becomes on some hardware.
+
+    Each gate or group has a frame. The first `limit` (16) are drawn, or those that `only` names, such as `cx1`.
+    """
+    names = [only] if isinstance(only, str) else list(only)
+    limit = LIMIT if limit is None else integer("limit", limit, least=1)
+    if not isinstance(source, Wire | Mapping | list | tuple):
+        return _of_circuit(load_circuit(source), Hardware.load(hardware), names, limit)
+    if hardware is not None:
+        raise InputError("hardware applies to a circuit; these wires have their blocks already")
+    return Schematic(_named(source)).draw("Block diagram", only=names, limit=limit)
+
+
+def _named(source: Wires) -> dict[str, Wire]:
+    if isinstance(source, CircuitGraph):
+        return {"out": source["out"]}
+    if isinstance(source, Wire):
+        return {"out": source}
+    pairs = source.items() if isinstance(source, Mapping) else ((f"out {i}", wire) for i, wire in enumerate(source))
+    wires = {str(name): wire for name, wire in pairs}
+    if not wires or not all(isinstance(wire, Wire) for wire in wires.values()):
+        raise InputError(f"a diagram needs a circuit, a wire, or a list or dict of wires; got {shown(source)}")
+    return wires
+
+
+def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: int) -> Drawing:
+    """Build each step by itself, so that a circuit is drawn even if it branches, or is too large to run."""
+    program = compile_circuit(circuit)
+    before = {name: earlier for earlier, name in itertools.pairwise(["prepare", *(s.name for s in program.steps)])}
+    for name in only:
+        if name != "prepare" and name not in before:
+            raise unknown("step", name, ["prepare", *before])
+    steps = [step for step in program.steps if step.name in only] if only else program.steps[:limit]
+    is_wide = circuit.qubits > WIDEST_AUTO_REGISTER and hardware.frequencies is None
+    is_split = hardware.layout == "split" or (hardware.layout == "auto" and is_wide)
+    whole = None if is_split else Kit(hardware, plan_for(hardware, circuit.qubits))
+    outputs = {}
+    if whole and (not only or "prepare" in only):
+        outputs["prepare"] = gates.prepare(whole, program.phase)
+    for step in steps:
+        outputs[step.name] = _step(step, Inlet((before[step.name],))(), whole, hardware)
+    if not outputs:
+        outputs["prepare"] = Sketch(("Oscillators", "one for each qubit"))()
+    titles = {step.name: f"{step.name}: {describe(step.operation, circuit)}" for step in steps}
+    title = f"Block diagram of {circuit.name or 'a circuit'}"
+    drawing = Schematic(outputs, titles, tuned=not is_split).draw(title, limit=len(outputs))
+    if is_split:
+        drawing.note("The qubits start on separate wires, and their frequencies change as gates join them.")
+    if not only and len(steps) < len(program.steps):
+        drawing.note(f"The first {len(steps):,} of {len(program.steps):,} steps are shown.")
+    return drawing
+
+
+def _step(step: Step, psi: Wire, kit: Kit | None, hardware: Hardware) -> Wire:
+    operation, qubits = step.operation, step.operation.qubits
+    if len(qubits) > _MOST_QUBITS or (isinstance(operation, Gate) and np.count_nonzero(operation.matrix) > _MOST_GAINS):
+        with group(step.name):
+            return Sketch((f"A gate on {len(qubits)} qubits", "too many parts to draw"))(psi)
+    # Which qubits share a split wire is known only in a run, but a gate has the same parts on any wire.
+    kit = kit or Kit(hardware, Plan.octaves(len(qubits), 1.0, hardware.encoding), qubits)
+    places = tuple(map(kit.labels.index, qubits))
+    if isinstance(operation, Gate):
+        controls = len(operation.controls)
+        return gates.gate(kit, psi, Unitary(operation.matrix, places[controls:], places[:controls]), step.name)
+    with group(step.name):
+        rest = [qubit for qubit in range(kit.plan.qubits) if qubit != places[0]]
+        branches = [branch for branch in gates.split(kit, psi, places[0], rest) if branch]
+        words = ("Compare energies", "and keep one branch")
+        kept = _Choice(words)(*branches) if isinstance(operation, Measure) else None
+        merged = gates.merge(kit, kept or [Sketch(words)(*branches), None], places[0])
+    assert merged is not None
+    return merged

@@ -1,0 +1,201 @@
+"""A graph as rows of symbols. A wire that leaves its row ends in a tag, and goes on from a tag of the same name."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from dsp_qubits.base.errors import unknown
+from dsp_qubits.blocks.arithmetic import Mixer, Summer
+from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator
+from dsp_qubits.graph.netlist import Netlist, Port
+from dsp_qubits.graph.wire import Node, Wire
+from dsp_qubits.report.canvas import ACCENT, Drawing, shortened
+from dsp_qubits.report.layout import Link, Part
+from dsp_qubits.report.symbols import Sketch, Symbol, quantity, symbol_of, tag
+from dsp_qubits.report.wiring import Frame, draw_row
+
+T = TypeVar("T")
+
+MOST_BLOCKS = 1500
+_COLUMNS, _MOST_COLUMNS = 10, 16  # Groups share a row up to the first; one that is wider than the second is cut.
+
+
+@dataclass(frozen=True)
+class Inlet(Sketch):
+    """A wire that comes from outside the graph. It is drawn as a tag, and begins a row."""
+
+
+@dataclass
+class _Section:
+    """Nodes that were made one after another in one group, or in none."""
+
+    group: str
+    columns: list[list[Node]]
+
+
+class Schematic:
+    """The nodes behind some named wires, ready to draw.
+
+    `titles` heads the groups. Without `tuned`, a shared oscillator stands for any of its name, and has no frequency.
+    """
+
+    def __init__(
+        self, outputs: Mapping[str, Wire], titles: Mapping[str, str] | None = None, *, tuned: bool = True
+    ) -> None:
+        self._netlist, self._titles, self._tuned = Netlist(outputs.values()), titles or {}, tuned
+        # Only a Feedback wire can lead from a later node to an earlier one, so this order runs with the signal.
+        nodes = sorted(self._netlist.nodes, key=lambda node: node.serial)
+        self._users: dict[Node, list[Node]] = defaultdict(list)
+        for node in nodes:
+            for source, _ in self._netlist.inputs[node]:
+                self._users[source].append(node)
+        self._outputs: dict[Port, list[str]] = defaultdict(list)
+        for name, wire in outputs.items():
+            self._outputs[wire.source].append(name)
+        self._shared = dict.fromkeys(filter(self._is_shared, nodes))
+        drawn = [node for node in nodes if node not in self._shared and not isinstance(node.block, Inlet)]
+        self._runs = [(group, list(run)) for group, run in itertools.groupby(drawn, _group_of)]
+        self._ends = {run[-1]: group for group, run in self._runs if group}
+        self._repeated = {group for group, ends in _by_value(self._ends).items() if len(ends) > 1}
+
+    def draw(self, title: str, *, only: Collection[str] = (), limit: int) -> Drawing:
+        """The groups named in `only`, or the first `limit`."""
+        groups = dict.fromkeys(group for group, _ in self._runs if group)
+        for name in only:
+            if name not in groups:
+                raise unknown("group", name, groups)
+        runs = [(group, run) for group, run in self._runs if not only or group in only]
+        sections: list[_Section] = []
+        room, boxes = MOST_BLOCKS, 0
+        for group, run in runs:
+            boxes += bool(group)
+            if room <= 0 or (boxes > limit and not only):
+                break
+            sections += self._sections(group, run[:room])
+            room -= len(run)
+        shown = [node for section in sections for column in section.columns for node in column]
+        drawing = Drawing(title)
+        if self._tuned:
+            self._add_oscillators(drawing, shown)
+        for row in self._rows(sections):
+            drawing.stack(self._draw_row(row))
+        if len(shown) < (total := sum(len(run) for _, run in runs)):
+            drawing.note(f"The first {len(shown):,} of {total:,} blocks are shown.")
+        return drawing
+
+    def _is_shared(self, node: Node) -> bool:
+        """Whether this is an oscillator whose wires would run all over the picture."""
+        is_pair, users = isinstance(node.block, QuadratureOscillator), self._users[node]
+        if not (is_pair or isinstance(node.block, Oscillator)) or any(port[0] is node for port in self._outputs):
+            return False
+        return len(users) > 2 or (is_pair and any(_group_of(user) != _group_of(node) for user in users))
+
+    def _sections(self, group: str, nodes: list[Node]) -> Iterator[_Section]:
+        """Put each node just after its latest input; then move sources and a sum's terms up to where they are used."""
+        column: dict[Node, int] = {}
+        is_fed: dict[Node, bool] = {}
+        for node in nodes:
+            sources = [source for source, _ in self._netlist.inputs[node] if source not in self._shared]
+            is_fed[node] = len(sources) > 1 or any(is_fed.get(s, s.serial < node.serial) for s in sources)
+            column[node] = max((column[source] + 1 for source in sources if source in column), default=0)
+        for node in reversed(nodes):
+            users = [user for user in self._users[node] if user in column and user.serial > node.serial]
+            if users and (not is_fed[node] or all(isinstance(user.block, Summer) for user in users)):
+                column[node] = min(column[user] for user in users) - 1
+        by_column = _by_value(column)
+        columns = [by_column[index] for index in sorted(by_column)]
+        width = -(len(columns) // (-len(columns) // _MOST_COLUMNS))
+        return (_Section(group, columns[first : first + width]) for first in range(0, len(columns), width))
+
+    def _rows(self, sections: list[_Section]) -> list[list[_Section]]:
+        rows: list[list[_Section]] = []
+        for section in sections:
+            sources = (source for node in section.columns[0] for source, _ in self._netlist.inputs[node])
+            is_start = not rows or any(isinstance(source.block, Inlet) for source in sources)
+            if is_start or sum(len(each.columns) for each in (*rows[-1], section)) > _COLUMNS:
+                rows.append([])
+            rows[-1].append(section)
+        return rows
+
+    def _draw_row(self, row: list[_Section]) -> Drawing:
+        parts: dict[Node, Part] = {}
+        wires: dict[Node, list[Port]] = {}
+        frames, last = [], 0  # Column 0 is for the tags of wires that come in.
+        for section in row:
+            if section.group:
+                title = shortened(self._titles.get(section.group, section.group), 72)
+                frames.append(Frame(title, last + 1, last + len(section.columns)))
+            for nodes in section.columns:
+                last += 1
+                for node in nodes:
+                    symbol, wires[node] = self._symbol(node)
+                    parts[node] = Part(symbol, last, node.serial)
+        links, tags = [], []
+        inlets: dict[Port, Part] = {}
+        for node, part in parts.items():
+            for pin, port in enumerate(wires[node]):
+                if port[0] in parts:
+                    links.append(Link(parts[port[0]], port[1], part, pin))
+                elif port[0] in self._shared:
+                    tags.append(Part(tag(self._label(port), colour=ACCENT), part.column - 1, node.serial))
+                    links.append(Link(tags[-1], 0, part, pin))
+                else:
+                    inlet = inlets.setdefault(port, Part(tag(self._label(port)), 0, port[0].serial))
+                    links.append(Link(inlet, 0, part, pin))
+            away = {port for user in self._users[node] if user not in parts for port in self._netlist.inputs[user]}
+            for output in range(len(node.block.outputs)):
+                if (node, output) in away or (node, output) in self._outputs:
+                    tags.append(Part(tag(self._label((node, output)), inputs=1), last + 1, node.serial))
+                    links.append(Link(part, output, tags[-1], 0))
+        return draw_row([*inlets.values(), *parts.values(), *tags], links, frames)
+
+    def _symbol(self, node: Node) -> tuple[Symbol, list[Port]]:
+        """A node's symbol, and the inputs that need a wire: a mixer takes a shared oscillator from below."""
+        wires, stub = list(self._netlist.inputs[node]), ""
+        shared = [port for port in wires if port[0] in self._shared]
+        if shared and type(node.block) is Mixer:
+            wires.remove(shared[-1])
+            stub = shortened(self._label(shared[-1]))
+        name = self._netlist.names[node].removeprefix(f"{_group_of(node)}/")
+        return symbol_of(node.block, name, len(wires), stub), wires
+
+    def _label(self, port: Port) -> str:
+        node, output = port
+        if isinstance(node.block, Inlet):
+            return node.block.words[0]
+        if port in self._outputs:
+            return ", ".join(self._outputs[port])
+        is_named_by_group = node in self._ends and self._ends[node] not in self._repeated
+        name = self._ends[node] if is_named_by_group else self._netlist.names[node]
+        name = node.name if node in self._shared and not self._tuned else name
+        return name if len(node.block.outputs) == 1 else f"{node.block.outputs[output]} {name}"
+
+    def _add_oscillators(self, drawing: Drawing, shown: list[Node]) -> None:
+        """The key to the stubs: each shared oscillator that is in the picture, once."""
+        used = {source for node in shown for source, _ in self._netlist.inputs[node]}
+        row = Drawing(height=54)
+        for node in (node for node in self._shared if node in used):
+            assert isinstance(node.block, Oscillator | QuadratureOscillator)
+            symbol = symbol_of(node.block, "", 0)
+            caption = symbol.caption or quantity(node.block.frequency, "Hz")
+            symbol = Symbol("oscillator", caption=caption, name=shortened(self._netlist.names[node]))
+            if row.width > 720:
+                drawing.stack(row)
+                row = replace(row, width=0, lines=[], texts=[])
+            symbol.draw(row, row.width + symbol.width / 2 + 8, 27)
+            row.width += symbol.width + 24
+        if row.width:
+            drawing.stack(row)
+
+
+def _group_of(node: Node) -> str:
+    return node.name.partition("/")[0] if "/" in node.name else ""
+
+
+def _by_value(mapping: Mapping[Node, T]) -> dict[T, list[Node]]:
+    nodes = defaultdict(list)
+    for node, value in mapping.items():
+        nodes[value].append(node)
+    return nodes

@@ -1,0 +1,176 @@
+"""How each block looks in a diagram: its shape, its words and its pins."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Complex
+
+from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
+from dsp_qubits.blocks.oscillators import Oscillator
+from dsp_qubits.blocks.projectors import FIRProjector, ResonatorProjector, WindowProjector
+from dsp_qubits.graph.block import Block
+from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, shortened, text_width
+
+_RADIUS, _PITCH, _ROW, _STUB = 13, 16, 13, 14
+_SMALL = 9.5
+_ROUND = ("mixer", "summer", "oscillator")
+_PROJECTORS = {WindowProjector: "∫ G dt", FIRProjector: "FIR G", ResonatorProjector: "Resonators"}
+_UNITS = {
+    **dict.fromkeys(("frequency", "cutoff", "fundamental", "highpass"), "Hz"),
+    **dict.fromkeys(("time", "time_constant", "tau", "period", "delay"), "s"),
+    "phase": "rad",
+}
+
+
+@dataclass(frozen=True)
+class Sketch(Block):
+    """Stands in a diagram for something that has no graph of its own. It cannot be simulated."""
+
+    words: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A `box`, `mixer`, `summer`, `oscillator` or `gain`; or a `tag`, which names a wire that goes on elsewhere.
+
+    Positions are from its centre. `name` stands above it, and under it a `caption` or the `stub` of an oscillator.
+    """
+
+    shape: str
+    words: tuple[str, ...] = ()
+    name: str = ""
+    caption: str = ""
+    stub: str = ""
+    inputs: int = 0
+    outputs: tuple[str, ...] = ("out",)
+    colour: str = INK
+
+    @property
+    def commutes(self) -> bool:
+        """Whether its wires may come in any order."""
+        return self.shape in ("mixer", "summer") or self.words == ("Σ",)
+
+    @cached_property
+    def body(self) -> tuple[float, float]:
+        """Half the width and half the height of the shape alone."""
+        if self.shape in _ROUND or self.shape == "gain":
+            return _RADIUS, _RADIUS
+        width = max(text_width(word, _SMALL if row else 11) for row, word in enumerate(self.words))
+        if self.shape == "tag":
+            return width / 2 + 4, 7
+        height = max(_ROW * len(self.words), _PITCH * max(self.inputs, len(self.outputs)))
+        return math.ceil((width + self._pin_words) / 2) + 7, height / 2 + 5
+
+    @property
+    def width(self) -> float:
+        return max(2 * self.body[0], *(text_width(text, _SMALL) for text in (self.name, self.caption, self.stub)))
+
+    @property
+    def above(self) -> float:
+        return self.body[1] + _ROW * bool(self.name)
+
+    @property
+    def below(self) -> float:
+        return self.body[1] + (_STUB + _ROW if self.stub else _ROW * bool(self.caption))
+
+    def input_pin(self, index: int) -> tuple[float, float]:
+        y = _PITCH * (index - (self.inputs - 1) / 2)
+        return -(math.sqrt(_RADIUS**2 - y**2) if self.shape in _ROUND else self.body[0]), y
+
+    def output_pin(self, index: int) -> tuple[float, float]:
+        return self.body[0], _PITCH * (index - (len(self.outputs) - 1) / 2)
+
+    def draw(self, drawing: Drawing, x: float, y: float) -> None:
+        across, up = self.body
+        if self.shape in _ROUND:
+            drawing.circle(x, y, _RADIUS)
+            for stroke in _strokes(self.shape):
+                drawing.line(*((x + a, y + b) for a, b in stroke))
+        elif self.shape == "gain":
+            drawing.line((x - across, y - up), (x + across, y), (x - across, y + up), fill=TINT)
+        elif self.shape == "box":
+            drawing.box(x - across, y - up, 2 * across, 2 * up, fill=TINT)
+        for row, word in enumerate(self.words):
+            level = y + _ROW * (row - (len(self.words) - 1) / 2)
+            drawing.text(x - self._pin_words / 2, level, word, _SMALL if row else 11, colour=self.colour)
+        for index, output in enumerate(self.outputs if self._pin_words else ()):
+            drawing.text(x + across - 3, y + self.output_pin(index)[1], output, _SMALL, colour=MUTED, anchor="end")
+        drawing.text(x, y - up - 8, self.name, _SMALL, colour=MUTED)
+        drawing.text(x, y + up + 8, self.caption, _SMALL)
+        if self.stub:
+            drawing.arrow((x, y + up + _STUB), (x, y + up + 1), colour=ACCENT)
+            drawing.text(x, y + up + _STUB + 7, self.stub, _SMALL, colour=ACCENT)
+
+    @property
+    def _pin_words(self) -> float:
+        return max(text_width(output, _SMALL) for output in self.outputs) + 4 if len(self.outputs) > 1 else 0
+
+
+def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
+    return Symbol("tag", (shortened(text),), inputs=inputs, colour=colour)
+
+
+def symbol_of(block: Block, name: str, inputs: int, stub: str = "") -> Symbol:
+    """The symbol of a block with so many wires coming in. Any block without a shape of its own is a labelled box."""
+    kind = type(block)
+    is_default = name.replace("_", "").rstrip("0123456789") == kind.__name__.lower().lstrip("_")
+    outputs = tuple(shortened(str(output), 12) for output in block.outputs)
+    box = Symbol("box", name="" if is_default else shortened(name), inputs=inputs, outputs=outputs)
+    if kind is Mixer:
+        return dataclasses.replace(box, shape="mixer", stub=stub)
+    if kind is Summer:
+        return dataclasses.replace(box, shape="summer") if inputs <= 2 else dataclasses.replace(box, words=("Σ",))
+    if isinstance(block, Gain) and kind is Gain:
+        return dataclasses.replace(box, shape="gain", caption=number_text(block.gain))
+    if isinstance(block, Oscillator) and kind is Oscillator:
+        level = f", peak {block.amplitude:.3g}" if block.amplitude != 1 else ""
+        phase = f", {math.degrees(block.phase):.4g}°" if block.phase else ""
+        return dataclasses.replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
+    if isinstance(block, Sketch):
+        return dataclasses.replace(box, words=block.words)
+    title = _PROJECTORS.get(kind, kind.__name__.lstrip("_"))
+    hidden = ("fundamental",) if kind in _PROJECTORS else ()
+    return dataclasses.replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
+
+
+def number_text(value: complex) -> str:
+    """A gain in three digits.
+
+    >>> number_text(0.5**0.5), number_text(1e-17 - 1j), number_text(0.6 + 0.8j)
+    ('0.707', '-1i', '0.6+0.8i')
+    """
+    value = complex(value)
+    if abs(value.imag) <= 1e-9 * abs(value):
+        return f"{value.real:.3g}"
+    return f"{value.imag:.3g}i" if abs(value.real) <= 1e-9 * abs(value) else f"{value.real:.3g}{value.imag:+.3g}i"
+
+
+def quantity(value: float, unit: str) -> str:
+    """A value with its unit, and a prefix that suits it."""
+    prefixes = {"Hz": ((1e6, "M"), (1e3, "k")), "s": ((1, ""), (1e-3, "m"), (1e-6, "µ"))}.get(unit, ())
+    scale, prefix = next((pair for pair in prefixes if abs(value) >= pair[0]), (1, ""))
+    return f"{value / scale:.{3 if unit == 'rad' else 5}g} {prefix}{unit}"
+
+
+def _settings(block: Block, hidden: tuple[str, ...]) -> Iterator[str]:
+    """The numbers that were set, in the order in which the block declares them."""
+    if not dataclasses.is_dataclass(block):
+        return
+    for field in dataclasses.fields(block):
+        value = getattr(block, field.name, None)
+        if not isinstance(value, Complex) or isinstance(value, bool) or value == field.default or field.name in hidden:
+            continue
+        unit = _UNITS.get(field.name)
+        text = quantity(complex(value).real, unit) if unit else number_text(complex(value))
+        yield text if field.name in ("frequency", "value", "time") else f"{field.name} {text}"
+
+
+def _strokes(shape: str) -> list[list[tuple[float, float]]]:
+    if shape == "oscillator":
+        return [[(x, -5 * math.sin(math.pi * x / 8)) for x in range(-8, 9)]]
+    reach = _RADIUS * 0.5**0.5
+    if shape == "mixer":
+        return [[(-reach, -reach), (reach, reach)], [(-reach, reach), (reach, -reach)]]
+    return [[(-7, 0), (7, 0)], [(0, -7), (0, 7)]]
