@@ -8,7 +8,13 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import integer, number
 from dsp_qubits.blocks.recursion import Cascade, rc_section
-from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
+from dsp_qubits.blocks.settings import (
+    Toleranced,
+    check_flag,
+    check_not_negative,
+    check_positive_or_none,
+    check_toleranced,
+)
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
@@ -42,6 +48,7 @@ class Quantiser(Block):
         if self.bits is not None:
             integer("bits", self.bits, least=1, most=MAX_BITS)
         number("full_scale", self.full_scale, above=0)
+        check_flag(self, "dither")
         check_not_negative(self, "jitter", "noise")
         check_toleranced(self, "gain_error")
         check_positive_or_none(self, "highpass")

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.filters import FIR
 from dsp_qubits.blocks.settings import check_one_of, whole
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
 
+_LONGEST = 2**53  # Samples that a float can count.
 _REACH = 3  # Samples on the near side of an interpolated point, where the delay is long enough.
 
 
@@ -35,6 +37,10 @@ class Delay(Block):
 
     def __post_init__(self) -> None:
         check_one_of(self, "time", "samples")
+
+    def check(self, sample_rate: float) -> None:
+        if (length := self.samples or (self.time or 0) * sample_rate) > _LONGEST:
+            raise InputError(f"a delay must be at most {_LONGEST:.3g} samples, got {length:.3g}")
 
     def length(self, sample_rate: float) -> float:
         """The delay in samples."""

@@ -10,7 +10,7 @@ from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.blocks.recursion import RecursiveFilter, resonator_section
-from dsp_qubits.blocks.settings import whole
+from dsp_qubits.blocks.settings import as_array, whole
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.run import Run
@@ -135,7 +135,7 @@ class FIR(TappedFilter):
     taps: Sequence[float] | Array
 
     def __post_init__(self) -> None:
-        taps = np.asarray(self.taps)
+        taps = as_array(self.taps)
         if taps.dtype.kind not in "iuf" or taps.ndim != 1 or not taps.size or not np.isfinite(taps).all():
             raise InputError(f"taps must be a list of finite real numbers, got {shown(self.taps)}")
         object.__setattr__(self, "taps", tuple(taps.astype(float).tolist()))

@@ -8,9 +8,10 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.blocks.gating import gate_weights
-from dsp_qubits.blocks.recursion import Cascade
+from dsp_qubits.blocks.recursion import Cascade, cascade_response
 from dsp_qubits.blocks.settings import (
     Toleranced,
+    check_fraction,
     check_not_negative,
     check_positive_or_none,
     check_toleranced,
@@ -19,6 +20,7 @@ from dsp_qubits.blocks.settings import (
 )
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import filter_period, until_repeats
 
 JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` reaches.
 
@@ -43,9 +45,7 @@ class Integrator(Block):
         check_toleranced(self, "offset")
 
     def start(self, run: Run) -> Process:
-        decay = self.leak / run.sample_rate
-        step = self.gain / run.sample_rate * (-math.expm1(-decay) / decay if decay else 1)
-        total = Cascade(np.array([[step, 0, 0, 1, -math.exp(-decay), 0]]))
+        total = Cascade(self._accumulator(run.sample_rate))
         offset = run.random.draw("offset", self.offset)
         last: Array | None = None
 
@@ -57,6 +57,20 @@ class Integrator(Block):
             return total((x + np.concatenate([before, x[..., :-1]], axis=-1)) / 2)
 
         return process
+
+    def start_periodic(self, run: Run) -> Process | None:
+        # A slow leak would outlast any number of frames; one that rounding hides is no leak.
+        if self.leak < 1e-12 * run.sample_rate:
+            return None
+        sections = np.vstack([self._accumulator(run.sample_rate), [0.5, 0.5, 0, 1, 0, 0]])
+        gains = cascade_response(sections, np.fft.rfftfreq(run.period or 1), 1)
+        offset = run.random.draw("offset", self.offset)
+        return lambda t, x: filter_period(x + offset, gains)
+
+    def _accumulator(self, sample_rate: float) -> Array:
+        decay = self.leak / sample_rate
+        step = self.gain / sample_rate * (-math.expm1(-decay) / decay if decay else 1)
+        return np.array([[step, 0, 0, 1, -math.exp(-decay), 0]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,9 +96,10 @@ class GatedIntegrator(Block):
         number("gain", self.gain)
         check_positive_or_none(self, "period")
         check_not_negative(self, "leak", "jitter")
-        check_toleranced(self, "offset", "window_error")
-        if abs(extreme(self.window_error)) >= 1:
-            raise InputError(f"window_error must lie between -1 and 1, got {self.window_error}")
+        check_toleranced(self, "offset")
+        check_fraction(self, "window_error")
+        if self.jitter > self.tau:
+            raise InputError(f"jitter must be at most tau ({self.tau:g} s), got {self.jitter}")
 
     def check(self, sample_rate: float) -> None:
         if (period := self.period or self.tau) * sample_rate < 1:
@@ -94,7 +109,7 @@ class GatedIntegrator(Block):
         rate, jitter = run.sample_rate, self.jitter * run.sample_rate
         period = (self.period or self.tau) * rate
         length = self.tau * rate * (1 + run.random.draw("window_error", self.window_error))
-        longest = self.tau * rate * (1 + extreme(self.window_error)) + JITTER_LIMIT * jitter
+        longest = self._longest * rate
         offset = run.random.draw("offset", self.offset)
         gates: list[_Gate] = []
         held: Array | float = 0.0
@@ -120,6 +135,26 @@ class GatedIntegrator(Block):
             return out
 
         return process
+
+    def start_periodic(self, run: Run) -> Process:
+        process = self.start(run)
+
+        def settled(t: Array, x: Array) -> object:
+            def once() -> Array:
+                run.random.rewind()
+                return process(t, x)
+
+            # Until the first gate closes the output is 0, which repeats without being settled.
+            for _ in range(math.ceil(self._longest * run.sample_rate / len(t))):
+                once()
+            return until_repeats(once, run.name)
+
+        return settled
+
+    @property
+    def _longest(self) -> float:
+        """The seconds after which a gate has closed in every trial."""
+        return self.tau * (1 + extreme(self.window_error)) + JITTER_LIMIT * self.jitter
 
 
 @dataclass

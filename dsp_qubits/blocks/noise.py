@@ -9,7 +9,7 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import below_nyquist, number
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.blocks.recursion import Cascade, cascade_response
-from dsp_qubits.blocks.settings import check_not_negative, check_one_of
+from dsp_qubits.blocks.settings import check_flag, check_not_negative, check_one_of
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
@@ -23,6 +23,9 @@ class _Random(Block):
     complex: bool = False
     inputs = 0
     takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        check_flag(self, "complex")
 
     def start(self, run: Run) -> Process:
         if not self.complex:
@@ -45,6 +48,7 @@ class Noise(_Random):
     density: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_one_of(self, "rms", "density")
 
     def _rail(self, run: Run, scale: float) -> Process:
@@ -69,6 +73,7 @@ class PinkNoise(_Random):
     lowest: float = 0.01
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_not_negative(self, "density")
         number("lowest", self.lowest, above=0)
 
@@ -99,16 +104,18 @@ class Hum(_Random):
     harmonics: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_not_negative(self, "amplitude")
-        object.__setattr__(self, "harmonics", self._tone(1).harmonics)
+        object.__setattr__(self, "harmonics", self.oscillator(1).harmonics)
 
     def check(self, sample_rate: float) -> None:
-        below_nyquist("frequency", self._tone(1).top_frequency(), sample_rate)
+        below_nyquist("frequency", self.oscillator(1).top_frequency(), sample_rate)
 
     def _rail(self, run: Run, scale: float) -> Process:
-        return self._tone(scale).start(run)
+        return self.oscillator(scale).start(run)
 
-    def _tone(self, scale: float) -> Oscillator:
+    def oscillator(self, scale: float) -> Oscillator:
+        """The oscillator of one rail."""
         return Oscillator(
             frequency=self.frequency,
             amplitude=scale * self.amplitude,

@@ -9,7 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
 from dsp_qubits.blocks.phase import angles, cycles_per_sample, tone
-from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_toleranced, extreme
+from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, extreme
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 
@@ -35,14 +35,16 @@ class _Source(Block):
 
     def __post_init__(self) -> None:
         check_not_negative(self, "frequency", "phase_noise")
-        check_toleranced(self, "frequency_error", "amplitude_error", "phase_offset")
+        check_toleranced(self, "amplitude_error", "phase_offset")
+        check_fraction(self, "frequency_error")
         if not isinstance(self.harmonics, tuple | list | np.ndarray):
             raise InputError(f"harmonics must be a list of levels from the second up, got {shown(self.harmonics)}")
         object.__setattr__(self, "harmonics", tuple(number("harmonics", level) for level in self.harmonics))
 
     def check(self, sample_rate: float) -> None:
-        below_nyquist("frequency", self.frequency * (1 + extreme(self.frequency_error)), sample_rate)
-        below_nyquist("the highest of the harmonics", self.top_frequency(), sample_rate)
+        detuning = 1 + extreme(self.frequency_error)
+        below_nyquist("frequency", self.frequency * detuning, sample_rate)
+        below_nyquist("the highest of the harmonics", self.top_frequency() * detuning, sample_rate)
 
     def top_frequency(self, *inputs: float) -> float:
         return self.frequency * max((order for order, level in enumerate(self.harmonics, 2) if level), default=1)

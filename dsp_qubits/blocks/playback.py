@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import PathLike
+from dsp_qubits.blocks.settings import as_array, check_flag
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.run import Run
@@ -31,15 +32,18 @@ class Playback(Block):
     takes_raw_arrays = True
 
     def __post_init__(self) -> None:
+        check_flag(self, "loop")
         if isinstance(self.source, str | os.PathLike | Signal):
             return
-        samples = np.asarray(self.source)
+        samples = as_array(self.source)
         if samples.dtype.kind not in "biufc" or samples.ndim not in (1, 2) or not samples.size:
             raise InputError(f"source must be samples, a Signal or the path of a file, got {shown(self.source)}")
         object.__setattr__(self, "source", samples if samples.dtype.kind in "fc" else samples.astype(float))
 
     def start(self, run: Run) -> Process:
         length, read = self._tape(run)
+        if not length:
+            raise InputError(f"{run.name}: the source has no samples")
         position = 0
 
         def process(t: Array) -> Array:

@@ -12,14 +12,14 @@ import numpy as np
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.cache import cached_table
-from dsp_qubits.base.errors import InputError, below_nyquist, integer, number
+from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.blocks import lines
 from dsp_qubits.blocks.filters import TappedFilter, wrapped
 from dsp_qubits.blocks.gating import Taper, gate_weights, taper_values, window_weights
 from dsp_qubits.blocks.integrators import JITTER_LIMIT
 from dsp_qubits.blocks.phase import cycles_per_sample, tone
 from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section, resonator_section
-from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_toleranced, whole
+from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, whole
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
@@ -37,6 +37,8 @@ class _Projector(Block):
 
     def __post_init__(self) -> None:
         number("fundamental", self.fundamental, above=0)
+        if not isinstance(self.harmonics, tuple | list | range | np.ndarray):
+            raise InputError(f"harmonics must be a list of whole numbers, got {shown(self.harmonics)}")
         object.__setattr__(self, "harmonics", tuple(integer("harmonics", k, least=1) for k in self.harmonics))
 
     def check(self, sample_rate: float) -> None:
@@ -75,7 +77,8 @@ class WindowProjector(_Integrating):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_not_negative(self, "leak", "jitter")
-        check_toleranced(self, "offset", "window_error")
+        check_toleranced(self, "offset")
+        check_fraction(self, "window_error")
 
     def check(self, sample_rate: float) -> None:
         super().check(sample_rate)

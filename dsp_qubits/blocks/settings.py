@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from dsp_qubits.base.errors import InputError, number
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.graph.randomness import Tolerance
 
 Toleranced = float | Tolerance
@@ -13,6 +16,18 @@ def check_toleranced(block: Any, *names: str) -> None:
     for name in names:
         if not isinstance(value := getattr(block, name), Tolerance):
             number(name, value)
+
+
+def check_fraction(block: Any, name: str) -> None:
+    """A relative error, which must not cancel what it is an error of."""
+    check_toleranced(block, name)
+    if abs(extreme(value := getattr(block, name))) >= 1:
+        raise InputError(f"{name} must lie between -1 and 1, got {value}")
+
+
+def check_flag(block: Any, name: str) -> None:
+    if not isinstance(value := getattr(block, name), bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {shown(value)}")
 
 
 def check_not_negative(block: Any, *names: str) -> None:
@@ -34,6 +49,14 @@ def check_one_of(block: Any, first: str, second: str) -> None:
             f"{type(block).__name__} takes either {first} or {second}, got {'both' if given else 'neither'}"
         )
     check_not_negative(block, *given)
+
+
+def as_array(values: Any) -> Array:
+    """An array for the caller to check; rows of unequal length give one that is not of numbers."""
+    try:
+        return np.asarray(values)
+    except ValueError:
+        return np.array(None)
 
 
 def extreme(setting: Toleranced) -> float:

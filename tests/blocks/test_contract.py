@@ -1,0 +1,87 @@
+"""Every block, ideal and imperfect, keeps the contract."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from dsp_qubits import blocks as b
+from dsp_qubits.blocks import Tolerance
+from dsp_qubits.testing import check_block
+
+SOURCE = {"amplitude_error": Tolerance(0.1), "phase_offset": Tolerance(1), "harmonics": (0.1, 0.05)}
+DRIFT = {"frequency_error": Tolerance(0.01), "phase_noise": 3.0}
+PAIR = {**SOURCE, "quadrature_error": Tolerance(0.1)}
+GATE = {"leak": 50.0, "offset": Tolerance(0.1), "window_error": Tolerance(0.1)}
+COMB = {"fundamental": 1000, "harmonics": (1, 4)}
+MIXER = dict.fromkeys(
+    ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y"), Tolerance(0.05)
+)
+
+# Each block with the clauses that must have applied to it, beside those that always do.
+CASES = [
+    (b.Constant(value=1 - 2j), "steady"),
+    (b.Gain(gain=0.5j), "steady"),
+    (b.Summer(), "steady"),
+    (b.Mixer(), "steady"),
+    (b.Mixer(**MIXER, saturation=0.5), "seed steady"),
+    (b.Mixer(noise=1e-4, bandwidth=3000), "seed"),
+    (b.Oscillator(frequency=1000, amplitude=2, phase=1), "steady"),
+    (b.Oscillator(frequency=1000 * 2**0.5), ""),
+    (b.Oscillator(frequency=1000, **SOURCE), "seed steady"),
+    (b.Oscillator(frequency=1000, **DRIFT), "seed"),
+    (b.QuadratureOscillator(frequency=1000), "steady"),
+    (b.QuadratureOscillator(frequency=1000, **PAIR), "seed steady"),
+    (b.QuadratureOscillator(frequency=1000, **DRIFT), "seed"),
+    (b.Qubit(frequency=1000, alpha=0.6, beta=0.8j, encoding="quadrature"), "steady"),
+    (b.Qubit(frequency=1000, **PAIR, **DRIFT), "seed"),
+    (b.Playback(source=np.arange(5) * 1j, loop=True), "steady"),
+    (b.Playback(source=np.arange(100)), ""),
+    (b.Noise(rms=1), "seed"),
+    (b.Noise(density=0.01, complex=True), "seed"),
+    (b.PinkNoise(density=1, lowest=10, complex=True), "seed"),
+    (b.Hum(amplitude=1, frequency=100, harmonics=(0, 0.3), complex=True), "seed steady"),
+    (b.Delay(samples=0), "steady"),
+    (b.Delay(samples=700), "steady"),
+    (b.Delay(samples=0.4), "steady"),
+    (b.Delay(time=1.01e-3), "steady"),
+    (b.LowPass(cutoff=1000, order=5), "steady"),
+    (b.HighPass(cutoff=1000, order=2), "steady"),
+    (b.BandPass(frequency=1000, q=5, order=2), "steady"),
+    (b.FIR(taps=[1, 0, -0.5]), "steady"),
+    (b.FIR(taps=np.hanning(600)), "steady"),
+    (b.Comb(delay=1e-3, feedforward=-1, feedback=0.5), "steady"),
+    (b.Integrator(), "steady"),
+    (b.Integrator(gain=100, leak=300, offset=Tolerance(0.1)), "seed steady"),
+    (b.GatedIntegrator(tau=1e-3), "steady"),
+    (b.GatedIntegrator(tau=0.0252, period=0.005), "steady"),
+    (b.GatedIntegrator(tau=1.3e-3, period=2e-3, gain=1000, **GATE), "seed steady"),
+    (b.GatedIntegrator(tau=1e-3, jitter=3e-5), "seed"),
+    (b.LockIn(frequency=1000, time_constant=1e-3, order=4, phase=0.2), "steady"),
+    (b.Quantiser(bits=4, full_scale=0.8), "steady"),
+    (b.Quantiser(bits=8, dither=True, jitter=1e-6, noise=1e-4, gain_error=Tolerance(0.1), highpass=100), "seed"),
+    (b.GainControl(level=0.5, period=1e-3, max_gain=10), "steady"),
+    (b.WindowProjector(**COMB), "steady"),
+    (b.WindowProjector(**COMB, window=2.3, taper="hann", **GATE), "seed steady"),
+    (b.WindowProjector(**COMB, jitter=1e-5), "seed"),
+    (b.FIRProjector(**COMB), "steady"),
+    (b.FIRProjector(**COMB, window=1.7, taper="hann"), "steady"),
+    (b.ResonatorProjector(**COMB, q=5), "steady"),
+    (b.ResonatorProjector(fundamental=1000, q=5), "steady"),
+]
+
+
+@pytest.mark.parametrize(("block", "clauses"), CASES, ids=[type(block).__name__ for block, _ in CASES])
+def test_contract(block, clauses):
+    # One gain serves both rails of a gain control, and a tape that runs out has no steady state.
+    skip = ["rails"] if isinstance(block, b.GainControl) else ["steady"] if not getattr(block, "loop", True) else []
+    applied = check_block(block, inputs=3 if isinstance(block, b.Summer) else None, skip=skip)
+    assert {"seed", "steady"}.intersection(applied) == set(clauses.split())
+
+
+@pytest.mark.parametrize("name", sorted(set(b.__all__) - {"Tolerance"}))
+def test_every_setting_of_every_block_is_among_the_cases(name):
+    cases = [block for block, _ in CASES if type(block) is getattr(b, name)]
+    assert cases
+    for field in dataclasses.fields(cases[0]):
+        assert any(not np.array_equal(getattr(block, field.name), field.default) for block in cases), field.name
