@@ -3,6 +3,7 @@
 import bisect
 import itertools
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -134,6 +135,16 @@ def _crossings(layout: Layout) -> int:
     return count
 
 
+def _crossed(layout: Layout) -> Iterator[Link]:
+    """The links that cross another."""
+    places = _places(*layout.columns)
+    for links in layout.gaps:
+        ordered = sorted(links, key=lambda link: _ends(link, places))
+        ends = np.array([_ends(link, places)[1] for link in ordered])
+        is_crossed = (ends < np.maximum.accumulate(ends)) | (ends > np.minimum.accumulate(ends[::-1])[::-1])
+        yield from itertools.compress(ordered, is_crossed)
+
+
 def _sort_pins(layout: Layout) -> None:
     """Where the order of inputs means nothing, take them as they come, with feedback from below."""
     places, taken = _places(*layout.columns), Counter[Part]()
@@ -163,13 +174,15 @@ def _straighten(layout: Layout) -> None:
     for row, (terms, _) in enumerate(rules):
         for variable, weight in terms.items():
             matrix[row, variable] = weight
-    # A bend costs least where wires fork or meet. The slight cost of height settles ties.
+    # A bend costs less where wires fork or meet, and least where they cross. The slight cost of height settles ties.
     forks = Counter(part for link in links for part in ((link.source, link.output), link.target))
     bends = [5 if forks[link.source, link.output] == forks[link.target] == 1 else 1 for link in links]
-    costs = np.array([1e-4] * len(parts) + bends)
+    crossed = set(_crossed(layout))
+    slants = np.array([link in crossed for link in links], dtype=bool)
+    costs = np.concatenate([np.full(len(parts), 1e-4), np.where(slants, 0.05, bends)])
     bounds = [(-part.top, None) for part in parts] + [(0, None)] * len(links)
     for _ in range(2):  # The second time, small steps cost most, and so are ironed out.
         solution = linprog(costs, matrix, [bound for _, bound in rules] + [0], bounds=bounds).x
-        costs[len(parts) :] /= 1 + solution[len(parts) :] / _SPACE
+        costs[len(parts) :] /= 1 + ~slants * solution[len(parts) :] / _SPACE
     for part, y in zip(parts, solution.round(2).tolist(), strict=False):
         part.y = y

@@ -70,6 +70,8 @@ def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> 
     spectrum = source.spectrum() if isinstance(source, Signal | State) else source
     if not isinstance(spectrum, Spectrum):
         raise InputError(f"a spectrum plot needs a Spectrum, a Signal or a State, got {shown(source)}")
+    if not np.isfinite(spectrum.amplitudes).all():
+        raise InputError("the waveform holds samples that are NaN or infinite, so it has no spectrum")
     trials = spectrum.amplitudes.reshape(-1, len(spectrum.frequencies))
     levels = np.sqrt(np.mean(trials**2, axis=0))
     seen = np.flatnonzero(levels > _FAINT * levels.max())
@@ -183,9 +185,9 @@ def _name_bars(ax: Axes, names: list[str]) -> None:
     """Label the bars: upright where the names would touch, and without the middle of a very long one."""
     half = _LONGEST_KEY // 2
     names = [name if len(name) <= _LONGEST_KEY else f"{name[: half - 1]}…{name[-half:]}" for name in names]
-    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 2)  # In points.
+    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 1)  # In points.
     longest = 1 + max(map(len, names), default=0)
-    fits = 6 * longest < room
+    fits = 6 * longest < room * (0.66 if len(names) == 2 else 1)  # Two bars stand close together.
     size = 9.5 if fits else min(9.5, 0.95 * room, 150 / longest)
     ax.set_xticks(range(len(names)), names, family="monospace", size=size, rotation=0 if fits else 90, parse_math=False)
     spare = 1.0 if len(names) < 3 else 0.6

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 from dsp_qubits.base.errors import unknown
@@ -19,6 +19,7 @@ from dsp_qubits.report.wiring import Frame, draw_row
 T = TypeVar("T")
 
 MOST_BLOCKS = 1500
+_SET_BY_TUNING = ("period", "density")
 _COLUMNS, _MOST_COLUMNS = 10, 16  # Groups share a row up to the first; one that is wider than the second is cut.
 
 
@@ -76,9 +77,14 @@ class Schematic:
             sections += self._sections(group, run[:room])
             room -= len(run)
         shown = [node for section in sections for column in section.columns for node in column]
+        taps = [port for port in self._outputs if port[0] in self._shared and not only]
         drawing = Drawing(title)
         if self._tuned:
-            self._add_oscillators(drawing, shown)
+            self._add_oscillators(drawing, [*taps, *(port for node in shown for port in self._netlist.inputs[node])])
+        for port in taps:  # Outputs that come straight from a shared oscillator.
+            start = Part(tag(self._label(port), colour=ACCENT), 0, 0)
+            end = Part(tag(", ".join(self._outputs[port]), inputs=1), 1, 0)
+            drawing.stack(draw_row([start, end], [Link(start, 0, end, 0)], []))
         for row in self._rows(sections):
             drawing.stack(self._draw_row(row))
         if len(shown) < (total := sum(len(run) for _, run in runs)):
@@ -88,7 +94,7 @@ class Schematic:
     def _is_shared(self, node: Node) -> bool:
         """Whether this is an oscillator whose wires would run all over the picture."""
         is_pair, users = isinstance(node.block, QuadratureOscillator), self._users[node]
-        if not (is_pair or isinstance(node.block, Oscillator)) or any(port[0] is node for port in self._outputs):
+        if not (is_pair or isinstance(node.block, Oscillator)):
             return False
         return len(users) > 2 or (is_pair and any(_group_of(user) != _group_of(node) for user in users))
 
@@ -159,22 +165,22 @@ class Schematic:
             wires.remove(shared[-1])
             stub = shortened(self._label(shared[-1]))
         name = self._netlist.names[node].removeprefix(f"{_group_of(node)}/")
-        return symbol_of(node.block, name, len(wires), stub), wires
+        return symbol_of(node.block, name, len(wires), stub, () if self._tuned else _SET_BY_TUNING), wires
 
     def _label(self, port: Port) -> str:
         node, output = port
         if isinstance(node.block, Inlet):
             return node.block.words[0]
-        if port in self._outputs:
+        if port in self._outputs and node not in self._shared:
             return ", ".join(self._outputs[port])
         is_named_by_group = node in self._ends and self._ends[node] not in self._repeated
         name = self._ends[node] if is_named_by_group else self._netlist.names[node]
         name = node.name if node in self._shared and not self._tuned else name
         return name if len(node.block.outputs) == 1 else f"{node.block.outputs[output]} {name}"
 
-    def _add_oscillators(self, drawing: Drawing, shown: list[Node]) -> None:
+    def _add_oscillators(self, drawing: Drawing, ports: list[Port]) -> None:
         """The key to the stubs: each shared oscillator that is in the picture, once."""
-        used = {source for node in shown for source, _ in self._netlist.inputs[node]}
+        used = {source for source, _ in ports}
         row = Drawing(height=54)
         for node in (node for node in self._shared if node in used):
             assert isinstance(node.block, Oscillator | QuadratureOscillator)
@@ -183,7 +189,7 @@ class Schematic:
             symbol = Symbol("oscillator", caption=caption, name=shortened(self._netlist.names[node]))
             if row.width > 720:
                 drawing.stack(row)
-                row = replace(row, width=0, lines=[], texts=[])
+                row = Drawing(height=row.height)
             symbol.draw(row, row.width + symbol.width / 2 + 8, 27)
             row.width += symbol.width + 24
         if row.width:

@@ -112,7 +112,7 @@ def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
     return Symbol("tag", (shortened(text),), inputs=inputs, colour=colour)
 
 
-def symbol_of(block: Block, name: str, inputs: int, stub: str = "") -> Symbol:
+def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tuple[str, ...] = ()) -> Symbol:
     """The symbol of a block with so many wires coming in. Any block without a shape of its own is a labelled box."""
     kind = type(block)
     is_default = name.replace("_", "").rstrip("0123456789") == kind.__name__.lower().lstrip("_")
@@ -131,7 +131,7 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "") -> Symbol:
     if isinstance(block, Sketch):
         return dataclasses.replace(box, words=block.words)
     title = _PROJECTORS.get(kind, kind.__name__.lstrip("_"))
-    hidden = ("fundamental",) if kind in _PROJECTORS else ()
+    hidden += ("fundamental",) if kind in _PROJECTORS else ()
     return dataclasses.replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
 
 
