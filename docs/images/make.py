@@ -1,0 +1,44 @@
+"""Make the manual's pictures: `python docs/images/make.py [FOLDER]`."""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import dsp_qubits as dq
+from dsp_qubits.report import circuit_diagram, draw, plot_waveform
+from dsp_qubits.report.figures import GREY, save_figure
+
+CAPTIONS = {
+    "prepare": ("Start: |00⟩", "sin · sin"),
+    "h0": ("After H", "(sin + cos) · sin / √2"),
+    "cx1": ("After CNOT: a Bell pair", "(sin · sin + cos · cos) / √2"),
+}
+
+
+def bell_figure() -> Figure:
+    """The Bell circuit beside its waveform at each stage."""
+    bell = dq.Circuit(2).h(0).cx(0, 1)
+    result = dq.run(bell, seed=1)
+    figure = Figure(figsize=(9, 2.3))
+    circuit_diagram(bell).plot(figure.add_axes((0, 0.12, 0.18, 0.72)))
+    slow, fast = result.frequencies
+    figure.text(0.095, 0.1, f"q0 at {slow:g} Hz\nq1 at {fast:g} Hz", color=GREY, size=9, ha="center")
+    axes = figure.subplots(1, 3, sharey=True, gridspec_kw={"left": 0.25, "right": 0.99, "top": 0.78, "bottom": 0.2})
+    for ax, (name, state) in zip(axes, result.stages.items(), strict=True):
+        title, formula = CAPTIONS[name]
+        plot_waveform(state, ax).set(xlim=(0, 1000 / slow), ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
+        ax.lines[0].set_linewidth(2)
+        ax.label_outer()
+        ax.text(0, 1.22, title, transform=ax.transAxes, size=11, weight="bold")
+        ax.text(0, 1.07, formula, transform=ax.transAxes, size=10, color=GREY)
+    return figure
+
+
+def main(folder: Path) -> None:
+    save_figure(bell_figure(), folder / "bell.png", dpi=160)
+    draw(dq.Circuit(2).h(0).cx(0, 1), folder / "cnot.svg", only="cx1")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)
