@@ -32,7 +32,13 @@ def execute(args: Namespace) -> Answer:
     cluster = nullcontext() if args.scheduler is None else dask_cluster(args.scheduler)
     with cluster as executor, progress_bar("sweep") as progress:
         found = sweep(args.file, vary, hardware, **options, executor=executor, progress=progress)
-    rows = [[*(row[key] for key in vary), fidelity_text(row["fidelity"], row["fidelity_error"])] for row in found.rows]
+    rows = [
+        [
+            *("none" if row[key] is None else row[key] for key in vary),
+            fidelity_text(row["fidelity"], row["fidelity_error"]),
+        ]
+        for row in found.rows
+    ]
     lines = [table([*vary, "fidelity"], rows), ""]
     if any(row["fidelity_error"] != 0 for row in found.rows):
         lines.append(f"{found.trials} trials at each point, with seed {found.seed}.")

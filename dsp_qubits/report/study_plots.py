@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from dsp_qubits.report.figures import BLUE, GREY, new_figure
+from dsp_qubits.report.figures import BLUE, GREY
 from dsp_qubits.studies.budget import Budget
 from dsp_qubits.studies.sweep import Sweep
 
@@ -19,7 +19,7 @@ _MOST_LABELS = 10
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
     """Infidelity against the first setting, with a line for each value of the second."""
-    ax = ax or new_figure(size=(6.4, 4))[1]
+    ax = ax or _new_axes(4)
     first, *second = sweep.keys
     place = _place_values(ax, first, [row[first] for row in sweep.rows])
     lines: dict[str, list[dict[str, Any]]] = {}
@@ -43,15 +43,16 @@ def draw_infidelity(
     """One line with its error bars. An exact point has no logarithm, and becomes a triangle on the lower edge."""
     x, y = np.array(places), np.array(losses)
     is_exact = y < 10 * FLOOR
+    if is_exact.all() and not ax.has_data():
+        ax.set_ylim(FLOOR, 1, auto=True)  # With no point to scale to, a logarithmic axis needs limits.
+    ax.set_yscale("log")
     line = ax.errorbar(x, np.where(is_exact, np.nan, y), errors, marker="o", markersize=4, capsize=2, **style)
+    for factor in (0.8, 1.25):  # A flat line gives the axis no height of its own.
+        ax.update_datalim(np.column_stack([x, factor * y])[~is_exact])
     if is_exact.any():
         edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": line[0].get_color()}
         ax.plot(x[is_exact], np.zeros(is_exact.sum()), "v", **edge)
         ax.update_datalim(np.column_stack([x, np.ones(len(x))]), updatey=False)
-    if not is_exact.all():
-        ax.set_yscale("log")
-    elif ax.get_yscale() != "log":
-        ax.set_ylim(0, 1, auto=True)
     has_triangles = any(drawn.get_marker() == "v" for drawn in ax.lines)
     ax.set_ylabel("infidelity, 1 - F" + " (\N{BLACK DOWN-POINTING TRIANGLE} exact)" * has_triangles)
     ax.grid(alpha=0.3)
@@ -76,7 +77,7 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
 
 def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     """A bar for each source, the largest on top, beside a line for the whole hardware."""
-    ax = ax or new_figure(size=(6.4, 1.4 + 0.3 * len(budget.rows)))[1]
+    ax = ax or _new_axes(1.4 + 0.3 * len(budget.rows))
     whole = max(1 - budget.fidelity, FLOOR)
     losses = [row["infidelity"] for row in budget.rows]
     errors = [row["infidelity_error"] or 0 for row in budget.rows]
@@ -90,3 +91,10 @@ def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(f"infidelity of each source alone (dashed: all together, {whole:.2g})")
     ax.grid(axis="x", alpha=0.3)
     return ax
+
+
+def _new_axes(height: float) -> Axes:
+    """Through pyplot, so that a notebook or `pyplot.show` displays them."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from dsp_qubits.report.figures import figure_bytes, new_figure
+from dsp_qubits.studies.budget import Budget
+from dsp_qubits.studies.sweep import Sweep
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def drawn(study):
+    figure, ax = new_figure()
+    study.plot(ax)
+    figure_bytes(figure, "png", dpi=30)
+    return ax
+
+
+def sweep_of(keys, *points):
+    rows = [dict(zip([*keys, "fidelity"], point, strict=True), fidelity_error=None) for point in points]
+    return Sweep(keys, rows, trials=1, seed=0, resumed=0)
+
+
+def test_a_sweep_has_a_sorted_line_for_each_value_of_its_second_key():
+    ax = drawn(sweep_of(["bits", "q"], (8, 1.0, 0.99), (8, 2.0, 0.999), (4, 1.0, 0.5), (4, 2.0, 0.9)))
+    lines = [container[0].get_xydata() for container in ax.containers]
+    np.testing.assert_allclose(lines, [[[4, 0.5], [8, 0.01]], [[4, 0.1], [8, 0.001]]])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["1", "2"]
+    assert (ax.get_xlabel(), ax.get_yscale()) == ("bits", "log")
+
+
+@pytest.mark.parametrize(
+    ("values", "scale"),
+    [([1e-4, 1e-3, 1e-2], "log"), ([0.0, 1e-4, 1e-2], "symlog"), ([0.9, 0.99, 1.0], "linear"), ([0.0], "linear")],
+)
+def test_the_scale_suits_the_values(values, scale):
+    assert drawn(sweep_of(["x"], *((value, 0.9) for value in values))).get_xscale() == scale
+
+
+@pytest.mark.parametrize("other", [0.9, 1.0])
+def test_words_are_spaced_evenly_and_exact_points_stay_in_view(other):
+    ax = drawn(sweep_of(["projector"], ("window", 1.0), ("resonator", other)))
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["window", "resonator"]
+    assert "exact" in ax.get_ylabel()
+    assert ax.get_xlim()[0] < 0
+
+
+@pytest.mark.parametrize("losses", [{"bits": 1e-2, "snr_db": 1e-5, "projector": 0.0}, {}])
+def test_a_budget_has_its_largest_bar_on_top(losses):
+    rows = [{"source": key, "infidelity": loss, "infidelity_error": None} for key, loss in losses.items()]
+    ax = drawn(Budget(1 - sum(losses.values()), None, rows, 0.0, None, trials=1, seed=0))
+    assert [bar.get_width() for bar in ax.patches] == list(losses.values())
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(losses)
+    assert ax.yaxis_inverted()

@@ -1,0 +1,112 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from dsp_qubits import Circuit, Hardware, InputError
+from dsp_qubits.studies.sweep import sweep
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep-v1.jsonl"
+CALL = {
+    "circuit": Circuit(2).ry(1.0, 0).cx(0, 1),
+    "vary": {"snr_db": [10, 20, 30, 40]},
+    "hardware": Hardware(oscillator={"harmonics": [0.01]}),
+    "trials": 4,
+    "seed": 5,
+}
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def swept(out, **changes):
+    return sweep(**{**CALL, **changes}, out=out)
+
+
+def test_an_interrupted_sweep_without_a_seed_runs_only_the_rest(tmp_path):
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        swept(tmp_path, seed=None, progress=interrupt)
+    calls = []
+    found = swept(tmp_path, seed=None, progress=lambda *call: calls.append(call))
+    assert (found.resumed, calls) == (2, [(3, 4), (4, 4)])
+    assert found.rows == swept(None, seed=found.seed).rows
+
+
+def test_more_values_extend_a_sweep_and_fewer_lose_nothing(tmp_path):
+    swept(tmp_path)
+    assert swept(tmp_path, vary={"snr_db": [20.0, 25]}).resumed == 1
+    assert swept(tmp_path).resumed == 4
+
+
+@pytest.mark.parametrize("cut", [2, 5, 40])
+def test_a_half_written_record_runs_again(tmp_path, cut):
+    whole, path = swept(tmp_path), tmp_path / "sweep.jsonl"
+    path.write_bytes(path.read_bytes()[:-cut])
+    again = swept(tmp_path)
+    assert (again.resumed, again.rows) == (3, whole.rows)
+    assert swept(tmp_path).resumed == 4
+
+
+@pytest.mark.parametrize("fidelity", [b"NaN", b'"high"', b"null", b"\xff\0"])
+def test_a_damaged_record_is_not_believed(tmp_path, fidelity):
+    whole = swept(tmp_path)
+    with open(tmp_path / "sweep.jsonl", "ab") as file:
+        file.write(b'{"settings": {"snr_db": 10.0}, "fidelity": %b, "fidelity_error": 0.0}\n[]\n' % fidelity)
+    assert swept(tmp_path).rows == whole.rows
+
+
+@pytest.mark.parametrize(
+    ("what", "value"),
+    [
+        ("circuit", Circuit(2).ry(1.001, 0).cx(0, 1)),
+        ("circuit", Circuit(2).ry(1.0, 0).cx(1, 0)),
+        ("circuit", Circuit(3).ry(1.0, 0).cx(0, 1)),
+        ("hardware", Hardware(oscillator={"harmonics": [0.02]})),
+        ("trials", 5),
+        ("seed", 6),
+    ],
+)
+def test_another_sweep_is_neither_mixed_in_nor_lost(tmp_path, what, value):
+    first, table = swept(tmp_path), (tmp_path / "sweep.csv").read_text()
+    with pytest.warns(UserWarning, match=f"differs in {what}; .*earlier-1"):
+        second = swept(tmp_path, **{what: value})
+    assert second == swept(None, **{what: value})
+    assert (tmp_path / "earlier-1" / "sweep.csv").read_text() == table
+    again = swept(tmp_path / "earlier-1")
+    assert (again.resumed, again.rows) == (4, first.rows)
+
+
+def test_functions_of_one_name_are_told_apart_by_their_values(tmp_path):
+    swept(tmp_path, vary={"taper": [lambda x: 1 - x / 2]})
+    found = swept(tmp_path, vary={"taper": [lambda x: 1 - x / 3, lambda x: 1 - x / 2]})
+    assert found.resumed == 1
+    assert found.rows[0]["fidelity"] > found.rows[1]["fidelity"]
+
+
+def test_files_of_unknown_origin_are_kept(tmp_path):
+    for number, name in enumerate(["sweep.csv", "sweep.jsonl"], 1):
+        (tmp_path / name).write_text("mine")
+        with pytest.warns(UserWarning, match="unknown results"):
+            swept(tmp_path)
+        assert (tmp_path / f"earlier-{number}" / name).read_text() == "mine"
+
+
+def test_a_newer_format_and_a_file_for_a_folder_are_refused(tmp_path):
+    path = tmp_path / "sweep.jsonl"
+    path.write_text('{"format": "dsp-qubits sweep", "version": 2}\n')
+    with pytest.raises(InputError, match="format version 2"):
+        swept(tmp_path)
+    with pytest.raises(InputError, match="must be a folder"):
+        swept(path)
+
+
+def test_a_file_of_version_1_resumes(tmp_path):
+    shutil.copy(FIXTURE, tmp_path / "sweep.jsonl")
+    stored = [json.loads(line)["fidelity"] for line in FIXTURE.read_text().splitlines()[1:]]
+    found = swept(tmp_path, seed=None)
+    assert (found.seed, found.resumed) == (5, 3)
+    assert [row["fidelity"] for row in found.rows[:3]] == stored

@@ -1,0 +1,75 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from functools import partial
+
+import pytest
+
+from dsp_qubits import InputError
+from dsp_qubits.algorithms.standard import ghz
+from dsp_qubits.cli import main
+from dsp_qubits.studies.sweep import sweep
+from dsp_qubits.studies.workers import local_processes, run_all
+
+VARY = {"snr_db": [10, 20, 30, 40, 50, 60]}
+
+# It has no guard around its body, and stops at the third point until it is ended from outside.
+SCRIPT = f"""
+import signal, sys
+from dsp_qubits.algorithms.standard import ghz
+from dsp_qubits.studies.sweep import sweep
+
+def progress(done, total):
+    if done == 3:
+        print("waiting", flush=True)
+        sys.stdin.read()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
+print("started", flush=True)
+sweep(ghz(2), {VARY}, "ad633", trials=5, workers=2, out="out", progress=progress)
+"""
+
+
+def swept(**options):
+    return sweep(ghz(2), VARY, "ad633", trials=5, **options)
+
+
+def test_processes_change_no_digit():
+    assert swept(seed=1, workers=3) == swept(seed=1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_plain_script_that_is_ended_leaves_its_points_and_no_workers(tmp_path, name):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, text=True, **pipes) as process:
+        assert [process.stdout.readline(), process.stdout.readline()] == ["started\n", "waiting\n"]
+        process.send_signal(getattr(signal, name))
+        _, errors = process.communicate(timeout=120)  # The workers share the pipes, which close when all are gone.
+    assert process.returncode != 0
+    assert errors.count("Traceback") == (name == "SIGINT")
+    found = swept(out=tmp_path / "out")
+    assert found.resumed == 3
+    assert found.rows == swept(seed=found.seed).rows
+
+
+def test_a_worker_that_dies_gives_a_message():
+    with pytest.raises(InputError, match="worker process died"), local_processes(1) as pool:
+        run_all(pool, {"point": partial(os._exit, 1)}, print)
+
+
+def test_dask_changes_no_digit(tmp_path, capsys):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "bell.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];')
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": str(tmp_path)}
+    expected = swept(seed=1)
+    with distributed.LocalCluster(**options, dashboard_address=None) as cluster, distributed.Client(cluster) as client:
+        assert swept(seed=1, executor=client) == swept(seed=1, executor=client.get_executor()) == expected
+        with distributed.get_task_stream(client) as stream:
+            words = "--vary snr_db=10,20 --hardware ad633 --trials 5 --seed 1 --json --scheduler"
+            assert main(["sweep", str(tmp_path / "bell.qasm"), *words.split(), cluster.scheduler_address]) == 0
+    assert json.loads(capsys.readouterr().out)["rows"] == expected.rows[:2]
+    assert len(stream.data) == 2
