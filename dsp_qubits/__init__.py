@@ -25,13 +25,19 @@ from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
     from dsp_qubits.qubits.sound import decode, export_stages, export_wire, transmit
+    from dsp_qubits.report.diagram import draw
+    from dsp_qubits.report.paper.reproduce import paper
+    from dsp_qubits.studies.budget import budget
+    from dsp_qubits.studies.search import search
+    from dsp_qubits.studies.sweep import sweep
+    from dsp_qubits.studies.truncation import truncation
 
 # These are imported when first used, which keeps the start of a command quick.
 _LATER = {
-    "decode": "qubits.sound",
-    "export_stages": "qubits.sound",
-    "export_wire": "qubits.sound",
-    "transmit": "qubits.sound",
+    **dict.fromkeys(("decode", "export_stages", "export_wire", "transmit"), "qubits.sound"),
+    **{name: f"studies.{name}" for name in ("budget", "search", "sweep", "truncation")},
+    "draw": "report.diagram",
+    "paper": "report.paper.reproduce",
 }
 
 __all__ = [
@@ -49,7 +55,9 @@ __all__ = [
     "__version__",
     "address",
     "blocks",
+    "budget",
     "decode",
+    "draw",
     "export_stages",
     "export_wire",
     "generator",
@@ -57,15 +65,19 @@ __all__ = [
     "graph",
     "group",
     "load_circuit",
+    "paper",
     "parse_qasm",
     "qft",
     "read_qubit",
     "record",
     "run",
+    "search",
     "shor",
     "simulate",
     "stream",
+    "sweep",
     "transmit",
+    "truncation",
 ]
 
 

@@ -59,6 +59,15 @@ def check_writable(path: PathLike) -> None:
         raise PermissionError(errno.EACCES, "permission denied", str(path))
 
 
+def make_folder(path: PathLike) -> Path:
+    """The folder for some output files, made if need be."""
+    folder = Path(path)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path to write, which takes the place of `path` only if the block succeeds."""

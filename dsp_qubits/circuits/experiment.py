@@ -21,11 +21,10 @@ from dsp_qubits.qubits.kit import Kit, Splice
 from dsp_qubits.qubits.machine import Machine
 from dsp_qubits.qubits.plan import HIGHEST_F0, Plan, audible_f0
 from dsp_qubits.qubits.register import WIDEST_AUTO_WIRE, Register
-from dsp_qubits.qubits.sampling import check_plan, needed_oversample, plan_for, wire_bytes
+from dsp_qubits.qubits.sampling import check_plan, needed_oversample, plan_for, splits, wire_bytes
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.qubits.unitary import Unitary
 
-WIDEST_AUTO_REGISTER = 20
 _BATCH_SAMPLES = 2**16  # In one window over a batch of trials; the batch's wires then stay in the cache.
 
 Initial = State | ArrayLike | None
@@ -58,8 +57,7 @@ class Experiment:
         program = compile_circuit(circuit, from_zeros=initial is None)
         if initial is not None:
             initial, hardware = _initial_state(initial, circuit.qubits, hardware)
-        is_wide = circuit.qubits > WIDEST_AUTO_REGISTER and hardware.frequencies is None and initial is None
-        is_split = hardware.layout == "split" or (hardware.layout == "auto" and is_wide)
+        is_split = splits(hardware, circuit.qubits) if initial is None else hardware.layout == "split"
         least = 4 if splices else 2 if probes else 1  # A spliced block may well be non-linear.
         if is_split:
             f0 = hardware.f0 or (audible_f0(circuit.qubits) if circuit.qubits <= WIDEST_AUTO_WIRE else HIGHEST_F0)

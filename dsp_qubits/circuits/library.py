@@ -22,12 +22,12 @@ _H = (_X + _Z) * _ROOT_HALF
 _S = np.diag([1, 1j])
 _SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
-_ISWAP = [[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]
+_ISWAP = np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]])
 _DCX = np.eye(4)[[0, 3, 1, 2]]
 _ECR = (np.kron(_I, _X) - np.kron(_X, _Y)) * _ROOT_HALF
 # In the relative-phase Toffolis the last control also picks up phases, so it counts as a target.
-_RCCX = [[1, 0, 0, 0], [0, 0, 0, -1j], [0, 0, -1, 0], [0, 1j, 0, 0]]
-_RC3X = [[1j, 0, 0, 0], [0, 0, 0, 1], [0, 0, -1j, 0], [0, -1, 0, 0]]
+_RCCX = np.array([[1, 0, 0, 0], [0, 0, 0, -1j], [0, 0, -1, 0], [0, 1j, 0, 0]])
+_RC3X = np.array([[1j, 0, 0, 0], [0, 0, 0, 1], [0, 0, -1j, 0], [0, -1, 0, 0]])
 
 
 def _turn(angle: float) -> complex:
@@ -35,7 +35,7 @@ def _turn(angle: float) -> complex:
 
 
 def _phase(angle: float) -> ArrayLike:
-    return [[1, 0], [0, _turn(angle)]]
+    return np.diag([1, _turn(angle)])
 
 
 def _u(theta: float, phi: float, lam: float, gamma: float = 0.0) -> ArrayLike:

@@ -91,7 +91,7 @@ class Kit:
         if self._hardware.level is None:
             return parts(wire)
         driven, undo = GainControl(level=self._hardware.level, period=2 * self.plan.window)(wire, name=name)
-        return Mixer()(parts(self.tap(name, driven)), undo, name=f"{name}_undo")
+        return self.tap(f"{name}_undo", Mixer()(parts(self.tap(name, driven)), undo, name=f"{name}_undo"))
 
     def link(self, wire: Wire) -> Wire:
         """What lies between one gate and the next: the noise that the wire picks up, then the converter."""

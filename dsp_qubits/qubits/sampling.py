@@ -4,14 +4,22 @@ from dataclasses import replace
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError, below_nyquist
+from dsp_qubits.blocks.projectors import ResonatorProjector
 from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.plan import Plan
 
+_WIDEST_AUTO_REGISTER = 20
 # Where the integrand does not repeat, the ends of the window matter. A few qubits are cheap to sample finely.
 _FINE_WINDOW = 1024
 _CUT = ("window", "readout_window", "integrator.")
 _UNPERIODIC = ("oscillator.frequency_error", "oscillator.phase_noise", "noise.hum")
 _NON_LINEAR = ("bits", "converter.", "mixer.nonlinearity", "mixer.saturation", "oscillator.harmonics")
+
+
+def splits(hardware: Hardware, qubits: int) -> bool:
+    """Whether a register that starts in |0> has its qubits on separate wires."""
+    is_wide = qubits > _WIDEST_AUTO_REGISTER and hardware.frequencies is None
+    return hardware.layout == "split" or (hardware.layout == "auto" and is_wide)
 
 
 def needed_oversample(hardware: Hardware) -> int:
@@ -62,6 +70,8 @@ def check_plan(hardware: Hardware, plan: Plan) -> None:
             f"the top line of {plan.qubits} qubits must not exceed max_frequency ({hardware.max_frequency:.10g} Hz), "
             f"got {top:.10g} Hz; lower f0"
         )
+    if hardware.projector == "resonator":  # A bank refuses a wire that is too wide for it.
+        ResonatorProjector(fundamental=plan.fundamental, harmonics=plan.harmonics[1:], q=hardware.q)
     if hardware.noise.hum:
         below_nyquist("noise.mains", hardware.noise.mains, plan.sample_rate)
     plan.check_orthogonal()

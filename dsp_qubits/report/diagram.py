@@ -11,7 +11,6 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, choice, integer, shown, unknown
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.experiment import WIDEST_AUTO_REGISTER
 from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Step, compile_circuit
@@ -21,7 +20,7 @@ from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.kit import Kit
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.qubits.sampling import plan_for
+from dsp_qubits.qubits.sampling import plan_for, splits
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.report.canvas import Drawing, format_of
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
@@ -107,8 +106,7 @@ def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: in
         if name != "prepare" and name not in before:
             raise unknown("step", name, ["prepare", *before])
     steps = [step for step in program.steps if step.name in only] if only else program.steps[:limit]
-    is_wide = circuit.qubits > WIDEST_AUTO_REGISTER and hardware.frequencies is None
-    is_split = hardware.layout == "split" or (hardware.layout == "auto" and is_wide)
+    is_split = splits(hardware, circuit.qubits)
     whole = None if is_split else Kit(hardware, plan_for(hardware, circuit.qubits))
     outputs = {}
     if whole and (not only or "prepare" in only):

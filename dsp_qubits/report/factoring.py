@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from dsp_qubits.algorithms.factoring import Factoring
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.base.files import PathLike
+from dsp_qubits.base.files import PathLike, make_folder
 from dsp_qubits.report.figures import new_figure, save_figure
 from dsp_qubits.report.plots import plot_lines, plot_waveform
 
@@ -23,10 +23,7 @@ def write_factoring(result: Factoring, folder: PathLike) -> tuple[list[Path], li
     """Write a WAV of each stage, `waveforms.png` and `spectrum.png`. Gives the files, and notes for a listener."""
     if not result.stages:
         raise InputError(f"{result.number} was factored without qubits, so there are no waveforms to write")
-    folder = Path(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = make_folder(folder)
     paths: list[Path] = []
     notes: dict[str, list[str]] = {}
     for place, (name, state) in enumerate(result.stages.items(), 1):

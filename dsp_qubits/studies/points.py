@@ -11,7 +11,6 @@ from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.runner import MAX_TRIALS, run
 from dsp_qubits.circuits.scoring import Score
 from dsp_qubits.qubits.hardware import Hardware
-from dsp_qubits.qubits.kit import Kit
 
 DEFAULT_TRIALS = 32
 
@@ -30,9 +29,6 @@ def check_point(circuit: Circuit, hardware: Hardware) -> Experiment:
                 f"a fidelity needs a single ideal state, but {step.name} comes before the end of the circuit; "
                 "study the gates before it, or compare the counts that run gives"
             )
-    if hardware.projector == "resonator" and experiment.program.steps:
-        plan = experiment.widest_plan
-        Kit(hardware, plan).projector_block(range(1, plan.qubits))  # A bank refuses a wire that is too wide for it.
     return experiment
 
 

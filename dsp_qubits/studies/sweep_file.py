@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.base.files import PathLike, check_writable, write_text
+from dsp_qubits.base.files import PathLike, check_writable, make_folder, write_text
 from dsp_qubits.blocks.gating import taper_values
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import Program
@@ -73,10 +73,7 @@ def journal(out: PathLike | None, identity: Mapping[str, Any], seed: int | None)
     if out is None:
         yield Journal(settle_seed(seed), {})
         return
-    folder, path = Path(out), Path(out, POINTS)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out must be a folder, but {out} is a file")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder, path = make_folder(out), Path(out, POINTS)
     for name in FILES:
         check_writable(folder / name)
     lines = path.read_bytes().split(b"\n") if path.exists() else [b""]

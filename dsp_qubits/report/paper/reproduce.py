@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dsp_qubits.algorithms.factoring import Factoring, shor
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.base.files import PathLike, check_writable
+from dsp_qubits.base.files import PathLike, check_writable, make_folder
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.base.tables import write_csv
 from dsp_qubits.report.figures import save_figure
@@ -30,10 +30,7 @@ def paper(out: PathLike, *, progress: Progress = silent) -> list[Path]:
     """Write the five figures into the folder `out`, as PNG and PDF with a CSV beside each plot, and list the files."""
     if not isinstance(out, str) and not hasattr(out, "__fspath__"):
         raise InputError(f"out must be the path of a folder, got {shown(out)}")
-    folder = Path(out)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = make_folder(out)
     check_writable(folder / "fig1-addressing.png")
 
     run = _factor_21()
