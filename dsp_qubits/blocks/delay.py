@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.filters import FIR
@@ -68,7 +66,7 @@ class Delay(Block):
         if not rest:
             return None
         places = range(2 * math.ceil(rest))
-        return FIR(taps=[np.prod([(rest - k) / (n - k) for k in places if k != n]) for n in places])
+        return FIR(taps=[math.prod((rest - k) / (n - k) for k in places if k != n) for n in places])
 
 
 def _unchanged(t: Array, x: Array) -> Array:

@@ -67,6 +67,9 @@ class WindowProjector(_Integrating):
     W is one window, n is one more than the number of `harmonics`, and tau is `window` times W, weighted by `taper`.
     It is exact for a window of 1. It is not causal: it sees a whole frame before it puts one out. The integrator
     has the imperfections of `GatedIntegrator`.
+
+    A whole, perfect window weighs its samples equally, and any other follows the straight line between them. The two
+    agree on the lines, and differ by half a sample at each end on what else the input holds, such as an offset.
     """
 
     leak: float = 0.0
