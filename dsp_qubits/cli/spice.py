@@ -1,0 +1,29 @@
+"""`dsp-qubits spice`."""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+
+from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, table
+from dsp_qubits.spice.export import spice
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_circuit(parser)
+    parser.add_argument("--out", required=True, metavar="OUT.cir", help="the netlist to write")
+    add_hardware(parser)
+    parser.add_argument("--duration", type=float, metavar="SECONDS", help="twice the latency and four frames, if unset")
+    add_seed(parser)
+
+
+def execute(args: Namespace) -> Answer:
+    export = spice(args.file, args.out, hardware_from(args), duration=args.duration, seed=args.seed)
+    lines = [
+        f"Wrote {export.path}: qubits at {', '.join(f'{frequency:g}' for frequency in export.frequencies)} Hz, "
+        f"settled after {export.latency:.4g} s of {export.duration:.4g} s.",
+        *export.notes,
+        "",
+        table(["part", "count"], list(export.parts.items())),
+        "",
+        f"ngspice -b {shlex.quote(str(export.path))} writes the time and the output's volts to {export.data}",
+    ]
+    return Answer(export.to_dict(), "\n".join(lines))

@@ -1,0 +1,5 @@
+"""Export a graph or a circuit as an ngspice netlist."""
+
+from dsp_qubits.spice.export import SpiceExport, spice
+
+__all__ = ["SpiceExport", "spice"]

@@ -1,0 +1,258 @@
+"""From a graph or a circuit to a netlist on disk, and from ngspice's data back to signals."""
+
+import hashlib
+import math
+import os
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.errors import InputError, number, shown
+from dsp_qubits.base.files import PathLike, check_writable, write_text
+from dsp_qubits.base.version import __version__
+from dsp_qubits.blocks.converters import GainControl
+from dsp_qubits.blocks.noise import Hum
+from dsp_qubits.circuits.load import CircuitSource, load_circuit
+from dsp_qubits.circuits.program import compile_circuit
+from dsp_qubits.circuits.streaming import CircuitGraph, graph
+from dsp_qubits.graph.netlist import Netlist
+from dsp_qubits.graph.randomness import Tolerance, settle_seed
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import run_period
+from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, listed
+from dsp_qubits.graph.wire import Node, Wire
+from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.qubits.sampling import needed_oversample, plan_for
+from dsp_qubits.signals.signal import Signal
+from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
+from dsp_qubits.spice.forms import Rails
+from dsp_qubits.spice.wiring import wire_up
+
+MAX_STEPS = 20_000_000
+MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
+
+_ROWS_PER_SAMPLE = 8  # For a circuit, whose own rate is too low for a smooth plot.
+_SETTLED_FRAMES = 4
+_LEAST_PER_GATE = 4  # Its multipliers.
+
+
+@dataclass(frozen=True)
+class SpiceExport:
+    """What `spice` wrote, and what ngspice will."""
+
+    path: Path
+    data: Path
+    """The text file that `ngspice -b` writes beside the netlist: seconds, then volts for each rail of each output."""
+    columns: dict[str, tuple[int, ...]]
+    """For each output, its column in `data`, or the two of a complex wire."""
+    parts: dict[str, int]
+    sample_rate: float
+    duration: float
+    full_scale: float
+    """The volts that stand for 1 on a simulated wire."""
+    seed: int | None
+    """With it, `simulate` draws the same parts. None if there was nothing to draw."""
+    frequencies: list[float]
+    latency: float | None
+    notes: list[str]
+    hardware: Hardware | None
+    """For a circuit, the hardware as it was exported: `graph(circuit, hardware)` is the netlist's graph."""
+
+    def read(self) -> dict[str, Signal]:
+        """ngspice's result, at the rate and in the units that `simulate` gives."""
+        if not self.data.exists():
+            raise InputError(f"{self.data} does not exist yet: run ngspice -b on {self.path}")
+        try:
+            table = np.loadtxt(self.data, ndmin=2)
+        except ValueError as error:
+            raise InputError(f"{self.data} is not a table of numbers: {error}") from None
+        times = np.arange(round(self.duration * self.sample_rate)) / self.sample_rate
+        if table.shape[1] != 1 + sum(map(len, self.columns.values())) or table[-1, 0] < times[-1]:
+            raise InputError(f"{self.data} is cut short, or comes from another netlist: run ngspice -b again")
+        signals = {}
+        for name, columns in self.columns.items():
+            real, *imag = (np.interp(times, table[:, 0], table[:, k]) / self.full_scale for k in columns)
+            signals[name] = Signal(real + 1j * imag[0] if imag else real, self.sample_rate)
+        return signals
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of `spice --json`."""
+        rest = {key: value for key, value in vars(self).items() if key not in ("path", "hardware")}
+        return {"files": [str(self.path)], **rest, "data": str(self.data)}
+
+
+def spice(
+    source: Wires | CircuitSource,
+    out: PathLike,
+    hardware: Hardware | PathLike | None = None,
+    *,
+    duration: float | None = None,
+    sample_rate: float | None = None,
+    seed: int | None = None,
+) -> SpiceExport:
+    """Write an ngspice netlist of a circuit, or of any wires that `simulate` takes.
+
+    Wires need a `duration` in seconds; a circuit's default is twice its latency and four frames. The sample rate
+    spaces the taps of delay lines. Each tolerance is drawn once, as `simulate` draws it with the same `seed`.
+    """
+    data = _data_path(out)
+    check_writable(data)
+    for given in (source, hardware):
+        if isinstance(given, str | os.PathLike) and os.path.realpath(given) == os.path.realpath(out):
+            raise InputError(f"the netlist would overwrite its own source, {given}")
+    job = _job(source, hardware)
+    wires, circuit = list(job.outputs.values()), job.circuit
+    if duration is None and circuit is None:
+        raise InputError("a graph of blocks needs a duration, in seconds")
+    if duration is None and circuit is not None:
+        frame = 2 * circuit.plan.window
+        duration = (math.ceil(2 * circuit.latency / frame) + _SETTLED_FRAMES) * frame
+    default_rate = circuit.sample_rate if circuit else DEFAULT_RATE
+    rate = number("sample_rate", default_rate if sample_rate is None else sample_rate, above=0)
+    duration = number("duration", duration, least=1 / rate)
+    netlist, run = Netlist(wires), Run(rate, settle_seed(seed))
+    trims = dict.fromkeys((node for node in netlist.nodes if circuit and type(node.block) is GainControl), 1.0)
+    deck, outputs = wire_up(netlist, run, job.volts, trims)
+    if duration / deck.step > MAX_STEPS:
+        raise InputError(
+            f"{duration:.6g} s in steps of {deck.step:.3g} s would exceed the limit of {MAX_STEPS:,} steps; "
+            "shorten the duration, or lower q"
+        )
+    if trims:  # Only now, since the limits must be checked before anything is simulated.
+        deck, outputs = wire_up(netlist, run, job.volts, _settled_gains(wires, list(trims), run))
+        job.notes.append("Each gain control is an amplifier, trimmed to the gain at which it settles.")
+    if any("TRNOISE" in line for line in deck.lines if line[0] == "V"):
+        job.notes.append("ngspice draws its own noise: the level is the same, and the samples differ.")
+    if is_drawn := any(map(_is_drawn, netlist.nodes)):
+        job.notes.append(f"Tolerances are drawn with seed {run.seed}.")
+    numbers = iter(range(1, 2 * len(outputs) + 1))
+    export = SpiceExport(
+        path=Path(out),
+        data=data,
+        columns={name: tuple(next(numbers) for _ in rails) for name, rails in zip(job.outputs, outputs, strict=True)},
+        parts=dict(deck.parts.most_common()),
+        sample_rate=rate,
+        duration=duration,
+        full_scale=job.volts,
+        seed=run.seed if is_drawn else None,
+        frequencies=circuit.frequencies if circuit else _tones(netlist),
+        latency=circuit.latency if circuit else None,
+        notes=job.notes,
+        hardware=job.hardware,
+    )
+    write_text(out, _text(export, deck, outputs, 1 / rate / (_ROWS_PER_SAMPLE if circuit else 1)))
+    return export
+
+
+@dataclass
+class _Job:
+    outputs: dict[str, Wire]
+    circuit: CircuitGraph | None = None
+    hardware: Hardware | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def volts(self) -> float:
+        return self.hardware.full_scale if self.hardware else 1.0
+
+
+def _job(source: Any, hardware: Hardware | PathLike | None) -> _Job:
+    if not isinstance(source, Wire | Mapping | list | tuple):
+        return _circuit_job(source, Hardware.load(hardware))
+    if hardware is not None:
+        raise InputError("hardware applies to a circuit; a graph's blocks already have their settings")
+    if isinstance(source, CircuitGraph):
+        return _Job({"out": source["out"]}, source)
+    wires = listed(source)
+    if isinstance(source, Mapping):
+        return _Job(dict(zip(source, wires, strict=True)))
+    return _Job({"out": source} if isinstance(source, Wire) else {f"out{k}": wire for k, wire in enumerate(wires)})
+
+
+def _circuit_job(source: CircuitSource, hardware: Hardware) -> _Job:
+    notes = []
+    if hardware.projector == "window":
+        for key in hardware.faults:
+            if key.startswith("integrator."):
+                raise InputError(f"{key} has no SPICE form: it belongs to the window projector, which is not causal")
+        hardware = hardware.replace(projector="fir")
+        notes.append("The window projector is not causal, so the netlist has fir projectors: tapped delay lines.")
+    # Building the graph of a circuit that is far too large would itself take long.
+    program = compile_circuit(loaded := load_circuit(source))
+    if program.qubits > MAX_QUBITS:
+        raise InputError(f"a netlist holds at most {MAX_QUBITS} qubits, got {program.qubits}")
+    if len(program.steps) * _LEAST_PER_GATE > MAX_ELEMENTS:
+        raise InputError(f"{len(program.steps):,} gates would exceed the limit of {MAX_ELEMENTS:,} elements")
+    # A simulation samples a few qubits finely because it is cheap. Here each sample of a window is a delay line.
+    enough = max(needed_oversample(hardware), 2)
+    if hardware.projector == "fir" and plan_for(hardware, program.qubits).oversample > enough:
+        hardware = hardware.replace(oversample=enough)
+        notes.append(f"The taps are spaced for oversample {enough}; set oversample for more.")
+    circuit = graph(loaded, hardware)
+    return _Job({"out": circuit["out"]}, circuit, hardware, notes)
+
+
+def _settled_gains(wires: list[Wire], controls: list[Node], run: Run) -> dict[Node, float]:
+    """The gain of each control in periodic steady state. The outputs run too, so that blocks keep their names."""
+    frame = Run(run.sample_rate, run.seed, period=math.lcm(*(node.block.span(run.sample_rate) for node in controls)))
+    undone = run_period([*(Wire(node, 1) for node in controls), *wires], frame)
+    return {node: 1 / float(undo[-1]) for node, undo in zip(controls, undone, strict=False)}
+
+
+def _is_drawn(node: Node) -> bool:
+    settings = vars(node.block.oscillator(1) if isinstance(node.block, Hum) else node.block)
+    return any(isinstance(value, Tolerance) and value for value in settings.values())
+
+
+def _tones(netlist: Netlist) -> list[float]:
+    """The frequencies of a graph's oscillators."""
+    sources = (vars(node.block) for node in netlist.nodes if not node.inputs)
+    return sorted({float(settings["frequency"]) for settings in sources if "frequency" in settings})
+
+
+def _data_path(out: PathLike) -> Path:
+    """Beside the netlist, under a name that means nothing to ngspice's command language."""
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be the path of the netlist to write, got {shown(out)}")
+    check_writable(out)
+    path = Path(out).absolute()
+    if found := re.search(r"[`{}\n]", str(path.parent)):
+        raise InputError(f"ngspice reads the {found[0]!r} in {shown(str(path.parent))} as syntax; use another folder")
+    name = re.sub(r"[^A-Za-z0-9._-]", "_", path.name)[:100]
+    if name != path.name:
+        name += "-" + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+    return path.with_name(f"{name}.txt")
+
+
+def _text(export: SpiceExport, deck: Deck, outputs: list[Rails], row: float) -> str:
+    header = [f"Made by dsp-qubits {__version__}. Run it with ngspice -b.", *export.notes]
+    header += textwrap.wrap("Parts: " + ", ".join(f"{count} {kind}" for kind, count in export.parts.items()), 116)
+    header.append(f"Full scale is {export.full_scale:g} V. Column 0 of {export.data.name} is the time in seconds.")
+    probes, nets = [], []
+    for (name, columns), rails in zip(export.columns.items(), outputs, strict=True):
+        for column, net, rail in zip(columns, rails, (", real rail", ", imaginary rail"), strict=False):
+            probes += [
+                comment(f"Column {column}: {name}{rail * (len(rails) > 1)}"),
+                f"Eout{column} out{column} 0 {net} 0 1",
+            ]
+            nets.append(f"v(out{column})")
+    commands = [
+        *(f".save {net}" for net in nets),
+        f".tran {figure(row)} {figure(export.duration + row)} 0 {figure(deck.step)} uic",
+        ".control",
+        "run",
+        "linearize",
+        "set wr_singlescale",
+        f"wrdata $inputdir/{export.data.name} {' '.join(nets)}",
+        "if $?batchmode",
+        "quit",
+        "end",
+        ".endc",
+        ".end",
+    ]
+    return "\n".join([*map(comment, header), "", *deck.lines, "", *probes, "", *commands, ""])

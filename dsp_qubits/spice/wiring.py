@@ -1,0 +1,51 @@
+"""Put each node of a graph on a deck, and join their nets."""
+
+from collections.abc import Mapping
+
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.projectors import WindowProjector
+from dsp_qubits.graph.netlist import Netlist, Port
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.wire import Node
+from dsp_qubits.spice.deck import Deck, comment
+from dsp_qubits.spice.forms import FORMS, Rails
+
+
+def wire_up(netlist: Netlist, run: Run, volts: float, trims: Mapping[Node, float]) -> tuple[Deck, list[Rails]]:
+    """The deck, and the rails of each output. `trims` has the fixed gain that stands for each gain control."""
+    for node in netlist.nodes:
+        if type(node.block) not in FORMS and node not in trims:
+            why = ": it is not causal; use the fir or resonator projector" * isinstance(node.block, WindowProjector)
+            raise InputError(f"{netlist.names[node]} is a {type(node.block).__name__}, which has no SPICE form{why}")
+    order = [node for step in netlist.steps(run.sample_rate) for node in step.nodes]
+    # A loop's wire is read before it is driven. It is taken as real, and the deck is made again if it was not.
+    widths: dict[Port, int] = {}
+    while True:
+        deck = Deck(run.sample_rate, volts)
+        driven: dict[Port, Rails] = {}
+        awaited: dict[Port, Rails] = {}
+        for node in order:
+            for port in netlist.inputs[node]:
+                if port not in driven and port not in awaited:
+                    awaited[port] = tuple(deck.net() for _ in range(widths.get(port, 1)))
+            inputs = [driven.get(port) or awaited[port] for port in netlist.inputs[node]]
+            outputs = _place(deck, node, run.part(netlist.names[node]), inputs, trims)
+            driven.update(((node, port), rails) for port, rails in enumerate(outputs))
+        if all(len(driven[port]) == len(rails) for port, rails in awaited.items()):
+            break
+        widths = {port: len(driven[port]) for port in awaited}
+    for port, rails in awaited.items():
+        for source, net in zip(driven[port], rails, strict=True):
+            deck.element("E", net, "0", source, "0", 1)
+    return deck, [driven[port] for port in netlist.outputs]
+
+
+def _place(deck: Deck, node: Node, run: Run, inputs: list[Rails], trims: Mapping[Node, float]) -> list[Rails]:
+    deck.lines.append(comment(f"{run.name}: {type(node.block).__name__}"))
+    if node in trims:
+        deck.fixed[undo := deck.net()] = 1 / trims[node]
+        return [tuple(deck.buffer(net, trims[node]) for net in inputs[0]), (undo,)]
+    try:
+        return FORMS[type(node.block)](deck, node.block, run, *inputs)
+    except InputError as error:
+        raise InputError(f"{run.name}: {error}") from None
