@@ -278,8 +278,8 @@ def _strongest(signal: Signal) -> str:
     spectrum = signal.spectrum("hann")
     levels = np.pad(spectrum.amplitudes, 1)
     peaks = np.flatnonzero((levels[1:-1] > levels[:-2]) & (levels[1:-1] >= levels[2:]))
-    peaks = [k for k in peaks[np.argsort(-levels[peaks + 1])][:3] if levels[k + 1] > 1e-4 * levels.max()]
-    return ", ".join(f"{levels[k + 1]:.3g} at {spectrum.frequencies[k]:.6g} Hz" for k in peaks) or "none (silence)"
+    loudest = [k for k in peaks[np.argsort(-levels[peaks + 1])][:3] if levels[k + 1] > 1e-4 * levels.max()]
+    return ", ".join(f"{levels[k + 1]:.3g} at {spectrum.frequencies[k]:.6g} Hz" for k in loudest) or "none (silence)"
 
 
 def _ket(amplitudes: Array) -> str:
