@@ -158,8 +158,8 @@ def aer() -> Iterator[Row]:
                 getattr(twin, gate.name)(*gate.parameters, *gate.qubits)
             twin.measure_all()
             theirs = least(lambda twin=twin: simulator.run(twin, shots=1024).result(), 3)
-            if name.startswith("GHZ"):
-                check(len(simulator.run(twin).result().get_counts()) == 2, f"Aer's {name}")
+            counts, state = simulator.run(twin).result().get_counts(), dq.run(circuit, ONE_WIRE).state
+            check(state.probabilities()[[int(key, 2) for key in counts]].min() > 1e-12, f"Aer's {name}")
         yield Row(f"{name} on one wire / Qiskit Aer", least(partial(dq.run, circuit, ONE_WIRE), 3), theirs)
 
 

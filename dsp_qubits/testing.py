@@ -14,7 +14,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown, unknown
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.circuits.result import Result
-from dsp_qubits.graph.block import Block, _input_count
+from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
@@ -53,7 +53,7 @@ def check_block(
     skipped = {skip} if isinstance(skip, str) else set(skip)
     for name in skipped.difference(_CLAUSES):
         raise unknown("clause", name, _CLAUSES)
-    count = _input_count(type(block)) if inputs is None else integer("inputs", inputs)
+    count = input_count(type(block)) if inputs is None else integer("inputs", inputs)
     size = integer("samples", samples, least=16)
     size += -size % span_of(Node(block, (), "block"), number("sample_rate", sample_rate, above=0))
     noise = np.random.default_rng(0).uniform(-1, 1, (1 if count is None else count, 3, size))

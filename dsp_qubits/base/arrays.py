@@ -36,7 +36,7 @@ def times(rows: Array, matrix: Array) -> Array:
 
     Its threads gain nothing at this size, and on a busy machine they wait for each other a hundred times as long.
     """
-    height = max(2**14 // matrix.size, 1)
+    height = max((2**15 if "c" in (rows.dtype.kind, matrix.dtype.kind) else 2**18) // matrix.size, 1)
     whole = len(rows) - len(rows) % height
     out = np.empty((len(rows), matrix.shape[1]), np.result_type(rows, matrix))
     np.matmul(rows[:whole].reshape(-1, height, len(matrix)), matrix, out=out[:whole].reshape(-1, height, out.shape[1]))

@@ -1,9 +1,7 @@
 """The lock-in amplifier."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,10 +13,7 @@ from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
 
-_THREADED_SAMPLES = 2**14
-_LONGEST_PAIRED = (
-    5000  # Samples in a time constant. Two poles in one section are quicker, but lose its square in digits.
-)
+_LONG_CHUNK = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,15 +48,13 @@ class LockIn(Block):
         below_nyquist("frequency", self.frequency, sample_rate)
 
     def start(self, run: Run) -> Process:
-        arms = [(reference, Cascade(self._poles(run))) for reference in self._references(run)]
-        helper = ThreadPoolExecutor(1)  # Its thread starts when first needed, and ends with the run.
+        sine, cosine = self._references(run)
+        demodulate: Process | None = None
 
         def process(t: Array, x: Array) -> tuple[Array, Array]:
-            i, q = (partial(poles, x * reference(t)) for reference, poles in arms)
-            if x.size < _THREADED_SAMPLES:
-                return i(), q()
-            later = helper.submit(q)
-            return i(), later.result()
+            nonlocal demodulate
+            demodulate = demodulate or self._demodulator(run, len(t))
+            return demodulate(x, sine(t), cosine(t))
 
         return process
 
@@ -70,15 +63,20 @@ class LockIn(Block):
         references = self._references(run)
         return lambda t, x: tuple(filter_period(x * reference(t), gains) for reference in references)
 
+    def _demodulator(self, run: Run, chunk: int) -> Process:
+        if chunk >= _LONG_CHUNK and not run.batch and run.dtype is np.float64:
+            from dsp_qubits.blocks.lockin_kernel import Demodulator
+
+            return Demodulator(self._poles(run))
+        i, q = Cascade(self._poles(run)), Cascade(self._poles(run))
+        return lambda x, sine, cosine: (i(x * sine), q(x * cosine))
+
     def _references(self, run: Run) -> list[Process]:
         phases = (self.phase, self.phase + math.pi / 2)
         return [Oscillator(frequency=self.frequency, phase=phase).start(run) for phase in phases]
 
     def _poles(self, run: Run) -> Array:
         """The output filter, with the gain of 2 that turns the mean of a product into a peak value."""
-        pole = np.array(rc_section(self.time_constant, run.sample_rate))
-        pair = np.concatenate([np.convolve(half, half)[:3] for half in (pole[:3], pole[3:])])
-        pairs = self.order // 2 if self.time_constant * run.sample_rate < _LONGEST_PAIRED else 0
-        sections = np.array([pair] * pairs + [pole] * (self.order - 2 * pairs))
+        sections = np.array([rc_section(self.time_constant, run.sample_rate)] * self.order)
         sections[0, :3] *= 2
         return sections

@@ -51,13 +51,13 @@ class Noise(_Random):
         super().__post_init__()
         check_one_of(self, "rms", "density")
 
-    def _rail(self, run: Run, scale: float) -> Process:
-        rms = scale * float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2))
+    def start(self, run: Run) -> Process:
+        rails = 1 + self.complex
+        rms = float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2)) / math.sqrt(rails)
 
         def process(t: Array) -> Array:
-            samples = run.random.normal(len(t))
-            samples *= rms
-            return samples
+            samples = run.random.normal(rails * len(t)) * rms
+            return samples.view(np.result_type(samples, np.complex64)) if self.complex else samples
 
         return process
 

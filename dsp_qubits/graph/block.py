@@ -40,7 +40,7 @@ class Block:
 
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Any:
         kind = type(self)
-        count = _input_count(kind)
+        count = input_count(kind)
         if count is not None and len(inputs) != count:
             raise InputError(f"{kind.__name__} takes {count} input wire{'s' * (count != 1)}, got {len(inputs)}")
         if name is not None and not (isinstance(name, str) and name):
@@ -81,7 +81,7 @@ class Block:
         return None
 
 
-def _input_count(kind: type[Block]) -> int | None:
+def input_count(kind: type[Block]) -> int | None:
     if kind.inputs is not None or kind.process is Block.process:
         return kind.inputs
     parameters = list(inspect.signature(kind.process).parameters.values())[2:]

@@ -1,7 +1,10 @@
 """The one scheduler: it moves a chunk, or a whole period, through a netlist."""
 
 import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 import numpy as np
 
@@ -15,6 +18,9 @@ from dsp_qubits.graph.steady import until_repeats
 from dsp_qubits.graph.wire import Node, Wire
 
 Values = dict[Node, list[Array]]
+
+_CORES = os.cpu_count() or 1
+_THREADED_SAMPLES = 2**16  # In a frame over its batch. With fewer, handing work to a thread costs more than it saves.
 
 
 class Scheduler:
@@ -38,7 +44,10 @@ class Scheduler:
             for step in self._steps
             for node in step.nodes
         }
+        is_large = (run.period or 0) * math.prod(run.batch) >= _THREADED_SAMPLES and _CORES > 1
+        self._rounds = self._side_by_side() if is_large else [[step] for step in self._steps]
         self._spent = self._last_readers()
+        self._helper = ThreadPoolExecutor(1) if is_large else None
 
     def advance(self, count: int) -> list[Array]:
         """The next `count` samples of each wire; `count` is a multiple of `span`."""
@@ -48,15 +57,36 @@ class Scheduler:
         values: Values = {}
         # A diverging graph is reported by name below, which says more than numpy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
-            for step, spent in zip(self._steps, self._spent, strict=True):
-                if step.lag:
-                    values.update(self._loop(step, t, values))
+            for steps, spent in zip(self._rounds, self._spent, strict=True):
+                if self._helper and len(steps) > 1:
+                    later = self._helper.submit(copy_context().run, self._take, steps[1], t, values)
+                    self._take(steps[0], t, values)
+                    later.result()
                 else:
-                    node = step.nodes[0]
-                    values[node] = self._instances[node](t, [values[n][p] for n, p in self.netlist.inputs[node]])
+                    self._take(steps[0], t, values)
                 for node in spent:
                     del values[node]
             return [self._finite(port, values) for port in self.netlist.outputs]
+
+    def _take(self, step: Step, t: Array, values: Values) -> None:
+        if step.lag:
+            values.update(self._loop(step, t, values))
+        else:
+            node = step.nodes[0]
+            values[node] = self._instances[node](t, [values[n][p] for n, p in self.netlist.inputs[node]])
+
+    def _side_by_side(self) -> list[list[Step]]:
+        """Pair blocks of one kind and depth, such as a gate's two arms. Users' blocks need not be thread-safe."""
+        depths: dict[Node, int] = {}
+        kinds: dict[tuple[int, object], list[Step]] = {}
+        for step in self._steps:
+            depth = 1 + max((depths.get(n, 0) for node in step.nodes for n, _ in self.netlist.inputs[node]), default=0)
+            depths.update(dict.fromkeys(step.nodes, depth))
+            kind = type(step.nodes[0].block)
+            can_pair = not step.lag and kind.__module__.startswith("dsp_qubits.")
+            kinds.setdefault((depth, kind if can_pair else step), []).append(step)
+        alike = (kinds[key] for key in sorted(kinds, key=lambda key: key[0]))
+        return [steps[first : first + 2] for steps in alike for first in range(0, len(steps), 2)]
 
     def _finite(self, port: Port, values: Values) -> Array:
         samples = values[port[0]][port[1]]
@@ -68,15 +98,15 @@ class Scheduler:
         return samples
 
     def _last_readers(self) -> list[list[Node]]:
-        """For each step, the nodes whose samples nothing reads after it."""
+        """For each round, the nodes whose samples nothing reads after it."""
         last: dict[Node, int] = {}
-        for place, step in enumerate(self._steps):
-            for node in step.nodes:
+        for place, steps in enumerate(self._rounds):
+            for node in (node for step in steps for node in step.nodes):
                 last[node] = place
                 last.update((source, place) for source, _ in self.netlist.inputs[node])
         for node, _ in self.netlist.outputs:
             last.pop(node, None)
-        spent: list[list[Node]] = [[] for _ in self._steps]
+        spent: list[list[Node]] = [[] for _ in self._rounds]
         for node, place in last.items():
             spent[place].append(node)
         return spent

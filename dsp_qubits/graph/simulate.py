@@ -21,6 +21,7 @@ Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
 _CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
+_LEAN_CHUNK = 2**15  # For streams: too short for a compiled kernel, whose compiler takes 100 MB.
 
 
 def listed(wires: Wires) -> list[Wire]:
@@ -42,6 +43,7 @@ class _Job:
         seed: int | None,
         trials: int | None,
         chunk: int | None,
+        usual_chunk: int = _LEAN_CHUNK,
     ) -> None:
         self.wires = wires
         self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
@@ -53,7 +55,7 @@ class _Job:
         self.run = Run(float(self.rate), settle_seed(seed), batch)
         self.scheduler = Scheduler(listed(wires), self.run)
         self.rows = trials or 1
-        size = max(_CHUNK // self.rows, 256) if chunk is None else integer("chunk", chunk, least=1)
+        size = max(usual_chunk // self.rows, 256) if chunk is None else integer("chunk", chunk, least=1)
         self.chunk = self._whole_spans(min(size, self.count))
         memory.require(64 * self.rows * self.chunk, f"a chunk of {self.chunk} samples")
 
@@ -89,7 +91,7 @@ def simulate(
     are a circuit's graph, which has its own. `trials` adds a batch axis, each row with its own noise and parts.
     `chunk` is the number of samples processed at a time; it does not change the result.
     """
-    job = _Job(wires, duration, sample_rate, seed, trials, chunk)
+    job = _Job(wires, duration, sample_rate, seed, trials, chunk, _CHUNK)
     size = 8 * job.rows * job.count * len(job.scheduler.netlist.outputs)
     memory.require(size, f"{duration:g} s of samples", "use stream() or record(), which keep one chunk at a time")
     arrays: list[Array] = []

@@ -11,6 +11,8 @@ from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 
 MAX_PERIODS = 10_000
+_REPEATS = 16
+_SILENT_REPEATS = 1000
 
 
 def start_steady(block: Block, run: Run) -> Process:
@@ -51,8 +53,9 @@ def filter_period(samples: Array, gains: Array) -> Array:
 
 
 def until_repeats(once: Callable[[], object], name: str) -> object:
-    """Call `once` until two periods in a row agree to rounding."""
+    """Call `once` until its periods have agreed to rounding for a while: a block may be hiding a delay line."""
     earlier: Sequence[Array] = ()
+    repeats = 0
     for _ in range(MAX_PERIODS):
         result = once()
         latest = [np.array(output) for output in (result if isinstance(result, tuple) else (result,))]
@@ -60,9 +63,9 @@ def until_repeats(once: Callable[[], object], name: str) -> object:
         if not peak < 1e30:
             break
         rounding = peak * (1e-6 if latest[0].dtype.char in "fF" else 1e-13)
-        if earlier and all(np.abs(a - b).max() <= rounding for a, b in zip(latest, earlier, strict=True)):
+        agrees = earlier and all(np.abs(a - b).max() <= rounding for a, b in zip(latest, earlier, strict=True))
+        repeats = repeats + 1 if agrees else 0
+        if repeats == (_REPEATS if peak else _SILENT_REPEATS):
             return result
         earlier = latest
-    raise InputError(
-        f"{name} has no periodic steady state: its output grows, or still moves after {MAX_PERIODS} frames"
-    )
+    raise InputError(f"{name} has no periodic steady state: its output grows, or moves after {MAX_PERIODS} frames")

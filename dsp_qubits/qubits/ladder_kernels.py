@@ -1,28 +1,16 @@
 """The compiled loops of `ladder`. Importing this module compiles them, or loads them from Numba's cache."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
+from dsp_qubits.base.compiled import compiled
 
 _TILE = 512  # Floats in one row of the oscillator tables.
 _LEAF = 4096  # Floats that stay in the first cache while all their remaining rungs are done.
-
-
-def _compiled(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
-    def compile(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-        try:
-            return numba.njit(list(signatures), cache=True, **options)(function)
-        except RuntimeError:  # There is no folder to keep the cache in.
-            return numba.njit(list(signatures), **options)(function)
-
-    return compile
 
 
 def climb(samples: Array, depth: int, down: bool) -> None:
@@ -48,7 +36,7 @@ def _oscillators(size: int, rails: int) -> Array:
     return np.stack([np.sin(angles), np.cos(angles)], axis=1)
 
 
-@_compiled("void(f8[::1], i8, i8, i8, i8, b1, f8[:, ::1])")
+@compiled("void(f8[::1], i8, i8, i8, i8, b1, f8[:, ::1])")
 def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, table: Array) -> None:
     """One rung on each window of `2 * half` floats from `start` to `stop`."""
     # Half a window on, the faster qubits have changed sign, unless there are none.
@@ -59,7 +47,8 @@ def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, ta
         angle = math.pi * offset / (2 * half)
         coarse_sin, coarse_cos = math.sin(angle), math.cos(angle)
         for first in range(start + offset, stop, 2 * half):
-            low, high = numba.uint64(first), numba.uint64(first + half)
+            # These are first and first + half. Written so, LLVM would check all windows at once, and stay scalar.
+            low, high = numba.uint64(first & ~half), numba.uint64(first | half)
             for j in range(width):
                 sin = table[0, j] * coarse_cos + table[1, j] * coarse_sin
                 cos = table[1, j] * coarse_cos - table[0, j] * coarse_sin
@@ -68,7 +57,7 @@ def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, ta
                 x[high + j] = after * (a * cos - b * sin)
 
 
-@_compiled("void(f8[::1], i8, i8, b1, f8[:, :, ::1])")
+@compiled("void(f8[::1], i8, i8, b1, f8[:, :, ::1])")
 def _climb(x: Array, rails: int, depth: int, down: bool, tables: Array) -> None:
     """Depth first, so that a window is finished while it is still in the cache."""
     leaf = min(len(x), _LEAF)
@@ -81,7 +70,7 @@ def _climb(x: Array, rails: int, depth: int, down: bool, tables: Array) -> None:
                 _rung(x, first, first + length, len(x) >> (rung + 1), rails, down, tables[rung])
 
 
-@_compiled("void(f8[::1], f8[:, ::1], i8[::1], i8[::1])", "void(c16[::1], c16[:, ::1], i8[::1], i8[::1])")
+@compiled("void(f8[::1], f8[:, ::1], i8[::1], i8[::1])", "void(c16[::1], c16[:, ::1], i8[::1], i8[::1])")
 def _weigh(x: Array, gains: Array, offsets: Array, steps: Array) -> None:
     run = min(steps[0], _TILE)
     held = np.empty((len(gains), run), x.dtype)
@@ -91,9 +80,11 @@ def _weigh(x: Array, gains: Array, offsets: Array, steps: Array) -> None:
         for step in steps:  # Open a zero bit at each step.
             base += base & -step
         if len(gains) == 2:
-            for j in range(run):
-                low, high = numba.uint64(base + offsets[0] + j), numba.uint64(base + offsets[1] + j)
-                x[low], x[high] = g00 * x[low] + g01 * x[high], g10 * x[low] + g11 * x[high]
+            low, high = numba.uint64(base + offsets[0]), numba.uint64(base + offsets[1])
+            for k in range(numba.uint64(run)):
+                a, b = x[low + k], x[high + k]
+                x[low + k] = g00 * a + g01 * b
+                x[high + k] = g10 * a + g11 * b
         else:
             for row in range(len(gains)):
                 for j in range(run):
@@ -106,7 +97,7 @@ def _weigh(x: Array, gains: Array, offsets: Array, steps: Array) -> None:
                     x[numba.uint64(base + offsets[row] + j)] = total
 
 
-@_compiled("void(f8[::1], i8)", "void(c16[::1], i8)")
+@compiled("void(f8[::1], i8)", "void(c16[::1], i8)")
 def reverse_bits(x: Array, bits: int) -> None:
     """Swap each element with the one whose index is its own, read backwards. Tiles of 16 by 16 spare the cache."""
     edge = min(4, bits // 2)

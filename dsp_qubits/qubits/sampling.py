@@ -56,7 +56,7 @@ def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> P
 
 def wire_bytes(hardware: Hardware, samples: int) -> int:
     """The peak memory of a run whose window has this many samples: a few windows fused, a dozen frames if not."""
-    return 16 * samples * (24 if hardware.faults else 4)
+    return 16 * samples * (24 if hardware.faults else 5)
 
 
 def check_plan(hardware: Hardware, plan: Plan) -> None:

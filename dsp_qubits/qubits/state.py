@@ -125,7 +125,7 @@ class State:
 
     def fidelity(self, other: "State | ArrayLike") -> float:
         """The squared overlap with another state or with a list of amplitudes, both normalised."""
-        theirs = other.amplitudes() if isinstance(other, State) else np.asarray(other)
+        theirs = other.amplitudes() if isinstance(other, State) else np.array(other)
         if theirs.shape != (2**self.qubits,):
             raise InputError(f"the other state must have {2**self.qubits} amplitudes, got the shape {theirs.shape}")
         return min(float(abs(np.vdot(normalised(theirs), normalised(self.amplitudes()))) ** 2), 1.0)
@@ -169,7 +169,7 @@ class State:
 
 
 def normalised(amplitudes: Array) -> Array:
-    """Amplitudes in double precision, with unit norm along the last axis."""
+    """Amplitudes in double precision, with unit norm along the last axis. It may reuse the array."""
     amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=False)
     norms = np.sqrt(np.vecdot(amplitudes, amplitudes).real)[..., np.newaxis]
     if not (np.isfinite(norms) & (norms > 0)).all():
@@ -177,4 +177,5 @@ def normalised(amplitudes: Array) -> Array:
             "the waveform has no amplitudes: its lines are silent or have overflowed. "
             "The hardware or a spliced block has destroyed the state"
         )
-    return amplitudes / norms
+    amplitudes *= 1 / norms
+    return amplitudes

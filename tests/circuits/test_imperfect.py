@@ -8,6 +8,7 @@ from scipy.special import hyp1f1
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import Delay, Gain, LowPass
+from dsp_qubits.graph import scheduler
 from dsp_qubits.qubits.hardware import FIELDS
 
 COMPLEX = dq.Circuit(3).h(0).cx(0, 2).u(1, 2, 3, 1).cp(0.7, 1, 2).swap(0, 1)
@@ -60,6 +61,14 @@ def test_the_batch_size_changes_nothing(layout):
         np.testing.assert_allclose(other.fidelities, first.fidelities, rtol=1e-12)
         assert other.counts == first.counts
     assert dq.run(COMPLEX, hardware, seed=5).fidelity == pytest.approx(first.fidelities[0], rel=1e-12)
+
+
+def test_running_two_arms_side_by_side_changes_nothing(monkeypatch):
+    def frame(least):
+        monkeypatch.setattr(scheduler, "_THREADED_SAMPLES", least)
+        return dq.run(COMPLEX, "ad633", seed=1, splice={"cx1/q0/F_c": lambda x: LowPass(cutoff=5000)(x)}).state.frame()
+
+    np.testing.assert_array_equal(frame(1), frame(2**60))
 
 
 def test_the_memory_of_trials_does_not_grow_with_their_number():

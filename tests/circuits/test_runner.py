@@ -147,8 +147,8 @@ def test_large_entangled_states_are_refused(name):
 @pytest.mark.parametrize(
     ("qubits", "settings", "options", "message"),
     [
-        (60, {}, {}, "connect 60 qubits, which would need 64 EiB of memory"),
-        (60, {"layout": "one"}, {}, "60 qubits would need 64 EiB of memory"),
+        (60, {}, {}, "connect 60 qubits, which would need 80 EiB of memory"),
+        (60, {"layout": "one"}, {}, "60 qubits would need 80 EiB of memory"),
         (30, {"snr_db": 30}, {}, "only on ideal hardware"),
         (3, {"frequencies": [1, 2, 3]}, {}, r"redundant.*collide at 0 Hz.*rank 7 of 8"),
         (3, {"frequencies": [1, 2]}, {}, "one for each of the 3 qubits"),

@@ -124,6 +124,33 @@ def test_a_periodic_run_settles_on_the_frequency_response(build):
     np.testing.assert_allclose(frame, (z ** np.arange(16) / (1 - 0.99 / z)).imag, atol=1e-10)
 
 
+def test_a_delay_hidden_in_a_block_is_waited_for():
+    class Late(dq.Block):
+        def start(self, run):
+            line = np.zeros(16 * 40 + 4)
+
+            def process(t, x):
+                nonlocal line
+                out, line = np.split(np.concatenate([line, x]), [len(t)])
+                return out
+
+            return process
+
+    (frame,) = run_period([Late()(Oscillator(frequency=1)())], Run(16, period=16))
+    np.testing.assert_allclose(frame, -np.cos(2 * np.pi * np.arange(16) / 16), atol=1e-14)
+
+
+@pytest.mark.parametrize("time_constant", [1e-5, 0.05, 30])
+@pytest.mark.parametrize(("order", "gain"), [(4, 1), (1, 1), (3, 1 + 2j)])
+def test_long_chunks_filter_as_short_ones_do(time_constant, order, gain):
+    """Long chunks go through the compiled kernel, and short ones through mixers and scipy's filter."""
+    wires = LockIn(frequency=1000, time_constant=time_constant, order=order)(
+        gain * (Noise(rms=1)() + Qubit(frequency=1000)())
+    )
+    for fast, plain in zip(*(dq.simulate(wires, 3, seed=1, chunk=chunk) for chunk in (2**16, 999)), strict=True):
+        np.testing.assert_allclose(fast.samples, plain.samples, rtol=0, atol=1e-11 * abs(plain.samples).max())
+
+
 def test_a_block_that_never_settles_is_named():
     with pytest.raises(dq.InputError, match="no periodic steady state"):
         run_period([echo(Constant(value=1)(), 1, 2)], Run(16, period=16))

@@ -100,7 +100,7 @@ def test_a_newer_format_and_a_file_for_a_folder_are_refused(tmp_path):
     path.write_text('{"format": "dsp-qubits sweep", "version": 2}\n')
     with pytest.raises(InputError, match="format version 2"):
         swept(tmp_path)
-    with pytest.raises(InputError, match="must be a folder"):
+    with pytest.raises(InputError, match="is a file, not a folder"):
         swept(path)
 
 
