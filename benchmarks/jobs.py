@@ -1,11 +1,13 @@
 """The benchmark jobs. Each checks its answer, and yields its rows."""
 
+import compileall
 import math
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.fft
@@ -100,6 +102,7 @@ def ad633_gates() -> Iterator[Row]:
 
 
 def shor() -> Iterator[Row]:
+    compileall.compile_dir(Path(dq.__file__).parent, quiet=1)  # As pip does, and has done for the baseline.
     job = partial(subprocess.check_output, [sys.executable, "-m", "dsp_qubits", "shor", "21"])
     check(b"3 x 7" in job(), "the factors of 21")
     baseline = least(partial(subprocess.check_output, [sys.executable, "-c", "import numpy, scipy.fft"]), 9)

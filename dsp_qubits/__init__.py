@@ -9,7 +9,7 @@ from dsp_qubits.algorithms.standard import ghz, qft
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.version import __version__
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import load_circuit, parse_qasm
+from dsp_qubits.circuits.load import load_circuit
 from dsp_qubits.circuits.result import Result
 from dsp_qubits.circuits.runner import run
 from dsp_qubits.circuits.streaming import graph  # As an attribute, it takes the place of the sub-package.
@@ -24,9 +24,11 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
+    from dsp_qubits.circuits.readers.qasm import parse_qasm
     from dsp_qubits.qubits.sound import decode, export_stages, export_wire, transmit
     from dsp_qubits.report.diagram import draw
     from dsp_qubits.report.paper.reproduce import paper
+    from dsp_qubits.spice.export import export_spice
     from dsp_qubits.studies.budget import budget
     from dsp_qubits.studies.search import search
     from dsp_qubits.studies.sweep import sweep
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 _LATER = {
     **dict.fromkeys(("decode", "export_stages", "export_wire", "transmit"), "qubits.sound"),
     **{name: f"studies.{name}" for name in ("budget", "search", "sweep", "truncation")},
+    "parse_qasm": "circuits.readers.qasm",
+    "export_spice": "spice.export",
     "draw": "report.diagram",
     "paper": "report.paper.reproduce",
 }
@@ -58,6 +62,7 @@ __all__ = [
     "budget",
     "decode",
     "draw",
+    "export_spice",
     "export_stages",
     "export_wire",
     "generator",

@@ -1,4 +1,4 @@
-"""One way in for every kind of circuit."""
+"""One way in for every kind of circuit. Each reader is imported when it is first needed."""
 
 import os
 import sys
@@ -10,12 +10,9 @@ from dsp_qubits.base.files import PathLike, decode_text, read_text
 from dsp_qubits.base.memory import size_text
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.readers.qasm import parse_qasm
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-__all__ = ["CircuitSource", "load_circuit", "parse_qasm"]
 
 CircuitSource: TypeAlias = Union[Circuit, "QuantumCircuit", PathLike]
 
@@ -36,6 +33,8 @@ def load_circuit(source: CircuitSource) -> Circuit:
 
 
 def _read_file(source: PathLike) -> Circuit:
+    from dsp_qubits.circuits.readers.qasm import parse_qasm
+
     name = os.fspath(source)
     if ";" in name and ("\n" in name or "OPENQASM" in name):
         raise InputError("this is OpenQASM text, not a path; read it with parse_qasm(text)")
@@ -44,6 +43,8 @@ def _read_file(source: PathLike) -> Circuit:
 
 
 def _read_input() -> Circuit:
+    from dsp_qubits.circuits.readers.qasm import parse_qasm
+
     source = "standard input"
     if sys.stdin is None:
         raise InputError(f"{source} is closed")

@@ -4,7 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, table
-from dsp_qubits.spice.export import spice
+from dsp_qubits.spice.export import export_spice
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    export = spice(args.file, args.out, hardware_from(args), duration=args.duration, seed=args.seed)
+    export = export_spice(args.file, args.out, hardware_from(args), duration=args.duration, seed=args.seed)
     lines = [
         f"Wrote {export.path}: qubits at {', '.join(f'{frequency:g}' for frequency in export.frequencies)} Hz, "
         f"settled after {export.latency:.4g} s of {export.duration:.4g} s.",

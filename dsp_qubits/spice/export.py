@@ -86,7 +86,7 @@ class SpiceExport:
         return {"files": [str(self.path)], **rest, "data": str(self.data)}
 
 
-def spice(
+def export_spice(
     source: Wires | CircuitSource,
     out: PathLike,
     hardware: Hardware | PathLike | None = None,

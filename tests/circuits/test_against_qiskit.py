@@ -16,9 +16,9 @@ from qiskit_aer import AerSimulator
 from scipy.stats import chi2_contingency
 
 import dsp_qubits as dq
+from dsp_qubits import load_circuit, parse_qasm
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.library import GATES
-from dsp_qubits.circuits.load import load_circuit, parse_qasm
 
 SHOTS = 4000
 FILES = sorted(Path(os.environ["QASMBENCH"]).rglob("*.qasm")) if os.environ.get("QASMBENCH") else []

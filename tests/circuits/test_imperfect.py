@@ -94,7 +94,7 @@ def test_a_shared_phase_offset_cancels_but_a_frequency_error_builds_up():
     idle = dq.Circuit(1)
     for _ in range(30):
         idle.ry(0, 0)
-    result = dq.run(idle, dq.Hardware(oscillator={"frequency_error": 1e-4}), trials=2000, seed=1)
+    result = dq.run(idle, dq.Hardware(oscillator={"frequency_error": 1e-4}, oversample=64), trials=2000, seed=1)
     assert abs(1 - result.fidelity - (30 * 2 * np.pi * 1e-4) ** 2 / 3) < 4 * result.fidelity_error
 
 

@@ -6,7 +6,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.blocks import Tolerance
-from dsp_qubits.spice import spice
+from dsp_qubits.spice import export_spice
 from dsp_qubits.spice.forms import FORMS
 
 BELL = dq.Circuit(2).h(0).cx(0, 1)
@@ -17,7 +17,7 @@ def disagreement(ngspice, tmp_path):
     """The largest RMS difference over the second half of the run, as a fraction of our RMS."""
 
     def measure(source, hardware=None, **options):
-        export = spice(source, tmp_path / "test.cir", hardware, seed=1, **options)
+        export = export_spice(source, tmp_path / "test.cir", hardware, seed=1, **options)
         ngspice(export.path)
         wires = {"out": dq.graph(source, export.hardware)["out"]} if export.hardware else source
         ours, theirs = dq.simulate(wires, export.duration, export.sample_rate, seed=1), export.read()
@@ -112,7 +112,7 @@ def test_a_loop_that_turns_complex(disagreement):
 
 def test_noise_has_its_density(ngspice, tmp_path):
     sources = [b.Noise(density=0.01)(), b.Noise(density=0.01, complex=True)(), b.Mixer(noise=0.01)(0, 0)]
-    export = spice(
+    export = export_spice(
         [b.LowPass(cutoff=200, order=4)(x) for x in sources], tmp_path / "n.cir", duration=2, sample_rate=4000
     )
     ngspice(export.path)

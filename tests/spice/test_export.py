@@ -9,7 +9,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.cli.main import main
-from dsp_qubits.spice import spice
+from dsp_qubits.spice import export_spice
 
 BELL = str(Path(__file__).parents[2] / "examples" / "bell.qasm")
 
@@ -50,25 +50,25 @@ def test_the_summary_says_which_projector_was_chosen(capsys):
 
 
 def test_parts_are_counted():
-    export = spice(b.LockIn(frequency=1000, time_constant=0.01, order=3)(tone()), "a.cir", duration=0.1)
+    export = export_spice(b.LockIn(frequency=1000, time_constant=0.01, order=3)(tone()), "a.cir", duration=0.1)
     assert export.parts == {"oscillators": 2, "multipliers": 2, "resistors": 6, "capacitors": 6, "amplifiers": 6}
     assert (export.frequencies, export.seed, export.columns) == ([1000], None, {"out0": (1,), "out1": (2,)})
     # One mixer prepares the pair; each of the three addressings takes two to split and two to merge.
-    assert spice(BELL, "b.cir", "ad633").parts["multipliers"] == 13
+    assert export_spice(BELL, "b.cir", "ad633").parts["multipliers"] == 13
 
 
 def test_the_reported_seed_makes_the_same_file():
-    first = spice(BELL, "a.cir", "ad633")
+    first = export_spice(BELL, "a.cir", "ad633")
     text = first.path.read_text()
-    assert spice(BELL, "a.cir", "ad633", seed=first.seed).path.read_text() == text
-    assert spice(BELL, "a.cir", "ad633", seed=first.seed + 1).path.read_text() != text
+    assert export_spice(BELL, "a.cir", "ad633", seed=first.seed).path.read_text() == text
+    assert export_spice(BELL, "a.cir", "ad633", seed=first.seed + 1).path.read_text() != text
 
 
 def test_names_and_paths_stay_text(ngspice, tmp_path):
     name = "#echo x\n.control\r\necho x > made\n.endc\u2028`$a` ;{b} \\\\"
     (folder := tmp_path / "Ünï code; $HOME's").mkdir()
-    export = spice({name: tone(name)}, folder / "A b\n.end `c` $d > e.cir", duration=0.01)
-    plain = spice({"x": tone()}, "plain.cir", duration=0.01)
+    export = export_spice({name: tone(name)}, folder / "A b\n.end `c` $d > e.cir", duration=0.01)
+    plain = export_spice({"x": tone()}, "plain.cir", duration=0.01)
     live = [[x for x in e.path.read_text().splitlines() if not x.startswith(("* ", "wrdata"))] for e in (export, plain)]
     assert live[0] == live[1]
     ngspice(export.path)
@@ -77,14 +77,14 @@ def test_names_and_paths_stay_text(ngspice, tmp_path):
 
 
 def test_names_that_clean_up_alike_keep_their_own_data():
-    assert len({spice(tone(), name, duration=0.01).data for name in ("é.cir", "è.cir", "_.cir", "_.txt")}) == 4
+    assert len({export_spice(tone(), name, duration=0.01).data for name in ("é.cir", "è.cir", "_.cir", "_.txt")}) == 4
 
 
 @pytest.mark.parametrize("name", ["a`b", "a{b,c}"])
 def test_a_folder_that_ngspice_would_expand_is_refused(name):
     Path(name).mkdir()
     with pytest.raises(dq.InputError, match="use another folder"):
-        spice(tone(), f"{name}/a.cir", duration=0.01)
+        export_spice(tone(), f"{name}/a.cir", duration=0.01)
 
 
 class Doubled(b.Gain):
@@ -115,7 +115,7 @@ class Doubled(b.Gain):
 )
 def test_what_cannot_be_exported_is_named_and_leaves_no_file(source, options, message):
     with pytest.raises(dq.InputError, match=message):
-        spice(source, "a.cir", **options)
+        export_spice(source, "a.cir", **options)
     assert not list(Path().iterdir())
 
 
@@ -124,11 +124,11 @@ def test_a_long_circuit_is_refused_before_its_graph_is_built():
     for _ in range(5001):
         circuit.h(0)
     with pytest.raises(dq.InputError, match="5,001 gates"):
-        spice(circuit, "a.cir")
+        export_spice(circuit, "a.cir")
 
 
 def test_missing_or_short_data_is_an_error():
-    export = spice(tone(), "a.cir", duration=0.01)
+    export = export_spice(tone(), "a.cir", duration=0.01)
     with pytest.raises(dq.InputError, match="run ngspice -b"):
         export.read()
     export.data.write_text("0 0\n0.001 1\n")
@@ -139,12 +139,12 @@ def test_missing_or_short_data_is_an_error():
 def test_the_source_is_not_overwritten():
     Path("a.qasm").write_text(text := Path(BELL).read_text())
     with pytest.raises(dq.InputError, match="overwrite its own source"):
-        spice("a.qasm", "./a.qasm")
+        export_spice("a.qasm", "./a.qasm")
     assert Path("a.qasm").read_text() == text
 
 
 def test_a_circuit_without_gates_and_a_silent_wire(ngspice):
-    exports = [spice(dq.Circuit(1), "a.cir"), spice(0 * tone(), "b.cir", duration=0.01)]
+    exports = [export_spice(dq.Circuit(1), "a.cir"), export_spice(0 * tone(), "b.cir", duration=0.01)]
     for export in exports:
         ngspice(export.path.resolve())
     assert [export.read()["out"].rms for export in exports] == pytest.approx([0.5**0.5, 0], abs=1e-3)

@@ -12,7 +12,7 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.qubits.sound.candidates import described, layouts_for, plans_for
 from dsp_qubits.qubits.sound.description import Description
 from dsp_qubits.qubits.sound.layout import MARK_BAND, Layout
-from dsp_qubits.qubits.sound.readback import MONO_MIX, read_described, state_of
+from dsp_qubits.qubits.sound.readback import MONO_MIX, read_converted, read_described, state_of
 from dsp_qubits.qubits.sound.receiver import Reception, receive
 from dsp_qubits.qubits.sound.sync import ECHO, MATCH, Mark, Recording, Scan, distance, is_clipped, tag_match
 from dsp_qubits.qubits.sound.tuning import Carrier
@@ -21,6 +21,7 @@ from dsp_qubits.signals.audio import AudioFile
 from dsp_qubits.signals.signal import Signal
 
 _USUAL_CLOCK_ERROR, _MOST_CLOCK_ERROR = 0.0003, 0.005
+_PLAIN = "This is a plain export, read as it stands: it has no pilots to show or undo the effect of a channel."
 _SILENT = 2**-13  # Dither in a 16-bit file swings by up to four steps.
 _CLEAR_MARK = 0.15
 _LEAST_SEPARATION = 0.03
@@ -92,9 +93,11 @@ def decode(
     source = _opened(recording)
     own = Description.read(source) if isinstance(source, AudioFile) else None
     sent, sent_as = _reference(like)
-    if isinstance(source, AudioFile) and own and own.kind == "state":
-        note = "This is a plain export, read as it stands: it has no pilots to show or undo the effect of a channel."
-        return _scored(Decoded(_normalised(read_described(source, own)), message=note), sent)
+    if isinstance(source, AudioFile):
+        if own and own.kind == "state":
+            return _scored(Decoded(_normalised(read_described(source, own)), message=_PLAIN), sent)
+        if not own and sent_as and sent_as.kind == "state" and (copy := read_converted(source, sent_as)):
+            return _scored(Decoded(_normalised(copy), message=_PLAIN), sent)
 
     if any(value is not None for value in (frequencies, qubits, f0)):
         layouts = layouts_for(plans_for(frequencies, qubits, f0, encoding), carrier)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.memory import require
@@ -15,6 +15,8 @@ from dsp_qubits.signals.audio import AudioFile
 from dsp_qubits.signals.lines import Reader, fit
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
+
+_BLOCK = 2**16
 
 MONO_MIX = (
     "it is a mono mix, or one channel, of a stereo signal, whose channels are the state's real and imaginary parts; "
@@ -55,11 +57,10 @@ def read_described(file: AudioFile, description: Description) -> State:
     """The state in a plain export."""
     if file.channels < description.channels:
         raise InputError(f"cannot read {file.path}: {MONO_MIX}")
-    seconds = file.frames / file.sample_rate
-    if abs(seconds - description.duration) > 1.5 / file.sample_rate:
+    if not _is_whole(file, description):
         raise InputError(
-            f"{file.path} lasts {seconds:.6g} s but was written as {description.duration:.6g} s: it was cut off or "
-            "edited, so its phases are unknown; a transmission survives editing"
+            f"{file.path} lasts {file.frames / file.sample_rate:.6g} s but was written as {description.duration:.6g} s: "
+            "it was cut off or edited, so its phases are unknown; a transmission survives editing"
         )
 
     def read(start: int, count: int) -> Array:
@@ -76,6 +77,21 @@ def read_described(file: AudioFile, description: Description) -> State:
     if not values.any():
         raise InputError(f"{file.path} is silent")
     return state_of(Series(values / description.gain, real=description.channels == 1 and not carrier), plan)
+
+
+def read_converted(file: AudioFile, description: Description) -> State | None:
+    """The state in a plain export that has lost its description, or None if the file is other or edited sound."""
+    if not _is_whole(file, description):
+        return None
+    state = read_described(file, description)
+    blocks = (file.read(start, min(_BLOCK, file.frames - start)) for start in range(0, file.frames, _BLOCK))
+    heard = sum(float(power(block if description.channels == 2 else block.real).sum()) for block in blocks)
+    explained = power(state.frame()).mean() * description.gain**2 * (0.5 if description.carrier else 1) * file.frames
+    return state if explained > 0.999 * heard else None
+
+
+def _is_whole(file: AudioFile, description: Description) -> bool:
+    return abs(file.frames - description.duration * file.sample_rate) <= 1.5
 
 
 def state_of(series: Series, plan: Plan) -> State:

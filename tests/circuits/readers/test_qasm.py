@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dsp_qubits import parse_qasm
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import parse_qasm
 
 
 def tower(levels, uses, base="x a;"):

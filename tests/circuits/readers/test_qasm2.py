@@ -5,8 +5,8 @@ import pytest
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.random import random_circuit
 
+from dsp_qubits import parse_qasm
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.circuits.load import parse_qasm
 from dsp_qubits.circuits.operations import Measure, Reset
 
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2]; creg c[2];\n'

@@ -6,8 +6,8 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
 from scipy.linalg import block_diag, fractional_matrix_power
 
+from dsp_qubits import parse_qasm
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.circuits.load import parse_qasm
 from dsp_qubits.circuits.operations import Measure, Reset
 
 HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q; bit[3] c; bit b;\n'

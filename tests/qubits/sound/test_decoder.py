@@ -175,6 +175,18 @@ def test_a_plain_export_is_read_as_it_stands_and_its_recording_is_refused(shell)
         decode("heard.wav", like="plain.wav")
 
 
+@pytest.mark.parametrize("carrier", [None, True])
+def test_a_converted_plain_export_is_read_with_the_plan_of_the_original(shell, carrier):
+    amplitudes = np.array([1, 2j, -3, 4]) / 30**0.5
+    export(State.from_amplitudes(amplitudes), "plain.wav", carrier=carrier)
+    export(State.from_amplitudes([1, 1j, 0, 0]), "other.wav", carrier=carrier)
+    shell("sox plain.wav -b 16 -r 44100 copy.wav")
+    assert fidelity(decode("copy.wav", like="other.wav"), amplitudes) > 0.9999
+    shell("sox plain.wav late.wav pad 0.0501 trim 0 3")
+    with pytest.raises(InputError, match="no transmission"):
+        decode("late.wav", like="plain.wav")
+
+
 def test_a_long_recording_is_read_in_pieces(tmp_path):
     sent = Signal.read(transmit(State.from_amplitudes(ghz(2)), tmp_path / "sent.wav", sample_rate=8000).path)
     path = write_chunks(tmp_path / "long.wav", [*[np.zeros(8000)] * 300, sent.samples], 8000)
