@@ -58,12 +58,19 @@ HEADER = "| Job | Ours | Baseline | Ratio | Must | Goal | |\n|---|--:|--:|--:|--
 
 def least(job: Callable[[], object], repeats: int = 5) -> float:
     """The least time of several calls, after one to warm up."""
-    times = []
-    for _ in range(repeats + 1):
-        started = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - started)
-    return min(times[1:])
+    job()
+    return min(timed(job) for _ in range(repeats))
+
+
+def side_by_side(*jobs: Callable[[], float], rounds: int = 5) -> list[float]:
+    """The least of the times that each job reports. They take turns, so that a slow spell of the machine hits all."""
+    return [min(times) for times in zip(*([job() for job in jobs] for _ in range(rounds)), strict=True)]
+
+
+def timed(job: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    job()
+    return time.perf_counter() - started
 
 
 def check(condition: object, what: str) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.fft
-from harness import Row, check, in_new_process, least, peer
+from harness import Row, check, in_new_process, least, peer, side_by_side, timed
 from scipy.special import hyp1f1
 
 import dsp_qubits as dq
@@ -29,23 +29,29 @@ def layers(qubits: int, count: int) -> dq.Circuit:
     """A complex state, then `count` gates that walk along the qubits."""
     circuit = dq.Circuit(qubits).rx(1, 0)
     for gate in range(count):
-        circuit.cx(gate % qubits, (gate + 1) % qubits) if gate % 2 else circuit.u(1, 2, 3, gate % qubits)
+        qubit = gate // 2 % qubits
+        if gate % 2:
+            circuit.cx(qubit, (qubit + 1) % qubits)
+        else:
+            circuit.u(1, 2, 3, qubit)
     return circuit
 
 
-def fft_pair(samples: int) -> float:
-    data = np.random.default_rng(0).normal(size=(samples, 2)).view(complex).ravel()
-    return least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 7)
-
-
-def per_gate(start: Callable[[], dq.Circuit], add: Callable[[dq.Circuit], object], hardware: dq.Hardware) -> float:
-    """The time that the gates of `add` put on a run, for each of them."""
+def gate_and_fft(
+    start: Callable[[], dq.Circuit], add: Callable[[dq.Circuit], object], hardware: dq.Hardware
+) -> tuple[float, float]:
+    """The time that each gate of `add` puts on a run, and that of an FFT and its inverse over the state's samples."""
     short, long = start(), start()
     add(long)
-    floor = 0.5 if hardware.faults else 1 - 1e-9
-    check(dq.run(long, hardware, seed=1).fidelity > floor, "the fidelity of the timed gates")
-    times = [min(dq.run(c, hardware, shots=0, seed=1).seconds for _ in range(3)) for c in (short, long)]
-    return (times[1] - times[0]) / (len(long.operations) - len(short.operations))
+    result = dq.run(long, hardware, seed=1)
+    check(result.fidelity > (0.5 if hardware.faults else 1 - 1e-9), "the fidelity of the timed gates")
+    data = np.random.default_rng(0).normal(size=(len(result.state.samples), 2)).view(complex).ravel()
+    without, with_gates, pair = side_by_side(
+        lambda: dq.run(short, hardware, shots=0, seed=1).seconds,
+        lambda: dq.run(long, hardware, shots=0, seed=1).seconds,
+        lambda: least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 2),
+    )
+    return (with_gates - without) / (len(long.operations) - len(short.operations)), pair
 
 
 def ghz() -> Iterator[Row]:
@@ -81,23 +87,21 @@ def lockin() -> Iterator[Row]:
 
 def ideal_gates() -> Iterator[Row]:
     for n in (16, 18, 20, 22):
-        pair = fft_pair(2**n)
         sets: dict[str, Callable[[dq.Circuit], object]] = {
             "u": lambda circuit, n=n: [circuit.u(1, 2, 3, qubit) for qubit in range(n)],
             "cx": lambda circuit, n=n: [circuit.cx(qubit, (qubit + 1) % n) for qubit in range(n)],
         }
         for name, add in sets.items():
-            ours = per_gate(partial(layers, n, 0), add, ONE_WIRE)
+            ours, pair = gate_and_fft(partial(layers, n, 0), add, ONE_WIRE)
             yield Row(f"Ideal `{name}`, {n} qubits, complex / FFT pair", ours, pair, must=1.5, goal=0.5)
 
 
 def ad633_gates() -> Iterator[Row]:
     hardware, qubits = dq.Hardware.load("ad633"), (0, 4, 9, 12)
-    pair = fft_pair(dq.run(dq.Circuit(14), hardware).state.plan.frame_size)
     for kind, start in (("real", partial(dq.Circuit, 14)), ("complex", partial(layers, 14, 0))):
-        ours = per_gate(start, lambda circuit: [circuit.h(qubit) for qubit in qubits], hardware)
+        ours, pair = gate_and_fft(start, lambda circuit: [circuit.h(qubit) for qubit in qubits], hardware)
         yield Row(f"`ad633` `h`, 14 qubits, {kind} / FFT pair", ours, pair, must=12, goal=4)
-        ours = per_gate(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
+        ours, pair = gate_and_fft(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
         yield Row(f"`ad633` `cx`, 14 qubits, {kind} / FFT pair", ours, pair, must=24, goal=8)
 
 
@@ -131,7 +135,11 @@ def scaling() -> Iterator[Row]:
         "duration": lambda scale: sum(1 for _ in dq.stream(lockin_chain(), 60 * scale)),
     }
     for name, job in jobs.items():
-        yield Row(f"Ten times the {name} / once", least(partial(job, 10)), least(partial(job, 1)), must=11)
+        # Ten short runs in a row last as long as the long one, and so have no more luck with a quiet moment.
+        long, ten_short = side_by_side(
+            partial(timed, partial(job, 10)), partial(timed, lambda job=job: [job(1) for _ in range(10)]), rounds=9
+        )
+        yield Row(f"Ten times the {name} / once", long, ten_short / 10, must=11)
     wide = dq.Circuit(10)
     for qubit in range(10):
         wide.h(qubit)

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
+_SLICE = 2**13
+
 
 def from_rails(real: Array, imag: Array) -> Array:
     """The complex wire that two real rails make."""
@@ -34,7 +36,7 @@ def like(values: Array, samples: Array) -> Array:
 def times(rows: Array, matrix: Array) -> Array:
     """`rows @ matrix` for many rows and a small matrix, in slices too small for BLAS to start threads.
 
-    Its threads gain nothing at this size, and on a busy machine they wait for each other a hundred times as long.
+    Its threads gain nothing here. They spin on after their work, and on a busy machine they wait for each other.
     """
     height = max((2**15 if "c" in (rows.dtype.kind, matrix.dtype.kind) else 2**18) // matrix.size, 1)
     whole = len(rows) - len(rows) % height
@@ -42,6 +44,13 @@ def times(rows: Array, matrix: Array) -> Array:
     np.matmul(rows[:whole].reshape(-1, height, len(matrix)), matrix, out=out[:whole].reshape(-1, height, out.shape[1]))
     np.matmul(rows[whole:], matrix, out=out[whole:])
     return out
+
+
+def inner(a: Array, b: Array) -> Array:
+    """The sum of `conj(a) * b` along the last axis, in slices for the reason that `times` gives."""
+    if a.shape[-1] % _SLICE:
+        return np.vecdot(a, b)
+    return np.vecdot(a.reshape(*a.shape[:-1], -1, _SLICE), b.reshape(*b.shape[:-1], -1, _SLICE)).sum(axis=-1)
 
 
 def power(samples: Array) -> Array:

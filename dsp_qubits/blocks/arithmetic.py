@@ -18,6 +18,7 @@ from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
 from dsp_qubits.graph.wire import Wire
 
+LONG_FRAME = 2**17  # Shorter ones are quick enough in numpy, and are spared the loading of a compiled kernel.
 _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.
 
 
@@ -145,6 +146,18 @@ class Mixer(Block):
         bend_x, bend_y = bend_x / _CUBIC_PEAK, bend_y / _CUBIC_PEAK
         rms = self.noise * math.sqrt(run.sample_rate / 2)
 
+        def compiled(x: Array, y: Array) -> Array:
+            from dsp_qubits.blocks import mixer_kernel
+
+            out = np.empty((*run.batch, x.shape[-1]))
+            noise = run.random.normal(x.shape[-1]) if rms else np.zeros(out.shape)
+            settings = (gain, offset, through_x, through_y, bend_x, bend_y, rms, self.saturation or math.inf)
+            for trial in np.ndindex(run.batch):
+                rows = (np.ascontiguousarray(np.broadcast_to(wire, out.shape)[trial], float) for wire in (x, y, noise))
+                own = tuple(np.broadcast_to(setting, (*run.batch, 1))[trial].item() for setting in settings)
+                mixer_kernel.multiply(*rows, tuple(map(float, own)), out[trial])
+            return out
+
         def multiply(x: Array, y: Array) -> Array:
             shape = (*run.batch, x.shape[-1])
             out, work = np.empty(shape, run.dtype), np.empty(shape, run.dtype)
@@ -163,7 +176,7 @@ class Mixer(Block):
                 np.clip(out, -self.saturation, self.saturation, out=out)
             return out
 
-        return multiply
+        return compiled if (run.period or 0) >= LONG_FRAME and run.dtype is np.float64 else multiply
 
 
 _DRAWN = ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y")

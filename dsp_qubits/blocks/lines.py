@@ -42,18 +42,17 @@ def unfold(window: Array, top: int) -> Array:
 
 def to_bins(window: Array, top: int) -> Array:
     """Complex amplitudes by bin: bin s is the line at `2 s - top`."""
-    shifted = window * like(harmonic_window(window.shape[-1], top), window)
+    shifted = window * like(_shift(window.shape[-1], top), window)
     return scipy.fft.fft(shifted, norm="forward", overwrite_x=True, workers=_threads(shifted))
 
 
 def from_bins(bins: Array, top: int, size: int) -> Array:
     """The complex window of `size` samples with the given bins, which it may overwrite."""
     window = scipy.fft.ifft(bins, size, norm="forward", overwrite_x=True, workers=_threads(bins))
-    window *= like(harmonic_window(size, -top), window)
+    window *= like(_shift(size, -top), window)
     return window
 
 
-@cached_table
 def harmonic_window(size: int, harmonic: int) -> Array:
     """One window of `exp(i harmonic w t)`, as an outer product, which spares most of the exponentials."""
     columns = 1 << (size.bit_length() // 2)
@@ -62,6 +61,9 @@ def harmonic_window(size: int, harmonic: int) -> Array:
         for index in (np.arange(0, size, columns), np.arange(columns))
     )
     return np.outer(coarse, fine).ravel()[:size]
+
+
+_shift = cached_table(harmonic_window)
 
 
 def _threads(samples: Array) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, inner
 from dsp_qubits.qubits.register import WIDEST_AUTO_WIRE, Labels
 from dsp_qubits.qubits.unitary import Unitary
 
@@ -67,7 +67,7 @@ class Reference:
                 product = wires[labels][..., :, np.newaxis] * actual[..., np.newaxis, :]
                 order, actual = order + labels, product.reshape(*product.shape[:-2], -1)
             ideal = _flat(ours, order)
-            total = total * np.abs(np.vecdot(ideal, actual)) ** 2 / np.vdot(ideal, ideal).real
+            total = total * np.abs(inner(ideal, actual)) ** 2 / inner(ideal, ideal).real
         return np.minimum(total, 1)
 
     def _put(self, labels: Labels, tensor: Array) -> None:
@@ -79,8 +79,8 @@ class Reference:
         if len(labels) == 1:
             return
         rows = np.moveaxis(self._tensors[labels], labels.index(qubit), 0).reshape(2, -1)
-        strong = rows[np.vecdot(rows, rows).real.argmax()]
-        alone = np.vecdot(strong, rows) / np.vdot(strong, strong).real
+        strong = rows[inner(rows, rows).real.argmax()]
+        alone = inner(strong, rows) / inner(strong, strong).real
         if all(np.linalg.norm(row - weight * strong) < 1e-12 for weight, row in zip(alone, rows, strict=True)):
             del self._tensors[labels]
             rest, norm = tuple(other for other in labels if other != qubit), np.linalg.norm(alone)

@@ -18,10 +18,10 @@ from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.result import Outcome, Result
 from dsp_qubits.circuits.scoring import batches, ideal_state, read_wires
 from dsp_qubits.graph.randomness import generator, settle_seed
-from dsp_qubits.qubits import ladder, measurement
+from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.kit import Splice
-from dsp_qubits.qubits.machine import Machine
+from dsp_qubits.qubits.machine import Machine, load_kernels
 from dsp_qubits.qubits.register import Labels, Register
 
 MAX_SHOTS = 10**8
@@ -57,8 +57,8 @@ def run(
         load_circuit(circuit), Hardware.load(hardware), settle_seed(seed), initial, probe, splice
     )
     size = experiment.batch if batch is None else integer("batch", batch, least=1)
-    if not experiment.is_split and ladder.suits(experiment.plan):
-        ladder.kernels()  # An import, which `seconds` leaves out.
+    if not experiment.is_split:
+        load_kernels(experiment.hardware, experiment.plan)  # Imports, which `seconds` leaves out.
     started = time.perf_counter()
     if experiment.program.branches:
         outcome = _run_branching(experiment, shots, trials, progress)

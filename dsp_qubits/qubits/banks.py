@@ -12,6 +12,7 @@ from dsp_qubits.base.arrays import Array, like, times
 from dsp_qubits.blocks import lines
 from dsp_qubits.blocks.filters import wrapped
 from dsp_qubits.blocks.gating import Taper, window_weights
+from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits import ladder
 from dsp_qubits.qubits.orthogonality import LINES_OF
 from dsp_qubits.qubits.plan import Plan
@@ -66,8 +67,8 @@ def lock_in_bank(samples: Array, plan: Plan, readout: Readout) -> Array:
         window = samples[..., : plan.window_size]
     else:
         window = lines.fold(as_frame(samples, plan) * like(readout.weights(plan), samples), plan.top)
-    if readout.phases is None and plan.encoding == "sincos" and ladder.suits(plan):
-        return ladder.amplitudes(window)
+    if readout.phases is None and ladder.suits(plan):
+        return ladder.amplitudes(window, ENCODINGS[plan.encoding])
     values = read_lines(window, plan)
     if readout.phases is not None:
         signs = 2 * (np.arange(2**plan.qubits) >> np.arange(plan.qubits)[:, np.newaxis] & 1) - 1

@@ -60,10 +60,12 @@ def split(window: Array, qubit: int, basis: Array) -> tuple[Array, Array]:
     return like(zero, window), like(one, window)
 
 
-def amplitudes(window: Array) -> Array:
-    """The lock-in bank for sines and cosines: at the top of the ladder each branch is one sample, its amplitude."""
-    samples = _working_copy(window, window.dtype.kind == "c", False)
+def amplitudes(window: Array, basis: Array) -> Array:
+    """The lock-in bank: at the top of the ladder each branch is one sample, its amplitude."""
+    samples = _working_copy(window, "c" in (window.dtype.kind, basis.dtype.kind), False)
     _climb(samples, _qubits(samples), down=False)
+    for qubit in range(_qubits(samples)) if basis.dtype.kind == "c" else ():
+        _weigh(samples, Unitary(basis.conj(), (qubit,)))
     for row in samples.reshape(-1, samples.shape[-1]):
         kernels().reverse_bits(row, _qubits(samples))
     return samples

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, power
 from dsp_qubits.base.memory import keep_freed_arrays
+from dsp_qubits.blocks.arithmetic import LONG_FRAME
 from dsp_qubits.blocks.lines import harmonic_window
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.qubits import fused, gates, retune
+from dsp_qubits.qubits import fused, gates, ladder, retune
 from dsp_qubits.qubits.banks import Readout, as_frame
 from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.kit import Kit, Splice
@@ -146,6 +148,14 @@ class Machine:
         for name, frame in zip(names, frames[len(outputs) :], strict=True):
             self.probed[name] = Signal(np.array(frame[0] if frame.ndim > 1 else frame), plan.sample_rate)
         return frames[: len(outputs)]
+
+
+def load_kernels(hardware: Hardware, plan: Plan) -> None:
+    """Import now the compiled loops that a wire will come to use."""
+    if ladder.suits(plan):
+        ladder.kernels()
+    if hardware.has("mixer.") and plan.frame_size >= LONG_FRAME:
+        import_module("dsp_qubits.blocks.mixer_kernel")
 
 
 def _playing(samples: Array) -> Wire:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp_qubits.base.arrays import like
+from dsp_qubits.base.arrays import inner, like
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.qubits import fused, retune
 from dsp_qubits.qubits.banks import oscillator_bank
@@ -57,14 +57,14 @@ class Register:
                 continue
             state, place = self.wires[labels], labels.index(qubit)
             branches = fused.split(state.window(), state.plan, place)
-            energies = [np.vecdot(branch, branch).real.sum() for branch in branches]
+            energies = [inner(branch, branch).real for branch in branches]
             strong = int(energies[1] > energies[0])
-            ratio = np.vdot(branches[strong], branches[1 - strong]) / energies[strong]
+            ratio = inner(branches[strong], branches[1 - strong]) / energies[strong]
             # The energies rule most qubits out. Only the residual itself is exact enough to rule one in.
             if energies[1 - strong] - abs(ratio) ** 2 * energies[strong] > 1e-4 * energies[strong]:
                 continue
             residual = branches[1 - strong] - ratio * branches[strong]
-            if np.vdot(residual, residual).real > _SEPARABLE[precision] * energies[strong]:
+            if inner(residual, residual).real > _SEPARABLE[precision] * energies[strong]:
                 continue
             # The qubit's own waveform is its two basis functions, weighted as the branches are.
             norm = float(np.hypot(1, abs(ratio)))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_qubits.base import memory
-from dsp_qubits.base.arrays import Array, narrowed, power
+from dsp_qubits.base.arrays import Array, inner, narrowed, power
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.graph.randomness import generator, settle_seed
@@ -128,7 +128,7 @@ class State:
         theirs = other.amplitudes() if isinstance(other, State) else np.array(other)
         if theirs.shape != (2**self.qubits,):
             raise InputError(f"the other state must have {2**self.qubits} amplitudes, got the shape {theirs.shape}")
-        return min(float(abs(np.vdot(normalised(theirs), normalised(self.amplitudes()))) ** 2), 1.0)
+        return min(float(abs(inner(normalised(theirs), normalised(self.amplitudes()))) ** 2), 1.0)
 
     def measure(
         self, qubit: int, *, seed: int | None = None, rule: str = "sampled", remove: bool = False
@@ -171,7 +171,7 @@ class State:
 def normalised(amplitudes: Array) -> Array:
     """Amplitudes in double precision, with unit norm along the last axis. It may reuse the array."""
     amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=False)
-    norms = np.sqrt(np.vecdot(amplitudes, amplitudes).real)[..., np.newaxis]
+    norms = np.sqrt(inner(amplitudes, amplitudes).real)[..., np.newaxis]
     if not (np.isfinite(norms) & (norms > 0)).all():
         raise InputError(
             "the waveform has no amplitudes: its lines are silent or have overflowed. "

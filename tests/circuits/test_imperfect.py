@@ -7,7 +7,7 @@ import pytest
 from scipy.special import hyp1f1
 
 import dsp_qubits as dq
-from dsp_qubits.blocks import Delay, Gain, LowPass
+from dsp_qubits.blocks import Delay, Gain, LowPass, arithmetic
 from dsp_qubits.graph import scheduler
 from dsp_qubits.qubits.hardware import FIELDS
 
@@ -69,6 +69,17 @@ def test_running_two_arms_side_by_side_changes_nothing(monkeypatch):
         return dq.run(COMPLEX, "ad633", seed=1, splice={"cx1/q0/F_c": lambda x: LowPass(cutoff=5000)(x)}).state.frame()
 
     np.testing.assert_array_equal(frame(1), frame(2**60))
+
+
+@pytest.mark.parametrize("trials", [1, 3])
+@pytest.mark.parametrize("settings", [{}, {"mixer.noise": 0, "mixer.saturation": None}, {"level": 3}])
+def test_the_compiled_mixer_equals_the_plain_one(monkeypatch, settings, trials):
+    def outcome(least):
+        monkeypatch.setattr(arithmetic, "LONG_FRAME", least)
+        result = dq.run(COMPLEX, dq.Hardware.load("ad633").replace(settings), seed=1, trials=trials)
+        return np.concatenate([result.state.frame(), result.fidelities])
+
+    np.testing.assert_allclose(outcome(1), outcome(2**60), rtol=0, atol=1e-12)
 
 
 def test_the_memory_of_trials_does_not_grow_with_their_number():

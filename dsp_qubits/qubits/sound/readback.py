@@ -59,8 +59,9 @@ def read_described(file: AudioFile, description: Description) -> State:
         raise InputError(f"cannot read {file.path}: {MONO_MIX}")
     if not _is_whole(file, description):
         raise InputError(
-            f"{file.path} lasts {file.frames / file.sample_rate:.6g} s but was written as {description.duration:.6g} s: "
-            "it was cut off or edited, so its phases are unknown; a transmission survives editing"
+            f"{file.path} lasts {file.frames / file.sample_rate:.6g} s but was written as "
+            f"{description.duration:.6g} s: it was cut off or edited, so its phases are unknown; "
+            "a transmission survives editing"
         )
 
     def read(start: int, count: int) -> Array:
