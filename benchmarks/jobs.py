@@ -16,6 +16,7 @@ from scipy.special import hyp1f1
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import LockIn, Noise, Oscillator
+from dsp_qubits.signals import AudioFile
 
 ONE_WIRE = dq.Hardware(layout="one")
 
@@ -115,13 +116,17 @@ def shor() -> Iterator[Row]:
 
 def memory() -> Iterator[Row]:
     setup = "from jobs import *; dq.run(layers(16, 2))"
+    peak = 0
     for gates in (10, 100):
         before, after = in_new_process(f"assert dq.run(layers(22, {gates}), ONE_WIRE).fidelity > 1 - 1e-9", setup)
+        peak = max(peak, after)
         yield Row(f"Memory added by 22 qubits, {gates} gates / one window", after - before, 16 * 2**22, "MB", 10, 4)
-    yield Row("The same, whole process / one window", after, 16 * 2**22, "MB", 10, 4)
+    yield Row("The same, whole process / one window", peak, 16 * 2**22, "MB", 10, 4)
     with tempfile.TemporaryDirectory() as folder:
         code = f"dq.record(lockin_chain(), {folder + '/hour.wav'!r}, 3600, seed=1)"
         _, peak = in_new_process(code, "from jobs import lockin_chain")
+        last = AudioFile(folder + "/hour.wav").read(3600 * 48_000 - 1, 1)
+        check(abs(last[0] + 0.5j) < 1e-3, "the last sample of the hour")
     yield Row("An hour of the lock-in chain to a file / 200 MB", peak, 2e8, "MB", 1)
     _, peak = in_new_process("assert 0.98 < dq.run(dq.ghz(12), dq.Hardware(snr_db=30), trials=10_000).fidelity < 0.99")
     yield Row("10,000 noisy trials of GHZ-12 / 1 GB", peak, 1e9, "MB", 1)

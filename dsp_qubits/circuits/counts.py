@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.program import Program
-from dsp_qubits.qubits.measurement import DECIMALS
+from dsp_qubits.qubits.measurement import DECIMALS, SILENT
 from dsp_qubits.qubits.register import Labels
 
 MAX_OUTCOMES = 2**16
@@ -72,6 +73,8 @@ def spelt_probabilities(wires: Distribution) -> dict[str, float] | None:
 def _draw(chances: Array, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
     """One multinomial draw: the values that came up, and how often."""
     values = np.flatnonzero(chances > 10.0**-DECIMALS)
+    if not len(values):
+        raise InputError(SILENT)
     rounded = chances[values].round(DECIMALS)
     counts = random.multinomial(shots, rounded / rounded.sum())
     return values[counts > 0], counts[counts > 0]

@@ -53,7 +53,7 @@ class Reference:
         left = set(wires)
         while left:
             # Grow the smallest set of qubits that is whole in both products.
-            theirs = [min(left)]
+            theirs = [left.pop()]
             ours: dict[Labels, Array] = {}
             for labels in theirs:
                 for own in {self._home[qubit] for qubit in labels} - ours.keys():

@@ -28,7 +28,8 @@ def batches(trials: int, size: int) -> Iterator[range | None]:
 
 
 def read_wires(register: Register) -> dict[Labels, Array]:
-    return {labels: normalised(state.amplitudes()) for labels, state in register.wires.items()}
+    """Each wire's normalised amplitudes. A trial that has fallen silent keeps zeros, and so scores 0."""
+    return {labels: normalised(state.amplitudes(), or_silent=True) for labels, state in register.wires.items()}
 
 
 def ideal_state(experiment: Experiment) -> Reference:

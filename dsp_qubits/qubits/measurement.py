@@ -7,6 +7,7 @@ from dsp_qubits.base.errors import InputError, choice
 from dsp_qubits.qubits.unitary import Unitary
 
 RULES = ("sampled", "likely")
+SILENT = "the waveform is silent, so there is nothing to measure: a converter or a spliced block has wiped it out"
 TIE = 1e-9
 DECIMALS = 13
 """Probabilities are rounded to this before a draw, so that rounding in one layout or another cannot change it."""
@@ -16,7 +17,7 @@ def chance_of_one(weights: Array) -> float:
     """The probability of outcome 1, from the two branches' energies."""
     total = float(weights.sum())
     if not total > 0:
-        raise InputError("the waveform is silent, so there is nothing to measure")
+        raise InputError(SILENT)
     return round(float(weights[1]) / total, DECIMALS)
 
 

@@ -168,14 +168,16 @@ class State:
         return state_html(self)
 
 
-def normalised(amplitudes: Array) -> Array:
-    """Amplitudes in double precision, with unit norm along the last axis. It may reuse the array."""
+def normalised(amplitudes: Array, *, or_silent: bool = False) -> Array:
+    """Amplitudes in double precision, with unit norm along the last axis. It may reuse the array.
+
+    With `or_silent`, a row of zeros stays as it is.
+    """
     amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=False)
     norms = np.sqrt(inner(amplitudes, amplitudes).real)[..., np.newaxis]
-    if not (np.isfinite(norms) & (norms > 0)).all():
-        raise InputError(
-            "the waveform has no amplitudes: its lines are silent or have overflowed. "
-            "The hardware or a spliced block has destroyed the state"
-        )
-    amplitudes *= 1 / norms
+    if not np.isfinite(norms).all():
+        raise InputError("the amplitudes are NaN or have overflowed: some gain on the way is far too large")
+    if not (or_silent or norms.all()):
+        raise InputError(measurement.SILENT)
+    amplitudes *= 1 / np.where(norms > 0, norms, 1)
     return amplitudes

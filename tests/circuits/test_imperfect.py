@@ -109,6 +109,14 @@ def test_a_shared_phase_offset_cancels_but_a_frequency_error_builds_up():
     assert abs(1 - result.fidelity - (30 * 2 * np.pi * 1e-4) ** 2 / 3) < 4 * result.fidelity_error
 
 
+def test_a_state_below_the_last_bit_scores_0_in_a_study_and_gives_no_shots():
+    rows = dq.sweep(dq.ghz(10), {"bits": [1, 16]}).rows
+    assert [row["fidelity"] for row in rows] == pytest.approx([0, 1], abs=1e-4)
+    assert dq.run(dq.ghz(10), dq.Hardware(bits=1), shots=0).probabilities == {}
+    with pytest.raises(dq.InputError, match="silent"):
+        dq.run(dq.ghz(10), dq.Hardware(bits=1))
+
+
 def test_volts_are_relative_to_full_scale():
     ten = dq.Hardware(full_scale=10, mixer={"offset": 0.1, "noise": 1e-3, "saturation": 9}, noise={"hum": 0.1})
     one = dq.Hardware(mixer={"offset": 0.01, "noise": 1e-4, "saturation": 0.9}, noise={"hum": 0.01})
