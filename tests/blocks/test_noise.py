@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.signal import periodogram
-from scipy.stats import kstest
+from scipy.stats import kstest, norm
 
 from dsp_qubits import simulate
 from dsp_qubits.blocks import Hum, Noise, PinkNoise
@@ -18,7 +18,7 @@ def band_levels(samples, rate, edges, slope=0):
 
 
 def test_white_noise_is_gaussian(settled):
-    assert kstest(settled(Noise(rms=0.3)(), trials=10).ravel(), "norm", (0, 0.3)).pvalue > 1e-3
+    assert kstest(settled(Noise(rms=0.3)(), trials=10).ravel(), norm(0, 0.3).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("rate", [8000, 48_000])
