@@ -29,7 +29,10 @@ def batches(trials: int, size: int) -> Iterator[range | None]:
 
 def read_wires(register: Register) -> dict[Labels, Array]:
     """Each wire's normalised amplitudes. A trial that has fallen silent keeps zeros, and so scores 0."""
-    return {labels: normalised(state.amplitudes(), or_silent=True) for labels, state in register.wires.items()}
+    return {
+        labels: normalised(state.amplitudes(), or_silent=True, overwrite=True)
+        for labels, state in register.wires.items()
+    }
 
 
 def ideal_state(experiment: Experiment) -> Reference:

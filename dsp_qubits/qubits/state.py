@@ -121,11 +121,11 @@ class State:
 
     def probabilities(self) -> Array:
         """The squared amplitudes, normalised, by the value of the register."""
-        return power(normalised(self.amplitudes()))
+        return power(normalised(self.amplitudes(), overwrite=True))
 
     def fidelity(self, other: "State | ArrayLike") -> float:
         """The squared overlap with another state or with a list of amplitudes, both normalised."""
-        theirs = other.amplitudes() if isinstance(other, State) else np.array(other)
+        theirs = other.amplitudes() if isinstance(other, State) else np.asarray(other)
         if theirs.shape != (2**self.qubits,):
             raise InputError(f"the other state must have {2**self.qubits} amplitudes, got the shape {theirs.shape}")
         return min(float(abs(inner(normalised(theirs), normalised(self.amplitudes()))) ** 2), 1.0)
@@ -168,12 +168,12 @@ class State:
         return state_html(self)
 
 
-def normalised(amplitudes: Array, *, or_silent: bool = False) -> Array:
-    """Amplitudes in double precision, with unit norm along the last axis. It may reuse the array.
+def normalised(amplitudes: Array, *, or_silent: bool = False, overwrite: bool = False) -> Array:
+    """Amplitudes in double precision, with unit norm along the last axis.
 
-    With `or_silent`, a row of zeros stays as it is.
+    With `or_silent`, a row of zeros stays as it is. With `overwrite`, the given array may be reused.
     """
-    amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=False)
+    amplitudes = amplitudes.astype(np.result_type(amplitudes, float), copy=not overwrite)
     norms = np.sqrt(inner(amplitudes, amplitudes).real)[..., np.newaxis]
     if not np.isfinite(norms).all():
         raise InputError("the amplitudes are NaN or have overflowed: some gain on the way is far too large")

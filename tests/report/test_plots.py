@@ -141,3 +141,9 @@ def test_a_factoring_is_written_as_its_stages_and_two_plots(tmp_path):
         write_factoring(result, paths[0])
     with pytest.raises(dq.InputError, match="without qubits"):
         write_factoring(shor(14), tmp_path)
+
+
+def test_an_amplitude_plot_leaves_its_ideal_array_alone():
+    ideal = np.array([3.0, 0, 0, 4.0])
+    plot_amplitudes(dq.State.from_amplitudes(ideal), new_figure()[1], ideal=ideal)
+    assert ideal.tolist() == [3, 0, 0, 4]
