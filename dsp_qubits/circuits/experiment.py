@@ -116,7 +116,7 @@ class Experiment:
         if self.is_split and (width := register.width(gate.qubits)) > WIDEST_AUTO_WIRE:
             self._refuse_under_auto(f"{step.name} would entangle {width} qubits on one wire")
         labels = register.gather(gate.qubits, machine, step.name)
-        unitary = Unitary(gate.matrix, tuple(map(labels.index, gate.targets)), tuple(map(labels.index, gate.controls)))
+        unitary = gate.placed(labels)
         register.wires[labels] = machine.gate(register.wires[labels], unitary, step.name, labels, overwrite=overwrite)
         if self.parts_again and len(gate.qubits) > 1:
             register.release(gate.qubits, self.hardware.precision)
@@ -189,9 +189,7 @@ class Experiment:
             if operation is None:
                 gates.prepare(kit, self.program.phase)
             elif isinstance(operation, Gate):
-                places = tuple(range(len(labels)))
-                count = len(operation.controls)
-                gates.gate(kit, as_wire(0), Unitary(operation.matrix, places[count:], places[:count]), head)
+                gates.gate(kit, as_wire(0), operation.placed(labels), head)
             else:
                 gates.gate(kit, as_wire(0), Unitary(np.eye(2), (0,)), head, linked=False)
             if name not in kit.wires:

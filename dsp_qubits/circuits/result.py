@@ -151,7 +151,7 @@ class Result:
         """The standard error of `fidelity`. One trial gives 0 on hardware without chance, and otherwise None."""
         if self.fidelities is None:
             return None
-        return scoring.standard_error(self._experiment, float(self.fidelities.var()), self.trials)
+        return scoring.standard_error(self.hardware, float(self.fidelities.var()), self.trials)
 
     @cached_property
     def trace(self) -> dict[str, scoring.Score]:

@@ -14,6 +14,7 @@ from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler
 from dsp_qubits.graph.wire import Wire, as_wire
+from dsp_qubits.signals.audio import write_chunks
 from dsp_qubits.signals.signal import Signal
 
 Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
@@ -133,8 +134,6 @@ def record(
 
     `options` are those of `Signal.write`.
     """
-    from dsp_qubits.signals.audio import write_chunks
-
     channels = listed(wires)
     if len(channels) > 2:
         raise InputError(f"record takes one wire or a pair, got {len(channels)}")

@@ -45,6 +45,11 @@ def as_frame(samples: Array, plan: Plan) -> Array:
     return samples if samples.shape[-1] == plan.frame_size else lines.unfold(samples, plan.top)
 
 
+def stays_real(values: Array, plan: Plan) -> bool:
+    """Whether samples or amplitudes are real, on a basis that is real too."""
+    return values.dtype.kind != "c" and plan.encoding == "sincos"
+
+
 def read_lines(window: Array, plan: Plan) -> Array:
     """The complex amplitude of each line."""
     bins = lines.to_bins(window, plan.top)
@@ -74,13 +79,12 @@ def lock_in_bank(samples: Array, plan: Plan, readout: Readout) -> Array:
         signs = 2 * (np.arange(2**plan.qubits) >> np.arange(plan.qubits)[:, np.newaxis] & 1) - 1
         values = values * np.exp(-1j * (readout.phases @ signs))
     amplitudes = _on_each_qubit(values, plan, inverse=True)
-    return amplitudes.real if samples.dtype.kind != "c" and plan.encoding == "sincos" else amplitudes
+    return amplitudes.real if stays_real(samples, plan) else amplitudes
 
 
 def oscillator_bank(amplitudes: Array, plan: Plan) -> Array:
     """One window of `sum of a_j H_j`."""
-    is_real = amplitudes.dtype.kind != "c" and plan.encoding == "sincos"
-    return sound_lines(_on_each_qubit(amplitudes, plan, inverse=False), plan, real=is_real)
+    return sound_lines(_on_each_qubit(amplitudes, plan, inverse=False), plan, real=stays_real(amplitudes, plan))
 
 
 def _on_each_qubit(values: Array, plan: Plan, *, inverse: bool) -> Array:

@@ -11,7 +11,7 @@ from dsp_qubits.base.arrays import Array, like, power, times
 from dsp_qubits.blocks.lines import harmonic_window
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits import ladder
-from dsp_qubits.qubits.banks import line_matrix, read_lines, sound_lines
+from dsp_qubits.qubits.banks import line_matrix, read_lines, sound_lines, stays_real
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.unitary import Unitary
 
@@ -55,14 +55,14 @@ def gate(window: Array, plan: Plan, unitary: Unitary, *, overwrite: bool = False
         values = _combine(values, unitary.matrix, qubits)
         for qubit in qubits:
             values = _combine(values, line_matrix(plan.encoding, 1, False), (qubit,))
-    return sound_lines(values, plan, real=_stays_real(window, plan) and unitary.matrix.dtype.kind != "c")
+    return sound_lines(values, plan, real=stays_real(window, plan) and unitary.matrix.dtype.kind != "c")
 
 
 def split(window: Array, plan: Plan, qubit: int) -> tuple[Array, Array]:
     """The factors of a qubit's |0> and |1>, as windows of `plan.without(qubit)`."""
     if ladder.suits(plan):
         return ladder.split(window, qubit, ENCODINGS[plan.encoding])
-    rest, is_real = plan.without(qubit), _stays_real(window, plan)
+    rest, is_real = plan.without(qubit), stays_real(window, plan)
     zero, one = (sound_lines(values, rest, real=is_real) for values in _branch_lines(window, plan, qubit))
     return zero, one
 
@@ -73,10 +73,6 @@ def weights(window: Array, plan: Plan, qubit: int) -> Array:
         return np.stack([power(branch).sum(axis=-1) for branch in split(window, plan, qubit)], axis=-1)
     energies = [power(values).sum(axis=-1) for values in _branch_lines(window, plan, qubit)]
     return np.stack(energies, axis=-1) * 2 ** (plan.qubits - 1)
-
-
-def _stays_real(window: Array, plan: Plan) -> bool:
-    return window.dtype.kind != "c" and plan.encoding == "sincos"
 
 
 def _branch_lines(window: Array, plan: Plan, qubit: int) -> list[Array]:

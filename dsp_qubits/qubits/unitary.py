@@ -1,5 +1,6 @@
 """What a gate does, apart from how it is built."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dsp_qubits.base.arrays import Array
@@ -20,3 +21,7 @@ class Unitary:
     def qubits(self) -> tuple[int, ...]:
         """The qubits in the order in which they are addressed: controls first."""
         return self.controls + self.targets
+
+    def placed(self, labels: Sequence[int]) -> "Unitary":
+        """The same gains, with each qubit given by its place on a wire that holds `labels`."""
+        return Unitary(self.matrix, tuple(map(labels.index, self.targets)), tuple(map(labels.index, self.controls)))

@@ -21,7 +21,6 @@ from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.kit import Kit
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.sampling import plan_for, splits
-from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.report.canvas import Drawing, format_of
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.schematic import Inlet, Schematic
@@ -132,15 +131,14 @@ def _step(step: Step, psi: Wire, kit: Kit | None, hardware: Hardware) -> Wire:
             return Sketch((f"A gate on {len(qubits)} qubits", "too many parts to draw"))(psi)
     # Which qubits share a split wire is known only in a run, but a gate has the same parts on any wire.
     kit = kit or Kit(hardware, Plan.octaves(len(qubits), 1.0, hardware.encoding), qubits)
-    places = tuple(map(kit.labels.index, qubits))
     if isinstance(operation, Gate):
-        controls = len(operation.controls)
-        return gates.gate(kit, psi, Unitary(operation.matrix, places[controls:], places[:controls]), step.name)
+        return gates.gate(kit, psi, operation.placed(kit.labels), step.name)
+    place = kit.labels.index(operation.qubit)
     with group(step.name):
-        rest = [qubit for qubit in range(kit.plan.qubits) if qubit != places[0]]
-        branches = [branch for branch in gates.split(kit, psi, places[0], rest) if branch]
+        rest = [qubit for qubit in range(kit.plan.qubits) if qubit != place]
+        branches = [branch for branch in gates.split(kit, psi, place, rest) if branch]
         words = ("Compare energies", "and keep one branch")
         kept = _Choice(words)(*branches) if isinstance(operation, Measure) else None
-        merged = gates.merge(kit, kept or [Sketch(words)(*branches), None], places[0])
+        merged = gates.merge(kit, kept or [Sketch(words)(*branches), None], place)
     assert merged is not None
     return merged

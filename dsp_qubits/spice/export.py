@@ -43,7 +43,7 @@ _LEAST_PER_GATE = 4  # Its multipliers.
 
 @dataclass(frozen=True)
 class SpiceExport:
-    """What `spice` wrote, and what ngspice will."""
+    """What `export_spice` wrote, and what ngspice will."""
 
     path: Path
     data: Path

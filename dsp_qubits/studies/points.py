@@ -1,10 +1,9 @@
 """One point of a study: a circuit's fidelity on one hardware, over some trials."""
 
-import math
-
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.progress import Progress, silent
+from dsp_qubits.circuits import scoring
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.experiment import Experiment
 from dsp_qubits.circuits.operations import Gate
@@ -45,9 +44,7 @@ def fidelities(
 
 def standard_error(values: Array, hardware: Hardware) -> float | None:
     """Of the trials' mean; None where one random trial cannot tell."""
-    if len(values) > 1:
-        return math.sqrt(values.var() / (len(values) - 1))
-    return None if hardware.is_random else 0.0
+    return scoring.standard_error(hardware, float(values.var()), len(values))
 
 
 def score(circuit: Circuit, hardware: Hardware, trials: int, seed: int, batch: int | None = None) -> Score:
