@@ -20,16 +20,27 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.name)
+def examples():
+    """The code of each page, and of each released page that today's manual no longer has word for word."""
+    found = {page.name: BLOCK.findall(read(page)) for page in PAGES}
+    for release in sorted(ROOT.glob("tests/fixtures/released/*.md")):
+        for page in read(release).split("# PAGE ")[1:]:
+            name, blocks = page.split()[0], BLOCK.findall(page)
+            if any(block not in found.get(name, []) for block in blocks):
+                found[f"{release.stem}-{name}"] = blocks
+    return {name: blocks for name, blocks in found.items() if blocks}
+
+
+@pytest.mark.parametrize("page", examples())
 def test_examples_run(page, tmp_path, monkeypatch):
     """Python blocks share one namespace. Of a shell block, the lines that start with `dsp-qubits` run."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     namespace = {"__name__": "__main__"}
-    for language, code in BLOCK.findall(read(page)):
+    for language, code in examples()[page]:
         if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
+            exec(compile(code, page, "exec"), namespace)
             continue
         for line in code.replace("\\\n", " ").splitlines():
             if line.startswith("dsp-qubits "):
