@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from dsp_qubits import Circuit, Hardware, run
 from dsp_qubits.algorithms.standard import ghz
 from dsp_qubits.blocks.projectors import FIRProjector
-from dsp_qubits.circuits.scoring import Score
-from dsp_qubits.qubits.hardware import FIELDS
-from dsp_qubits.qubits.presets import PRESETS
+from dsp_qubits.hardware.hardware import FIELDS
+from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure, save_figure
 from dsp_qubits.report.study_plots import draw_infidelity
+from dsp_qubits.runs.scoring import Score
 from dsp_qubits.studies.budget import budget
 from dsp_qubits.studies.points import score
 

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.signal import fftconvolve
 
+from dsp_qubits import sound
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.qubits import sound
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals import Signal
 

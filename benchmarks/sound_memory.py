@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp_qubits.qubits import sound
+from dsp_qubits import sound
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals import Signal, write_chunks
 

@@ -1,44 +1,66 @@
 """Quantum circuits as analog electronics: oscillators, mixers, lock-ins and filters."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dsp_qubits import blocks
 from dsp_qubits.algorithms.factoring import shor
 from dsp_qubits.algorithms.standard import ghz, qft
+from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.version import __version__
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import load_circuit
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.circuits.runner import run
-from dsp_qubits.circuits.streaming import graph  # As an attribute, it takes the place of the sub-package.
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.netlist import AliasingWarning
 from dsp_qubits.graph.simulate import record, simulate, stream
 from dsp_qubits.graph.wire import Feedback, Wire, group
-from dsp_qubits.qubits.addressing import address, generator, read_qubit
-from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.hardware.addressing import address, generator, read_qubit
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.qasm.load import load_circuit
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.result import Result
+from dsp_qubits.runs.runner import run
+from dsp_qubits.runs.streaming import graph
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
-    from dsp_qubits.circuits.readers.qasm import parse_qasm
-    from dsp_qubits.qubits.sound import decode, export_stages, export_wire, transmit
+    from dsp_qubits.qasm.qasm import parse_qasm
     from dsp_qubits.report.diagram import draw
     from dsp_qubits.report.paper.reproduce import paper
+    from dsp_qubits.sound import decode, export_stages, export_wire, transmit
     from dsp_qubits.spice.export import export_spice
     from dsp_qubits.studies.budget import budget
     from dsp_qubits.studies.search import search
     from dsp_qubits.studies.sweep import sweep
     from dsp_qubits.studies.truncation import truncation
 
+seam.fill(
+    {
+        "arithmetic": f"{__name__}.blocks.arithmetic",
+        "engines": f"{__name__}.engines.states",
+        "sound": f"{__name__}.sound",
+        "spice": f"{__name__}.spice.engine",
+        "bench": f"{__name__}.bench",
+        "plots": f"{__name__}.report.plots",
+        "analyser_plots": f"{__name__}.report.analyser_plots",
+        "bench_plots": f"{__name__}.report.bench_plots",
+        "study_plots": f"{__name__}.report.study_plots",
+        "notebook": f"{__name__}.report.notebook",
+    }
+)
+
+# `graph` names both a function and a sub-package. They share their attributes, so `dsp_qubits.graph.run` works too.
+graph.__dict__ = vars(sys.modules[f"{__name__}.graph"])
+
 # These are imported when first used, which keeps the start of a command quick.
 _LATER = {
-    **dict.fromkeys(("decode", "export_stages", "export_wire", "transmit"), "qubits.sound"),
+    **dict.fromkeys(("decode", "export_stages", "export_wire", "transmit"), "sound"),
     **{name: f"studies.{name}" for name in ("budget", "search", "sweep", "truncation")},
-    "parse_qasm": "circuits.readers.qasm",
+    **dict.fromkeys(("compare", "loopback", "play"), "bench"),
+    "response": "graph.response",
+    "parse_qasm": "qasm.qasm",
     "export_spice": "spice.export",
     "draw": "report.diagram",
     "paper": "report.paper.reproduce",
@@ -60,6 +82,7 @@ __all__ = [
     "address",
     "blocks",
     "budget",
+    "compare",
     "decode",
     "draw",
     "export_spice",
@@ -70,11 +93,14 @@ __all__ = [
     "graph",
     "group",
     "load_circuit",
+    "loopback",
     "paper",
     "parse_qasm",
+    "play",
     "qft",
     "read_qubit",
     "record",
+    "response",
     "run",
     "search",
     "shor",

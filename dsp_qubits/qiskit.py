@@ -19,11 +19,11 @@ from dsp_qubits.base.version import __version__
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import GATES
-from dsp_qubits.circuits.load import load_circuit
 from dsp_qubits.circuits.operations import Measure
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.circuits.runner import run
-from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.qasm.load import load_circuit
+from dsp_qubits.runs.result import Result
+from dsp_qubits.runs.runner import run
 
 _BLOCKS = {"if_else": IfElseOp, "for_loop": ForLoopOp, "switch_case": SwitchCaseOp, "box": BoxOp}
 

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown, unknown
 from dsp_qubits.blocks.playback import Playback
-from dsp_qubits.circuits.result import Result
 from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
@@ -21,6 +20,7 @@ from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
 from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.signal import Signal
 
 __all__ = ["assert_snr", "assert_state", "assert_tone", "check_block"]

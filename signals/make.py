@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import dsp_qubits as dq
-from dsp_qubits.qubits import sound
+from dsp_qubits import sound
 
 RATE, FORMAT = 16_000, "pcm16"  # Enough for these notes, and it keeps the files small.
 

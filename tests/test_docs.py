@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from dsp_qubits.cli import main
-from dsp_qubits.qubits.hardware import FIELDS
+from dsp_qubits.hardware.hardware import FIELDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,6 +1,9 @@
-"""Imports run downwards through the layers."""
+"""Imports run downwards through the layers, and in no circle."""
 
 import ast
+import graphlib
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,37 +11,54 @@ import pytest
 import dsp_qubits as dq
 
 PACKAGE = Path(dq.__file__).parent
-ORDER = ["base", "signals", "graph", "blocks", "qubits", "circuits", "algorithms", "studies"]
-LEVELS = {name: level for level, name in enumerate(ORDER)} | dict.fromkeys(["report", "spice", "qiskit", "testing"], 8)
-LEVELS["cli"] = 9
-MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
+ORDER = [
+    *("base", "signals", "graph", "blocks", "qubits", "hardware", "engines", "sound", "circuits", "qasm", "runs"),
+    *("algorithms", "studies", "bench", "spice", "qiskit", "testing", "report", "cli"),
+]
+FILES = {
+    ".".join(("dsp_qubits", *path.relative_to(PACKAGE).with_suffix("").parts)).removesuffix(".__init__"): path
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if path.parent != PACKAGE or not path.name.startswith("__")
+}
 
 
-def imports(node, function=None):
-    """Each imported module, with the function that imports it."""
+def imported(node, *, for_types):
+    """The package's modules that a file imports, in functions too."""
     for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.If) and getattr(child.test, "id", "") == "TYPE_CHECKING" and not for_types:
+            continue
         if isinstance(child, ast.Import | ast.ImportFrom):
             assert not getattr(child, "level", 0), "imports are absolute"
-            prefix = f"{child.module}." if isinstance(child, ast.ImportFrom) else ""
-            yield from ((prefix + alias.name, function) for alias in child.names)
-        yield from imports(child, child.name if isinstance(child, ast.FunctionDef) else function)
+            for alias in child.names:
+                name = f"{child.module}.{alias.name}" if isinstance(child, ast.ImportFrom) else alias.name
+                if name.startswith("dsp_qubits"):
+                    yield name if name in FILES else name.rpartition(".")[0]
+        yield from imported(child, for_types=for_types)
 
 
-def is_excepted(layer, function):
-    """Objects draw themselves through `report`, and a wire's operators make blocks."""
-    is_picture = function is not None and function.startswith(("plot", "_repr_"))
-    return (layer == "report" and is_picture) or (layer, function) == ("blocks", "_arithmetic")
+def imports(module, *, for_types):
+    return set(imported(ast.parse(FILES[module].read_text(encoding="utf-8")), for_types=for_types))
 
 
-@pytest.mark.parametrize("module", [path for path in MODULES if not path.parts[0].startswith("__")], ids=str)
+@pytest.mark.parametrize("module", FILES)
 def test_imports_run_downwards(module):
-    own = LEVELS[module.parts[0].removesuffix(".py")]
-    for name, function in imports(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
-        if name.startswith("dsp_qubits"):
-            layer = name.split(".")[1]
-            assert LEVELS[layer] <= own or is_excepted(layer, function), f"{module} imports {name}"
+    level = ORDER.index(module.split(".")[1])
+    assert [name for name in imports(module, for_types=True) if ORDER.index(name.split(".")[1]) > level] == []
+
+
+def test_imports_have_no_circle():
+    order = graphlib.TopologicalSorter({module: imports(module, for_types=False) for module in FILES}).static_order()
+    assert set(order) == set(FILES)
 
 
 def test_every_public_name_exists():
     assert [name for name in dq.__all__ if getattr(dq, name, None) is None] == []
-    assert callable(dq.graph)
+
+
+def test_graph_is_both_a_function_and_a_package():
+    script = (
+        "import dsp_qubits.graph.run, dsp_qubits.graph.steady as steady, dsp_qubits as dq;"
+        "print(dsp_qubits.graph.run.Run.__name__, steady.__name__, list(dq.graph(dq.Circuit(1))))"
+    )
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert printed == "Run dsp_qubits.graph.steady ['prepare', 'out']\n"

@@ -10,10 +10,10 @@ from dsp_qubits.algorithms.standard import qft
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.runner import run
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.banks import oscillator_bank
-from dsp_qubits.qubits.hardware import Hardware
 from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.runner import run
 
 _READINGS = 32  # Measurements of the first register before a base is given up.
 

@@ -9,7 +9,8 @@ from dsp_qubits.blocks.lockin import LockIn
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.blocks.playback import Playback
-from dsp_qubits.blocks.projectors import FIRProjector, ResonatorProjector, WindowProjector
+from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.graph.randomness import Tolerance
 
 __all__ = [

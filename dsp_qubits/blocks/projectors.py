@@ -6,34 +6,42 @@ addressed, which oscillate at `harmonics` times `fundamental` Hz. One window is 
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
+from dsp_qubits.base.memory import require
 from dsp_qubits.blocks import lines
 from dsp_qubits.blocks.filters import TappedFilter, wrapped
 from dsp_qubits.blocks.gating import Taper, gate_weights, taper_values, window_weights
 from dsp_qubits.blocks.integrators import JITTER_LIMIT
+from dsp_qubits.blocks.memory import Memory
 from dsp_qubits.blocks.phase import cycles_per_sample, tone
-from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section, resonator_section
 from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, whole
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.steady import filter_period
 
 MAX_WINDOW = 64
-MAX_RESONATOR_QUBITS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Projector(Block):
+class ProjectorBlock(Block):
+    """What every projector takes, and what it tells the engines about itself.
+
+    fundamental: Hz; one window is half of its period.
+    harmonics: the frequencies of the generator's cosines, in multiples of `fundamental`.
+    """
+
     fundamental: float
     harmonics: tuple[int, ...] = ()
     inputs = 1
     takes_raw_arrays = True
+
+    is_causal: ClassVar[bool] = True
+    """Whether it can be built: its output depends on no later input."""
 
     def __post_init__(self) -> None:
         number("fundamental", self.fundamental, above=0)
@@ -43,15 +51,25 @@ class _Projector(Block):
 
     def check(self, sample_rate: float) -> None:
         below_nyquist("the generator's top line", sum(self.harmonics) * self.fundamental, sample_rate)
-        memory.require(128 * self.window_size(sample_rate), "one frame")
+        require(128 * self.window_size(sample_rate), "one frame")
 
     def window_size(self, sample_rate: float) -> float:
         """The samples in one window."""
         return whole(sample_rate / (2 * self.fundamental))
 
+    @property
+    def memory(self) -> Memory:
+        """How long it remembers, which gives its latency and the length of a noisy run's record."""
+        raise NotImplementedError
+
+    @property
+    def oversample(self) -> int:
+        """The least `oversample` at which its samples stand well for the analog part."""
+        return 2
+
 
 @dataclass(frozen=True, kw_only=True)
-class _Integrating(_Projector):
+class _Integrating(ProjectorBlock):
     window: float = 1.0
     taper: Taper = "boxcar"
 
@@ -159,54 +177,3 @@ class FIRProjector(_Integrating, TappedFilter):
         for harmonic in self.harmonics:
             taps *= 2 * tone(cycles_per_sample(harmonic * self.fundamental, sample_rate), 0, len(taps), cosine=True)
         return taps
-
-
-@dataclass(frozen=True, kw_only=True)
-class ResonatorProjector(_Projector):
-    """The paper's addressing by plain filters: in parallel, one band-pass of quality `q` on each line.
-
-    A line at 0 Hz gets a low-pass with its pole at `fundamental / (2 q)`. The bank takes time to settle, and leaks.
-    """
-
-    q: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        number("q", self.q, above=0)
-        if len(self.harmonics) >= MAX_RESONATOR_QUBITS:
-            raise InputError(
-                f"a resonator bank addresses at most {MAX_RESONATOR_QUBITS} qubits on a wire, got "
-                f"{len(self.harmonics) + 1}: it needs a filter for each line"
-            )
-
-    @property
-    def centres(self) -> list[float]:
-        """The frequency of each filter in Hz, lowest first; 0 is the low-pass."""
-        multiples = np.unique(np.abs(2 * lines.subset_sums(self.harmonics) - sum(self.harmonics)))
-        return (multiples * self.fundamental).tolist()
-
-    @property
-    def time_constant(self) -> float:
-        """The time constant in seconds of the slowest filter."""
-        return self.q / (math.pi * (self.centres[0] or self.fundamental))
-
-    def start(self, run: Run) -> Process:
-        bank = [Cascade(section) for section in self._bank(run.sample_rate)]
-        return lambda t, u: 2 * sum(resonator(u) for resonator in bank)
-
-    def start_periodic(self, run: Run) -> Process:
-        gains = _bank_gains(self, run.period or 1, run.sample_rate)
-        return lambda t, u: filter_period(u, gains)
-
-    def response(self, frequencies: Array, sample_rate: float) -> Array:
-        gains = (cascade_response(section, frequencies, sample_rate) for section in self._bank(sample_rate))
-        return 2 * sum(gains, np.zeros(1))
-
-    def _bank(self, sample_rate: float) -> list[Array]:
-        low_pass = rc_section(self.q / (math.pi * self.fundamental), sample_rate)
-        return [np.array([resonator_section(f, self.q, sample_rate) if f else low_pass]) for f in self.centres]
-
-
-@cached_table
-def _bank_gains(bank: ResonatorProjector, period: int, sample_rate: float) -> Array:
-    return bank.response(np.fft.rfftfreq(period, 1 / sample_rate), sample_rate)

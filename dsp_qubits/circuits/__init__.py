@@ -1,1 +1,1 @@
-"""Circuits: building them, reading them from QASM and Qiskit, and running them."""
+"""Circuits: their gates, measurements and conditions."""

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.cli.common import Answer, hardware_from, progress_bar, table
 from dsp_qubits.cli.studies import add_study, fidelity_text
-from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.budget import Budget, budget
 
 _NEGLIGIBLE = 1e-13

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.qubits.hardware import Hardware
-from dsp_qubits.qubits.hardware_file import parse_value, split_assignment
+from dsp_qubits.hardware.file import parse_value, split_assignment
+from dsp_qubits.hardware.hardware import Hardware
 
 _PATIENCE = 0.5  # Seconds of work before a progress bar appears.
 

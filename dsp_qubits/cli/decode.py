@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.cli.common import Answer, table, tell
-from dsp_qubits.qubits.sound import Decoded, decode
+from dsp_qubits.sound import Decoded, decode
 
 _ROWS = 16
 _LEAST_SHOWN = 5e-5  # A smaller amplitude would print as zeros.

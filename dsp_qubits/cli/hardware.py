@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.cli.common import Answer, add_settings, hardware_from
-from dsp_qubits.qubits.hardware import FIELDS
+from dsp_qubits.hardware.hardware import FIELDS
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import check_writable
-from dsp_qubits.circuits.load import load_circuit
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.circuits.runner import run
 from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, tell
+from dsp_qubits.qasm.load import load_circuit
+from dsp_qubits.runs.result import Result
+from dsp_qubits.runs.runner import run
 from dsp_qubits.signals.audio import FORMATS, audio_suffix
 
 _ROWS = 16
@@ -74,7 +74,7 @@ def _check_outputs(args: Namespace) -> None:
 def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list[str]:
     if not any(getattr(args, flag) for flag in _SOUNDS):
         return []
-    from dsp_qubits.qubits import sound
+    from dsp_qubits import sound
 
     options = {"pitch": args.pitch, "sample_rate": args.rate, "format": args.format, "carrier": args.carrier}
     writers = {

@@ -66,9 +66,9 @@ class _Job:
             outputs = self.scheduler.advance(self._whole_spans(count))
             yield [np.broadcast_to(samples[..., :count], (*self.run.batch, count)) for samples in outputs]
 
-    def signals(self, arrays: list[Array]) -> Any:
+    def signals(self, arrays: list[Array], first: int = 0) -> Any:
         """Signals in the form in which the wires came."""
-        signals = [Signal(samples, self.rate) for samples in arrays]
+        signals = [Signal(samples, self.rate, first / self.rate) for samples in arrays]
         if isinstance(self.wires, Mapping):
             return dict(zip(self.wires, signals, strict=True))
         return tuple(signals) if isinstance(self.wires, list | tuple) else signals[0]
@@ -118,7 +118,7 @@ def stream(
 ) -> Iterator[Any]:
     """Like `simulate`, but yield the result a chunk at a time, so that memory does not grow with the duration."""
     job = _Job(wires, duration, sample_rate, seed, trials, chunk)
-    return map(job.signals, job.chunks())
+    return map(job.signals, job.chunks(), range(0, job.count, job.chunk))
 
 
 def record(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from numbers import Complex
 from typing import TYPE_CHECKING, Any
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, scalar, shown
 
 if TYPE_CHECKING:
@@ -64,12 +65,10 @@ class Wire:
         return f"<wire from {self._source[0].name}>" if isinstance(self._source, tuple) else "<feedback wire>"
 
     def _repr_svg_(self) -> str:
-        from dsp_qubits.report.notebook import graph_svg
-
-        return graph_svg(self)
+        return seam.notebook.graph_svg(self)
 
     def __add__(self, other: "Wire | complex") -> "Wire":
-        return _arithmetic().Summer()(self, other)
+        return seam.arithmetic.Summer()(self, other)
 
     def __radd__(self, other: complex) -> "Wire":
         return self if isinstance(other, int) and other == 0 else self + other  # sum() starts from 0.
@@ -85,8 +84,8 @@ class Wire:
 
     def __mul__(self, other: "Wire | complex") -> "Wire":
         if isinstance(other, Complex):
-            return _arithmetic().Gain(gain=other)(self)
-        return _arithmetic().Mixer()(self, other)
+            return seam.arithmetic.Gain(gain=other)(self)
+        return seam.arithmetic.Mixer()(self, other)
 
     __rmul__ = __mul__
 
@@ -120,15 +119,8 @@ def as_wire(value: Any) -> Wire:
     if isinstance(value, Wire):
         return value
     if isinstance(value, Complex):
-        return _arithmetic().Constant(value=value)()
+        return seam.arithmetic.Constant(value=value)()
     if hasattr(value, "process"):
         name = type(value).__name__
         raise InputError(f"expected a wire, got the block {name}; call it to get its wire, as in {name}(...)()")
     raise InputError(f"expected a wire or a number, got {shown(value)}; Playback turns samples into a wire")
-
-
-def _arithmetic() -> Any:
-    """The blocks behind the operators. They are built on this layer, so they are imported when first used."""
-    from dsp_qubits.blocks import arithmetic
-
-    return arithmetic

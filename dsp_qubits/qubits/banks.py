@@ -13,7 +13,7 @@ from dsp_qubits.blocks import lines
 from dsp_qubits.blocks.filters import wrapped
 from dsp_qubits.blocks.gating import Taper, window_weights
 from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.qubits import ladder
+from dsp_qubits.engines import ladder
 from dsp_qubits.qubits.orthogonality import LINES_OF
 from dsp_qubits.qubits.plan import Plan
 

@@ -8,7 +8,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.blocks.arithmetic import Constant
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.qubits.kit import Kit
+from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.qubits.unitary import Unitary
 
 Branch = Wire | None

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import memory
+from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array, inner, narrowed, power
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike
+from dsp_qubits.engines import spectral
 from dsp_qubits.graph.randomness import generator, settle_seed
-from dsp_qubits.qubits import fused, measurement
+from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.banks import Readout, as_frame, lock_in_bank, oscillator_bank
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.signals.signal import Signal
@@ -20,8 +21,8 @@ from dsp_qubits.signals.signal import Signal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsp_qubits.qubits.sound import Export
     from dsp_qubits.signals.spectrum import Spectrum
+    from dsp_qubits.sound import Export
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,16 +80,12 @@ class State:
     @classmethod
     def from_signal(cls, signal: Signal, frequencies: Iterable[float], *, encoding: str = "sincos") -> "State":
         """The register at `frequencies` in a signal that starts at t = 0, at its own level."""
-        from dsp_qubits.qubits.sound import state_from_signal
-
-        return state_from_signal(signal, frequencies, encoding=encoding)
+        return seam.sound.state_from_signal(signal, frequencies, encoding=encoding)
 
     @classmethod
     def read(cls, path: PathLike) -> "State":
         """The state in a file that `write` made."""
-        from dsp_qubits.qubits.sound import read_state
-
-        return read_state(path)
+        return seam.sound.read_state(path)
 
     @property
     def qubits(self) -> int:
@@ -138,19 +135,17 @@ class State:
         `rule` is `sampled`, or `likely` for the stronger branch. With `remove`, the qubit leaves the wire.
         """
         integer("qubit", qubit, most=self.qubits - 1)
-        weights = fused.weights(self.window(), self.plan, qubit)
+        weights = spectral.weights(self.window(), self.plan, qubit)
         bit = measurement.choose(weights, rule, generator(settle_seed(seed), "measure", qubit))
         if remove:
-            branch = fused.split(self.window(), self.plan, qubit)[bit]
+            branch = spectral.split(self.window(), self.plan, qubit)[bit]
             return bit, State(branch * float(weights[bit]) ** -0.5, self.plan.without(qubit))
         keep = measurement.collapse(qubit, bit, weights[bit])
-        return bit, replace(self, samples=fused.gate(self.window(), self.plan, keep))
+        return bit, replace(self, samples=spectral.gate(self.window(), self.plan, keep))
 
     def write(self, path: PathLike, **options: Any) -> "Export":
         """Write the waveform as a loopable WAV or FLAC file. `options` are those of `sound.export`."""
-        from dsp_qubits.qubits.sound import export
-
-        return export(self, path, **options)
+        return seam.sound.export(self, path, **options)
 
     def spectrum(self) -> "Spectrum":
         """The lines of one frame."""
@@ -158,14 +153,10 @@ class State:
         return self.signal.spectrum()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from dsp_qubits.report.plots import plot_waveform
-
-        return plot_waveform(self, ax)
+        return seam.plots.plot_waveform(self, ax)
 
     def _repr_html_(self) -> str:
-        from dsp_qubits.report.notebook import state_html
-
-        return state_html(self)
+        return seam.notebook.state_html(self)
 
 
 def normalised(amplitudes: Array, *, or_silent: bool = False, overwrite: bool = False) -> Array:

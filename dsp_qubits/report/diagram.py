@@ -11,20 +11,20 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, choice, integer, shown, unknown
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Step, compile_circuit
-from dsp_qubits.circuits.streaming import CircuitGraph
 from dsp_qubits.graph.wire import Wire, group
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.sampling import plan_for, splits
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits import gates
-from dsp_qubits.qubits.hardware import Hardware
-from dsp_qubits.qubits.kit import Kit
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.qubits.sampling import plan_for, splits
 from dsp_qubits.report.canvas import Drawing, format_of
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.symbols import Sketch
+from dsp_qubits.runs.streaming import CircuitGraph
 
 Wires: TypeAlias = Wire | Iterable[Wire] | Mapping[str, Wire]
 Source: TypeAlias = Union[Wires, CircuitSource]  # noqa: UP007 - `|` cannot take the quoted name in CircuitSource.

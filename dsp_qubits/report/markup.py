@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 from matplotlib.axes import Axes
 
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.qubits.sound.loop import clip
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.canvas import printable
 from dsp_qubits.report.figures import figure_bytes, new_figure
+from dsp_qubits.runs.result import Result
+from dsp_qubits.sound.loop import clip
 
 WIDEST_SHOWN = 20
 """The most qubits on a wire that is plotted and played. A wider one takes many seconds for each."""

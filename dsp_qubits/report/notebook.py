@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.qubits.sound.loop import faded, gain_for
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report import markup
 from dsp_qubits.report.diagram import Wires, block_diagram
 from dsp_qubits.report.plots import plot_counts, plot_waveform
+from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.audio import wav_bytes
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.sound.loop import faded, gain_for
 
 _RATES = (8_000, 192_000)  # What every browser plays.
 _SHORTEST = 0.1  # Seconds; less is only a click.

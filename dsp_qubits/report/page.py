@@ -8,16 +8,16 @@ from pathlib import Path
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import PathLike, check_writable, write_text
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.circuits.result import Result
-from dsp_qubits.qubits.sound.tuning import HIGHEST_HEARD, LOWEST_HEARD
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.canvas import Drawing
 from dsp_qubits.report.diagram import block_diagram
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.markup import WIDEST_SHOWN, facts, paragraph, picture, state_player, table, text
 from dsp_qubits.report.plots import plot_amplitudes, plot_counts, plot_spectrum, plot_waveform
+from dsp_qubits.runs.result import Result
+from dsp_qubits.sound.tuning import HIGHEST_HEARD, LOWEST_HEARD
 from dsp_qubits.studies.budget import budget
 
 _MOST_STAGES, _MOST_DRAWN = 12, 8

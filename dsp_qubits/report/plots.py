@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.circuits.result import Result
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
+from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.signals.spectrum import Spectrum

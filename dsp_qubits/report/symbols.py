@@ -9,7 +9,8 @@ from numbers import Complex
 
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.oscillators import Oscillator
-from dsp_qubits.blocks.projectors import FIRProjector, ResonatorProjector, WindowProjector
+from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.graph.block import Block
 from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, shortened, text_width
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike
@@ -31,9 +32,12 @@ class Signal:
 
     samples: Array
     sample_rate: float
+    start: float = 0.0
+    """The time of the first sample in seconds. Whatever reads a phase counts it from t = 0."""
 
     def __post_init__(self) -> None:
         number("sample_rate", self.sample_rate, above=0)
+        number("start", self.start)
         samples = np.asarray(self.samples)
         if samples.ndim == 0 or samples.dtype.kind not in "biufc":
             raise InputError(f"samples must be an array of numbers, got {shown(self.samples)}")
@@ -61,8 +65,8 @@ class Signal:
 
     @property
     def times(self) -> Array:
-        """The time of each sample in seconds, from 0."""
-        return np.arange(self.samples.shape[-1]) / self.sample_rate
+        """The time of each sample in seconds, from `start`."""
+        return self.start + np.arange(self.samples.shape[-1]) / self.sample_rate
 
     @property
     def rms(self) -> Any:
@@ -74,15 +78,15 @@ class Signal:
         if self.samples.ndim == 1:
             raise TypeError("this signal has no trials to index; use .samples, or .between(start, stop) in seconds")
         index = trials if isinstance(trials, tuple) else (trials,)
-        return Signal(self.samples[(*index, slice(None))], self.sample_rate)
+        return Signal(self.samples[(*index, slice(None))], self.sample_rate, self.start)
 
     def between(self, start: float = 0, stop: float | None = None) -> "Signal":
-        """The samples from `start` seconds up to, but not including, `stop`."""
+        """The samples from `start` seconds up to, but not including, `stop`. Both count from the first sample."""
         start = number("start", start, least=0)
         stop = self.duration if stop is None else number("stop", stop, least=start)
         # The margin keeps a time such as 0.07 s at 100 Hz, which is 7.000000000000001 samples, on its sample.
         first, last = (math.ceil(min(time, self.duration) * self.sample_rate - 1e-6) for time in (start, stop))
-        return Signal(self.samples[..., first:last], self.sample_rate)
+        return Signal(self.samples[..., first:last], self.sample_rate, self.start + first / self.sample_rate)
 
     def spectrum(self, taper: str = "boxcar") -> Spectrum:
         """The peak amplitude at each frequency.
@@ -93,14 +97,10 @@ class Signal:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the waveform on matplotlib axes, and return the axes."""
-        from dsp_qubits.report.plots import plot_waveform
-
-        return plot_waveform(self, ax)
+        return seam.plots.plot_waveform(self, ax)
 
     def _repr_html_(self) -> str:
-        from dsp_qubits.report.notebook import signal_html
-
-        return signal_html(self)
+        return seam.notebook.signal_html(self)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.samples, dtype=dtype, copy=copy)

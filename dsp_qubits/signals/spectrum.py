@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 
@@ -24,9 +25,7 @@ class Spectrum:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the lines on matplotlib axes, and return the axes."""
-        from dsp_qubits.report.plots import plot_spectrum
-
-        return plot_spectrum(self, ax)
+        return seam.plots.plot_spectrum(self, ax)
 
 
 def line_spectrum(samples: Array, sample_rate: float, taper: str = "boxcar") -> Spectrum:

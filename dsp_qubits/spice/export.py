@@ -17,17 +17,17 @@ from dsp_qubits.base.files import PathLike, check_writable, write_text
 from dsp_qubits.base.version import __version__
 from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.noise import Hum
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.circuits.streaming import CircuitGraph, graph
 from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.randomness import Tolerance, settle_seed
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, listed
 from dsp_qubits.graph.wire import Node, Wire
-from dsp_qubits.qubits.hardware import Hardware
-from dsp_qubits.qubits.sampling import needed_oversample, plan_for
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.sampling import needed_oversample, plan_for
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.runs.streaming import CircuitGraph, graph
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
 from dsp_qubits.spice.forms import Rails

@@ -19,7 +19,8 @@ from dsp_qubits.blocks.integrators import Integrator
 from dsp_qubits.blocks.lockin import LockIn
 from dsp_qubits.blocks.noise import Hum, Noise
 from dsp_qubits.blocks.oscillators import ENCODINGS, Oscillator, QuadratureOscillator, Qubit
-from dsp_qubits.blocks.projectors import FIRProjector, ResonatorProjector
+from dsp_qubits.blocks.projectors import FIRProjector
+from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck, figure

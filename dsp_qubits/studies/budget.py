@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
-from dsp_qubits.qubits.hardware import FIELDS, Hardware
+from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.studies.points import check_point, fidelities, settle_trials, standard_error
 
 if TYPE_CHECKING:
@@ -39,9 +40,7 @@ class Budget:
         return asdict(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from dsp_qubits.report.study_plots import plot_budget
-
-        return plot_budget(self, ax)
+        return seam.study_plots.plot_budget(self, ax)
 
 
 def budget(

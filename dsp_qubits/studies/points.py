@@ -3,13 +3,13 @@
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.circuits import scoring
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.experiment import Experiment
 from dsp_qubits.circuits.operations import Gate
-from dsp_qubits.circuits.runner import MAX_TRIALS, run
-from dsp_qubits.circuits.scoring import Score
-from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.runs import scoring
+from dsp_qubits.runs.experiment import Experiment
+from dsp_qubits.runs.runner import MAX_TRIALS, run
+from dsp_qubits.runs.scoring import Score
 
 DEFAULT_TRIALS = 32
 

@@ -7,10 +7,10 @@ from typing import Any
 from dsp_qubits.base.errors import InputError, number, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
-from dsp_qubits.circuits.scoring import Score
 from dsp_qubits.graph.randomness import settle_seed
-from dsp_qubits.qubits.hardware import FIELDS, Hardware
+from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.runs.scoring import Score
 from dsp_qubits.studies.points import check_point, score, settle_trials
 
 _HALVINGS = 18  # Leaves 4e-6 of the range: 0.001 dB of the default for snr_db, or 0.01% of twelve decades.

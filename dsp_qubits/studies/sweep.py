@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, integer, shown, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.base.tables import write_csv
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.circuits.scoring import Score
-from dsp_qubits.qubits.hardware import FIELDS, Hardware
+from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.runs.scoring import Score
 from dsp_qubits.studies.points import check_point, score, settle_trials
 from dsp_qubits.studies.sweep_file import TABLE, fingerprint, journal, plain, point_name
 from dsp_qubits.studies.workers import as_executor, local_processes, run_all
@@ -54,9 +55,7 @@ class Sweep:
         return write_csv(path, list(self.rows[0]), (row.values() for row in self.rows))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from dsp_qubits.report.study_plots import plot_sweep
-
-        return plot_sweep(self, ax)
+        return seam.study_plots.plot_sweep(self, ax)
 
 
 def sweep(

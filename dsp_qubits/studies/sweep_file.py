@@ -18,8 +18,8 @@ from dsp_qubits.base.files import PathLike, check_writable, make_folder, write_t
 from dsp_qubits.blocks.gating import taper_values
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import Program
-from dsp_qubits.circuits.scoring import Score
 from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.runs.scoring import Score
 
 FORMAT, VERSION = "dsp-qubits sweep", 1
 POINTS, TABLE, PLOT = FILES = ("sweep.jsonl", "sweep.csv", "sweep.png")

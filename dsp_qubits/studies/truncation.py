@@ -17,17 +17,17 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.projectors import MAX_WINDOW
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.experiment import Experiment
-from dsp_qubits.circuits.load import CircuitSource, load_circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.circuits.runner import run
+from dsp_qubits.engines.machine import Machine
 from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.sampling import plan_for, wire_bytes
+from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.banks import Readout
-from dsp_qubits.qubits.hardware import Hardware
-from dsp_qubits.qubits.machine import Machine
-from dsp_qubits.qubits.sampling import plan_for, wire_bytes
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
+from dsp_qubits.runs.experiment import Experiment
+from dsp_qubits.runs.runner import run
 
 _BRANCHES = ("address/u0", "address/u1")  # F_s and F_c, at the gains of an identity gate.
 _COARSEST, _USUAL = 16, 64  # Values of `oversample`.

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dsp_qubits import Circuit, Hardware, InputError, run
-from dsp_qubits.qubits.hardware import FIELDS
+from dsp_qubits.hardware.hardware import FIELDS
 from dsp_qubits.studies.budget import budget
 
 CIRCUIT = Circuit(2).ry(1.0, 0).cx(0, 1).rx(0.7, 1)

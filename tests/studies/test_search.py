@@ -6,7 +6,7 @@ from scipy.special import hyp1f1
 
 from dsp_qubits import Circuit, Hardware, InputError, run
 from dsp_qubits.algorithms.standard import ghz
-from dsp_qubits.qubits.hardware import FIELDS
+from dsp_qubits.hardware.hardware import FIELDS
 from dsp_qubits.studies.search import search
 
 CIRCUIT = Circuit(2).ry(1.0, 0).cx(0, 1).rx(0.7, 1)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from dsp_qubits.algorithms.factoring import Factoring
-from dsp_qubits.qubits.hardware import Hardware
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure
 from dsp_qubits.report.plots import plot_waveform
 from dsp_qubits.studies.truncation import truncation

@@ -1,0 +1,102 @@
+"""The graphs of `gates`, fused for ideal parts. Each takes one window of samples, and gives one.
+
+A mixer shifts lines and a projector keeps some of them. So all the mixers, projectors and gains of an ideal gate
+come to one FFT of the window, a weighted sum of the lines that differ only in the gate's qubits, and the inverse FFT.
+Wide wires go to `ladder`, which needs only part of that.
+"""
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, like, power, times
+from dsp_qubits.blocks.lines import harmonic_window
+from dsp_qubits.blocks.oscillators import ENCODINGS
+from dsp_qubits.engines import ladder
+from dsp_qubits.qubits.banks import line_matrix, read_lines, sound_lines, stays_real
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.unitary import Unitary
+
+_DENSE_QUBITS = 4  # Up to here a gate's controls go into one matrix with its targets.
+
+
+def prepare(plan: Plan) -> Array:
+    """The product of every qubit's |0>."""
+
+    def zero(size: int, harmonic: int) -> Array:
+        phasor = harmonic_window(size, harmonic)
+        return phasor.imag if plan.encoding == "sincos" else phasor * 0.5**0.5
+
+    if not plan.is_octaves:
+        window = np.ones(plan.window_size)
+        for harmonic in plan.harmonics:
+            window = window * zero(plan.window_size, harmonic)
+        return window
+    # From the fastest qubit down: the product so far repeats with its sign changed in the next one's window.
+    window = np.array(zero(2 * plan.oversample, 1))
+    while len(window) < plan.window_size:
+        window = np.concatenate([window, -window])
+        window *= zero(len(window), 1)
+    return window
+
+
+def gate(window: Array, plan: Plan, unitary: Unitary, *, overwrite: bool = False) -> Array:
+    """The window after a gate. With `overwrite`, the given samples may be reused for it."""
+    if ladder.suits(plan):
+        return ladder.gate(window, unitary, ENCODINGS[plan.encoding], overwrite=overwrite)
+    qubits, size = unitary.targets + unitary.controls, len(unitary.matrix)
+    values = read_lines(window, plan)
+    if len(qubits) <= _DENSE_QUBITS:
+        gains = np.eye(2 ** len(qubits), dtype=complex)
+        gains[-size:, -size:] = unitary.matrix
+        gains = line_matrix(plan.encoding, len(qubits), False) @ gains @ line_matrix(plan.encoding, len(qubits), True)
+        values = _combine(values, gains, qubits)
+    else:
+        for qubit in qubits:
+            values = _combine(values, line_matrix(plan.encoding, 1, True), (qubit,))
+        values = _combine(values, unitary.matrix, qubits)
+        for qubit in qubits:
+            values = _combine(values, line_matrix(plan.encoding, 1, False), (qubit,))
+    return sound_lines(values, plan, real=stays_real(window, plan) and unitary.matrix.dtype.kind != "c")
+
+
+def split(window: Array, plan: Plan, qubit: int) -> tuple[Array, Array]:
+    """The factors of a qubit's |0> and |1>, as windows of `plan.without(qubit)`."""
+    if ladder.suits(plan):
+        return ladder.split(window, qubit, ENCODINGS[plan.encoding])
+    rest, is_real = plan.without(qubit), stays_real(window, plan)
+    zero, one = (sound_lines(values, rest, real=is_real) for values in _branch_lines(window, plan, qubit))
+    return zero, one
+
+
+def weights(window: Array, plan: Plan, qubit: int) -> Array:
+    """The energies of a qubit's two branches, on the last axis. They sum to 1 for a unit state."""
+    if ladder.suits(plan):
+        return np.stack([power(branch).sum(axis=-1) for branch in split(window, plan, qubit)], axis=-1)
+    energies = [power(values).sum(axis=-1) for values in _branch_lines(window, plan, qubit)]
+    return np.stack(energies, axis=-1) * 2 ** (plan.qubits - 1)
+
+
+def _branch_lines(window: Array, plan: Plan, qubit: int) -> list[Array]:
+    batch = window.shape[:-1]
+    pairs = read_lines(window, plan).reshape(*batch, -1, 2, 1 << qubit)
+    gains = like(line_matrix(plan.encoding, 1, True), window)
+    return [(minus * pairs[..., 0, :] + plus * pairs[..., 1, :]).reshape(*batch, -1) for minus, plus in gains]
+
+
+def _combine(values: Array, gains: Array, qubits: tuple[int, ...]) -> Array:
+    """Weighted sums of the lines that differ only in `qubits`. Small `gains` act where the last qubits are all 1."""
+    count = values.shape[-1].bit_length() - 1
+    if count <= _DENSE_QUBITS and len(qubits) < count and values.size > 16 * 4**count:
+        # Many short rows: one product over all their lines is quicker than gathering them.
+        whole = _combine(np.eye(2**count, dtype=values.dtype), gains, qubits)
+        return times(values.reshape(-1, 2**count), whole).reshape(values.shape)
+    descending = sorted(qubits, reverse=True)
+    shape = [-1]
+    for qubit, lower in zip(descending, [*descending[1:], -1], strict=True):
+        shape += [2, 1 << (qubit - lower - 1)]
+    order = [*range(0, len(shape), 2), *(2 * descending.index(qubit) + 1 for qubit in reversed(qubits))]
+    gathered = values.reshape(shape).transpose(order)
+    rows = gathered.reshape(-1, 2 ** len(qubits))
+    summed = times(rows[:, -len(gains) :], like(gains, values).T)
+    if len(gains) < rows.shape[1]:
+        summed = np.hstack([rows[:, : -len(gains)], summed])
+    return summed.reshape(gathered.shape).transpose(np.argsort(order)).reshape(values.shape)

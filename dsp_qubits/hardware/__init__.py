@@ -1,0 +1,1 @@
+"""The machine: its settings, parts, projectors, presets and files."""

@@ -1,0 +1,1 @@
+"""Running a circuit: trials, shots, scores and the result."""

@@ -1,0 +1,96 @@
+"""A plain state vector. It exists only to score fidelity: no waveform is ever made from it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, inner
+from dsp_qubits.engines.register import WIDEST_AUTO_WIRE, Labels
+from dsp_qubits.qubits.unitary import Unitary
+
+
+class Reference:
+    """The ideal state as a product of tensors, each with one axis for each of its qubits, in the order of its key."""
+
+    def __init__(self, qubits: int, initial: Array | None = None, *, factor: bool = False) -> None:
+        """With `factor`, qubits that separate get their own tensor again, so that wide circuits fit."""
+        self._factor = factor
+        self._home: dict[int, Labels] = {}
+        self._tensors: dict[Labels, Array] = {}
+        if initial is None:
+            for qubit in range(qubits):
+                self._put((qubit,), np.array([1.0, 0.0]))
+        else:
+            self._put(tuple(reversed(range(qubits))), np.array(initial).reshape((2,) * qubits))
+
+    def apply(self, gate: Unitary) -> None:
+        homes = list(dict.fromkeys(self._home[qubit] for qubit in gate.qubits))
+        labels, tensor = homes[0], self._tensors.pop(homes[0])
+        for home in homes[1:]:
+            labels, tensor = home + labels, np.multiply.outer(self._tensors.pop(home), tensor)
+        tensor = tensor.astype(np.result_type(tensor, gate.matrix), copy=False)
+        places = []
+        for value in range(len(gate.matrix)):
+            bits = dict.fromkeys(gate.controls, 1) | {q: value >> place & 1 for place, q in enumerate(gate.targets)}
+            places.append((*(bits.get(qubit, slice(None)) for qubit in labels), ...))
+        changed = np.flatnonzero((gate.matrix != np.eye(len(places))).any(axis=1))
+        rows = [sum(entry * tensor[places[j]] for j, entry in enumerate(gate.matrix[i]) if entry) for i in changed]
+        for i, row in zip(changed, rows, strict=True):
+            tensor[places[i]] = row
+        self._put(labels, tensor)
+        if self._factor and len(gate.qubits) > 1:
+            for qubit in gate.qubits:
+                self._separate(qubit)
+
+    def amplitudes(self) -> Array:
+        """The whole vector, with qubit 0 as the lowest bit."""
+        return _flat(self._tensors, tuple(range(len(self._home))))
+
+    def fidelity(self, wires: Mapping[Labels, Array]) -> Array | None:
+        """The squared overlap, by trial, with a product of normalised wires; None if that is too wide to work out."""
+        home = {qubit: labels for labels in wires for qubit in labels}
+        total: Array = np.ones(())
+        left = set(wires)
+        while left:
+            # Grow the smallest set of qubits that is whole in both products.
+            theirs = [left.pop()]
+            ours: dict[Labels, Array] = {}
+            for labels in theirs:
+                for own in {self._home[qubit] for qubit in labels} - ours.keys():
+                    ours[own] = self._tensors[own]
+                    theirs += sorted({home[qubit] for qubit in own}.difference(theirs))
+            left.difference_update(theirs)
+            order, actual = theirs[0], wires[theirs[0]]
+            if len(theirs) > 1 and sum(map(len, theirs)) > WIDEST_AUTO_WIRE:
+                return None
+            for labels in theirs[1:]:
+                product = wires[labels][..., :, np.newaxis] * actual[..., np.newaxis, :]
+                order, actual = order + labels, product.reshape(*product.shape[:-2], -1)
+            ideal = _flat(ours, order)
+            total = total * np.abs(inner(ideal, actual)) ** 2 / inner(ideal, ideal).real
+        return np.minimum(total, 1)
+
+    def _put(self, labels: Labels, tensor: Array) -> None:
+        self._tensors[labels] = tensor
+        self._home.update(dict.fromkeys(labels, labels))
+
+    def _separate(self, qubit: int) -> None:
+        labels = self._home[qubit]
+        if len(labels) == 1:
+            return
+        rows = np.moveaxis(self._tensors[labels], labels.index(qubit), 0).reshape(2, -1)
+        strong = rows[inner(rows, rows).real.argmax()]
+        alone = inner(strong, rows) / inner(strong, strong).real
+        if all(np.linalg.norm(row - weight * strong) < 1e-12 for weight, row in zip(alone, rows, strict=True)):
+            del self._tensors[labels]
+            rest, norm = tuple(other for other in labels if other != qubit), np.linalg.norm(alone)
+            self._put((qubit,), alone / norm)
+            self._put(rest, (strong * norm).reshape((2,) * len(rest)))
+
+
+def _flat(tensors: Mapping[Labels, Array], order: Labels) -> Array:
+    """The product of some tensors as a vector whose lowest bit is the first qubit of `order`."""
+    (labels, tensor), *others = tensors.items()
+    for more, factor in others:
+        labels, tensor = labels + more, np.multiply.outer(tensor, factor)
+    return tensor.transpose([labels.index(qubit) for qubit in reversed(order)]).reshape(-1)

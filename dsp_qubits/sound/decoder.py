@@ -1,0 +1,232 @@
+"""From a recording to a state, or to the reason why there is none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.qubits.state import State
+from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.signal import Signal
+from dsp_qubits.sound.candidates import described, layouts_for, plans_for
+from dsp_qubits.sound.description import Description
+from dsp_qubits.sound.layout import MARK_BAND, Layout
+from dsp_qubits.sound.readback import MONO_MIX, read_converted, read_described, state_of
+from dsp_qubits.sound.receiver import Reception, receive
+from dsp_qubits.sound.sync import ECHO, MATCH, Mark, Recording, Scan, distance, is_clipped, tag_match
+from dsp_qubits.sound.tuning import Carrier
+
+_USUAL_CLOCK_ERROR, _MOST_CLOCK_ERROR = 0.0003, 0.005
+_PLAIN = "This is a plain export, read as it stands: it has no pilots to show or undo the effect of a channel."
+_SILENT = 2**-13  # Dither in a 16-bit file swings by up to four steps.
+_CLEAR_MARK = 0.15
+_LEAST_SEPARATION = 0.03
+# Expected infidelities: above the first the user is told the cause, and above the second there is no result.
+_NOTABLE, _TOO_MUCH = 1e-3, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """A state read from a recording, at unit norm.
+
+    `trust` is the fidelity that the recording's own noise and inconsistencies lead one to expect, and `fidelity` the
+    one found against `like`. A positive `clock_error_ppm` means that the recording plays too fast. A plain export
+    has nothing from which to tell `trust`, the clock or the SNR, so there they are None.
+    """
+
+    state: State = field(repr=False)
+    fidelity: float | None = None
+    trust: float | None = None
+    clock_error_ppm: float | None = None
+    snr_db: float | None = None
+    start: float = 0.0
+    message: str | None = None
+
+    @property
+    def qubits(self) -> int:
+        return self.state.plan.qubits
+
+    @property
+    def amplitudes(self) -> Array:
+        return self.state.amplitudes()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it."""
+        return {
+            "qubits": self.qubits,
+            "amplitudes": [[value.real, value.imag] for value in self.amplitudes.astype(complex).tolist()],
+            "fidelity": self.fidelity,
+            "trust": self.trust,
+            "clock_error_ppm": self.clock_error_ppm,
+            "snr_db": self.snr_db,
+            "start": self.start,
+            "frequencies": [float(frequency) for frequency in self.state.plan.frequencies],
+            "encoding": self.state.plan.encoding,
+            "message": self.message,
+        }
+
+
+class _Undecodable(Exception):
+    """Carries the cause, to which `decode` adds the recording's name."""
+
+
+def decode(
+    recording: PathLike | Signal,
+    *,
+    like: PathLike | State | None = None,
+    frequencies: Sequence[float] | None = None,
+    qubits: int | None = None,
+    f0: float | None = None,
+    encoding: str | None = None,
+    carrier: Carrier = None,
+) -> Decoded:
+    """Find the first sound transmission in a recording, undo its channel, and read the state by lock-in.
+
+    The plan comes from the arguments after `like`; else from the file's description; else from `like`, the file or
+    state that was sent; else it is sought among the default plans. Of `like`, the amplitudes serve only to score the
+    result. A recording that cannot give a state worth trusting raises `InputError`, with the cause.
+    """
+    source = _opened(recording)
+    own = Description.read(source) if isinstance(source, AudioFile) else None
+    sent, sent_as = _reference(like)
+    if isinstance(source, AudioFile):
+        if own and own.kind == "state":
+            return _scored(Decoded(_normalised(read_described(source, own)), message=_PLAIN), sent)
+        if not own and sent_as and sent_as.kind == "state" and (copy := read_converted(source, sent_as)):
+            return _scored(Decoded(_normalised(copy), message=_PLAIN), sent)
+
+    if any(value is not None for value in (frequencies, qubits, f0)):
+        layouts = layouts_for(plans_for(frequencies, qubits, f0, encoding), carrier)
+    elif own:
+        layouts = [described(own)]
+    elif sent_as and sent_as.kind == "transmission":
+        layouts = [described(sent_as)]
+    else:
+        layouts = layouts_for([sent.plan] if sent else plans_for(None, None, None, encoding), carrier)
+    heard = Recording(source)
+    try:
+        return _scored(_search(heard, layouts), sent)
+    except _Undecodable as cause:
+        raise InputError(f"cannot decode {heard.name}: {cause}") from None
+
+
+def _opened(recording: PathLike | Signal) -> AudioFile | Signal:
+    if not isinstance(recording, Signal):
+        return AudioFile(recording)
+    if recording.samples.ndim != 1 or not np.isfinite(recording.samples).all():
+        raise InputError("a recording must be one trial of finite samples")
+    return recording
+
+
+def _reference(like: PathLike | State | None) -> tuple[State | None, Description | None]:
+    if like is None or isinstance(like, State):
+        return like, None
+    return decode(like).state, Description.read(AudioFile(like))
+
+
+def _normalised(state: State) -> State:
+    return State(state.samples / np.linalg.norm(state.amplitudes()), state.plan)
+
+
+def _scored(decoded: Decoded, sent: State | None) -> Decoded:
+    if sent is None:
+        return decoded
+    if sent.plan.qubits != decoded.qubits:
+        raise InputError(
+            f"the recording holds {decoded.qubits} qubits, but the state it is like has {sent.plan.qubits}"
+        )
+    return replace(decoded, fidelity=decoded.state.fidelity(sent))
+
+
+def _search(recording: Recording, layouts: list[Layout]) -> Decoded:
+    """Try each pair of marks that lie as far apart as a layout's, until one gives a state."""
+    if recording.rate < 2 * MARK_BAND[1]:
+        raise _Undecodable(f"its sample rate of {recording.rate:g} Hz is too low; record at 44100 Hz or more")
+    scan, marks, failure = Scan(recording), list[Mark](), None
+    for closing in scan:
+        for opening in marks[-8:]:
+            if found := _identify(recording, opening, closing, layouts):
+                try:
+                    return _read(recording, opening, closing, *found)
+                except _Undecodable as cause:
+                    failure = failure or cause
+        marks.append(closing)
+    raise failure or _Undecodable(_why_none(scan, marks, layouts))
+
+
+def _identify(recording: Recording, opening: Mark, closing: Mark, layouts: list[Layout]) -> tuple[Layout, float] | None:
+    """The layout whose length and tag fit between two marks, and the speed at which it then plays."""
+    rough = closing.time - opening.time
+    near = [layout for layout in layouts if abs(layout.closing - rough) < ECHO + _MOST_CLOCK_ERROR * rough]
+    if not near:
+        return None
+    seconds = distance(recording, opening, closing)
+    fits = [(layout, layout.closing / seconds) for layout in near]
+    fits = [(layout, speed) for layout, speed in fits if abs(speed - 1) <= _MOST_CLOCK_ERROR]
+    matches = [tag_match(recording, opening, speed, layout) for layout, speed in fits]
+    return fits[int(np.argmax(matches))] if max(matches, default=0) > MATCH else None
+
+
+def _why_none(scan: Scan, marks: list[Mark], layouts: list[Layout]) -> str:
+    recording = scan.recording
+    if scan.swing <= _SILENT and not marks:
+        return "it is silent"
+    for mark in marks[:8]:
+        for layout in layouts:
+            if tag_match(recording, mark, 1, layout) > MATCH:
+                if mark.time + layout.closing + ECHO > recording.duration:
+                    return f"it is cut off: the transmission that starts at {mark.time:.2f} s has no end"
+                return "the transmission's end is not where it should be: it is cut off, or a piece is lost or added"
+    clear = [mark for mark in marks if mark.match > _CLEAR_MARK]
+    if len(clear) == 1:
+        return f"it is cut off: of the two chirps around a transmission it has only one, at {clear[0].time:.2f} s"
+    if clear:
+        return (
+            "it holds a transmission, but on another plan or at a speed over 0.5% off; "
+            "give the file that was sent (--like), or its qubits, f0, encoding and carrier"
+        )
+    return (
+        "no transmission was found: it has no sync chirp, so it is other sound, such as music, noise or a plain "
+        "export, or plays at the wrong speed; to send a state, write it with transmit (--transmit)"
+    )
+
+
+def _read(recording: Recording, opening: Mark, closing: Mark, layout: Layout, speed: float) -> Decoded:
+    if recording.channels < layout.channels:
+        raise _Undecodable(MONO_MIX)
+    if (top := layout.frequencies[-1]) * speed >= recording.rate / 2:
+        raise _Undecodable(f"its sample rate of {recording.rate:g} Hz is too low for the highest line, at {top:.6g} Hz")
+    if is_clipped(recording, opening, closing):
+        raise _Undecodable("it is clipped; record it again at a lower level")
+    reception = receive(recording, layout, opening.time, speed)
+    if reception.separation < _LEAST_SEPARATION:
+        raise _Undecodable(MONO_MIX)
+
+    error, cause = reception.noise + reception.distortion, _cause(reception, layout)
+    if not error <= _TOO_MUCH:
+        raise _Undecodable(cause)
+    return Decoded(
+        _normalised(state_of(layout.series(reception.phasors), layout.plan)),
+        trust=1 - error,
+        clock_error_ppm=1e6 * (reception.speed - 1),
+        snr_db=reception.snr_db,
+        start=opening.time,
+        message=f"The recording limits the result: {cause}." if error > _NOTABLE else None,
+    )
+
+
+def _cause(reception: Reception, layout: Layout) -> str:
+    lost, lines = reception.lost, len(layout.harmonics)
+    # Lost samples pass for a clock error, which then takes the lock-ins off the highest lines.
+    if 0 < len(lost) < lines and abs(reception.speed - 1) < _USUAL_CLOCK_ERROR:
+        return (
+            f"the channel lost {len(lost)} of the {lines} lines, between {lost[0]:.5g} and {lost[-1]:.5g} Hz; "
+            "move them with another pitch or a carrier"
+        )
+    if reception.distortion > reception.noise:
+        return "it is distorted, as by clipping, automatic gain, a codec, a long echo, lost samples or movement"
+    return f"it is noisy or unsteady, with an SNR of {reception.snr_db:.0f} dB"
