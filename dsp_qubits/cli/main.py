@@ -23,6 +23,9 @@ COMMANDS = {
     "paper": "reproduce the paper's figures",
     "draw": "draw a circuit's block diagram",
     "spice": "export a circuit as an ngspice netlist",
+    "compare": "score a capture from a scope or a sound card against a circuit",
+    "play": "play a circuit's state or a file on the sound card",
+    "loopback": "send a state out of the sound card, record it and decode it",
 }
 """Each has a module of its name with `add_arguments(parser)` and `execute(args) -> Answer`, imported when used."""
 
