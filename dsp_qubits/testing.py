@@ -5,7 +5,7 @@ Each raises `AssertionError` and says what it found, so any test runner will do.
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -175,7 +175,7 @@ class _Bench:
 def assert_tone(
     signal: Signal, frequency: float, amplitude: float = 1.0, *, phase: float | None = None, tolerance: float = 0.01
 ) -> None:
-    """Assert that every trial holds `amplitude * sin(2 pi frequency t + phase)`, with t = 0 at its first sample.
+    """Assert that every trial holds `amplitude * sin(2 pi frequency t + phase)`, with t counted as in `signal.times`.
 
     Other tones may be there too. `tolerance` is a fraction of `amplitude`, and radians for the phase. With an
     amplitude of 0, it is the largest level that counts as absent.
@@ -223,7 +223,7 @@ def assert_state(
 ) -> None:
     """Assert that a waveform reads as the `expected` amplitudes, up to level and global phase, to that `fidelity`.
 
-    A `Signal` needs the qubits' `frequencies`, and must start at t = 0 or a whole number of frames later.
+    A `Signal` needs the qubits' `frequencies`.
     """
     __tracebackhide__ = True
     number("fidelity", fidelity, least=0, most=1)
@@ -256,7 +256,7 @@ def _rows(signal: Signal) -> list[tuple[str, Signal]]:
     if not signal.samples.size or not np.isfinite(signal.samples).all():
         raise AssertionError(f"heard {'NaN or infinity' if signal.samples.size else 'no samples'}")
     rows = signal.samples.reshape(-1, signal.samples.shape[-1])
-    return [(f"in trial {k} " * (len(rows) > 1), Signal(row, signal.sample_rate)) for k, row in enumerate(rows)]
+    return [(f"in trial {k} " * (len(rows) > 1), replace(signal, samples=row)) for k, row in enumerate(rows)]
 
 
 def _fit(signal: Signal, frequency: float, *, tapered: bool) -> tuple[complex, Signal]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from dsp_qubits.signals.audio import write_chunks
 from dsp_qubits.signals.signal import Signal
 
 Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
+Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
 
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
@@ -66,7 +67,7 @@ class _Job:
             outputs = self.scheduler.advance(self._whole_spans(count))
             yield [np.broadcast_to(samples[..., :count], (*self.run.batch, count)) for samples in outputs]
 
-    def signals(self, arrays: list[Array], first: int = 0) -> Any:
+    def signals(self, arrays: list[Array], first: int = 0) -> Signals:
         """Signals in the form in which the wires came."""
         signals = [Signal(samples, self.rate, first / self.rate) for samples in arrays]
         if isinstance(self.wires, Mapping):
@@ -77,6 +78,36 @@ class _Job:
         return count + -count % self.scheduler.span
 
 
+@overload
+def simulate(
+    wires: Wire,
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Signal: ...
+@overload
+def simulate(
+    wires: Sequence[Wire],
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> tuple[Signal, ...]: ...
+@overload
+def simulate(
+    wires: Mapping[str, Wire],
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> dict[str, Signal]: ...
 def simulate(
     wires: Wires,
     duration: float,
@@ -85,7 +116,7 @@ def simulate(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
-) -> Any:
+) -> Signals:
     """Run a graph from rest for `duration` seconds, and return a `Signal` for each wire.
 
     `wires` is a wire, a sequence or a dict, and the result has the same form. The rate is 48 kHz unless the wires
@@ -107,6 +138,36 @@ def simulate(
     return job.signals(arrays)
 
 
+@overload
+def stream(
+    wires: Wire,
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Iterator[Signal]: ...
+@overload
+def stream(
+    wires: Sequence[Wire],
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Iterator[tuple[Signal, ...]]: ...
+@overload
+def stream(
+    wires: Mapping[str, Wire],
+    duration: float,
+    sample_rate: float | None = None,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    chunk: int | None = None,
+) -> Iterator[dict[str, Signal]]: ...
 def stream(
     wires: Wires,
     duration: float,
@@ -115,7 +176,7 @@ def stream(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
-) -> Iterator[Any]:
+) -> Iterator[Signals]:
     """Like `simulate`, but yield the result a chunk at a time, so that memory does not grow with the duration."""
     job = _Job(wires, duration, sample_rate, seed, trials, chunk)
     return map(job.signals, job.chunks(), range(0, job.count, job.chunk))

@@ -9,13 +9,15 @@ import numpy as np
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array, power
-from dsp_qubits.base.errors import InputError, number, shown
+from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.signals.audio import AudioFile, write_chunks
 from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CAPTURES = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,10 +46,26 @@ class Signal:
         object.__setattr__(self, "samples", samples if samples.dtype.kind in "fc" else samples.astype(float))
 
     @classmethod
-    def read(cls, path: PathLike) -> "Signal":
-        """The whole of a WAV, FLAC, AIFF, MP3 or Ogg file. Full scale is 1, and stereo is `left + 1j * right`."""
+    def read(cls, path: PathLike, channel: str | int | None = None) -> "Signal":
+        """The whole of a WAV, FLAC, AIFF, MP3 or Ogg file, or one channel of a scope's capture (.csv, .tsv or .txt).
+
+        In audio, full scale is 1, and stereo is `left + 1j * right` unless `channel` is 0 (left) or 1 (right).
+        A capture's channel goes by its name, or by its number from 0.
+        """
+        if Path(path).suffix.lower() in _CAPTURES:
+            from dsp_qubits.signals.captures import read_capture
+
+            return cls(*read_capture(path, channel))
         file = AudioFile(path)
-        return cls(file.read(0, file.frames), file.sample_rate)
+        if channel is None:
+            return cls(file.read(0, file.frames), file.sample_rate)
+        is_right = integer(f"the channel of {path}", channel, most=file.channels - 1)
+        samples = file.read(0, file.frames)
+        return cls(np.ascontiguousarray(samples.imag if is_right else samples.real), file.sample_rate)
+
+    def play(self, **options: Any) -> Any:
+        """Play it through a sound card. `options` are those of `dsp_qubits.play`."""
+        return seam.bench.play(self, **options)
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
         """Write a .wav or .flac file of these very samples.

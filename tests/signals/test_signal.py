@@ -58,3 +58,11 @@ def test_what_is_no_signal_is_refused(samples, rate):
 def test_importing_does_not_load_the_slow_libraries():
     code = "import sys, dsp_qubits.signals; sys.exit(len({'soundfile', 'scipy.signal'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_one_channel_of_an_audio_file_can_be_read(tmp_path):
+    path = Signal(0.25 * T - 0.5j * T, 1000).write(tmp_path / "stereo.wav")
+    assert Signal.read(path, channel=0).samples == pytest.approx(0.25 * T)
+    assert Signal.read(path, channel=1).samples == pytest.approx(-0.5 * T)
+    with pytest.raises(InputError, match="must be at most 1, got 2"):
+        Signal.read(path, channel=2)
