@@ -1,11 +1,14 @@
-"""Read text as editors save it, and write files without ever losing the earlier one."""
+"""Read text as editors save it, and write files without ever losing the earlier one or an input."""
 
 import codecs
 import errno
 import os
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import IO, Any, BinaryIO
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import size_text
@@ -19,13 +22,51 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
+_unfinished: set[Path] = set()
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this block or decorated function, a file that has been read cannot be written, under any of its names.
+
+    Every command runs inside it. Readers take part through `open_input`, and writers through `check_writable`.
+    """
+    outer = _inputs.get()
+    token = _inputs.set([] if outer is None else outer)
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(file: IO[Any]) -> None:
+    """Count an open file among the inputs."""
+    if (inputs := _inputs.get()) is not None:
+        with suppress(OSError, AttributeError):  # A stream in memory has no file behind it.
+            inputs.append(os.fstat(file.fileno()))
+
+
+def open_input(path: PathLike) -> BinaryIO:
+    """Open a file of the user's to read its bytes."""
+    file = open(path, "rb")  # noqa: SIM115 - the caller closes it.
+    note_input(file)
+    return file
+
+
+def text_encoding(head: bytes) -> str:
+    """The Unicode encoding that a file's first bytes point to."""
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked is None and b"\0" in head[:2]:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return marked or "utf-8"
 
 
 def decode_text(data: bytes, source: str) -> str:
     """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = text_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -39,7 +80,7 @@ def decode_text(data: bytes, source: str) -> str:
 
 def read_text(path: PathLike, *, limit: int) -> str:
     """The text of a file of at most `limit` bytes."""
-    with open(path, "rb") as file:
+    with open_input(path) as file:
         data = file.read(limit + 1)
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {size_text(limit)}")
@@ -53,6 +94,8 @@ def check_writable(path: PathLike) -> None:
         raise IsADirectoryError(errno.EISDIR, "is a folder, not a file", str(path))
     if target.exists() and not target.is_file():
         raise InputError(f"{path} is not a regular file")
+    if target.exists() and any(os.path.samestat(target.stat(), read) for read in _inputs.get() or ()):
+        raise InputError(f"{path} is an input, and an output must not overwrite its own source; choose another name")
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "its folder does not exist", str(path))
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
@@ -74,6 +117,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     check_writable(path)
     target = Path(path).resolve()
     temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(4).hex()}.part{target.suffix}")
+    _unfinished.add(temporary)
+    _swap_handlers(signal.SIG_DFL, _tidy_and_end)
     try:
         yield temporary
         if target.exists():
@@ -81,6 +126,27 @@ def replacing(path: PathLike) -> Iterator[Path]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)
+        if not _unfinished:
+            _swap_handlers(_tidy_and_end, signal.SIG_DFL)
+
+
+def _swap_handlers(old: Any, new: Any) -> None:
+    """A program that handles or ignores these signals itself is left to do so."""
+    with suppress(ValueError):  # Only the main thread may set a handler.
+        for ending in _ENDINGS:
+            if signal.getsignal(ending) == old:
+                signal.signal(ending, new)
+
+
+def _tidy_and_end(ending: int, _frame: object) -> None:
+    """Die of the signal, as the process would have, but without leaving half a file."""
+    for temporary in list(_unfinished):
+        with suppress(OSError):
+            temporary.unlink()
+    signal.signal(ending, signal.SIG_DFL)
+    signal.raise_signal(ending)
+    os._exit(128 + ending)  # The first process of a container survives a signal that it does not handle.
 
 
 def write_text(path: PathLike, text: str) -> Path:
