@@ -6,14 +6,14 @@ import os
 import re
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dsp_qubits.base.errors import InputError, number, shown
-from dsp_qubits.base.files import PathLike, check_writable, write_text
+from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
 from dsp_qubits.base.version import __version__
 from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.noise import Hum
@@ -62,11 +62,15 @@ class SpiceExport:
     notes: list[str]
     hardware: Hardware | None
     """For a circuit, the hardware as it was exported: `graph(circuit, hardware)` is the netlist's graph."""
+    stamp: str = field(default="", repr=False)
+    """The netlist's last comment, which tells it from any other export to the same path."""
 
     def read(self) -> dict[str, Signal]:
         """ngspice's result, at the rate and in the units that `simulate` gives."""
         if not self.data.exists():
             raise InputError(f"{self.data} does not exist yet: run ngspice -b on {self.path}")
+        if self.path.exists() and self.stamp.encode() not in self.path.read_bytes():
+            raise InputError(f"{self.path} now holds another netlist. Export this one, and run ngspice again")
         try:
             table = np.loadtxt(self.data, ndmin=2)
         except ValueError as error:
@@ -74,6 +78,8 @@ class SpiceExport:
         times = np.arange(round(self.duration * self.sample_rate)) / self.sample_rate
         if table.shape[1] != 1 + sum(map(len, self.columns.values())) or table[-1, 0] < times[-1]:
             raise InputError(f"{self.data} is cut short, or comes from another netlist: run ngspice -b again")
+        if self.path.exists() and self.data.stat().st_mtime_ns <= self.path.stat().st_mtime_ns:
+            raise InputError(f"{self.data} is older than its netlist. Run ngspice again: ngspice -b {self.path}")
         signals = {}
         for name, columns in self.columns.items():
             real, *imag = (np.interp(times, table[:, 0], table[:, k]) / self.full_scale for k in columns)
@@ -82,10 +88,11 @@ class SpiceExport:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `spice --json`."""
-        rest = {key: value for key, value in vars(self).items() if key not in ("path", "hardware")}
+        rest = {key: value for key, value in vars(self).items() if key not in ("path", "hardware", "stamp")}
         return {"files": [str(self.path)], **rest, "data": str(self.data)}
 
 
+@protecting_inputs()
 def export_spice(
     source: Wires | CircuitSource,
     out: PathLike,
@@ -101,11 +108,9 @@ def export_spice(
     spaces the taps of delay lines. Each tolerance is drawn once, as `simulate` draws it with the same `seed`.
     """
     data = _data_path(out)
-    check_writable(data)
-    for given in (source, hardware):
-        if isinstance(given, str | os.PathLike) and os.path.realpath(given) == os.path.realpath(out):
-            raise InputError(f"the netlist would overwrite its own source, {given}")
     job = _job(source, hardware)
+    for path in (out, data):  # Only now are the inputs known.
+        check_writable(path)
     wires, circuit = list(job.outputs.values()), job.circuit
     if duration is None and circuit is None:
         raise InputError("a graph of blocks needs a duration, in seconds")
@@ -145,8 +150,12 @@ def export_spice(
         notes=job.notes,
         hardware=job.hardware,
     )
-    write_text(out, _text(export, deck, outputs, 1 / rate / (_ROWS_PER_SAMPLE if circuit else 1)))
-    return export
+    text = _text(export, deck, outputs, 1 / rate / (_ROWS_PER_SAMPLE if circuit else 1))
+    stamp = comment(f"Export {hashlib.sha256(text.encode()).hexdigest()[:16]}")
+    text += f"{stamp}\n.end\n"
+    if not export.path.exists() or export.path.read_bytes() != text.encode():  # The same netlist keeps its data.
+        write_text(out, text)
+    return replace(export, stamp=stamp)
 
 
 @dataclass
@@ -229,6 +238,15 @@ def _data_path(out: PathLike) -> Path:
     return path.with_name(f"{name}.txt")
 
 
+def _library_path(data: Path) -> str:
+    """Where ngspice writes when it is a library: a program hands it the lines, so it cannot know their folder.
+
+    If the full path holds anything that ngspice would read as syntax, the file goes to the current folder.
+    """
+    path = data.as_posix()
+    return data.name if re.search(r"[^\w /.:,()+@~=&#%-]|  |//|\bgnd\b", path, re.IGNORECASE) else f"'{path}'"
+
+
 def _text(export: SpiceExport, deck: Deck, outputs: list[Rails], row: float) -> str:
     header = [f"Made by dsp-qubits {__version__}. Run it with ngspice -b.", *export.notes]
     header += textwrap.wrap("Parts: " + ", ".join(f"{count} {kind}" for kind, count in export.parts.items()), 116)
@@ -248,11 +266,14 @@ def _text(export: SpiceExport, deck: Deck, outputs: list[Rails], row: float) -> 
         "run",
         "linearize",
         "set wr_singlescale",
+        "if $?sharedmode",
+        f"wrdata {_library_path(export.data)} {' '.join(nets)}",
+        "else",
         f"wrdata $inputdir/{export.data.name} {' '.join(nets)}",
+        "end",
         "if $?batchmode",
         "quit",
         "end",
         ".endc",
-        ".end",
     ]
     return "\n".join([*map(comment, header), "", *deck.lines, "", *probes, "", *commands, ""])
