@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from dsp_qubits.base.errors import InputError, unknown
+from dsp_qubits.base.files import protecting_inputs
 from dsp_qubits.base.version import __version__
 
 COMMANDS = {
@@ -36,13 +37,15 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    for stream in ("stdout", "stderr"):
+        if getattr(sys, stream) is None:  # It was closed before the program started.
+            setattr(sys, stream, open(os.devnull, "w"))  # noqa: SIM115 - it stays open to the end.
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), protecting_inputs():
             warnings.showwarning = lambda message, *_: print(f"dsp-qubits: warning: {message}", file=sys.stderr)
-            _dispatch(words)
-        sys.stdout.flush()
+            _print(_dispatch(words))
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass
     except InputError as error:
         return _fail(str(error))
     except OSError as error:
@@ -55,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _dispatch(words: list[str]) -> None:
+def _dispatch(words: list[str]) -> str:
     parser = argparse.ArgumentParser(prog="dsp-qubits", description="Quantum circuits as analog electronics.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -72,9 +75,17 @@ def _dispatch(words: list[str]) -> None:
             command.set_defaults(execute=module.execute)
     args = parser.parse_args(words)
     answer = args.execute(args)
-    text = json.dumps(answer.data, allow_nan=False) if args.json else answer.text
+    return json.dumps(answer.data, allow_nan=False) if args.json else answer.text
+
+
+def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would try again as it exits.
+        error.filename = "standard output"
+        raise
 
 
 def _fail(message: str) -> int:

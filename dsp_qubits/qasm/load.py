@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.base.files import PathLike, decode_text, read_text
+from dsp_qubits.base.files import PathLike, decode_text, note_input, read_text
 from dsp_qubits.base.memory import size_text
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
@@ -48,6 +48,7 @@ def _read_input() -> Circuit:
     source = "standard input"
     if sys.stdin is None:
         raise InputError(f"{source} is closed")
+    note_input(sys.stdin)
     data = getattr(sys.stdin, "buffer", sys.stdin).read(limits.FILE_BYTES + 1)
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{source} is larger than the limit of {size_text(limits.FILE_BYTES)}")
