@@ -1,6 +1,6 @@
 """The parts of a graph. Settings are keyword-only, in Hz, seconds and radians."""
 
-from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Summer
+from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.converters import GainControl, Quantiser
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
@@ -33,6 +33,7 @@ __all__ = [
     "Oscillator",
     "PinkNoise",
     "Playback",
+    "Product",
     "QuadratureOscillator",
     "Quantiser",
     "Qubit",

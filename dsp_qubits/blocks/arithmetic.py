@@ -9,16 +9,16 @@ from functools import cache, reduce
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_rails
-from dsp_qubits.base.cache import cached_table
-from dsp_qubits.base.errors import InputError, scalar
-from dsp_qubits.blocks.recursion import Cascade, rc_section
+from dsp_qubits.base.errors import InputError, scalar, shown
+from dsp_qubits.blocks.analog import Section
+from dsp_qubits.blocks.sampled import LONG_FRAME
 from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import Block, Process, input_count
+from dsp_qubits.graph.instance import Instance
+from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.steady import filter_period
-from dsp_qubits.graph.wire import Wire
+from dsp_qubits.graph.wire import Node, Wire
 
-LONG_FRAME = 2**17  # Shorter ones are quick enough in numpy, and are spared the loading of a compiled kernel.
 _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.
 
 
@@ -108,36 +108,23 @@ class Mixer(Block):
         return sum(inputs)
 
     def start(self, run: Run) -> Process:
-        multiply = self._multiplier(run)
-        if self.bandwidth is None:
-            return multiply
-        pole = Cascade(np.array([rc_section(1 / (2 * math.pi * self.bandwidth), run.sample_rate)]))
-        return lambda t, x, y: pole(multiply(t, x, y))
+        return self._start(run, periodic=False)
 
     def start_periodic(self, run: Run) -> Process:
-        multiply = self._multiplier(run)
-        if self.bandwidth is None:
-            return multiply
-        gains = _pole(run.period, run.sample_rate / self.bandwidth)
-        return lambda t, x, y: filter_period(multiply(t, x, y), gains)
+        return self._start(run, periodic=True)
 
-    def _multiplier(self, run: Run) -> Process:
-        if not (self.noise or self.saturation or any(getattr(self, name) for name in _DRAWN)):
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        if not any(vars(self).values()):
             return lambda t, x, y: x * y
-        part = cache(lambda rails: self._real_part(run.part(rails)))
+        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=periodic))
 
-        def process(t: Array, x: Array, y: Array) -> Array:
-            real = part("re re")(x.real, y.real)
-            if "c" not in (x.dtype.kind, y.dtype.kind):
-                return real
-            if y.dtype.kind != "c":
-                return from_rails(real, part("im re")(x.imag, y))
-            imag = part("re im")(x.real, y.imag)
-            if x.dtype.kind != "c":
-                return from_rails(real, imag)
-            return from_rails(real - part("im im")(x.imag, y.imag), imag + part("im re")(x.imag, y.real))
-
-        return process
+    def unit(self, run: Run, *, periodic: bool) -> Process:
+        """One multiplier, on real inputs."""
+        multiply = self._real_part(run)
+        if self.bandwidth is None:
+            return lambda t, x, y: multiply(x, y)
+        pole = Section("low", self.bandwidth).start(run, periodic=periodic)
+        return lambda t, x, y: pole(multiply(x, y))
 
     def _real_part(self, run: Run) -> Callable[[Array, Array], Array]:
         gain, offset, through_x, through_y, bend_x, bend_y = (
@@ -194,7 +181,62 @@ def _bent(x: Array, bend: Array, gain: Array | float, out: Array) -> Array:
     return out
 
 
-@cached_table
-def _pole(period: int | None, rate_over_corner: float) -> Array:
-    """The analog response itself, so that a frame's result does not depend on its sample rate."""
-    return 1 / (1 + 1j * rate_over_corner * np.fft.rfftfreq(period or 1))
+@dataclass(frozen=True, kw_only=True)
+class Product(Block):
+    """The product of two wires, built from copies of a real `multiplier`: one for each pair of rails.
+
+    multiplier: a block with two real inputs and one output. Each copy has its own memory and random numbers.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Product(multiplier=Mixer(gain_error=0.5))(2j, 1j), duration=1, sample_rate=1).samples
+    array([-3.+0.j])
+    """
+
+    multiplier: Block
+    inputs = 2
+    takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        block = self.multiplier
+        if not isinstance(block, Block) or input_count(type(block)) not in (2, None) or len(block.outputs) != 1:
+            raise InputError(f"multiplier must be a block with two inputs and one output, got {shown(block)}")
+
+    def check(self, sample_rate: float) -> None:
+        self.multiplier.check(sample_rate)
+
+    def span(self, sample_rate: float) -> int:
+        return span_of(Node(self.multiplier, (), "multiplier"), sample_rate)
+
+    def top_frequency(self, *inputs: float) -> float:
+        return sum(inputs)
+
+    def start(self, run: Run) -> Process:
+        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=False))
+
+    def start_periodic(self, run: Run) -> Process:
+        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=True))
+
+    def unit(self, run: Run, *, periodic: bool) -> Process:
+        """One copy, on real inputs."""
+        if type(self.multiplier) is Mixer:
+            return self.multiplier.unit(run, periodic=periodic)
+        instance = Instance(self.multiplier, run, 2, steady=periodic)
+        return lambda t, x, y: instance(t, [x, y])[0]
+
+
+def _by_rails(unit: Callable[[str], Process]) -> Process:
+    """A complex product. `unit` makes the real multiplier of a pair of rails, such as "im re", when it is needed."""
+    part = cache(unit)
+
+    def process(t: Array, x: Array, y: Array) -> Array:
+        real = part("re re")(t, x.real, y.real)
+        if "c" not in (x.dtype.kind, y.dtype.kind):
+            return real
+        if y.dtype.kind != "c":
+            return from_rails(real, part("im re")(t, x.imag, y))
+        imag = part("re im")(t, x.real, y.imag)
+        if x.dtype.kind != "c":
+            return from_rails(real, imag)
+        return from_rails(real - part("im im")(t, x.imag, y.imag), imag + part("im re")(t, x.imag, y.real))
+
+    return process

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.blocks import lines
+from dsp_qubits.blocks.analog import Section, Transfer, in_parallel
 from dsp_qubits.blocks.memory import Memory
 from dsp_qubits.blocks.projectors import ProjectorBlock
-from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section, resonator_section
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.steady import filter_period
 
 MAX_RESONATOR_QUBITS = 12
 
@@ -57,22 +55,19 @@ class ResonatorProjector(ProjectorBlock):
         return 8
 
     def start(self, run: Run) -> Process:
-        bank = [Cascade(section) for section in self._bank(run.sample_rate)]
-        return lambda t, u: 2 * sum(resonator(u) for resonator in bank)
+        bank = self._transfer.start(run, periodic=False)
+        return lambda t, u: bank(u)
 
     def start_periodic(self, run: Run) -> Process:
-        gains = _bank_gains(self, run.period or 1, run.sample_rate)
-        return lambda t, u: filter_period(u, gains)
+        bank = self._transfer.start(run, periodic=True)
+        return lambda t, u: bank(u)
 
     def response(self, frequencies: Array, sample_rate: float) -> Array:
-        gains = (cascade_response(section, frequencies, sample_rate) for section in self._bank(sample_rate))
-        return 2 * sum(gains, np.zeros(1))
+        return self._transfer.response(frequencies, sample_rate)
 
-    def _bank(self, sample_rate: float) -> list[Array]:
-        low_pass = rc_section(self.q / (math.pi * self.fundamental), sample_rate)
-        return [np.array([resonator_section(f, self.q, sample_rate) if f else low_pass]) for f in self.centres]
-
-
-@cached_table
-def _bank_gains(bank: ResonatorProjector, period: int, sample_rate: float) -> Array:
-    return bank.response(np.fft.rfftfreq(period, 1 / sample_rate), sample_rate)
+    @property
+    def _transfer(self) -> Transfer:
+        centres = np.array(self.centres)
+        sections = [Section("band", centres[centres > 0], self.q)] if centres[-1] else []
+        sections += [] if centres[0] else [Section("low", self.fundamental / (2 * self.q))]
+        return in_parallel([section.transfer for section in sections], 2)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from dsp_qubits.blocks import Constant, Gain, Mixer, Oscillator, Summer, Tolerance
+from dsp_qubits import Block, InputError
+from dsp_qubits.blocks import Constant, Gain, Mixer, Oscillator, Product, Summer, Tolerance
 
 X, Y = (np.sin(2 * np.pi * frequency * np.arange(4800) / 48_000) for frequency in (1000, 250))
 
@@ -60,3 +61,17 @@ def test_complex_wires_take_four_multipliers(settled):
     assert abs(heard - 1.1 * (X + 2j * Y) * (Y - 3j * X)).max() < 1e-10
     offsets = settled(Mixer(offset=Tolerance(1))(0 * (1j * x), 0 * (1j * y)), 2, trials=4000)[:, 0]
     assert [offsets.real.var(), offsets.imag.var()] == pytest.approx([2 / 3, 2 / 3], rel=0.08)
+
+
+def test_a_product_is_built_from_real_multipliers(settled):
+    class Leaky(Block):
+        def process(self, t, x, y):
+            assert x.dtype.kind == y.dtype.kind == "f"
+            return x * y + 0.1 * y
+
+    x, y = tones()
+    assert settled(Product(multiplier=Leaky())(x + 2j * y, y)) == pytest.approx((X + 2j * Y + 0.1 + 0.1j) * Y)
+    mixer = Mixer(offset=Tolerance(0.1), noise=1e-4)
+    assert (settled(Product(multiplier=mixer)(1j * x, y, name="a")) == settled(mixer(1j * x, y, name="a"))).all()
+    with pytest.raises(InputError, match="two inputs and one output"):
+        Product(multiplier=Gain(gain=2))

@@ -1,0 +1,165 @@
+"""An analog filter as the samples see it: one discrete model, for the stream and for the periodic steady state.
+
+A pole p moves exactly to `exp(p T)`. What drives it over one sample is an integral of the input between samples,
+which `_TAPS` past samples stand for. Those taps are fitted by least squares, and are exact at the pole's own frequency.
+Against the analog pole, gain and phase are within 1e-4 up to a sixteenth of the sample rate, 5e-4 up to an eighth,
+and 13% up to a quarter. A pole far above the sample rate is a short delay, and its errors are smaller in proportion.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy.fft
+
+from dsp_qubits.base.arrays import Array, from_rails, like
+from dsp_qubits.graph.instance import join
+from dsp_qubits.graph.steady import filter_period
+
+Filter = Callable[[Array], Array]
+
+LONG_FRAME = 2**17  # Shorter ones are quick enough in numpy, and are spared the loading of a compiled kernel.
+
+_TAPS = 12
+_BANDS = {0: 1e7, 1 / 8: 1e4, 1 / 4: 3e3, 3 / 8: 30, 1 / 2: 10, 1: 1}  # The fit's weight up to each angle, over pi.
+_ANGLES = np.pi * np.arange(-64, 64) / 64
+_FORGOTTEN = 1e-15
+
+
+@cache
+def _fit() -> tuple[Array, Array]:
+    """The matrix from gains at `_ANGLES` to the taps that fit them best, and the inverse of the fit's normal matrix."""
+    weights = np.select([np.abs(_ANGLES) <= np.pi * edge for edge in _BANDS], list(_BANDS.values()))
+    inverse = np.linalg.pinv(_delays(_ANGLES) * weights[:, np.newaxis])
+    return (inverse * weights).T, (inverse @ inverse.conj().T).real
+
+
+def _delays(angles: Array) -> Array:
+    return np.exp(-1j * angles[..., np.newaxis] * np.arange(_TAPS))
+
+
+def _drive(poles: Array, angles: Array) -> Array:
+    """What a tone adds to a pole's state in one sample: the integral of `exp((pole - i angle) u)` from 0 to 1."""
+    rate = poles - 1j * angles
+    return np.expm1(rate) / rate
+
+
+def _numerators(poles: Array) -> Array:
+    projection, spread = _fit()
+    taps = _drive(poles[..., np.newaxis], _ANGLES) @ projection
+    own = np.where(np.abs(poles.imag) < np.pi, poles.imag, 0)
+    delays = _delays(own)
+    nudge = delays.conj() @ spread  # The change of taps that moves the gain there and harms the fit least.
+    miss = _drive(poles, own) - (taps * delays).sum(axis=-1)
+    return taps + nudge * (miss / (nudge * delays).sum(axis=-1))[..., np.newaxis]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """An impulse response: `head`, and then the real part of the sum of `weights * exp(poles * n)` from n = 0.
+
+    Each array may have a row for each trial. The poles are per sample.
+    """
+
+    head: Array
+    poles: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, poles: Array, residues: Array, direct: Array | float) -> "Sampled":
+        """From an analog filter whose unit of time is one sample."""
+        poles, residues = np.broadcast_arrays(np.asarray(poles, complex), residues)
+        decay, taps = np.exp(poles), _numerators(poles) * residues[..., np.newaxis]
+        for n in range(1, _TAPS):
+            taps[..., n] += decay * taps[..., n - 1]
+        head = taps.sum(axis=-2).real + direct * (np.arange(_TAPS) == 0)
+        lasting = (np.abs(decay) > _FORGOTTEN).reshape(-1, poles.shape[-1]).any(axis=0)
+        return cls(head, poles[..., lasting], (decay * taps[..., -1])[..., lasting])
+
+    def response(self, angles: Array) -> Array:
+        """The complex gain at each of a list of angles, in radians per sample."""
+        gains = self.head @ _delays(angles).T
+        for pole, weight in zip(self.poles.T[..., np.newaxis], self.weights.T[..., np.newaxis], strict=True):
+            tail = weight / np.expm1(pole - 1j * angles) + weight.conj() / np.expm1(pole.conj() - 1j * angles)
+            gains = gains - tail * np.exp(-1j * _TAPS * angles) / 2
+        return gains
+
+    def gains(self, period: int) -> Array:
+        """The response at the frequencies of `rfftfreq`, from the impulse response folded onto one period."""
+        # The powers of each pole are an outer product of coarse and fine steps, so a matrix product sums the poles.
+        width = 1 << (period.bit_length() // 2)
+        repeated = self.weights / -np.expm1(period * self.poles)
+        coarse = np.exp(self.poles[..., np.newaxis, :] * np.arange(0, period, width)[:, np.newaxis])
+        fine = np.exp(self.poles[..., np.newaxis] * np.arange(width))
+        tail = ((coarse * repeated[..., np.newaxis, :]) @ fine).real.reshape(*self.poles.shape[:-1], -1)
+        impulse = np.roll(tail[..., :period], _TAPS, axis=-1)
+        for n in range(_TAPS):
+            impulse[..., n % period] += self.head[..., n]
+        return scipy.fft.rfft(impulse)
+
+    def is_short_for(self, period: int) -> bool:
+        """Whether a compiled convolution over the period beats its FFT."""
+        return period >= LONG_FRAME and not self.poles.size
+
+    def convolved(self, period: Array) -> Array:
+        """The steady state of a filter that is all `head`."""
+        from dsp_qubits.blocks import sampled_kernel
+
+        if period.dtype.kind == "c":
+            return from_rails(self.convolved(period.real), self.convolved(period.imag))
+        out = np.empty((*np.broadcast_shapes(period.shape[:-1], self.head.shape[:-1]), period.shape[-1]))
+        sampled_kernel.circular(_rows(period, out), _rows(self.head, out), out.reshape(-1, out.shape[-1]))
+        return like(out, period)
+
+    def stream(self) -> Filter:
+        """A filter that starts from rest, and keeps its memory from chunk to chunk."""
+        real, imag = _Rail(self), None
+
+        def process(x: Array) -> Array:
+            nonlocal imag
+            if imag is None and x.dtype.kind != "c":
+                return real(x)
+            imag = imag or _Rail(self)
+            return from_rails(real(x.real), imag(x.imag))
+
+        return process
+
+
+def by_gains(gains: Array) -> Filter:
+    """The steady state of one period, from the gains at the frequencies of `rfftfreq`, perhaps for each trial."""
+
+    def process(x: Array) -> Array:
+        if gains.ndim == 1:
+            return filter_period(x, gains)
+        if x.dtype.kind == "c":
+            return from_rails(process(x.real), process(x.imag))
+        return scipy.fft.irfft(scipy.fft.rfft(x) * like(gains, x), x.shape[-1], overwrite_x=True)
+
+    return process
+
+
+class _Rail:
+    """The memory of one real rail: its latest samples, and the state of each pole."""
+
+    def __init__(self, model: Sampled) -> None:
+        self._model, self._decay = model, np.exp(model.poles)
+        self._past: Array = np.zeros(_TAPS)
+        self._state: Array = np.zeros(model.poles.shape, complex)
+
+    def __call__(self, x: Array) -> Array:
+        from dsp_qubits.blocks import sampled_kernel
+
+        model, line = self._model, join([self._past, x])
+        self._past = line[..., x.shape[-1] :]
+        out = np.empty((*np.broadcast_shapes(line.shape[:-1], model.head.shape[:-1]), x.shape[-1]))
+        if x.size:
+            self._state = _rows(self._state, out, complex).copy()
+            modes = _rows(self._decay, out, complex), _rows(model.weights, out, complex), self._state
+            sampled_kernel.advance(_rows(line, out), _rows(model.head, out), *modes, out.reshape(-1, x.shape[-1]))
+        return like(out, x)
+
+
+def _rows(values: Array, out: Array, dtype: type = float) -> Array:
+    """`values` as a kernel takes them: a matrix with a row for each of those of `out`."""
+    return np.ascontiguousarray(np.broadcast_to(values, (out.size // out.shape[-1], values.shape[-1])), dtype)
