@@ -1,6 +1,6 @@
 """Ready-made circuits, and Shor's algorithm."""
 
 from dsp_qubits.algorithms.factoring import Factoring, shor
-from dsp_qubits.algorithms.standard import ghz, qft
+from dsp_qubits.algorithms.standard import ghz, grover, qft
 
-__all__ = ["Factoring", "ghz", "qft", "shor"]
+__all__ = ["Factoring", "ghz", "grover", "qft", "shor"]

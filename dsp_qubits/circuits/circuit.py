@@ -1,9 +1,10 @@
 """A quantum circuit: a list of steps, and the methods that add to it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array, narrowed
 from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.gate_methods import GateMethods
+from dsp_qubits.circuits.gate_methods import GateMethods, Qubits
+from dsp_qubits.circuits.inversion import inverted
 from dsp_qubits.circuits.library import counted, gate_matrix, standard_gate
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation, Reset
 
@@ -51,10 +53,12 @@ class Circuit(GateMethods):
         self.registers.append((name, tuple(range(first, self.bits))))
         return self
 
-    def gate(self, name: str, qubits: Iterable[int], parameters: Iterable[float] = ()) -> Self:
+    def gate(self, name: str, qubits: Iterable[Qubits], parameters: Iterable[float] = ()) -> Self:
         """Add any gate of `library.GATES` by its name; its controls come first in `qubits`."""
         angles = [number(f"the angle of {name}", angle) for angle in parameters]
-        return self._add(standard_gate(name, angles, self._wires(name, qubits)))
+        for gate in [standard_gate(name, angles, self._wires(name, wires)) for wires in _paired(name, qubits)]:
+            self._add(gate)
+        return self
 
     def mcx(self, controls: Iterable[int], target: int) -> Self:
         """X where every control is |1>."""
@@ -149,13 +153,68 @@ class Circuit(GateMethods):
             operation = replace(operation, matrix=gains)
         return self._add(operation)
 
-    def extend(self, steps: "Circuit | Iterable[Operation]") -> Self:
-        """Add the steps of another circuit, or of a list, on the same qubits and bits."""
-        for operation in list(steps.operations if isinstance(steps, Circuit) else steps):
-            self.append(operation)
+    def extend(
+        self, steps: "Circuit | Iterable[Operation]", qubits: Qubits | None = None, bits: Qubits | None = None
+    ) -> Self:
+        """Add the steps of another circuit, or of a list. Their qubit `k` is `qubits[k]` here, and likewise `bits`.
+
+        >>> Circuit(3).extend(Circuit(2).cx(0, 1), [2, 0]).operations[0].qubits
+        (2, 0)
+        """
+        if not isinstance(steps, Circuit | Iterable):
+            raise InputError(f"only a Circuit or a list of its steps can be joined on, got {shown(steps)}")
+        operations = list(steps.operations if isinstance(steps, Circuit) else steps)
+        if qubits is not None or bits is not None:
+            wires = range(self.qubits) if qubits is None else self._wires("joining", qubits)
+            cells = range(self.bits) if bits is None else self._bits("joining", bits)
+            if len(set(cells)) < len(cells):
+                raise InputError(f"joining needs different bits, got {shown(cells)}")
+            if isinstance(steps, Circuit):
+                for kind, given, places, size in (
+                    ("qubit", qubits, wires, steps.qubits),
+                    ("bit", bits, cells, steps.bits),
+                ):
+                    if given is not None and len(places) != size:
+                        raise InputError(
+                            f"the joined circuit has {counted(size, kind)}, but {kind}s lists {len(places)}"
+                        )
+            operations = [_moved(operation, wires, cells) for operation in operations]
+        length = len(self.operations)
+        try:
+            for operation in operations:
+                self.append(operation)
+        except InputError:
+            del self.operations[length:]
+            raise
         if isinstance(steps, Circuit) and not self._open:
             self.global_phase += steps.global_phase
         return self
+
+    def compose(
+        self, other: "Circuit", qubits: Qubits | None = None, bits: Qubits | None = None, *, inplace: bool = False
+    ) -> Self:
+        """A new circuit: this one, and then `other` on the given qubits and bits. With `inplace` it is `extend`."""
+        if self._open and not inplace:
+            raise InputError("compose makes a new circuit, which the open when block does not reach; use extend")
+        return (self if inplace else self.copy()).extend(other, qubits, bits)
+
+    def copy(self) -> Self:
+        """A circuit with the same steps, which can be added to without changing this one."""
+        twin = copy(self)
+        twin.registers, twin.operations = list(self.registers), list(self.operations)
+        twin._open, twin._overwritten = (), set()
+        return twin
+
+    def inverse(self) -> Self:
+        """A new circuit that undoes this one: the inverse of each gate, last first.
+
+        >>> [step.name for step in Circuit(2).h(0).t(0).cx(0, 1).inverse().operations]
+        ['cx', 'tdg', 'h']
+        """
+        undoing = self.copy()
+        undoing.operations = [inverted(operation) for operation in reversed(self.operations)]
+        undoing.name, undoing.global_phase = self.name and f"{self.name}_dg", -self.global_phase
+        return undoing
 
     def _add(self, operation: Operation) -> Self:
         if self._open:
@@ -184,8 +243,39 @@ def overwritten_condition() -> InputError:
     )
 
 
-def _listed(indices: int | Iterable[int]) -> list[int]:
+def _listed(indices: Any) -> list[Any]:
     return list(indices) if isinstance(indices, Iterable) else [indices]
+
+
+def _paired(step: str, qubits: Iterable[Qubits]) -> list[list[Any]]:
+    """The qubits of each gate, where any place may hold a list of them."""
+    places = _listed(qubits)
+    if all(type(place) is int for place in places):
+        return [places]
+    lists = [_listed(place) for place in places]
+    sizes = {len(each) for each in lists} - {1}
+    if len(sizes) > 1:
+        lengths = " and ".join(str(len(each)) for each in lists)
+        raise InputError(f"{step} pairs its lists of qubits in order, so they must be equally long; got {lengths}")
+    return [[each[index % len(each)] for each in lists] for index in range(max(sizes, default=1))]
+
+
+def _moved(operation: Operation, qubits: Sequence[int], bits: Sequence[int]) -> Operation:
+    """The same step, with each of its qubits and bits looked up in these lists."""
+    if not isinstance(operation, Operation):
+        return operation  # For `append` to refuse.
+
+    def at(kind: str, places: Sequence[int], indices: Iterable[int]) -> tuple[int, ...]:
+        return tuple(places[index] for index in _indices(operation.name, kind, indices, len(places)))
+
+    when = tuple(replace(condition, bits=at("bit", bits, condition.bits)) for condition in operation.when)
+    wires = at("qubit", qubits, operation.qubits)
+    if isinstance(operation, Gate):
+        first = len(operation.controls)
+        return replace(operation, controls=wires[:first], targets=wires[first:], when=when)
+    if isinstance(operation, Measure):
+        return Measure(wires[0], at("bit", bits, [operation.bit])[0], when)
+    return Reset(wires[0], when)
 
 
 def _indices(step: str, kind: str, indices: int | Iterable[int], count: int) -> tuple[int, ...]:
