@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from dsp_qubits import blocks
 from dsp_qubits.algorithms.factoring import shor
-from dsp_qubits.algorithms.standard import ghz, qft
+from dsp_qubits.algorithms.standard import ghz, grover, qft
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.version import __version__
@@ -47,6 +47,7 @@ seam.fill(
         "analyser_plots": f"{__name__}.report.analyser_plots",
         "bench_plots": f"{__name__}.report.bench_plots",
         "study_plots": f"{__name__}.report.study_plots",
+        "study_html": f"{__name__}.report.study_html",
         "notebook": f"{__name__}.report.notebook",
     }
 )
@@ -92,6 +93,7 @@ __all__ = [
     "ghz",
     "graph",
     "group",
+    "grover",
     "load_circuit",
     "loopback",
     "paper",

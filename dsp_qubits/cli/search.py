@@ -3,8 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.cli.common import Answer, hardware_from, progress_bar
-from dsp_qubits.cli.studies import add_study, fidelity_text
+from dsp_qubits.cli.studies import add_study
 from dsp_qubits.studies.search import search
+from dsp_qubits.studies.summary import score_text as fidelity_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -8,8 +8,9 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.cli.common import Answer, hardware_from, progress_bar, table
-from dsp_qubits.cli.studies import add_study, fidelity_text
+from dsp_qubits.cli.studies import add_study
 from dsp_qubits.hardware.file import parse_value, split_assignment
+from dsp_qubits.studies.summary import score_text as fidelity_text
 from dsp_qubits.studies.sweep import Sweep, sweep
 from dsp_qubits.studies.sweep_file import PLOT, TABLE
 from dsp_qubits.studies.workers import dask_cluster

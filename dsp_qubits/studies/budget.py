@@ -1,6 +1,6 @@
 """The error budget: what each source of error costs when it is the only one."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware.hardware import FIELDS, Hardware
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.studies.budget_summary import summarise
 from dsp_qubits.studies.points import check_point, fidelities, settle_trials, standard_error
+from dsp_qubits.studies.summary import Findings, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +24,7 @@ _COMPANIONS = {"window": "taper", "projector": "q", "bits": "converter.dither"}
 
 
 @dataclass(frozen=True)
-class Budget:
+class Budget(Findings):
     """The fidelity of the whole hardware, and where the rest went. Each error is a standard error."""
 
     fidelity: float
@@ -34,10 +36,15 @@ class Budget:
     interaction_error: float | None
     trials: int
     seed: int
+    hardware: Hardware = field(default_factory=Hardware, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits budget --json` prints."""
-        return asdict(self)
+        return {key: value for key, value in vars(self).items() if key != "hardware"}
+
+    def summary(self) -> Summary:
+        """The table, and what to improve first."""
+        return summarise(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         return seam.study_plots.plot_budget(self, ax)
@@ -87,6 +94,7 @@ def budget(
         interaction_error=standard_error(left, whole),
         trials=len(total),
         seed=seed,
+        hardware=hardware,
     )
 
 

@@ -1,0 +1,71 @@
+"""What a study found, in words and a table. The commands, notebooks and the report page all show this."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from dsp_qubits.base import seam
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Summary(NamedTuple):
+    """A heading, a table that may be empty, and remarks. All of it is plain text."""
+
+    heading: str
+    columns: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        cells = [self.columns, *self.rows] if self.rows else []
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        table = "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return ("\n\n" if table else "\n").join(filter(None, [self.heading, table, "\n".join(self.notes)]))
+
+
+class Findings(ABC):
+    """The result of a study. It prints as its command does, and shows with its plot in a notebook."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The result in words and a table."""
+
+    @abstractmethod
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the result on `ax`, or in a new figure."""
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return seam.study_html.study_html(self)
+
+
+def score_text(score: float, error: float | None) -> str:
+    """With its error, and with enough digits to show three of what it lacks from 1.
+
+    >>> score_text(0.9, None), score_text(0.99999876543, 2e-8), score_text(3.2e-7, 1.25e-8)
+    ('0.9000', '0.99999877 +- 0.00000002', '3.2e-07 +- 1.2e-08')
+    """
+    if not 0.01 <= score <= 1 + 1e-9:
+        return f"{score:.5g}" + (f" +- {error:.2g}" if error else "")
+    digits = min(max(2 - math.floor(math.log10(max(1 - score, 1e-15))), 4), 12)
+    return f"{score:.{digits}f}" + (f" +- {error:.{digits}f}" if error else "")
+
+
+def value_text(value: Any, unit: str = "") -> str:
+    """A setting's value as it is typed after `--set`, and its unit.
+
+    >>> value_text(1e6, "Hz"), value_text(None, "Hz"), value_text((0.1, 0.02))
+    ('1e+06 Hz', 'none', '[0.1, 0.02]')
+    """
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(value_text, value))}] {unit}".rstrip()
+    if callable(value):
+        return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
+    return f"{value:{'.6g' if isinstance(value, float) else ''}} {unit}".rstrip()
