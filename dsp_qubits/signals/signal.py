@@ -17,7 +17,7 @@ from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CAPTURES = (".csv", ".tsv", ".txt")
+CAPTURE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +52,7 @@ class Signal:
         In audio, full scale is 1, and stereo is `left + 1j * right` unless `channel` is 0 (left) or 1 (right).
         A capture's channel goes by its name, or by its number from 0.
         """
-        if Path(path).suffix.lower() in _CAPTURES:
+        if Path(path).suffix.lower() in CAPTURE_SUFFIXES:
             from dsp_qubits.signals.captures import read_capture
 
             return cls(*read_capture(path, channel))
