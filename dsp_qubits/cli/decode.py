@@ -30,7 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Answer:
     plan = {key: getattr(args, key) for key in ("qubits", "f0", "frequencies", "encoding", "carrier")}
-    decoded = decode(args.recording, like=args.like, **plan)
+    return answer(decode(args.recording, like=args.like, **plan))
+
+
+def answer(decoded: Decoded) -> Answer:
     if decoded.message:
         tell(decoded.message)
     return Answer(decoded.to_dict(), "\n".join([*_summary(decoded), *_amplitudes(decoded)]))

@@ -1,0 +1,70 @@
+"""What a listener is given for a circuit, a result, a state or a file."""
+
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from dsp_qubits.base.errors import InputError, number, shown, unknown
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.qasm.load import CircuitSource
+from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.result import Result
+from dsp_qubits.runs.runner import run
+from dsp_qubits.signals.signal import CAPTURE_SUFFIXES, Signal
+from dsp_qubits.sound import render
+from dsp_qubits.sound.tuning import Carrier
+
+Source: TypeAlias = State | Result | CircuitSource
+
+_SOUND_FILES = (".wav", ".flac", ".aif", ".aiff", ".mp3", ".ogg", ".opus", *CAPTURE_SUFFIXES)
+
+
+def usual_carrier(state: State, carrier: Carrier = None) -> Carrier:
+    """In the `quadrature` encoding a line and its mirror image are two basis states, which only a carrier parts."""
+    return state.plan.encoding == "quadrature" if carrier is None else carrier
+
+
+def state_of(
+    source: Source, hardware: Hardware | PathLike | None, *, stage: str | None = None, seed: int | None = None
+) -> State:
+    """A state as it is; or a stage of a result, or of a circuit that is run for it."""
+    if isinstance(source, State | Result):
+        _refuse_for(source, hardware=hardware, seed=seed, stage=stage if isinstance(source, State) else None)
+    if isinstance(source, State):
+        return source
+    result = source if isinstance(source, Result) else run(source, hardware, shots=0, seed=seed)
+    if stage is not None and stage not in result.stages:
+        raise unknown("stage", stage, result.stages)
+    return result.state if stage is None else result.stages[stage]
+
+
+def sound_of(
+    source: Source | Signal,
+    hardware: Hardware | PathLike | None = None,
+    *,
+    duration: float | None = None,
+    stage: str | None = None,
+    pitch: float | None = None,
+    carrier: Carrier = None,
+    seed: int | None = None,
+) -> Signal:
+    """One trial of sound."""
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SOUND_FILES:
+        source = Signal.read(source)
+    if not isinstance(source, Signal):
+        state = state_of(source, hardware, stage=stage, seed=seed)
+        return render(state, pitch=pitch, duration=duration, carrier=usual_carrier(state, carrier))
+    _refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
+    sound = source if duration is None else source.between(0, number("duration", duration, above=0))
+    if sound.samples.size != sound.samples.shape[-1] or not sound.samples.size or not np.isfinite(sound.samples).all():
+        raise InputError(f"a sound must be one trial of finite samples, such as signal[0]; got {shown(source)}")
+    return Signal(sound.samples.reshape(-1), sound.sample_rate)
+
+
+def _refuse_for(source: object, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} is for a circuit, and has no effect on a {type(source).__name__}")

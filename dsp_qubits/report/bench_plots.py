@@ -1,0 +1,47 @@
+"""A capture, with the ideal waveform drawn over it."""
+
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.bench.comparison import Comparison
+from dsp_qubits.report import markup
+from dsp_qubits.report.figures import BLUE, ORANGE, new_figure, save_figure
+from dsp_qubits.report.plots import _TIMES, _axes, _finish, _rails, _unit, plot_amplitudes
+
+
+def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The first two frames of the capture on the scope's own time axis, and the ideal waveform as a thin line."""
+    ax, captured = _axes(ax), comparison.captured
+    scale, unit = _unit(captured.duration, _TIMES)
+    times, rails = captured.times / scale, _rails(captured.samples)
+    for (name, rail), colour in zip(rails.items(), (BLUE, ORANGE), strict=False):
+        label = "captured" if len(rails) == 1 else f"captured, {name}"
+        ax.plot(times, rail, color=colour, linewidth=2.6, alpha=0.55, label=label)
+    for name in rails:
+        ideal = comparison.expected.samples.real if name == "real" else comparison.expected.samples.imag
+        ax.plot(times, ideal, color="black", linewidth=0.8, label="ideal" if name == "real" else None)
+    ax.margins(x=0)
+    return _finish(ax, f"Time ({unit})", "Level (V)", legend=True)
+
+
+def write_comparison(comparison: Comparison, path: PathLike) -> Path:
+    """Write the waveforms and the amplitudes as one .png, .svg or .pdf file."""
+    figure, (waves, bars) = new_figure(2, 1, size=(8, 6))
+    plot_comparison(comparison, waves)
+    plot_amplitudes(comparison.state, bars, ideal=comparison.ideal)
+    fitted = "" if comparison.delay is None else ", with a fitted delay"
+    figure.suptitle(f"Fidelity {comparison.fidelity:.6f} after {comparison.stage}{fitted}", parse_math=False)
+    return save_figure(figure, path)
+
+
+def comparison_html(comparison: Comparison) -> str:
+    rows = [
+        ("Fidelity", f"{comparison.fidelity:.6f} after {comparison.stage}"),
+        ("Oscillators", markup.tones(comparison.frequencies)),
+        ("Power off the lines", f"{100 * comparison.unexplained:.2g}%"),
+    ]
+    picture = markup.picture(partial(plot_comparison, comparison), "The capture and the ideal waveform")
+    return markup.table(rows) + picture + (markup.paragraph(comparison.message) if comparison.message else "")
