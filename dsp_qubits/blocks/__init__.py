@@ -2,15 +2,18 @@
 
 from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.converters import GainControl, Quantiser
+from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
 from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
 from dsp_qubits.blocks.lockin import LockIn
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
+from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
 from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.randomness import Tolerance
 
 __all__ = [
@@ -18,6 +21,7 @@ __all__ = [
     "BandPass",
     "Comb",
     "Constant",
+    "DecoupledProjector",
     "Delay",
     "FIRProjector",
     "Gain",
@@ -30,6 +34,7 @@ __all__ = [
     "LowPass",
     "Mixer",
     "Noise",
+    "OpAmp",
     "Oscillator",
     "PinkNoise",
     "Playback",
@@ -40,5 +45,6 @@ __all__ = [
     "ResonatorProjector",
     "Summer",
     "Tolerance",
+    "Trim",
     "WindowProjector",
 ]

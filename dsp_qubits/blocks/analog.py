@@ -1,15 +1,18 @@
 """Analog filters, each described once. Its stream, its periodic steady state and its SPICE form all come from that."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Literal
+from functools import cache, lru_cache, reduce
+from typing import Any, Literal
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.blocks.sampled import Filter, Sampled, by_gains
+from dsp_qubits.blocks.settings import Toleranced, draw_each, spread
+from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
 
 Kind = Literal["low", "band", "high"]
@@ -27,6 +30,8 @@ class Transfer:
     poles: Array
     residues: Array
     direct: Array | float = 0.0
+    exact_at: tuple[float, ...] = ()
+    """Frequencies in Hz at which the sampled model is made to equal H(s). There must be poles enough near them."""
 
     def __call__(self, frequencies: Array) -> Array:
         """The analog gain at each of a list of frequencies in Hz."""
@@ -35,7 +40,9 @@ class Transfer:
         return self.direct + (residues / (s - poles) + residues.conj() / (s - poles.conj())).sum(axis=-2) / 2
 
     def sampled(self, sample_rate: float) -> Sampled:
-        return Sampled.of(self.poles / sample_rate, self.residues / sample_rate, self.direct)
+        model = Sampled.of(self.poles / sample_rate, self.residues / sample_rate, self.direct)
+        frequencies = np.array(self.exact_at)
+        return model.pinned(2 * np.pi / sample_rate * frequencies, self(frequencies)) if self.exact_at else model
 
     def response(self, frequencies: Array, sample_rate: float) -> Array:
         """The gain of the sampled model."""
@@ -47,24 +54,28 @@ class Transfer:
         poles, residues = np.broadcast_arrays(self.poles, self.residues)
         period = run.period or 1
         if poles.ndim > 1:
-            model = self.sampled(run.sample_rate)
-            return by_gains(model.gains(period)) if periodic else model.stream()
-        key = (poles.astype(complex).tobytes(), residues.astype(complex).tobytes(), float(self.direct), run.sample_rate)
-        model = _shared_model(*key)
+            model, key = self.sampled(run.sample_rate), None
+        else:
+            arrays = (np.asarray(array, complex).tobytes() for array in (poles, residues))
+            key = (*arrays, float(self.direct), self.exact_at, run.sample_rate)
+            model = _shared_model(key)
         if not periodic:
             return model.stream()
-        return model.convolved if model.is_short_for(period) else by_gains(_shared_gains(key, period))
+        if model.is_short_for(period):
+            return model.convolved
+        return by_gains(_shared_gains(key, period) if key else model.gains(period))
 
 
 @lru_cache(maxsize=256)
-def _shared_model(poles: bytes, residues: bytes, direct: float, sample_rate: float) -> Sampled:
+def _shared_model(key: tuple[Any, ...]) -> Sampled:
     """Filters without tolerances are alike in every gate."""
-    return Transfer(np.frombuffer(poles, complex), np.frombuffer(residues, complex), direct).sampled(sample_rate)
+    poles, residues, direct, exact_at, rate = key
+    return Transfer(np.frombuffer(poles, complex), np.frombuffer(residues, complex), direct, exact_at).sampled(rate)
 
 
 @cached_table
-def _shared_gains(key: tuple[bytes, bytes, float, float], period: int) -> Array:
-    return _shared_model(*key).gains(period)
+def _shared_gains(key: tuple[Any, ...], period: int) -> Array:
+    return _shared_model(key).gains(period)
 
 
 @dataclass(frozen=True)
@@ -104,6 +115,15 @@ class Section:
     def start(self, run: Run, *, periodic: bool) -> Filter:
         return self.transfer.start(run, periodic=periodic)
 
+    def drawn(self, run: Run, tolerance: Toleranced) -> "Section":
+        """With each resistor, coil and capacitor off by up to `tolerance`."""
+        if not tolerance:
+            return self
+        r, coil, c = (1 + draw_each(run, part, range(np.size(self.frequency)), spread(tolerance)) for part in "RLC")
+        if self.q is None:
+            return replace(self, frequency=self.frequency / (r * c))
+        return replace(self, frequency=self.frequency / np.sqrt(coil * c), q=self.q * np.sqrt(coil / c) / r)
+
     def bilinear(self, sample_rate: float) -> Array:
         """(b0, b1, b2, 1, a1, a2) by the bilinear transform, which is exact at `frequency` and warps the rest."""
         k = np.tan(math.pi / sample_rate * np.atleast_1d(self.frequency))[..., np.newaxis]
@@ -127,3 +147,21 @@ def in_parallel(transfers: list[Transfer], gain: Array | float = 1.0) -> Transfe
     poles = np.concatenate([transfer.poles for transfer in transfers], axis=-1)
     residues = np.concatenate([transfer.residues for transfer in transfers], axis=-1)
     return Transfer(poles, gain * residues, gain * sum(transfer.direct for transfer in transfers))
+
+
+def in_series(filters: Sequence[Filter]) -> Filter:
+    return lambda x: reduce(lambda samples, stage: stage(samples), filters, x)
+
+
+def on_rails(start: Callable[[str], Filter]) -> Process:
+    """A block's `process` that gives the rails "re" and "im" a filter each, which is started when it is needed."""
+    rail = cache(start)
+    return lambda t, x: from_rails(rail("re")(x.real), rail("im")(x.imag)) if x.dtype.kind == "c" else rail("re")(x)
+
+
+def each_rail(start: Callable[[Run], Filter], run: Run, tolerance: Toleranced) -> Process:
+    """A block's `process` from a filter. With a tolerance, the second rail of a complex wire has parts of its own."""
+    if tolerance:
+        return on_rails(lambda rail: start(run if rail == "re" else run.part("imag")))
+    both = start(run)
+    return lambda t, x: both(x)

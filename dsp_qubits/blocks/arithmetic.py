@@ -2,17 +2,22 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
-from dsp_qubits.blocks.analog import Section
+from dsp_qubits.blocks import calibration
+from dsp_qubits.blocks.analog import Section, in_series
+from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
 from dsp_qubits.blocks.sampled import LONG_FRAME
 from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
+from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
 from dsp_qubits.graph.netlist import span_of
@@ -24,7 +29,12 @@ _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.
 
 @dataclass(frozen=True, kw_only=True)
 class Constant(Block):
-    """A voltage reference: `value` at all times."""
+    """A voltage reference: `value` at all times, real or complex.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Constant(value=2)(), duration=1, sample_rate=2).samples
+    array([2., 2.])
+    """
 
     value: complex
     inputs = 0
@@ -38,29 +48,118 @@ class Constant(Block):
         return lambda t: np.broadcast_to(level, t.shape)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Gain(Block):
-    """An amplifier: `gain * x`. A complex gain mixes the two rails, and makes a real wire complex."""
+class Term(NamedTuple):
+    """What one rail of one input adds to a rail of an amplifier's output."""
 
-    gain: complex
-    inputs = 1
+    input: int
+    rail: str
+    gain: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Amplifier(Block):
+    """A weighted sum. With an op-amp, each rail of the output is a summing stage of its own."""
+
+    opamp: OpAmp | None = None
+    trim: Trim | None = None
     takes_raw_arrays = True
 
     def __post_init__(self) -> None:
+        check_opamp(self)
+        check_trim(self)
+
+    def top_frequency(self, *inputs: float) -> float:
+        return max(inputs)
+
+    def terms(self, is_complex: Sequence[bool]) -> dict[str, list[Term]]:
+        """What each rail of the output sums, given which of the inputs are complex."""
+        gain = complex(getattr(self, "gain", 1))
+        weights = {"re": {"re": gain.real, "im": -gain.imag}, "im": {"re": gain.imag, "im": gain.real}}
+        rails = [(k, rail) for k, has_two in enumerate(is_complex) for rail in ("re", "im")[: 1 + has_two]]
+        return {out: [Term(k, rail, row[rail]) for k, rail in rails if row[rail]] for out, row in weights.items()}
+
+    def stage(self, run: Run, terms: Sequence[Term]) -> Stage:
+        """The values that one rail's stage draws."""
+        return (self.opamp or IDEAL).stage(run, {f"{term.input} {term.rail}": term.gain for term in terms})
+
+    def trims(self, run: Run, terms: Sequence[Term]) -> Trims:
+        """The settings of one rail's trimmers."""
+        if not (self.trim and self.opamp):
+            return {}
+        table = _amplifier_trims(self, tuple(terms), run.name, run.seed, run.trials)
+        return listed(run, dict(zip(calibration.amplifier_trimmers(len(terms)), table, strict=True)))
+
+    def start(self, run: Run) -> Process:
+        return self._start(run, periodic=False) if self.opamp else self.process
+
+    def start_periodic(self, run: Run) -> Process:
+        return self._start(run, periodic=True) if self.opamp else self.process
+
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        @cache
+        def unit(rail: str, terms: tuple[Term, ...]) -> Process:
+            own = run.part(rail)
+            stage = self.stage(own, terms).start(own, periodic=periodic)
+            return self.trim.amplifier(stage, self.trims(own, terms), own, periodic=periodic) if self.trim else stage
+
+        def process(t: Array, *inputs: Array) -> Array:
+            real, imag = (
+                unit(rail, tuple(terms))(t, *(inputs[k].real if on == "re" else inputs[k].imag for k, on, _ in terms))
+                if terms
+                else None
+                for rail, terms in self.terms([x.dtype.kind == "c" for x in inputs]).items()
+            )
+            real = np.zeros(len(t), run.dtype) if real is None else real
+            return real if imag is None else from_rails(real, imag)
+
+        return process
+
+
+@cached_table
+def _amplifier_trims(block: _Amplifier, terms: tuple[Term, ...], name: str, seed: int, trials: range | None) -> Array:
+    def start(run: Run) -> Process:
+        return block.stage(run, terms).start(run, periodic=True)
+
+    assert block.trim
+    gains, run = [term.gain for term in terms], Run(1.0, seed, trials, name=name)
+    return np.array(list(calibration.amplifier(start, gains, run, block.trim).values()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gain(_Amplifier):
+    """An amplifier: `gain * x`.
+
+    gain: real or complex. A complex gain mixes the two rails, and makes a real wire complex.
+    opamp: the `OpAmp` that it is built with; None is ideal.
+    trim: a `Trim`, for trimmers of the op-amp's gain, offset and delay.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Gain(gain=3, opamp=OpAmp(saturation=1.2))(0.5), duration=1, sample_rate=1).samples
+    array([1.2])
+    """
+
+    gain: complex
+    inputs = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "gain", scalar("gain", self.gain))
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return inputs[0] * self.gain
 
-    def top_frequency(self, *inputs: float) -> float:
-        return inputs[0]
-
 
 @dataclass(frozen=True, kw_only=True)
-class Summer(Block):
-    """A summing amplifier with any number of inputs."""
+class Summer(_Amplifier):
+    """A summing amplifier with any number of inputs.
 
-    takes_raw_arrays = True
+    opamp: the `OpAmp` that it is built with; None is ideal.
+    trim: a `Trim`, for trimmers of each input's gain, and of the op-amp's offset and delay.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Summer(opamp=OpAmp(offset=0.01))(0.1, 0.2), duration=1, sample_rate=1).samples
+    array([0.33])
+    """
 
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Wire:
         if not inputs:
@@ -70,12 +169,55 @@ class Summer(Block):
     def process(self, t: Array, *inputs: Array) -> Array:
         return reduce(operator.add, inputs)
 
+
+@dataclass(frozen=True, kw_only=True)
+class _Multiplier(Block):
+    """A product of wires, by one real `unit` for each pair of rails that the inputs have."""
+
+    trim: Trim | None = None
+    inputs = 2
+    takes_raw_arrays = True
+
     def top_frequency(self, *inputs: float) -> float:
-        return max(inputs)
+        return sum(inputs)
+
+    def unit(self, run: Run, *, periodic: bool) -> Process:
+        """One multiplier on real inputs, without its trimmers."""
+        raise NotImplementedError
+
+    def trims(self, run: Run) -> Trims:
+        """The settings of one unit's trimmers."""
+        raise NotImplementedError
+
+    def start(self, run: Run) -> Process:
+        return self._start(run, periodic=False)
+
+    def start_periodic(self, run: Run) -> Process:
+        return self._start(run, periodic=True)
+
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        @cache
+        def part(rails: str) -> Process:
+            own = run.part(rails)
+            unit = self.unit(own, periodic=periodic)
+            return self.trim.multiplier(unit, self.trims(own), own, periodic=periodic) if self.trim else unit
+
+        def process(t: Array, x: Array, y: Array) -> Array:
+            real = part("re re")(t, x.real, y.real)
+            if "c" not in (x.dtype.kind, y.dtype.kind):
+                return real
+            if y.dtype.kind != "c":
+                return from_rails(real, part("im re")(t, x.imag, y))
+            imag = part("re im")(t, x.real, y.imag)
+            if x.dtype.kind != "c":
+                return from_rails(real, imag)
+            return from_rails(real - part("im im")(t, x.imag, y.imag), imag + part("im re")(t, x.imag, y.real))
+
+        return process
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mixer(Block):
+class Mixer(_Multiplier):
     """An analog multiplier: `x * y`, with full scale at 1. Each pair of rails is a part of its own.
 
     With its imperfections, and `bend(x, k) = x + k * (x - x**3) / 0.385`, it puts out
@@ -83,8 +225,20 @@ class Mixer(Block):
         (1 + gain_error) * bend(x, nonlinearity) * bend(y, nonlinearity_y)
         + feedthrough * x + feedthrough_y * y + offset + noise
 
-    clipped at plus or minus `saturation`, then through one pole at `bandwidth` Hz. A non-linearity is the largest
-    deviation from a straight line, as a fraction of full scale. `noise` is a density per root hertz.
+    which is then clipped, filtered and limited in its slope.
+
+    gain_error, feedthrough, feedthrough_y: fractions.
+    offset: in full scales.
+    nonlinearity, nonlinearity_y: the largest deviation from a straight line, in full scales.
+    noise: in full scales per root hertz.
+    saturation: the output clips at plus or minus this many full scales.
+    bandwidth: one pole at the output, in Hz.
+    slew: the output's fastest change, in full scales per second.
+    trim: a `Trim`, for trimmers of the three offsets, the gain and the delay.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Mixer(gain_error=0.02, offset=0.001)(0.5, 0.4), duration=1, sample_rate=1).samples
+    array([0.205])
     """
 
     gain_error: Toleranced = 0.0
@@ -96,35 +250,28 @@ class Mixer(Block):
     noise: float = 0.0
     saturation: float | None = None
     bandwidth: float | None = None
-    inputs = 2
-    takes_raw_arrays = True
+    slew: float | None = None
 
     def __post_init__(self) -> None:
         check_toleranced(self, *_DRAWN)
         check_not_negative(self, "noise")
-        check_positive_or_none(self, "saturation", "bandwidth")
-
-    def top_frequency(self, *inputs: float) -> float:
-        return sum(inputs)
-
-    def start(self, run: Run) -> Process:
-        return self._start(run, periodic=False)
-
-    def start_periodic(self, run: Run) -> Process:
-        return self._start(run, periodic=True)
-
-    def _start(self, run: Run, *, periodic: bool) -> Process:
-        if not any(vars(self).values()):
-            return lambda t, x, y: x * y
-        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=periodic))
+        check_positive_or_none(self, "saturation", "bandwidth", "slew")
+        check_trim(self)
 
     def unit(self, run: Run, *, periodic: bool) -> Process:
-        """One multiplier, on real inputs."""
         multiply = self._real_part(run)
-        if self.bandwidth is None:
-            return lambda t, x, y: multiply(x, y)
-        pole = Section("low", self.bandwidth).start(run, periodic=periodic)
-        return lambda t, x, y: pole(multiply(x, y))
+        after = [Section("low", self.bandwidth).start(run, periodic=periodic)] if self.bandwidth else []
+        output = in_series(after + ([slew_limit(self.slew, run, periodic=periodic)] if self.slew else []))
+        return lambda t, x, y: output(multiply(x, y))
+
+    def trims(self, run: Run) -> Trims:
+        if not self.trim:
+            return {}
+        table = _mixer_trims(self, run.name, run.seed, run.trials)
+        return listed(run, dict(zip(calibration.MULTIPLIER_TRIMMERS, table, strict=True)))
+
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        return super()._start(run, periodic=periodic) if any(vars(self).values()) else lambda t, x, y: x * y
 
     def _real_part(self, run: Run) -> Callable[[Array, Array], Array]:
         gain, offset, through_x, through_y, bend_x, bend_y = (
@@ -166,6 +313,13 @@ class Mixer(Block):
         return compiled if (run.period or 0) >= LONG_FRAME and run.dtype is np.float64 else multiply
 
 
+@cached_table
+def _mixer_trims(mixer: Mixer, name: str, seed: int, trials: range | None) -> Array:
+    assert mixer.trim
+    run = calibration.bench(Run(1.0, seed, trials, name=name), mixer.trim)
+    return np.array(list(calibration.multiplier(partial(mixer.unit, periodic=True), run, mixer.trim).values()))
+
+
 _DRAWN = ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y")
 
 
@@ -182,10 +336,11 @@ def _bent(x: Array, bend: Array, gain: Array | float, out: Array) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Product(Block):
+class Product(_Multiplier):
     """The product of two wires, built from copies of a real `multiplier`: one for each pair of rails.
 
     multiplier: a block with two real inputs and one output. Each copy has its own memory and random numbers.
+    trim: a `Trim`, for trimmers of each copy's three offsets, gain and delay.
 
     >>> from dsp_qubits import simulate
     >>> simulate(Product(multiplier=Mixer(gain_error=0.5))(2j, 1j), duration=1, sample_rate=1).samples
@@ -193,10 +348,9 @@ class Product(Block):
     """
 
     multiplier: Block
-    inputs = 2
-    takes_raw_arrays = True
 
     def __post_init__(self) -> None:
+        check_trim(self)
         block = self.multiplier
         if not isinstance(block, Block) or input_count(type(block)) not in (2, None) or len(block.outputs) != 1:
             raise InputError(f"multiplier must be a block with two inputs and one output, got {shown(block)}")
@@ -207,36 +361,20 @@ class Product(Block):
     def span(self, sample_rate: float) -> int:
         return span_of(Node(self.multiplier, (), "multiplier"), sample_rate)
 
-    def top_frequency(self, *inputs: float) -> float:
-        return sum(inputs)
-
-    def start(self, run: Run) -> Process:
-        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=False))
-
-    def start_periodic(self, run: Run) -> Process:
-        return _by_rails(lambda rails: self.unit(run.part(rails), periodic=True))
-
     def unit(self, run: Run, *, periodic: bool) -> Process:
-        """One copy, on real inputs."""
-        if type(self.multiplier) is Mixer:
+        if type(self.multiplier) is Mixer and not self.multiplier.trim:
             return self.multiplier.unit(run, periodic=periodic)
         instance = Instance(self.multiplier, run, 2, steady=periodic)
         return lambda t, x, y: instance(t, [x, y])[0]
 
-
-def _by_rails(unit: Callable[[str], Process]) -> Process:
-    """A complex product. `unit` makes the real multiplier of a pair of rails, such as "im re", when it is needed."""
-    part = cache(unit)
-
-    def process(t: Array, x: Array, y: Array) -> Array:
-        real = part("re re")(t, x.real, y.real)
-        if "c" not in (x.dtype.kind, y.dtype.kind):
-            return real
-        if y.dtype.kind != "c":
-            return from_rails(real, part("im re")(t, x.imag, y))
-        imag = part("re im")(t, x.real, y.imag)
-        if x.dtype.kind != "c":
-            return from_rails(real, imag)
-        return from_rails(real - part("im im")(t, x.imag, y.imag), imag + part("im re")(t, x.imag, y.real))
-
-    return process
+    def trims(self, run: Run) -> Trims:
+        """They are measured anew each time, since a block of one's own may have been changed."""
+        if not self.trim:
+            return {}
+        rate = calibration.SAMPLES_PER_CYCLE * self.trim.top
+        try:
+            self.check(rate)
+        except InputError:
+            rate = run.sample_rate
+        bench = calibration.bench(run, self.trim, rate=rate, span=self.span(rate))
+        return listed(run, calibration.multiplier(partial(self.unit, periodic=True), bench, self.trim))

@@ -13,9 +13,11 @@ from dsp_qubits.blocks.settings import (
     Toleranced,
     check_fraction,
     check_not_negative,
+    check_part_tolerance,
     check_positive_or_none,
     check_toleranced,
     extreme,
+    spread,
     whole,
 )
 from dsp_qubits.graph.block import Block, Process
@@ -27,7 +29,11 @@ JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` re
 
 @dataclass(frozen=True, kw_only=True)
 class Integrator(Block):
-    """An op-amp integrator, from 0 at t = 0: `dy/dt = gain * (x + offset) - leak * y`, with `leak` in 1/s.
+    """An op-amp integrator, from 0 at t = 0: `dy/dt = gain * (x + offset) - leak * y`.
+
+    gain, leak: in 1/s.
+    offset: at the input.
+    tolerance: of the resistor and the capacitor that set the gain, as a fraction either way.
 
     >>> from dsp_qubits import simulate
     >>> simulate(Integrator()(2.0), duration=1, sample_rate=4).samples
@@ -37,21 +43,32 @@ class Integrator(Block):
     gain: float = 1.0
     leak: float = 0.0
     offset: Toleranced = 0.0
+    tolerance: Toleranced = 0.0
     inputs = 1
 
     def __post_init__(self) -> None:
         number("gain", self.gain)
         check_not_negative(self, "leak")
         check_toleranced(self, "offset")
+        check_part_tolerance(self)
+
+    def drawn(self, run: Run) -> Array | float:
+        """The gain that one rail draws."""
+        return self.gain * self._drift(run)
+
+    def _drift(self, run: Run) -> Array | float:
+        resistor, capacitor = (1 + run.random.draw(part, spread(self.tolerance)) for part in "RC")
+        return 1 / (resistor * capacitor)
 
     def start(self, run: Run) -> Process:
         total = Cascade(self._accumulator(run.sample_rate))
         offset = run.random.draw("offset", self.offset)
+        drift = self._drift(run)
         last: Array | None = None
 
         def process(t: Array, x: Array) -> Array:
             nonlocal last
-            x = x + offset
+            x = (x + offset) * drift
             before = -x[..., :1] if last is None else last  # No area lies before the first sample.
             last = x[..., -1:]
             return total((x + np.concatenate([before, x[..., :-1]], axis=-1)) / 2)
@@ -65,7 +82,7 @@ class Integrator(Block):
         sections = np.vstack([self._accumulator(run.sample_rate), [0.5, 0.5, 0, 1, 0, 0]])
         gains = cascade_response(sections, np.fft.rfftfreq(run.period or 1), 1)
         offset = run.random.draw("offset", self.offset)
-        return lambda t, x: filter_period(x + offset, gains)
+        return lambda t, x: filter_period((x + offset) * self._drift(run), gains)
 
     def _accumulator(self, sample_rate: float) -> Array:
         decay = self.leak / sample_rate
@@ -77,9 +94,17 @@ class Integrator(Block):
 class GatedIntegrator(Block):
     """Integrate and hold: `gain` times the integral over the first `tau` seconds of each `period`.
 
-    The output is 0 until the first gate closes, and then holds the latest result. `period` defaults to `tau`.
-    Imperfections: `leak` in 1/s; an input `offset`; `window_error`, a fraction of tau; and `jitter`, the RMS error
-    in seconds of each edge of the gate.
+    The output is 0 until the first gate closes, and then holds the latest result.
+
+    tau, period: seconds. `period` defaults to `tau`.
+    gain, leak: in 1/s.
+    offset: at the input.
+    window_error: a fraction of tau.
+    jitter: of each edge of the gate, in seconds RMS.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(GatedIntegrator(tau=0.5)(2.0), duration=1, sample_rate=4).samples
+    array([0., 0., 1., 1.])
     """
 
     tau: float

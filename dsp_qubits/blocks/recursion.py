@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.run import Run
+from dsp_qubits.blocks.sampled import Filter, by_trial
 
 
 class Cascade:
@@ -28,12 +27,18 @@ class Cascade:
         return out
 
 
+def cascades(sections: Array) -> Filter:
+    """A `Cascade`, or one for each trial where the sections have a first axis for them."""
+    return by_trial(Cascade, sections, sections.shape[:-2])
+
+
 def cascade_response(sections: Array, frequencies: Array, sample_rate: float) -> Array:
-    """The complex gain of sections in series."""
+    """The complex gain of sections in series, for each trial where they have an axis for them."""
     z = np.exp(-2j * np.pi * np.asarray(frequencies) / sample_rate)
     gain = np.ones_like(z)
-    for b0, b1, b2, a0, a1, a2 in sections:
-        gain *= (b0 + (b1 + b2 * z) * z) / (a0 + (a1 + a2 * z) * z)
+    for section in np.moveaxis(np.asarray(sections), (-2, -1), (0, 1)):
+        b0, b1, b2, a0, a1, a2 = section.reshape(section.shape + (1,) * z.ndim)
+        gain = gain * ((b0 + (b1 + b2 * z) * z) / (a0 + (a1 + a2 * z) * z))
     return gain
 
 
@@ -43,28 +48,3 @@ def rc_section(time_constant: float, sample_rate: float) -> list[float]:
     step = -math.expm1(-1 / samples)
     now = 1 - samples * step
     return [now, step - now, 0.0, 1.0, step - 1, 0.0]
-
-
-def resonator_section(frequency: float, q: float, sample_rate: float) -> list[float]:
-    """An RLC band-pass by the bilinear transform, with unit gain and no phase at `frequency`."""
-    centre = 2 * math.pi * frequency / sample_rate
-    damping = math.sin(centre) / (2 * q)
-    scale = 1 / (1 + damping)
-    return [damping * scale, 0.0, -damping * scale, 1.0, -2 * math.cos(centre) * scale, (1 - damping) * scale]
-
-
-class RecursiveFilter(Block):
-    """A block that is nothing but its `sections`."""
-
-    inputs = 1
-    takes_raw_arrays = True
-
-    def sections(self, sample_rate: float) -> Array:
-        raise NotImplementedError
-
-    def start(self, run: Run) -> Process:
-        cascade = Cascade(self.sections(run.sample_rate))
-        return lambda t, x: cascade(x)
-
-    def response(self, frequencies: Array, sample_rate: float) -> Array:
-        return cascade_response(self.sections(sample_rate), frequencies, sample_rate)

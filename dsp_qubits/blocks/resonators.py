@@ -1,16 +1,20 @@
 """The projector of plain filters: one band-pass on each line."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
-from dsp_qubits.blocks import lines
-from dsp_qubits.blocks.analog import Section, Transfer, in_parallel
+from dsp_qubits.blocks import calibration, lines
+from dsp_qubits.blocks.analog import Section, Transfer, in_parallel, on_rails
 from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
+from dsp_qubits.blocks.sampled import Filter
+from dsp_qubits.blocks.settings import Toleranced, check_part_tolerance
+from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
 
@@ -22,13 +26,27 @@ class ResonatorProjector(ProjectorBlock):
     """The paper's addressing by plain filters: in parallel, one band-pass of quality `q` on each line.
 
     A line at 0 Hz gets a low-pass with its pole at `fundamental / (2 q)`. The bank takes time to settle, and leaks.
+
+    q: each band-pass is a series RLC whose width is its frequency over `q`.
+    tolerance: of each resistor, coil and capacitor, as a fraction either way. Each trial draws its own parts.
+    opamp: of the amplifier that sums the filters, with a gain of 2.
+    trim: gives each band-pass a trimmer for its frequency, and the amplifier its own.
+
+    >>> abs(ResonatorProjector(fundamental=100, harmonics=(1,), q=50).response(np.array([100, 300]), 48_000)).round(3)
+    array([2.   , 0.015])
     """
 
     q: float
+    tolerance: Toleranced = 0.0
+    opamp: OpAmp | None = None
+    trim: Trim | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         number("q", self.q, above=0)
+        check_part_tolerance(self)
+        check_opamp(self)
+        check_trim(self)
         if len(self.harmonics) >= MAX_RESONATOR_QUBITS:
             raise InputError(
                 f"a resonator bank addresses at most {MAX_RESONATOR_QUBITS} qubits on a wire, got "
@@ -55,19 +73,66 @@ class ResonatorProjector(ProjectorBlock):
         return 8
 
     def start(self, run: Run) -> Process:
-        bank = self._transfer.start(run, periodic=False)
-        return lambda t, u: bank(u)
+        return self._start(run, periodic=False)
 
     def start_periodic(self, run: Run) -> Process:
-        bank = self._transfer.start(run, periodic=True)
-        return lambda t, u: bank(u)
+        return self._start(run, periodic=True)
 
-    def response(self, frequencies: Array, sample_rate: float) -> Array:
-        return self._transfer.response(frequencies, sample_rate)
+    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
+        if self.tolerance or self.opamp:
+            return None
+        return _summed(self.nominal(), 2).response(frequencies, sample_rate)
 
-    @property
-    def _transfer(self) -> Transfer:
+    def nominal(self) -> list[Section]:
+        """The band-passes as one `Section`, and the low-pass as another, where the bank has them."""
         centres = np.array(self.centres)
-        sections = [Section("band", centres[centres > 0], self.q)] if centres[-1] else []
-        sections += [] if centres[0] else [Section("low", self.fundamental / (2 * self.q))]
-        return in_parallel([section.transfer for section in sections], 2)
+        bands = [Section("band", centres[centres > 0], self.q)] if centres[-1] else []
+        return bands + ([] if centres[0] else [Section("low", self.fundamental / (2 * self.q))])
+
+    def drawn(self, run: Run) -> list[Section]:
+        """The filters of one rail, as they are drawn and trimmed."""
+        sections = [section.drawn(run.part(section.kind), self.tolerance) for section in self.nominal()]
+        if self.trim and self.tolerance and self.centres[-1]:
+            sections[0] = self._tuned(sections[0], run, self.trim)
+        return sections
+
+    def stage(self, run: Run) -> Stage:
+        """The amplifier of one rail, with the sum of the filters as its one input."""
+        return (self.opamp or IDEAL).stage(run.part("sum"), {"bank": 2.0}, 1 + 2 * len(self.centres))
+
+    def trims(self, run: Run) -> Trims:
+        """The settings of the trimmers of one rail's amplifier."""
+        if not (self.trim and self.opamp):
+            return {}
+        return listed(run, calibration.amplifier(lambda r: self.stage(r).start(r, periodic=True), [2], run, self.trim))
+
+    def _tuned(self, bands: Section, run: Run, trim: Trim) -> Section:
+        centres = np.array([centre for centre in self.centres if centre])
+
+        def listen(settings: Array, reading: Run) -> Array:
+            ratio = centres / (bands.frequency * (1 + settings))
+            gains = 1 / (1 + 1j * np.asarray(bands.q) * (ratio - 1 / ratio))
+            return calibration.read(gains, (self.opamp or IDEAL).noise * (0.5 + len(self.centres)), reading)
+
+        bench = calibration.bench(run, replace(trim, top=self.fundamental))
+        settings = calibration.tuning(listen, np.full(len(centres), self.q), bench, trim)
+        listed(run, {f"tuning {centre:.10g} Hz": settings[..., k, np.newaxis] for k, centre in enumerate(centres)})
+        return replace(bands, frequency=bands.frequency * (1 + settings))
+
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        if not (self.tolerance or self.opamp):
+            bank = _summed(self.nominal(), 2).start(run, periodic=periodic)
+            return lambda t, u: bank(u)
+        (self.opamp or IDEAL).check_filter(run.name, self.centres[-1])
+        return on_rails(lambda rail: self._rail(run.part(rail), periodic=periodic))
+
+    def _rail(self, run: Run, *, periodic: bool) -> Filter:
+        bank = _summed(self.drawn(run), 1).start(run, periodic=periodic)
+        amplifier = self.stage(run).start(run, periodic=periodic)
+        if self.trim and self.opamp:
+            amplifier = self.trim.amplifier(amplifier, self.trims(run), run, periodic=periodic)
+        return lambda u: amplifier(None, bank(u))
+
+
+def _summed(sections: list[Section], gain: float) -> Transfer:
+    return in_parallel([section.transfer for section in sections], gain)

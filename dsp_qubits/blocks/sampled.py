@@ -7,7 +7,7 @@ and 13% up to a quarter. A pole far above the sample rate is a short delay, and 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -85,6 +85,18 @@ class Sampled:
             gains = gains - tail * np.exp(-1j * _TAPS * angles) / 2
         return gains
 
+    def pinned(self, angles: Array, gains: Array) -> "Sampled":
+        """With the least change of its weights that gives it these gains at these angles."""
+        poles, turns = self.poles[..., np.newaxis, :], 1j * angles[:, np.newaxis]
+        own, mirrored = (-np.exp(-_TAPS * turns) / np.expm1(p - turns) / 2 for p in (poles, poles.conj()))
+        effects = np.concatenate([own + mirrored, 1j * (own - mirrored)], axis=-1)
+        effects, miss = np.concatenate([effects.real, effects.imag], axis=-2), gains - self.response(angles)
+        normal = effects @ effects.mT
+        ridge = (1e-14 * normal.max(axis=(-2, -1), keepdims=True) + _FORGOTTEN) * np.eye(normal.shape[-1])
+        wanted = np.concatenate([miss.real, miss.imag], axis=-1)[..., np.newaxis]
+        real, imag = np.split((effects.mT @ np.linalg.solve(normal + ridge, wanted))[..., 0], 2, axis=-1)
+        return replace(self, weights=self.weights + real + 1j * imag)
+
     def gains(self, period: int) -> Array:
         """The response at the frequencies of `rfftfreq`, from the impulse response folded onto one period."""
         # The powers of each pole are an outer product of coarse and fine steps, so a matrix product sums the poles.
@@ -135,6 +147,18 @@ def by_gains(gains: Array) -> Filter:
         if x.dtype.kind == "c":
             return from_rails(process(x.real), process(x.imag))
         return scipy.fft.irfft(scipy.fft.rfft(x) * like(gains, x), x.shape[-1], overwrite_x=True)
+
+    return process
+
+
+def by_trial(start: Callable[[Array], Filter], values: Array, batch: tuple[int, ...]) -> Filter:
+    """A stream in which each trial of a batch has a filter of its own, started from its row of `values`."""
+    if not batch:
+        return start(values)
+    filters = [start(row) for row in values]
+
+    def process(x: Array) -> Array:
+        return np.stack([own(row) for own, row in zip(filters, np.broadcast_to(x, (*batch, x.shape[-1])), strict=True)])
 
     return process
 

@@ -1,5 +1,6 @@
 """Checks that the settings of several blocks share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.graph.randomness import Tolerance
+from dsp_qubits.graph.run import Run
 
 Toleranced = float | Tolerance
 """A fixed value, or a `Tolerance` within which each trial draws its own."""
+
+MAX_TOLERANCE = 0.5
 
 
 def check_toleranced(block: Any, *names: str) -> None:
@@ -23,6 +27,23 @@ def check_fraction(block: Any, name: str) -> None:
     check_toleranced(block, name)
     if abs(extreme(value := getattr(block, name))) >= 1:
         raise InputError(f"{name} must lie between -1 and 1, got {value}")
+
+
+def check_part_tolerance(block: Any) -> None:
+    """A filter's `tolerance`. A plain number is a limit too, since parts that are all off alike are no tolerance."""
+    number("tolerance", extreme(block.tolerance), least=0, most=MAX_TOLERANCE)
+
+
+def spread(tolerance: Toleranced) -> Tolerance:
+    return Tolerance(extreme(tolerance))
+
+
+def draw_each(run: Run, label: str, parts: Iterable[object], setting: Toleranced) -> Array:
+    """A setting's value for each of some parts, along the last axis."""
+    parts = list(parts)
+    if not (isinstance(setting, Tolerance) and setting and parts):
+        return np.full((*run.batch, len(parts)), float(extreme(setting)))
+    return np.concatenate([run.random.draw(f"{label} {part}", setting) for part in parts], axis=-1)
 
 
 def check_flag(block: Any, name: str) -> None:

@@ -1,0 +1,194 @@
+"""The projector of op-amp filters: a lossless resonator on every line, all inside one feedback loop."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, below_nyquist, integer, number
+from dsp_qubits.blocks import calibration, lines
+from dsp_qubits.blocks.analog import Section, Transfer, on_rails
+from dsp_qubits.blocks.decoupled_circuit import Bank
+from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
+from dsp_qubits.blocks.projectors import ProjectorBlock
+from dsp_qubits.blocks.sampled import Filter
+from dsp_qubits.blocks.settings import Toleranced, check_part_tolerance, draw_each, spread
+from dsp_qubits.blocks.trim import Trim, check_trim, listed
+from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.run import Run
+
+MAX_LINES = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoupledProjector(ProjectorBlock):
+    """A resonator `R_k = g s / (s**2 + w_k**2)` on each line that the mixer puts out, wanted or not, in one loop:
+
+        H = 2 * (sum of R_k over the wanted lines) / (1 + sum of R_k over all lines)
+
+    That is exactly 2 on the wanted lines and 0 on the others. Each resonator is three op-amps and no coil.
+
+    carrier: the frequency of the qubit that is addressed, in multiples of `fundamental`.
+    loop_gain: g over `2 pi fundamental`. More forgives more mistuning; above 2 it amplifies noise between the lines.
+    tolerance: of each resistor and capacitor of the resonators, as a fraction either way.
+    opamp: of the resonators and the three summers. Slew and swing limit the output only.
+    trim: gives each resonator a trimmer for its frequency, and the bank one for its gain and one for its offset.
+
+    >>> bank = DecoupledProjector(fundamental=100, harmonics=(1,), carrier=2)
+    >>> bank.frequencies, abs(bank.response(bank.frequencies, 48_000)).round(9)
+    (array([100., 300., 500.]), array([2., 0., 0.]))
+    """
+
+    carrier: int
+    loop_gain: float = 4.0
+    tolerance: Toleranced = 0.0
+    opamp: OpAmp | None = None
+    trim: Trim | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        integer("carrier", self.carrier, least=1)
+        number("loop_gain", self.loop_gain, least=1e-3, most=1e3)
+        check_part_tolerance(self)
+        check_opamp(self)
+        check_trim(self)
+        if 2 ** len(self.harmonics) > 2 * MAX_LINES or len(self.frequencies) > MAX_LINES:
+            raise InputError(
+                f"a decoupled bank holds at most {MAX_LINES} resonators, which is enough for 9 qubits on a wire, got "
+                f"{len(self.harmonics) + 1} qubits: it needs one for each line"
+            )
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        kept = 2 * lines.subset_sums(self.harmonics) - sum(self.harmonics)
+        multiples = np.unique(np.abs([kept, kept + 2 * self.carrier]))
+        return multiples, np.isin(multiples, kept)
+
+    @property
+    def frequencies(self) -> Array:
+        """Of the resonators in Hz, lowest first. One at 0 Hz is an integrator."""
+        return self._lines[0] * float(self.fundamental)
+
+    @property
+    def wanted(self) -> Array:
+        """Whether each resonator's line is kept."""
+        return self._lines[1]
+
+    @property
+    def memory(self) -> Memory:
+        return Memory.decay(-1 / _transfer(self._nominal, "", 0, None).poles.real.max())
+
+    @property
+    def oversample(self) -> int:
+        return 8
+
+    def check(self, sample_rate: float) -> None:
+        super().check(sample_rate)
+        below_nyquist("the top resonator", self.frequencies[-1], sample_rate)
+
+    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
+        if self != self._nominal:
+            return None
+        return _transfer(self, "", 0, None).response(frequencies, sample_rate)
+
+    def start(self, run: Run) -> Process:
+        return on_rails(lambda rail: self._start(run.part(rail), periodic=False))
+
+    def start_periodic(self, run: Run) -> Process:
+        return on_rails(lambda rail: self._start(run.part(rail), periodic=True))
+
+    def bank(self, run: Run) -> Bank:
+        """The circuit of one rail, as it is drawn and trimmed for `run`."""
+        bank = _bank(self, run.name, run.seed, run.trials)
+        if self.trim:
+            tunings = {
+                f"tuning {frequency:.10g} Hz": bank.trims["tuning"][..., k, np.newaxis]
+                for k, frequency in enumerate(self.frequencies)
+                if frequency
+            }
+            listed(run, {"gain": bank.trims["gain"], "offset": bank.trims["offset"], **tunings})
+        return bank
+
+    @property
+    def _nominal(self) -> "DecoupledProjector":
+        return replace(self, tolerance=0.0, opamp=None, trim=None)
+
+    def _start(self, run: Run, *, periodic: bool) -> Filter:
+        if self == self._nominal:
+            return _transfer(self, "", 0, None).start(run, periodic=periodic)
+        bank, opamp = self.bank(run), self.opamp or IDEAL
+        loop = _transfer(self, run.name, run.seed, run.trials).start(run, periodic=periodic)
+        limits, offset = opamp.limits(run, periodic=periodic), np.asarray(bank.output_offset, run.dtype)
+        if not opamp.noise:
+            return lambda u: limits(loop(u) + offset)
+        # Referred to the input, the summers' noise is white, and the resonators' rises with their frequency.
+        corner, rising = 8 * self.frequencies[-1], run.part("resonators")
+        slope = Section("high", corner).start(run, periodic=periodic)
+        flat, steep = bank.summer_noise_gain, math.sqrt(2) * corner / (self.loop_gain * self.fundamental)
+
+        def process(u: Array) -> Array:
+            noise = flat * opamp.hiss(run, u.shape[-1]) + steep * slope(opamp.hiss(rising, u.shape[-1]))
+            return limits(loop(u + noise.astype(run.dtype, copy=False)) + offset)
+
+        return process
+
+    def _draw(self, run: Run) -> Bank:
+        opamp, multiples = self.opamp or IDEAL, self._lines[0].tolist()
+        opamp.check_filter(run.name, self.frequencies[-1])
+        parts = ("Rg", "R1", "C1", "R2", "C2")
+        ratios = 1 + draw_each(run, "gain_error", ("input", "feedback"), opamp.gain_error)
+        none = np.zeros((*run.batch, 1))
+        return Bank(
+            speeds=2 * np.pi * self.frequencies,
+            wanted=self.wanted,
+            loop_gain=2 * math.pi * self.fundamental * self.loop_gain,
+            bandwidth=opamp.bandwidth,
+            errors={part: draw_each(run, part, multiples, spread(self.tolerance)) for part in parts},
+            inverter=1 + draw_each(run, "inverter", multiples, opamp.gain_error),
+            ratios=ratios,
+            offsets=draw_each(run, "offset", multiples, opamp.offset),
+            summer_offsets=draw_each(run, "offset", ("error", "wanted", "others"), opamp.offset),
+            trims={"tuning": np.zeros((*run.batch, len(multiples))), "gain": none, "offset": none},
+        )
+
+    def _trimmed(self, bank: Bank, run: Run, trim: Trim) -> Bank:
+        """Tune each resonator while it is alone in the loop. Then set the gain on one line, and null the offset."""
+        noise, rings = (self.opamp or IDEAL).noise, self.frequencies > 0
+        run = calibration.bench(run, replace(trim, top=self.fundamental))
+        q = bank.speeds / bank.nominal_drive
+
+        def tuned(settings: Array) -> Bank:
+            tuning = np.zeros(bank.inverter.shape)
+            tuning[..., rings] = settings
+            return replace(bank, trims=bank.trims | {"tuning": tuning})
+
+        def listen(settings: Array, reading: Run) -> Array:
+            return calibration.read(tuned(settings).alone(), noise * np.hypot(3, math.sqrt(8) * q[rings]), reading)
+
+        bank = tuned(calibration.tuning(listen, q[rings], run, trim))
+        line = self.frequencies[self.wanted][0]
+        density = 2 * noise * math.hypot(bank.summer_noise_gain, math.sqrt(2) * math.tau * line / bank.loop_gain)
+        heard = calibration.read(np.concatenate([bank.gain_at(line), bank.output_offset], axis=-1), density, run)
+        gain, offset = calibration.gain_setting(0, heard[..., :1] / 2, trim), trim.nearest(-heard[..., 1:].real)
+        return replace(bank, trims=bank.trims | {"gain": gain, "offset": offset})
+
+
+@lru_cache(maxsize=32)
+def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> Bank:
+    run = Run(1.0, seed, trials, name=name)
+    bank = block._draw(run)
+    bank = block._trimmed(bank, run, block.trim) if block.trim else bank
+    if (growing := bank.transfer.poles.real.max()) >= 0:
+        poles = bank.transfer.poles.ravel()
+        raise InputError(
+            f"{name}: this bank would oscillate, at {abs(poles[poles.real == growing][0].imag) / (2 * np.pi):.4g} Hz; "
+            "lower its frequencies or its loop gain, or take op-amps with more bandwidth"
+        )
+    return bank
+
+
+def _transfer(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> Transfer:
+    return _bank(block, name, seed, trials).transfer

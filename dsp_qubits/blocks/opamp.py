@@ -1,0 +1,152 @@
+"""The op-amp, and the summing stage that is built around one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.blocks.analog import Section, in_series
+from dsp_qubits.blocks.sampled import Filter
+from dsp_qubits.blocks.settings import (
+    Toleranced,
+    check_fraction,
+    check_not_negative,
+    check_positive_or_none,
+    check_toleranced,
+)
+from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import MAX_PERIODS
+
+HEADROOM = 10
+"""An op-amp's gain-bandwidth must be this many times the frequency of a filter that is built with it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpAmp:
+    """An op-amp with the resistors around it, for the `opamp` of a gain, a summer or a filter. Full scale is 1.
+
+    A stage has the noise gain `1 + sum of |gains|`. It multiplies offset and noise, and divides the bandwidth.
+
+    gain_error: of each ratio of resistors that sets a gain, as a fraction.
+    offset: at the input, in full scales.
+    bandwidth: the gain-bandwidth product in Hz. The gain at 0 Hz is infinite.
+    slew: the output's fastest change, in full scales per second.
+    noise: at the input, in full scales per root hertz.
+    saturation: the output's swing, in full scales.
+
+    >>> from dsp_qubits import simulate
+    >>> from dsp_qubits.blocks import Gain
+    >>> simulate(Gain(gain=4, opamp=OpAmp(offset=0.01))(0.1), duration=1, sample_rate=1).samples
+    array([0.45])
+    """
+
+    gain_error: Toleranced = 0.0
+    offset: Toleranced = 0.0
+    bandwidth: float | None = None
+    slew: float | None = None
+    noise: float = 0.0
+    saturation: float | None = None
+
+    def __post_init__(self) -> None:
+        check_fraction(self, "gain_error")
+        check_toleranced(self, "offset")
+        check_not_negative(self, "noise")
+        check_positive_or_none(self, "bandwidth", "slew", "saturation")
+
+    def stage(self, run: Run, gains: dict[str, float], noise_gain: float | None = None) -> "Stage":
+        """Draw a summing stage's values. `gains` has the nominal gain of each input, by a name for it."""
+        drawn = [gain * (1 + run.random.draw(f"gain_error {name}", self.gain_error)) for name, gain in gains.items()]
+        noise_gain = noise_gain or 1 + math.fsum(map(abs, gains.values()))
+        return Stage(drawn, run.random.draw("offset", self.offset), noise_gain, self)
+
+    def check_filter(self, part: str, frequency: float) -> None:
+        """Refuse a filter at `frequency` Hz that this op-amp is too slow for."""
+        if self.bandwidth is not None and HEADROOM * frequency > self.bandwidth:
+            raise InputError(
+                f"{part}: a filter at {frequency:.6g} Hz needs op-amps with a gain-bandwidth of at least "
+                f"{HEADROOM * frequency:.6g} Hz, got {self.bandwidth:.6g} Hz; lower the frequency, or take faster ones"
+            )
+
+    def hiss(self, run: Run, count: int) -> Array:
+        """The next samples of the noise at its input."""
+        return self.noise * math.sqrt(run.sample_rate / 2) * run.random.normal(count)
+
+    def limits(self, run: Run, *, periodic: bool) -> Filter:
+        """The slew limit and the swing of its output."""
+        limits = [slew_limit(self.slew, run, periodic=periodic)] if self.slew else []
+        if swing := self.saturation:
+            limits.append(lambda x: np.clip(x, -swing, swing))
+        return in_series(limits)
+
+
+IDEAL = OpAmp()
+
+
+def check_opamp(block: Any) -> None:
+    if not isinstance(block.opamp, OpAmp | None):
+        raise InputError(f"opamp must be an OpAmp, such as OpAmp(bandwidth=4e6), got {shown(block.opamp)}")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One op-amp that sums real inputs, with the values that each trial drew."""
+
+    gains: Sequence[Array | float]
+    offset: Array | float
+    """At the op-amp's input."""
+    noise_gain: float
+    opamp: OpAmp
+
+    def start(self, run: Run, *, periodic: bool) -> Process:
+        opamp, offset = self.opamp, np.asarray(self.noise_gain * self.offset, run.dtype)
+        poles = [Section("low", opamp.bandwidth / self.noise_gain)] if opamp.bandwidth else []
+        output = in_series(
+            [*(pole.start(run, periodic=periodic) for pole in poles), opamp.limits(run, periodic=periodic)]
+        )
+
+        def process(t: Array, *inputs: Array) -> Array:
+            terms = (x * np.asarray(gain, run.dtype) for x, gain in zip(inputs, self.gains, strict=True))
+            total = reduce(np.add, terms, offset)
+            return output(total + self.noise_gain * opamp.hiss(run, total.shape[-1]) if opamp.noise else total)
+
+        return process
+
+
+def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
+    """An output that follows its real input by at most `slew` in a second."""
+    step = slew / run.sample_rate
+    held: Array = np.zeros(1)
+
+    def follow(x: Array) -> Array:
+        nonlocal held
+        from dsp_qubits.blocks import slew_kernel
+
+        out = np.array(np.broadcast_to(x, np.broadcast_shapes(x.shape, held.shape)), float, order="C")
+        held = np.array(np.broadcast_to(held, (*out.shape[:-1], 1)), float)
+        slew_kernel.follow(out.reshape(-1, out.shape[-1]), held.reshape(-1), step)
+        return like(out, x)
+
+    def process(x: Array) -> Array:
+        nonlocal held
+        if not x.size:
+            return x
+        if periodic:
+            held = x[..., -1:]
+        if np.abs(x[..., :1] - held).max() <= step and np.abs(np.diff(x)).max(initial=0) <= step:
+            held = x[..., -1:]
+            return x
+        for _ in range(MAX_PERIODS):
+            before, out = held, follow(x)
+            if not periodic or np.abs(held - before).max() <= 1e-12:
+                return out
+        raise InputError(
+            f"{run.name} has no periodic steady state: at its slew rate it moves after {MAX_PERIODS} frames"
+        )
+
+    return process

@@ -1,0 +1,119 @@
+"""Trimmers: their step, what they do to a part, and the list of their settings. `calibration` finds the settings."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, number, shown
+from dsp_qubits.blocks.analog import Transfer
+from dsp_qubits.blocks.sampled import Filter
+from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.run import Run
+
+Trims = dict[str, Array]
+"""The settings of one part's trimmers, by name. With trials, each has a row for each."""
+
+SHELF = 5
+"""A lead network's gain far above its corner."""
+
+_record: ContextVar["Record | None"] = ContextVar("trimmers", default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trim:
+    """Gives a part trimmers, which are set by measuring it before it runs.
+
+    step: of each trimmer, as a fraction of full scale, of a gain or of a frequency; for delay, in radians at `top`.
+    top: the highest frequency in Hz at which the part will work. The test tones lie at and below it.
+
+    >>> from dsp_qubits import simulate
+    >>> from dsp_qubits.blocks import Mixer
+    >>> mixer = Mixer(gain_error=0.25, offset=0.1, trim=Trim(step=1e-3, top=1000))
+    >>> simulate(mixer(0.5, 0.5), duration=1, sample_rate=1).samples.round(3)
+    array([0.25])
+    """
+
+    step: float
+    top: float
+
+    def __post_init__(self) -> None:
+        number("step", self.step, above=0, most=1)
+        number("top", self.top, above=0)
+
+    @property
+    def delay_step(self) -> float:
+        """In seconds."""
+        return self.step / (2 * math.pi * self.top)
+
+    def nearest(self, settings: Array) -> Array:
+        return np.rint(settings / self.step) * self.step + 0.0
+
+    def multiplier(self, unit: Process, trims: Trims, run: Run, *, periodic: bool) -> Process:
+        """A multiplier with an offset at each input, and then a gain, an offset and a lead network."""
+        at_x, at_y, gain, offset = (
+            trims[name].astype(run.dtype) for name in ("offset_x", "offset_y", "gain", "offset")
+        )
+        lead = self._lead(trims["lead"], run, periodic=periodic)
+        return lambda t, x, y: lead((1 + gain) * unit(t, x + at_x, y + at_y) + offset)
+
+    def amplifier(self, unit: Process, trims: Trims, run: Run, *, periodic: bool) -> Process:
+        """An amplifier with a gain at each input, and then an offset and a lead network."""
+        *gains, offset, _ = (setting.astype(run.dtype) for setting in trims.values())
+        lead = self._lead(trims["lead"], run, periodic=periodic)
+        return lambda t, *inputs: lead(unit(t, *(x * (1 + g) for x, g in zip(inputs, gains, strict=True))) + offset)
+
+    def _lead(self, delay: Array, run: Run, *, periodic: bool) -> Filter:
+        """`(1 + 1.25 d s) / (1 + 0.25 d s)`: a capacitor across an input resistor, which takes back a delay of d."""
+        if not delay.any():
+            return lambda x: x
+        rate, rise = (SHELF - 1) / np.maximum(delay, self.delay_step), (SHELF - 1.0) * (delay > 0)
+        return Transfer(-rate, -rate * rise, 1 + rise if delay.ndim > 1 else SHELF).start(run, periodic=periodic)
+
+
+def check_trim(block: Any) -> None:
+    if not isinstance(block.trim, Trim | None):
+        raise InputError(f"trim must be a Trim, such as Trim(step=1e-4, top=1e4), got {shown(block.trim)}")
+
+
+class Record:
+    """The trimmers of the parts that have run."""
+
+    def __init__(self) -> None:
+        self._batches: dict[str, dict[int | None, Array]] = {}
+
+    def add(self, run: Run, trims: Trims) -> None:
+        for name, setting in trims.items():
+            self._batches.setdefault(f"{run.name}/{name}", {})[run.trials.start if run.trials else None] = setting
+
+    @property
+    def settings(self) -> dict[str, float | Array]:
+        """By the part's name and the trimmer's: a number, or with trials one for each trial that the part ran in."""
+        return {
+            name: batches[None].item()
+            if None in batches
+            else np.concatenate([batches[first].ravel() for first in sorted(batches, key=lambda first: first or 0)])
+            for name, batches in sorted(self._batches.items())
+        }
+
+
+@contextmanager
+def recorded() -> Iterator[Record]:
+    """Collect the setting of each trimmer of the graphs that run inside."""
+    token = _record.set(record := Record())
+    try:
+        yield record
+    finally:
+        _record.reset(token)
+
+
+def listed(run: Run, trims: Trims) -> Trims:
+    """Enter a part's trims in the record, if one is kept."""
+    if (record := _record.get()) is not None:
+        record.add(run, trims)
+    return trims
