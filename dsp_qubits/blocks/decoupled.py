@@ -185,7 +185,7 @@ def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None)
         poles = bank.transfer.poles.ravel()
         raise InputError(
             f"{name}: this bank would oscillate, at {abs(poles[poles.real == growing][0].imag) / (2 * np.pi):.4g} Hz; "
-            "lower its frequencies or its loop gain, or take op-amps with more bandwidth"
+            "lower its frequencies or its loop gain, tune it more closely, or take op-amps with more bandwidth"
         )
     return bank
 

@@ -17,17 +17,24 @@ COMB = {"fundamental": 1000, "harmonics": (1, 4)}
 MIXER = dict.fromkeys(
     ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y"), Tolerance(0.05)
 )
+OPAMP = b.OpAmp(gain_error=Tolerance(0.02), offset=Tolerance(0.01), bandwidth=4e5, slew=2e4, saturation=0.9)
+TRIM = b.Trim(step=1e-3, top=5000)
+REAL = {"tolerance": Tolerance(0.01), "opamp": OPAMP}
 
 # Each block with the clauses that must have applied to it, beside those that always do.
 CASES = [
     (b.Constant(value=1 - 2j), "steady"),
     (b.Gain(gain=0.5j), "steady"),
     (b.Summer(), "steady"),
+    (b.Gain(gain=1 + 0.5j, opamp=OPAMP, trim=TRIM), "seed steady"),
+    (b.Gain(gain=2, opamp=b.OpAmp(noise=1e-4)), "seed"),
+    (b.Summer(opamp=OPAMP, trim=TRIM), "seed steady"),
     (b.Mixer(), "steady"),
+    (b.Mixer(**MIXER, bandwidth=1e5, slew=1e4, trim=TRIM), "seed steady"),
     (b.Mixer(**MIXER, saturation=0.5), "seed steady"),
     (b.Mixer(bandwidth=3000), "steady"),
     (b.Mixer(noise=1e-4), "seed"),
-    (b.Product(multiplier=b.Mixer(**MIXER, bandwidth=3000)), "seed steady"),
+    (b.Product(multiplier=b.Mixer(**MIXER, bandwidth=3000), trim=TRIM), "seed steady"),
     (b.Oscillator(frequency=1000, amplitude=2, phase=1), "steady"),
     (b.Oscillator(frequency=1000 * 2**0.5), ""),
     (b.Oscillator(frequency=1000, **SOURCE), "seed steady"),
@@ -53,8 +60,13 @@ CASES = [
     (b.FIR(taps=[1, 0, -0.5]), "steady"),
     (b.FIR(taps=np.hanning(600)), "steady"),
     (b.Comb(delay=1e-3, feedforward=-1, feedback=0.5), "steady"),
+    (b.LowPass(cutoff=1000, order=3, **REAL), "seed steady"),
+    (b.HighPass(cutoff=1000, **REAL), "seed steady"),
+    (b.BandPass(frequency=1000, q=5, **REAL), "seed steady"),
+    (b.FIR(taps=[1, 0, -0.5], tolerance=0.1), "seed steady"),
+    (b.Comb(delay=1e-3, feedback=0.5, tolerance=0.1), "seed steady"),
     (b.Integrator(), "steady"),
-    (b.Integrator(gain=100, leak=300, offset=Tolerance(0.1)), "seed steady"),
+    (b.Integrator(gain=100, leak=300, offset=Tolerance(0.1), tolerance=0.1), "seed steady"),
     (b.GatedIntegrator(tau=1e-3), "steady"),
     (b.GatedIntegrator(tau=0.0252, period=0.005), "steady"),
     (b.GatedIntegrator(tau=1.3e-3, period=2e-3, gain=1000, **GATE), "seed steady"),
@@ -70,6 +82,10 @@ CASES = [
     (b.FIRProjector(**COMB, window=1.7, taper="hann"), "steady"),
     (b.ResonatorProjector(**COMB, q=5), "steady"),
     (b.ResonatorProjector(fundamental=1000, q=5), "steady"),
+    (b.ResonatorProjector(**COMB, q=5, **REAL, trim=TRIM), "seed steady"),
+    (b.DecoupledProjector(fundamental=200, carrier=1), "steady"),
+    (b.DecoupledProjector(fundamental=200, harmonics=(1,), carrier=2, loop_gain=2, **REAL, trim=TRIM), "seed steady"),
+    (b.DecoupledProjector(fundamental=200, carrier=1, opamp=b.OpAmp(noise=1e-4)), "seed"),
 ]
 
 
@@ -81,7 +97,7 @@ def test_contract(block, clauses):
     assert {"seed", "steady"}.intersection(applied) == set(clauses.split())
 
 
-@pytest.mark.parametrize("name", sorted(set(b.__all__) - {"Tolerance"}))
+@pytest.mark.parametrize("name", sorted(set(b.__all__) - {"OpAmp", "Tolerance", "Trim"}))
 def test_every_setting_of_every_block_is_among_the_cases(name):
     cases = [block for block, _ in CASES if type(block) is getattr(b, name)]
     assert cases
