@@ -26,6 +26,7 @@ from dsp_qubits.runs.streaming import graph
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
+    from dsp_qubits.graph.response import response
     from dsp_qubits.qasm.qasm import parse_qasm
     from dsp_qubits.report.diagram import draw
     from dsp_qubits.report.paper.reproduce import paper

@@ -1,10 +1,10 @@
-"""Checks for your own test suite: the block contract, and assertions on a tone, an SNR and a state.
+"""Checks for your own test suite: the block contract, and assertions on a tone, an SNR, a response and a state.
 
 Each raises `AssertionError` and says what it found, so any test runner will do.
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, s
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.netlist import span_of
+from dsp_qubits.graph.response import response
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
@@ -23,7 +24,7 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.signal import Signal
 
-__all__ = ["assert_snr", "assert_state", "assert_tone", "check_block"]
+__all__ = ["assert_response", "assert_snr", "assert_state", "assert_tone", "check_block"]
 
 _CLAUSES = ("inputs", "reuse", "chunks", "batch", "seed", "rails", "steady")
 _SETTLING_PERIODS = 64
@@ -214,6 +215,41 @@ def assert_snr(signal: Signal, frequency: float, at_least: float, at_most: float
             )
 
 
+def assert_response(
+    function: Callable[[Wire], Wire],
+    frequencies: ArrayLike,
+    expected: ArrayLike | Callable[[Array], ArrayLike],
+    *,
+    tolerance: float = 0.01,
+    floor: float = 1e-6,
+    sample_rate: float = DEFAULT_RATE,
+    amplitude: float = 0.1,
+) -> None:
+    """Assert that a block, or a function from a wire to a wire, has the `expected` gains at `frequencies` in Hz.
+
+    `expected` holds the gains, or is a function of the frequencies. Complex gains fix the phase too; real ones only
+    the magnitude. A gain may be off by the fraction `tolerance`, or by `floor` if that is more.
+
+    >>> from dsp_qubits.blocks import LowPass
+    >>> assert_response(LowPass(cutoff=100), [10, 100, 1000], lambda f: 1 / (1 + 1j * f / 100))
+    """
+    __tracebackhide__ = True
+    number("tolerance", tolerance, least=0)
+    number("floor", floor, least=0)
+    gains = response(function, frequencies, sample_rate, amplitude=amplitude, seed=1)
+    wanted = np.asarray(expected(gains.frequencies) if callable(expected) else expected)
+    if wanted.dtype.kind not in "iufc" or wanted.shape not in ((), gains.shape) or not gains.size:
+        raise InputError(f"expected must be a gain for each of the {gains.size} frequencies, got {shown(expected)}")
+    has_phase = wanted.dtype.kind == "c"
+
+    def text(gain: complex) -> str:
+        return f"{abs(gain):.6g}" + f" at {np.angle(gain, deg=True):.4g} degrees" * has_phase
+
+    for frequency, heard, gain in np.broadcast(gains.frequencies, gains, wanted):
+        if not abs(heard - gain if has_phase else abs(heard) - abs(gain)) <= max(tolerance * abs(gain), floor):
+            raise AssertionError(f"at {frequency:.10g} Hz expected a gain of {text(gain)}, but heard {text(heard)}")
+
+
 def assert_state(
     state: State | Result | Signal,
     expected: State | ArrayLike,
@@ -252,7 +288,7 @@ def _rows(signal: Signal) -> list[tuple[str, Signal]]:
     if not isinstance(signal, Signal):
         raise InputError(f"signal must be a Signal, as in Signal(samples, sample_rate), got {shown(signal)}")
     if signal.samples.dtype.kind == "c":
-        raise InputError("signal has two rails; test each, as in Signal(signal.samples.real, signal.sample_rate)")
+        raise InputError("signal has two rails; test each, as in signal.real and signal.imag")
     if not signal.samples.size or not np.isfinite(signal.samples).all():
         raise AssertionError(f"heard {'NaN or infinity' if signal.samples.size else 'no samples'}")
     rows = signal.samples.reshape(-1, signal.samples.shape[-1])

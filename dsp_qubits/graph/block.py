@@ -68,6 +68,10 @@ class Block:
         """The samples by which the scheduler delays the block's inputs. A loop needs a lag of at least 1."""
         return 0
 
+    def reach(self, sample_rate: float) -> int:
+        """The samples for which an input can stay inside without showing at the output, as in a delay line."""
+        return self.lag(sample_rate)
+
     def top_frequency(self, *inputs: float) -> float:
         """The output's highest tone in Hz, given those of the inputs, to warn of aliasing; 0 when not known."""
         return 0.0

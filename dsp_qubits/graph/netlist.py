@@ -49,6 +49,11 @@ class Netlist:
             tops[node] = top
         return [self._step(component, sample_rate) for component in self._components]
 
+    def reach(self, sample_rate: float) -> float:
+        """The seconds after which an input has come through every delay line."""
+        self.steps(sample_rate)
+        return sum(node.block.reach(sample_rate) for node in self.nodes) / sample_rate
+
     def _find_components(self, roots: Iterable[Node]) -> Iterator[list[Node]]:
         """Tarjan's strongly connected components, sources first. It iterates: graphs outgrow Python's stack."""
         index: dict[Node, int] = {}

@@ -1,7 +1,8 @@
 """A sampled waveform with its rate."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.signals.audio import AudioFile, write_chunks
+from dsp_qubits.signals.density import PowerDensity, Spectrogram, power_density, spectrogram
+from dsp_qubits.signals.distortion import Distortion, distortion
 from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
 
 if TYPE_CHECKING:
@@ -20,11 +23,33 @@ if TYPE_CHECKING:
 CAPTURE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
+def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Signal", Any], "Signal"]:
+    """Arithmetic sample by sample: with a number, an array, or a signal on the same clock."""
+
+    def operate(self: "Signal", other: Any) -> "Signal":
+        values = other.samples if isinstance(other, Signal) else other
+        if np.asarray(values).dtype.kind not in "biufc":
+            return NotImplemented
+        if isinstance(other, Signal) and not self._is_in_step(other):
+            raise InputError(
+                f"arithmetic needs signals with the same rate, start and length, got {self} from {self.start:.6g} s "
+                f"and {other} from {other.start:.6g} s; to ignore their times, use .samples"
+            )
+        try:
+            np.broadcast_shapes(self.samples.shape, np.shape(values))
+        except ValueError:
+            raise InputError(f"the shapes {self.samples.shape} and {np.shape(values)} do not fit together") from None
+        return replace(self, samples=function(values, self.samples) if reflected else function(self.samples, values))
+
+    return operate
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
     """Samples at a rate in Hz. Time is the last axis; leading axes are a batch of trials.
 
-    Complex samples are two real rails, which a file holds as stereo.
+    Complex samples are two real rails, which a file holds as stereo. Arithmetic gives a new signal, and
+    `numpy.asarray` and `len` see the samples.
 
     >>> tone = Signal(0.5 * np.sin(2 * np.pi * 100 * np.arange(800) / 8000), 8000)
     >>> spectrum = tone.spectrum()
@@ -91,6 +116,20 @@ class Signal:
         """The root of the mean power of both rails: a number, or an array with one for each trial."""
         return np.sqrt(power(self.samples).sum(axis=-1, dtype=float) / max(self.samples.shape[-1], 1))
 
+    @property
+    def real(self) -> "Signal":
+        """The real rail."""
+        return replace(self, samples=self.samples.real)
+
+    @property
+    def imag(self) -> "Signal":
+        """The imaginary rail."""
+        return replace(self, samples=self.samples.imag)
+
+    def conj(self) -> "Signal":
+        """The complex conjugate."""
+        return replace(self, samples=self.samples.conj())
+
     def __getitem__(self, trials: Any) -> "Signal":
         """One trial, or some of them."""
         if self.samples.ndim == 1:
@@ -113,6 +152,44 @@ class Signal:
         """
         return line_spectrum(self.samples, self.sample_rate, taper)
 
+    def psd(self, resolution: float | None = None, taper: str = "hann") -> PowerDensity:
+        """The power spectral density, by Welch's method, at frequencies `resolution` Hz apart.
+
+        A finer resolution leaves fewer segments to average. `taper` is the name of a scipy window.
+
+        >>> hiss = Signal(np.random.default_rng(1).normal(size=100_000), 2000)
+        >>> print(hiss.psd().density.mean().round(4))  # A power of 1, spread over 1000 Hz.
+        0.001
+        """
+        return power_density(self.samples, self.sample_rate, resolution, taper)
+
+    def spectrogram(self, resolution: float | None = None, taper: str = "hann") -> Spectrogram:
+        """The power spectral density against time, in segments of `1 / resolution` seconds that overlap by half."""
+        return spectrogram(self.samples, self.sample_rate, self.start, resolution, taper)
+
+    def distortion(self, frequency: float | None = None, harmonics: int = 10) -> Distortion:
+        """The THD, SINAD and SFDR of the tone near `frequency` Hz, or of the strongest.
+
+        THD counts the harmonics up to the number `harmonics`, at their aliases if they lie above half the sample rate.
+
+        >>> angle = 2 * np.pi * 997 * np.arange(8000) / 8000
+        >>> print(Signal(np.sin(angle) + 0.001 * np.sin(3 * angle), 8000).distortion().thd.round(3))
+        -60.0
+        """
+        return distortion(self.samples, self.sample_rate, frequency, harmonics)
+
+    def thd(self, frequency: float | None = None, harmonics: int = 10) -> Any:
+        """The total harmonic distortion in dB. See `distortion`."""
+        return self.distortion(frequency, harmonics).thd
+
+    def sinad(self, frequency: float | None = None) -> Any:
+        """The ratio of a tone to all noise and distortion, in dB. See `distortion`."""
+        return self.distortion(frequency).sinad
+
+    def sfdr(self, frequency: float | None = None) -> Any:
+        """The ratio of a tone to the strongest other, in dB. See `distortion`."""
+        return self.distortion(frequency).sfdr
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the waveform on matplotlib axes, and return the axes."""
         return seam.plots.plot_waveform(self, ax)
@@ -122,6 +199,33 @@ class Signal:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.samples, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        """As for an array: the number of samples, or of trials where there are any."""
+        return len(self.samples)
+
+    def __bool__(self) -> bool:
+        return True
+
+    __array_priority__ = 100  # Makes numpy's arrays and scalars defer to the operators below.
+    __add__ = __radd__ = _operator(np.add)
+    __mul__ = __rmul__ = _operator(np.multiply)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, reflected=True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
+    __pow__ = _operator(np.power)
+
+    def __neg__(self) -> "Signal":
+        return replace(self, samples=-self.samples)
+
+    def __abs__(self) -> "Signal":
+        return replace(self, samples=np.abs(self.samples))
+
+    def _is_in_step(self, other: "Signal") -> bool:
+        return (
+            math.isclose(self.sample_rate, other.sample_rate, rel_tol=1e-12)
+            and self.samples.shape[-1] == other.samples.shape[-1]
+            and abs(self.start - other.start) * self.sample_rate < 1e-3
+        )
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.samples.shape))

@@ -23,9 +23,28 @@ class Spectrum:
     frequencies: Array
     amplitudes: Array
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the lines on matplotlib axes, and return the axes."""
-        return seam.plots.plot_spectrum(self, ax)
+    @property
+    def db(self) -> Array:
+        """The amplitudes in dB, where a full-scale tone is 0."""
+        return decibels(self.amplitudes**2)
+
+    def plot(self, ax: "Axes | None" = None, *, db: bool = False) -> "Axes":
+        """Draw the lines on matplotlib axes, and return the axes. With `db`, weak lines show too."""
+        return seam.analyser_plots.plot_levels(self, ax) if db else seam.plots.plot_spectrum(self, ax)
+
+
+def decibels(powers: Array) -> Array:
+    """Powers in dB. No power is minus infinity."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(powers)
+
+
+def check_analysable(samples: Array, least: int) -> None:
+    """Refuse samples that are too few to analyse, or are not numbers."""
+    if not samples.size or samples.shape[-1] < least:
+        raise InputError(f"the signal must have at least {least} samples, got the shape {samples.shape}")
+    if not np.isfinite(samples).all():
+        raise InputError("the signal holds samples that are NaN or infinite")
 
 
 def line_spectrum(samples: Array, sample_rate: float, taper: str = "boxcar") -> Spectrum:
@@ -34,7 +53,7 @@ def line_spectrum(samples: Array, sample_rate: float, taper: str = "boxcar") -> 
     if count == 0:
         raise InputError("a signal with no samples has no spectrum")
     if taper != "boxcar":
-        samples = samples * _unit_window(taper, count)
+        samples = samples * unit_window(taper, count)
     step = sample_rate / count
     if samples.dtype.kind == "c":
         amplitudes = np.abs(np.fft.fftshift(np.fft.fft(samples), axes=-1)) / count
@@ -44,7 +63,8 @@ def line_spectrum(samples: Array, sample_rate: float, taper: str = "boxcar") -> 
     return Spectrum(np.arange(count // 2 + 1) * step, amplitudes)
 
 
-def _unit_window(name: str, count: int) -> Array:
+def unit_window(name: str, count: int) -> Array:
+    """The scipy window of that name, with a mean of 1."""
     from scipy.signal import get_window
 
     try:

@@ -1,0 +1,141 @@
+"""The frequency response of any graph, measured as a network analyser does: one tone at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base import seam
+from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.errors import InputError, below_nyquist, number, shown
+from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.netlist import Netlist
+from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
+from dsp_qubits.graph.wire import Wire
+from dsp_qubits.signals.signal import Signal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHORTEST, _LONGEST = 2**13, 2**24  # Samples in one run.
+_CYCLES = 8  # In one run, at least. A reading takes a quarter of the run.
+_AGREEMENT = 1e-7  # Between two readings of a gain that has settled.
+
+
+class Response(np.ndarray):
+    """An array of complex gains that knows its `frequencies` in Hz. Whatever is computed from it is a plain array."""
+
+    frequencies: Array
+
+    def plot(self, axes: "tuple[Axes, Axes] | None" = None) -> "tuple[Axes, Axes]":
+        """Draw a Bode plot on two matplotlib axes, for the gain and the phase, and return them."""
+        return seam.analyser_plots.plot_response(self.frequencies, self, axes)
+
+    def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.asarray(self)[index]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+@dataclass(frozen=True)
+class _Tone(Block):
+    frequency: float
+    amplitude: float
+
+    def process(self, t: Array) -> Array:  # type: ignore[override]
+        return self.amplitude * np.cos(math.tau * self.frequency * t)
+
+
+def response(
+    function: Callable[[Wire], Wire],
+    frequencies: ArrayLike,
+    sample_rate: float = DEFAULT_RATE,
+    *,
+    amplitude: float = 0.1,
+    settle: float = 0.0,
+    seed: int | None = None,
+) -> Response:
+    """The complex gain at each of `frequencies` in Hz, of a block or of any function from a wire to a wire.
+
+    Each gain is measured with a tone of peak `amplitude`, which runs from rest until the reading stops moving, and
+    for at least `settle` seconds. What the graph puts out with no input, such as its noise, is subtracted. Every
+    tone meets the same parts, which `seed` draws.
+
+    >>> from dsp_qubits.blocks import LowPass
+    >>> abs(response(LowPass(cutoff=1000, order=2), [0, 1000])).round(4)
+    array([1.    , 0.7071])
+    """
+    if not callable(function):
+        raise InputError(f"function must be a block, or a function from a wire to a wire, got {shown(function)}")
+    rate, seed = number("sample_rate", sample_rate, above=0), settle_seed(seed)
+    number("amplitude", amplitude, above=0)
+    tones = _checked(frequencies, rate)
+
+    def wired(frequency: float, level: float) -> Wire:
+        output = function(_Tone(frequency, level)(name="tone"))
+        if not isinstance(output, Wire):
+            raise InputError(f"function must return one wire, got {shown(output)}")
+        return output
+
+    def second_half(wire: Wire, count: int) -> Signal:
+        return simulate(wire, count / rate, rate, seed=seed).between(count / rate / 2)
+
+    silence = wired(0, 0)
+    idle = cache(lambda count: second_half(silence, count))
+    wait = number("settle", settle, least=0) + Netlist([silence]).reach(rate)
+
+    def gain(frequency: float) -> complex:
+        # Near half the sample rate a tone beats with its own image, and the beat is what must be resolved.
+        slowest = min(abs(frequency), rate / 2 - abs(frequency))
+        needed = max(2 * wait * rate, _CYCLES * rate / slowest if slowest else 0, _SHORTEST)
+        if needed > _LONGEST:
+            raise InputError(
+                f"measuring at {frequency:.10g} Hz takes {needed:.3g} samples, and the limit is {_LONGEST}; "
+                "use a sample_rate that is nearer to the frequencies"
+            )
+        count, wire = 2 ** math.ceil(math.log2(needed)), wired(frequency, amplitude)
+        while count <= _LONGEST:
+            heard = (second_half(wire, count) - idle(count)) / amplitude
+            (early, _), (late, scatter) = (_read(half, frequency) for half in _halves(heard))
+            if abs(late - early) <= _AGREEMENT * abs(late) + 4 * scatter + 1e-13:
+                return late
+            count *= 2
+        raise InputError(f"the gain at {frequency:.10g} Hz is still moving after {_LONGEST / rate:.3g} s")
+
+    gains = np.array([gain(tone) for tone in tones.ravel().tolist()], complex).reshape(tones.shape).view(Response)
+    gains.frequencies = tones
+    return gains
+
+
+def _checked(frequencies: ArrayLike, rate: float) -> Array:
+    tones = np.array(frequencies, object)
+    for tone in tones.flat:
+        below_nyquist("each of the frequencies", abs(number("each of the frequencies", tone)), rate)
+    return tones.astype(float)
+
+
+def _halves(signal: Signal) -> tuple[Signal, Signal]:
+    return signal.between(0, signal.duration / 2), signal.between(signal.duration / 2)
+
+
+def _read(signal: Signal, frequency: float) -> tuple[complex, float]:
+    """The gain that turned a unit cosine into `signal`, and its standard error. A taper keeps other tones out."""
+    count = len(signal)
+    if count < 8:
+        return 0j, -math.inf  # A decimated wire needs a longer run.
+    turning = np.exp(2j * np.pi * frequency * signal.times) / 2
+    basis = np.array([turning, turning.conj(), np.ones(count)] if frequency else [np.ones(count)])
+    weights = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 4
+    tapered = basis.conj() * weights
+    parts = np.linalg.lstsq(tapered @ basis.T, tapered @ signal.samples, rcond=1e-9)[0]
+    rest = power(signal.samples - parts @ basis) @ weights / weights.sum()
+    return complex(parts[0]), math.sqrt(8 * rest / count)

@@ -1,0 +1,94 @@
+"""Plots in decibels: a spectrum, a power density, a spectrogram and a Bode plot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.errors import InputError, number, shown
+from dsp_qubits.report.plots import _axes, _finish
+from dsp_qubits.signals.density import PowerDensity, Spectrogram
+from dsp_qubits.signals.spectrum import Spectrum, decibels
+
+_DEEPEST = 180  # The dB below the peak at which a plot ends. Rounding lies further down.
+_MOST_POINTS = 6000
+
+
+def plot_levels(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
+    """The peak amplitude at each frequency in dB, where a full-scale tone is 0. A batch gives its RMS."""
+    return _trace(_axes(ax), spectrum.frequencies, spectrum.amplitudes**2, "Peak level (dB of full scale)", log=False)
+
+
+def plot_density(density: PowerDensity, ax: Axes | None = None, *, log: bool = False) -> Axes:
+    """The power density in dB. A batch gives its mean."""
+    return _trace(_axes(ax), density.frequencies, density.density, "Power density (dB of 1/Hz)", log=log)
+
+
+def plot_spectrogram(spectrogram: Spectrogram, ax: Axes | None = None, *, range_db: float = 100.0) -> Axes:
+    """The power density as colours, against time and frequency. A batch gives its mean."""
+    number("range_db", range_db, above=0)
+    times, frequencies = spectrogram.times, spectrogram.frequencies
+    levels = decibels(spectrogram.density.reshape(-1, len(frequencies), len(times)).mean(axis=0))
+    top = levels.max() if np.isfinite(levels.max()) else 0.0
+    step = frequencies[1] - frequencies[0]
+    hop = times[1] - times[0] if len(times) > 1 else 1 / step
+    edges = (times[0] - hop / 2, times[-1] + hop / 2, frequencies[0] - step / 2, frequencies[-1] + step / 2)
+    ax = _axes(ax)
+    floor = top - range_db
+    image = ax.imshow(np.maximum(levels, floor), "magma", aspect="auto", origin="lower", extent=edges)
+    image.set_clim(floor, top)
+    ax.figure.colorbar(image, ax=ax, label="Power density (dB of 1/Hz)")
+    ax.yaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
+    return ax
+
+
+def plot_response(frequencies: ArrayLike, gains: ArrayLike, axes: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
+    """A Bode plot of complex gains: dB on the first axes, and degrees on the second."""
+    tones, values = np.ravel(frequencies), np.ravel(np.asarray(gains))
+    if not len(tones) or tones.shape != values.shape:
+        raise InputError(f"a Bode plot needs a gain for each frequency, got {len(values)} for {len(tones)}")
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(2, sharex=True, figsize=(6.4, 4.8), layout="constrained")[1]
+    if np.shape(np.array(axes, object)) != (2,):
+        raise InputError(f"axes must be two matplotlib axes, for the gain and the phase, got {shown(axes)}")
+    upper, lower = map(_axes, axes)
+    order = np.argsort(tones)
+    tones, values = tones[order], values[order]
+    log = bool(tones[0] > 0)
+    _trace(upper, tones, power(values), "Gain (dB)", log=log)
+    upper.set_xlabel("")
+    lower.plot(tones, np.degrees(np.unwrap(np.angle(values))), linewidth=1.3, marker="." if len(tones) < 20 else "")
+    lower.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 3, 4.5, 9, 10]))
+    return upper, _over_frequency(lower, "Phase (degrees)", log=log)
+
+
+def _trace(ax: Axes, frequencies: Array, powers: Array, label: str, *, log: bool) -> Axes:
+    """The mean of the rows of `powers` in dB. A long one is drawn as its extremes, so that no spur is lost."""
+    rows = powers.reshape(-1, len(frequencies))
+    if not np.isfinite(rows).all():
+        raise InputError("the waveform holds samples that are NaN or infinite, so it has no spectrum")
+    kept = frequencies > 0 if log else slice(None)
+    frequencies, levels = frequencies[kept], decibels(rows.mean(axis=0)[kept])
+    levels = np.maximum(levels, (levels.max() if np.isfinite(levels.max()) else 0) - _DEEPEST)
+    if len(levels) > _MOST_POINTS:
+        spread = np.geomspace if log else np.linspace
+        starts = np.unique(spread(1, len(levels), _MOST_POINTS // 2).astype(int)) - 1
+        frequencies = frequencies[starts].repeat(2)
+        levels = np.column_stack([np.minimum.reduceat(levels, starts), np.maximum.reduceat(levels, starts)]).ravel()
+    ax.plot(frequencies, levels, linewidth=1.3 if len(levels) < 600 else 0.7, marker="." if len(levels) < 20 else "")
+    return _over_frequency(ax, label + (f",\nmean of {len(rows)} trials" if len(rows) > 1 else ""), log=log)
+
+
+def _over_frequency(ax: Axes, label: str, *, log: bool) -> Axes:
+    if log:
+        ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.margins(x=0)
+    ax.grid(axis="x", alpha=0.25)
+    return _finish(ax, "Frequency (Hz)", label)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import dsp_qubits as dq
+from dsp_qubits.blocks import BandPass, Delay, Integrator, LowPass, Mixer, Noise, Quantiser, Tolerance
+from dsp_qubits.testing import assert_response
+
+F = np.array([0, 31.7, 1000, 9876.5, 23_900])
+Z = np.exp(-2j * np.pi * F / 48_000)
+
+
+def echo(x):
+    back = dq.Feedback()
+    return back.connect(x + 0.5 * Delay(samples=3000)(back))
+
+
+@pytest.mark.parametrize(
+    ("function", "gains"),
+    [
+        (LowPass(cutoff=1000, order=4), signal.freqz(*signal.butter(4, 1000, fs=48_000), F, fs=48_000)[1]),
+        (lambda x: 2j * x + 0.3 + Noise(rms=1)(), 2j + 0 * F),
+        (lambda x: x + Delay(samples=20_000)(x), 1 + Z**20_000),
+        (echo, 1 / (1 - 0.5 * Z**3000)),
+    ],
+    ids=["filter", "noise and offset", "late echo", "loop"],
+)
+def test_gains_are_those_of_theory(function, gains):
+    np.testing.assert_allclose(dq.response(function, F), gains, rtol=1e-6, atol=1e-10)
+
+
+def test_a_narrow_filter_is_waited_for():
+    assert dq.response(BandPass(frequency=1000, q=1000), [1000, 1000.5]) == pytest.approx([1, 0.5 - 0.5j], abs=2e-3)
+
+
+def test_an_integrator_has_a_gain_except_at_0_hz(monkeypatch):
+    assert dq.response(Integrator(), 10, sample_rate=8000) == pytest.approx(1 / (20j * np.pi), rel=1e-4)
+    monkeypatch.setattr("dsp_qubits.graph.response._LONGEST", 2**15)
+    with pytest.raises(dq.InputError, match="at 0 Hz is still moving"):
+        dq.response(Integrator(), 0)
+
+
+def test_every_tone_meets_the_same_part():
+    gains = dq.response(lambda x: Mixer(gain_error=Tolerance(0.5))(x, 1), F)
+    assert gains == pytest.approx([gains[0]] * len(F))
+
+
+def test_a_clipper_has_its_describing_function():
+    gain = dq.response(Quantiser(bits=None), 997, amplitude=2)
+    assert gain == pytest.approx(2 / np.pi * (np.arcsin(0.5) + 0.5 * 0.75**0.5), rel=1e-4)
+
+
+def test_the_bode_plot_shows_the_corner():
+    from dsp_qubits.report.figures import new_figure
+
+    gains = dq.response(LowPass(cutoff=100), [1000, 100])
+    level, phase = (ax.lines[0].get_ydata()[0] for ax in gains.plot(new_figure(2)[1]))
+    assert (level, phase) == pytest.approx((-3.0103, -45), abs=1e-3)
+    assert type(abs(gains)) is type(gains[:1]) is np.ndarray
+
+
+def test_the_assertion_says_what_it_heard():
+    assert_response(LowPass(cutoff=100), [100], [0.707])
+    with pytest.raises(AssertionError, match=r"at 100 Hz expected a gain of 0.707 at 0 degrees.*0.7071.* at -45"):
+        assert_response(LowPass(cutoff=100), [100], [0.707 + 0j])
+
+
+@pytest.mark.parametrize(
+    ("function", "frequencies", "message"),
+    [
+        (abs, [24_000], "below 24000 Hz"),
+        (abs, ["a"], "must be a number"),
+        (lambda x: (x, x), [1], "must return one wire"),
+        (3, [1], "function must be a block"),
+        (lambda x: x, [1e-6], "the limit is"),
+    ],
+)
+def test_mistakes_are_named(function, frequencies, message):
+    with pytest.raises(dq.InputError, match=message):
+        dq.response(function, frequencies)
