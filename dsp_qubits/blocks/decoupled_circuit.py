@@ -18,7 +18,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.blocks.analog import Transfer
 from dsp_qubits.blocks.trim import Trims
 
-_NEWTON_STEPS = 6
+_STEPS = 10
 _BESIDE = 1e-9  # In units of g: a lossless resonator's gain is taken this far from its pole.
 
 
@@ -130,25 +130,29 @@ class Bank:
     def _product(self, resistor: str, capacitor: str) -> Array:
         return (1 + self.errors[resistor]) * (1 + self.errors[capacitor])
 
-    @cached_property
-    def _modes(self) -> tuple[Array, Array]:
-        """Each resonator's pole and residue. The op-amps move that pole; their own poles, far above, are left out."""
-        lag, drive, first, second, inverter = self._lag, self.drive, self.first, self.second, self.inverter
-        poles = 1j * np.sqrt(first * second / inverter)
-        for _ in range(_NEWTON_STEPS):
-            # With op-amps of gain 1 / (lag s), the resonator is drive / (s a + first second / (s b)).
-            slowed = 1 + (1 + inverter) * lag * poles
-            a, b = 1 + lag * (poles + drive + first), inverter / slowed + lag * (second + poles)
-            b_slope = lag - inverter * (1 + inverter) * lag / slowed**2
-            slope = 2 * a + lag * poles + poles * a * b_slope / b
-            poles = 1j * np.sqrt(first * second / (a * b))
-        return poles, np.where(self.speeds > 0, 2 * drive / slope, drive / a)
+    def _integrators(self, s: Array | complex) -> tuple[Array, Array]:
+        """With op-amps of gain `1 / (lag s)`, the integrators are `first / (s a)` and `second / (s b)`: a and b."""
+        a = 1 + self._lag * (s + self.drive + self.first)
+        return a, self.inverter / (1 + (1 + self.inverter) * self._lag * s) + self._lag * (self.second + s)
 
     def _resonators(self, s: Array | complex) -> Array:
-        poles, residues = self._modes
-        return (residues / (s - poles) + residues.conj() / (s - poles.conj())) / 2
+        a, b = self._integrators(s)
+        return self.drive / (s * a + self.first * self.second / (s * b))
 
-    def _closed(self, poles: Array, residues: Array, input_gain: Array, feedback: Array) -> tuple[Array, Array]:
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        """Each resonator's pole and residue, and a constant that stands for the op-amps' own poles, far above."""
+        lag, squared, inverter = self._lag, self.first * self.second, self.inverter
+        poles = np.zeros(squared.shape, complex)
+        for _ in range(_STEPS):
+            a, b = self._integrators(poles)
+            poles = 1j * np.sqrt(squared / (a * b))
+        b_slope = lag - inverter * (1 + inverter) * lag / (1 + (1 + inverter) * lag * poles) ** 2
+        residues = self.drive / np.where(self.speeds > 0, a + poles * (lag + a * b_slope / b) / 2, a)
+        s = self.speeds + self.loop_gain
+        return poles, residues, (self._resonators(s) - residues / (s - poles)).real
+
+    def _closed(self, poles: Array, residues: Array, rest: Array, gain: Array, feedback: Array) -> tuple[Array, Array]:
         """One trial's poles and residues. The states are each resonator's real and imaginary part, then e, W and U."""
         count = len(poles)
         real, imag = np.arange(count), np.arange(count, 2 * count)
@@ -161,6 +165,7 @@ class Bank:
             matrix = np.pad(matrix, (0, 3))
             matrix[:-3, -3], matrix[-2, :-3], matrix[-1, :-3] = driven, rates[1] * kept, rates[2] * others
             matrix[-3:, -3:] = rates[:, np.newaxis] * np.array([[-1, -feedback[0], -1], [0, -1, 0], [0, 0, -1]])
+            matrix[-2:, -3] = rates[1:] * [rest[self.wanted].sum(), rest[~self.wanted].sum()]
             driven, kept = np.zeros((2, len(matrix)))
             driven[-3], kept[-2] = rates[0], 1
         else:
@@ -168,6 +173,6 @@ class Bank:
         used = np.ones(len(matrix), bool)
         used[count] = self.speeds[0] > 0  # An integrator has no imaginary part.
         values, vectors = np.linalg.eig(matrix[used][:, used])
-        weights = input_gain * (kept[used] @ vectors) * np.linalg.solve(vectors, driven[used])
+        weights = gain * (kept[used] @ vectors) * np.linalg.solve(vectors, driven[used])
         upper = values.imag >= 0
         return values[upper].astype(complex), (weights * np.where(values.imag > 0, 2, 1))[upper].astype(complex)

@@ -1,0 +1,79 @@
+"""The decoupled bank, against its formula and against the equations of its circuit."""
+
+import numpy as np
+import pytest
+
+from dsp_qubits import InputError, simulate
+from dsp_qubits.blocks import DecoupledProjector, OpAmp, Oscillator, Tolerance
+from dsp_qubits.graph.run import Run
+
+COMBS = [((), 1), ((2,), 1), ((1,), 4), ((1, 4), 2)]
+
+
+@pytest.mark.parametrize(("harmonics", "carrier"), COMBS)
+def test_the_response_is_its_formula_and_exact_on_the_lines(harmonics, carrier):
+    block = DecoupledProjector(fundamental=100, harmonics=harmonics, carrier=carrier)
+    assert block.response(block.frequencies, 12_800) == pytest.approx(2 * block.wanted, abs=1e-10)
+    s = 1j * np.arange(5, 1000, 10)[:, np.newaxis]
+    resonators = np.where(block.frequencies, 400, 200) * s / (s**2 + block.frequencies**2)
+    formula = 2 * resonators[:, block.wanted].sum(axis=1) / (1 + resonators.sum(axis=1))
+    assert block.response(s.imag.ravel(), 12_800) == pytest.approx(formula, abs=1e-3)
+
+
+def test_it_settles_within_its_latency():
+    block = DecoupledProjector(fundamental=100, harmonics=(1, 4), carrier=2)
+    tone = Oscillator(frequency=500)()
+    error = simulate(block(tone) - 2 * tone, 0.5, 12_800)
+    assert error.between(block.memory.latency).rms < 0.01 < error.between(0, block.memory.latency / 4).rms
+
+
+def solved(bank, s, lag, u=1):
+    """The output from the equations of the nodes. Each op-amp's input is `lag s` times its output, less its offset."""
+    count, e = len(bank.speeds), lag * s
+    matrix, known = np.zeros((3 * count + 3,) * 2, complex), np.zeros(3 * count + 3, complex)
+    error, kept, others = -3, -2, -1
+    for k, (g, a, b, ratio) in enumerate(zip(bank.drive, bank.first, bank.second, bank.inverter, strict=True)):
+        v1, v2, v3 = range(3 * k, 3 * k + 3)
+        matrix[v1, [error, v2, v1]] = g, a, s + e * (s + g + a)
+        matrix[v2, [v1, v3, v2]] = b, s, -e * (b + s)
+        matrix[v3, [v2, v3]] = ratio, 1 + (1 + ratio) * e
+        matrix[kept if bank.wanted[k] else others, v1] = 1
+        known[v2 if a else v1] = (-b if a else g) * bank.offsets[k] * (not u)
+    matrix[[error, kept, others], [error, kept, others]] = 1 + e * bank.noise_gains
+    matrix[error, [kept, others]] = bank.feedback_gain[0], 1
+    known[error:] = [-bank.input_gain[0], 0, 0] if u else bank.noise_gains * bank.summer_offsets
+    return -np.linalg.solve(matrix, known)[kept]
+
+
+@pytest.mark.parametrize(("harmonics", "carrier"), COMBS)
+def test_real_parts_agree_with_the_equations_of_the_circuit(harmonics, carrier):
+    opamp = OpAmp(gain_error=Tolerance(0.02), offset=Tolerance(1e-3), bandwidth=3e5)
+    block = DecoupledProjector(fundamental=100, harmonics=harmonics, carrier=carrier, tolerance=0.01, opamp=opamp)
+    bank, lag = block.bank(Run(1, seed=3)), 1 / (2 * np.pi * 3e5)
+    frequencies = np.arange(50, 1000, 50)
+    wanted = [solved(bank, 2j * np.pi * frequency, lag) for frequency in frequencies]
+    assert bank.transfer(frequencies) == pytest.approx(wanted, abs=2e-4)
+    assert bank.output_offset == pytest.approx(solved(bank, 1e-6, lag, u=0).real, rel=1e-4)
+
+
+def test_noise_on_a_line_rises_with_its_frequency(settled, phasor):
+    block = DecoupledProjector(fundamental=100, harmonics=(20,), carrier=1, loop_gain=2, opamp=OpAmp(noise=1e-6))
+    power = np.mean(abs(phasor(settled(block(0), trials=300), 2000)) ** 2)
+    # Three summer inputs and their like, and eight times (w / 2g)**2 for the resonator. A reading takes 0.1 s.
+    assert power == pytest.approx(2 / 0.1 * (2e-6) ** 2 * (3.5**2 + 3**2 + 8 * 5**2), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("bandwidth", "message"), [(5e4, "F_s/re: this bank would oscillate, at"), (2e4, "F_s/re: a filter at 4700 Hz")]
+)
+def test_op_amps_that_are_too_slow_are_refused(settled, bandwidth, message):
+    block = DecoupledProjector(
+        fundamental=100, harmonics=(1, 2, 4, 8), carrier=16, loop_gain=8, opamp=OpAmp(bandwidth=bandwidth)
+    )
+    with pytest.raises(InputError, match=message):
+        settled(block(0, name="F_s"))
+
+
+def test_a_bank_too_large_is_refused():
+    with pytest.raises(InputError, match="at most 400 resonators"):
+        DecoupledProjector(fundamental=1, harmonics=tuple(2**k for k in range(40)), carrier=2**40)
