@@ -6,9 +6,13 @@ Every net that leaves one of these circuits is driven by an ideal source, so no 
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.graph.run import Run
 
 MAX_ELEMENTS = 20_000
 
@@ -38,8 +42,10 @@ class Deck:
     A net carries `volts` where the simulated wire carries 1.
     """
 
-    def __init__(self, sample_rate: float, volts: float) -> None:
-        self.sample_rate, self.volts = sample_rate, volts
+    def __init__(self, sample_rate: float, volts: float, *, plays_noise: bool = False) -> None:
+        self.sample_rate, self.volts, self.plays_noise = sample_rate, volts, plays_noise
+        self.played: dict[str, Callable[[int], Array]] = {}
+        """The nets that play noise from a file, each with the function that draws so many samples of it, in volts."""
         self.lines: list[str] = []
         self.parts: Counter[str] = Counter()
         self.fixed: dict[str, float] = {}
@@ -51,6 +57,9 @@ class Deck:
     def step(self) -> float:
         """The solver's longest step in seconds: a whole fraction of a sample."""
         return 1 / (self.sample_rate * math.ceil(1 / (self.sample_rate * self._step) - 1e-9))
+
+    def text(self) -> list[str]:
+        return self.lines
 
     def net(self) -> str:
         self._nets += 1
@@ -107,10 +116,21 @@ class Deck:
         self.element("V", out := self.net(), "0", "DC", level * self.volts, part="references")
         return out
 
-    def noise(self, rms: float, part: str | None = None) -> str:
-        """White noise with one value in each sample, which ngspice draws for itself."""
-        if not rms:
+    def play(self, draw: Callable[[int], Array], part: str | None = None) -> str:
+        """A source of the samples that `draw` gives, in the wire's units. Only a deck that `plays_noise` has these."""
+        self.reserve(1)
+        self._elements += 1
+        self.played[out := self.net()] = lambda count: self.volts * np.ravel(draw(count))
+        if part:
+            self.parts[part] += 1
+        return out
+
+    def noise(self, density: float, run: Run, part: str | None = None) -> str:
+        """White noise up to half the sample rate, by its density in the wire's units per root hertz."""
+        if not (rms := density * math.sqrt(self.sample_rate / 2)):
             return "0"
+        if self.plays_noise:
+            return self.play(lambda count: rms * run.random.normal(count), part)
         source = f"TRNOISE({figure(rms * self.volts)} {figure(1 / self.sample_rate)} 0 0)"
         self.element("V", out := self.net(), "0", "DC 0", source, part=part)
         return out

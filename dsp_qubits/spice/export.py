@@ -15,13 +15,11 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
 from dsp_qubits.base.version import __version__
-from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.noise import Hum
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.randomness import Tolerance, settle_seed
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, listed
 from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.hardware.hardware import Hardware
@@ -31,9 +29,8 @@ from dsp_qubits.runs.streaming import CircuitGraph, graph
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
 from dsp_qubits.spice.forms import Rails
-from dsp_qubits.spice.wiring import wire_up
+from dsp_qubits.spice.wiring import lay_out
 
-MAX_STEPS = 20_000_000
 MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
 
 _ROWS_PER_SAMPLE = 8  # For a circuit, whose own rate is too low for a smooth plot.
@@ -121,15 +118,8 @@ def export_spice(
     rate = number("sample_rate", default_rate if sample_rate is None else sample_rate, above=0)
     duration = number("duration", duration, least=1 / rate)
     netlist, run = Netlist(wires), Run(rate, settle_seed(seed))
-    trims = dict.fromkeys((node for node in netlist.nodes if circuit and type(node.block) is GainControl), 1.0)
-    deck, outputs = wire_up(netlist, run, job.volts, trims)
-    if duration / deck.step > MAX_STEPS:
-        raise InputError(
-            f"{duration:.6g} s in steps of {deck.step:.3g} s would exceed the limit of {MAX_STEPS:,} steps; "
-            "shorten the duration, or lower q"
-        )
-    if trims:  # Only now, since the limits must be checked before anything is simulated.
-        deck, outputs = wire_up(netlist, run, job.volts, _settled_gains(wires, list(trims), run))
+    deck, outputs = lay_out(wires, run, job.volts, duration, fix_gains=circuit is not None)
+    if deck.fixed:
         job.notes.append("Each gain control is an amplifier, trimmed to the gain at which it settles.")
     if any("TRNOISE" in line for line in deck.lines if line[0] == "V"):
         job.notes.append("ngspice draws its own noise: the level is the same, and the samples differ.")
@@ -206,13 +196,6 @@ def _circuit_job(source: CircuitSource, hardware: Hardware) -> _Job:
     return _Job({"out": circuit["out"]}, circuit, hardware, notes)
 
 
-def _settled_gains(wires: list[Wire], controls: list[Node], run: Run) -> dict[Node, float]:
-    """The gain of each control in periodic steady state. The outputs run too, so that blocks keep their names."""
-    frame = Run(run.sample_rate, run.seed, period=math.lcm(*(node.block.span(run.sample_rate) for node in controls)))
-    undone = run_period([*(Wire(node, 1) for node in controls), *wires], frame)
-    return {node: 1 / float(undo[-1]) for node, undo in zip(controls, undone, strict=False)}
-
-
 def _is_drawn(node: Node) -> bool:
     settings = vars(node.block.oscillator(1) if isinstance(node.block, Hum) else node.block)
     return any(isinstance(value, Tolerance) and value for value in settings.values())
@@ -276,4 +259,4 @@ def _text(export: SpiceExport, deck: Deck, outputs: list[Rails], row: float) -> 
         "end",
         ".endc",
     ]
-    return "\n".join([*map(comment, header), "", *deck.lines, "", *probes, "", *commands, ""])
+    return "\n".join([*map(comment, header), "", *deck.text(), "", *probes, "", *commands, ""])

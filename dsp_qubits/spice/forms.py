@@ -6,6 +6,7 @@ the rails of each output. The forms are written from the blocks' equations, and 
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
 from dsp_qubits.blocks.integrators import Integrator
 from dsp_qubits.blocks.lockin import LockIn
-from dsp_qubits.blocks.noise import Hum, Noise
+from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.oscillators import ENCODINGS, Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.blocks.projectors import FIRProjector
 from dsp_qubits.blocks.resonators import ResonatorProjector
@@ -107,8 +108,19 @@ def _constant(deck: Deck, block: Constant, run: Run) -> list[Rails]:
 
 @_form(Noise)
 def _noise(deck: Deck, block: Noise, run: Run) -> list[Rails]:
-    rms, rails = block.rms or (block.density or 0) * math.sqrt(run.sample_rate / 2), 1 + block.complex
-    return [tuple(deck.noise(rms / math.sqrt(rails), "noise sources") for _ in range(rails))]
+    if deck.plays_noise:
+        return _played(deck, block, run)
+    density, rails = block.density or (block.rms or 0) / math.sqrt(run.sample_rate / 2), 1 + block.complex
+    return [tuple(deck.noise(density / math.sqrt(rails), run, "noise sources") for _ in range(rails))]
+
+
+@_form(PinkNoise)
+def _played(deck: Deck, block: Noise | PinkNoise, run: Run) -> list[Rails]:
+    if not deck.plays_noise:
+        raise InputError("PinkNoise has no SPICE form in an exported netlist; the spice engine plays it from a file")
+    samples = cache(lambda count: block.start(run)(run.times(0, count)))
+    rails = (lambda count: samples(count).real, lambda count: samples(count).imag)
+    return [tuple(deck.play(rail, "noise sources") for rail in rails[: 1 + block.complex])]
 
 
 @_form(Hum)
@@ -152,7 +164,7 @@ def _multiplier(deck: Deck, block: Mixer, run: Run, x: str, y: str) -> str:
         square = f"min(v({net})*v({net}),{figure(4 * volts**2)})"
         return f"v({net})*({figure(1 + bend)}-({figure(bend / volts**2)})*{square})" if bend else f"v({net})"
 
-    hiss = deck.noise(block.noise * math.sqrt(run.sample_rate / 2))
+    hiss = deck.noise(block.noise, run)
     product = _polynomial(
         ((1 + _drawn(block, run, "gain_error")) / volts, f"{bent(x, 'nonlinearity')}*{bent(y, 'nonlinearity_y')}"),
         (_drawn(block, run, "feedthrough"), f"v({x})"),
@@ -238,7 +250,7 @@ def _converter(deck: Deck, block: Quantiser, run: Run, net: str) -> str:
     _refuse(block, "dither", "jitter")
     if block.highpass:
         net = deck.pole(net, 1 / (math.tau * block.highpass), high=True)
-    hiss = deck.noise(block.noise * math.sqrt(run.sample_rate / 2))
+    hiss = deck.noise(block.noise, run.part("noise"))
     level = _polynomial((1 + _drawn(block, run, "gain_error"), f"v({net})"), (hiss != "0", f"v({hiss})"))
     top = block.full_scale * deck.volts
     step = 0 if block.bits is None else top * 2.0 ** (1 - block.bits)

@@ -1,18 +1,54 @@
 """Put each node of a graph on a deck, and join their nets."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.projectors import WindowProjector
 from dsp_qubits.graph.netlist import Netlist, Port
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.wire import Node
+from dsp_qubits.graph.scheduler import run_period
+from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.spice.deck import Deck, comment
 from dsp_qubits.spice.forms import FORMS, Rails
 
+MAX_STEPS = 20_000_000
 
-def wire_up(netlist: Netlist, run: Run, volts: float, trims: Mapping[Node, float]) -> tuple[Deck, list[Rails]]:
-    """The deck, and the rails of each output. `trims` has the fixed gain that stands for each gain control."""
+
+def lay_out(
+    wires: Sequence[Wire], run: Run, volts: float, duration: float, *, fix_gains: bool, plays_noise: bool = False
+) -> tuple[Deck, list[Rails]]:
+    """The deck of the board that `run` draws, and the rails of each wire.
+
+    With `fix_gains`, each gain control becomes an amplifier with the gain at which it settles.
+    """
+    netlist, blank = Netlist(wires), partial(Deck, run.sample_rate, volts, plays_noise=plays_noise)
+    controls = [node for node in netlist.nodes if fix_gains and type(node.block) is GainControl]
+    deck, outputs = _wire_up(netlist, run, blank, dict.fromkeys(controls, 1.0))
+    if duration / deck.step > MAX_STEPS:
+        raise InputError(
+            f"{duration:.6g} s in steps of {deck.step:.3g} s would exceed the limit of {MAX_STEPS:,} steps; "
+            "shorten the duration, or lower q"
+        )
+    if controls:  # Only now, since the limits must be checked before anything is simulated.
+        return _wire_up(netlist, run, blank, _settled_gains(wires, controls, run))
+    return deck, outputs
+
+
+def _settled_gains(wires: Sequence[Wire], controls: list[Node], run: Run) -> dict[Node, float]:
+    """The gain of each control in periodic steady state. The outputs run too, so that blocks keep their names."""
+    frame = replace(run, period=math.lcm(*(node.block.span(run.sample_rate) for node in controls)))
+    undone = run_period([*(Wire(node, 1) for node in controls), *wires], frame)
+    return {node: 1 / float(undo.flat[-1]) for node, undo in zip(controls, undone, strict=False)}
+
+
+def _wire_up(
+    netlist: Netlist, run: Run, blank: Callable[[], Deck], trims: Mapping[Node, float]
+) -> tuple[Deck, list[Rails]]:
+    """`trims` has the fixed gain that stands for each gain control."""
     for node in netlist.nodes:
         if type(node.block) not in FORMS and node not in trims:
             why = ": it is not causal; use the fir or resonator projector" * isinstance(node.block, WindowProjector)
@@ -21,7 +57,7 @@ def wire_up(netlist: Netlist, run: Run, volts: float, trims: Mapping[Node, float
     # A loop's wire is read before it is driven. It is taken as real, and the deck is made again if it was not.
     widths: dict[Port, int] = {}
     while True:
-        deck = Deck(run.sample_rate, volts)
+        deck = blank()
         driven: dict[Port, Rails] = {}
         awaited: dict[Port, Rails] = {}
         for node in order:

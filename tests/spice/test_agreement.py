@@ -101,7 +101,7 @@ def test_block_on_complex_wires(disagreement, block):
 
 
 def test_every_form_is_compared():
-    assert {type(block) for block in BLOCKS} | {b.Noise} == set(FORMS)
+    assert {type(block) for block in BLOCKS} | {b.Noise, b.PinkNoise} == set(FORMS)
 
 
 def test_a_loop_that_turns_complex(disagreement):
