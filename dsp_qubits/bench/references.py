@@ -40,7 +40,7 @@ def lock(samples: Array, name: str) -> Tone:
         raise InputError(f"the reference {name} is not one sine: its strongest tone holds {share:.0%} of its power")
     places, offsets = (edges[:-1] + edges[1:] - 1) / 2, np.unwrap(fits[:, 0])
     slope = np.polyfit(places, offsets, 1)[0] if count > 1 else 0.0
-    return Tone(step + slope / (2 * np.pi), places, offsets - slope * places)
+    return Tone(float(step + slope / (2 * np.pi)), places, offsets - slope * places)
 
 
 def _peak(samples: Array) -> float:

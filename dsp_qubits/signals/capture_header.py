@@ -15,6 +15,7 @@ from dsp_qubits.base.errors import InputError, shown
 Row = list[str]
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 OVER_RANGE = re.compile(r"[-+]?(∞|inf(inity)?|nan|\*+|#+|ovl|over.*)", re.IGNORECASE)
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
@@ -24,7 +25,7 @@ _LEVEL = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|a|amps?|amperes?)")
 _UNIT_ALONE = re.compile(r"[(\[].*[)\]]|[mkuμ]?(v|volts?)|amperes?|value", re.IGNORECASE)
 _UNIT_AFTER = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|(?:[/_ ]| in )\s*([mnuμ]?[sv]))", re.IGNORECASE)
 _TIME = re.compile(r"t|x|x-axis|time.*|sequence|zeit|temps", re.IGNORECASE)
-_BESIDE = ("record length", "sample interval")
+_BESIDE = ("recordlength", "sampleinterval")
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,10 @@ def read_header(lines: list[str], source: str) -> Header:
         Column(labels[place][0] or name, place, _scale(_LEVEL, labels[place][1]) or 1.0)
         for place, name in zip(places, names, strict=True)
     ]
-    has_commas = any("," in cell_at(row, p) for row in data for p in (clock, *places) if is_number(cell_at(row, p)))
+    numbers = [cell for row in data for place in (clock, *places) if is_number(cell := cell_at(row, place))]
+    has_commas = any("," in cell and not (separator == "," and _THOUSANDS.fullmatch(cell)) for cell in numbers)
     times = [cell.replace(",", ".") for row in data if is_number(cell := cell_at(row, clock))]
-    header = Header(separator, has_commas and separator != ",", first, Column("time", clock), times, channels)
+    header = Header(separator, has_commas, first, Column("time", clock), times, channels)
     return _timed(header, rows, labels[clock][1], source)
 
 
@@ -125,14 +127,14 @@ def _table(lines: list[str], source: str) -> tuple[str | None, list[Row], list[i
     places = {place for place, count in Counter(p for row in last for p in row).items() if 2 * count > len(last)}
     for row in rows:
         if sum(_is_value(cell) for cell in row) > 2:  # The value of a setting, beside the data.
-            places -= {place + 1 for place, cell in enumerate(row) if cell.lower() in _BESIDE}
+            places -= {place + 1 for place, cell in enumerate(row) if _key(cell) in _BESIDE}
     if len(places) < 2:
         raise InputError(f"{source} is not a capture: its numbers do not stand in columns of times and voltages")
     return separator, rows, sorted(places)
 
 
 def _is_beside_settings(row: Row, place: int) -> bool:
-    return cell_at(row, place - 3).lower() in _BESIDE
+    return _key(cell_at(row, place - 3)) in _BESIDE
 
 
 def _labels(above: list[Row], places: list[int], source: str) -> dict[int, tuple[str, str]]:
@@ -143,7 +145,7 @@ def _labels(above: list[Row], places: list[int], source: str) -> dict[int, tuple
         units = rows.pop()
         rows = [row for row in rows if cell_at(row, 0).lower() == "source"] or rows
     names = rows[-1] if rows and sum(map(bool, rows[-1])) > 1 else []
-    if names and not cell_at(names, places[-1]) and len(names) <= places[-1] and not units:
+    if names and len(names) <= places[-1] and len(names) < len(places) and not units:
         raise InputError(
             f"{source} has {len(places)} numbers in a row, under only {sum(map(bool, names))} names; "
             "if its numbers have decimal commas, save it with semicolons between the columns"
@@ -185,8 +187,13 @@ def _is_data(row: Row, places: list[int]) -> bool:
 
 
 def _settings(rows: list[Row], key: str) -> list[str]:
-    """The cell after each one that holds `key`."""
-    return [cell_at(row, place + 1) for row in rows for place, cell in enumerate(row) if cell.lower() == key]
+    """The cell after each one that holds `key`; or, at the end of a row, the cell before it."""
+    places = [(row, place) for row in rows for place, cell in enumerate(row) if _key(cell) == key]
+    return [cell_at(row, place + 1) or cell_at(row, place - 1) for row, place in places]
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\s_-]", "", cell.lower())
 
 
 def _stated(rows: list[Row], key: str) -> float | None:
@@ -208,5 +215,5 @@ def _timed(header: Header, rows: list[Row], unit: str, source: str) -> Header:
     scale = _scale(_SECONDS, unit) if unit and not _TIME.fullmatch(unit) else 1.0
     if scale is None:
         raise InputError(f"the times of {source} have the unit {shown(unit)}; it must be s, ms, us, ns or ps")
-    step_stated, length = _stated(rows, "sample interval"), _stated(rows, "record length")
+    step_stated, length = _stated(rows, "sampleinterval"), _stated(rows, "recordlength")
     return replace(header, time=replace(header.time, scale=scale), step=step_stated, length=length)

@@ -130,7 +130,7 @@ def _numbers(lines: list[str], before: int, header: Header, columns: list[Column
     """A row for each line that is not empty. `before` lines of the file come earlier."""
     places = [column.place for column in columns]
     plain = "\n".join(lines).translate(_SWAP_MARKS).split("\n") if header.has_decimal_commas else lines
-    if any(plain):
+    if any(plain) and not (header.has_decimal_commas and header.separator == ","):
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             values = np.loadtxt(
                 plain, delimiter=header.separator, usecols=places, quotechar='"', comments=None, ndmin=2

@@ -62,6 +62,7 @@ LAYOUTS = {
             *(x.replace(".", ",") for x in lines("{ms:.2f};{a};{mv:.1f}")),
         ],
     ),
+    "quoted-commas": ("CH1", ["Time,CH1", *(x.replace(".", ",") for x in lines('"{t:.5f}","{a}"'))]),
     "units-in-names": ("out sine", ["out (V)\tsine [mV]\tTime (ms)", *lines("{a}\t{mv:.1f}\t{ms:.2f}")]),
     "bare": ("CH1 CH2", lines(" {t:.6e}  {a} {b}")),
 }
