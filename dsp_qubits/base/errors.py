@@ -1,6 +1,7 @@
 """The one error for bad input, and the checks that raise it."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from numbers import Complex, Integral, Real
 from typing import Any
@@ -62,15 +63,51 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest that does."""
-    from difflib import get_close_matches
-
+    """The error for a name that does not exist. It proposes the name that was mistyped, or else lists some."""
     names = list(known)
-    nearest = get_close_matches(str(name)[:200], names, n=1, cutoff=0.5)
-    nearest = nearest or [full for full in names if full.endswith((f".{name}", f"/{name}"))]
+    if meant := nearest(name, names):
+        return InputError(f"unknown {kind} {shown(name)}; did you mean {' or '.join(map(repr, meant[:6]))}?")
+    group = re.match(r".*[./]", str(name))
+    names = [each for each in names if group and each.startswith(group[0])] or names
     listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {listed or 'none'}"
-    return InputError(f"unknown {kind} {shown(name)}; {hint}")
+    return InputError(f"unknown {kind} {shown(name)}; choose from {listed or 'none'}")
+
+
+def nearest(name: object, known: Collection[str]) -> list[str]:
+    """The known names of which `name` is another spelling, a misspelling or the last part.
+
+    A name that merely looks alike means something else, so each word may differ by one slip of the finger at most.
+
+    >>> [nearest(name, ["mixer.offset", "mixer.gain_error"]) for name in ("mixer.ofset", "offset", "mixer.gain")]
+    [['mixer.offset'], ['mixer.offset'], []]
+    """
+    typed = _words(str(name)[:200])
+    words = {each: _words(each) for each in known}
+    ends = {each: _words(re.split(r"[./]", each)[-1]) for each in known}
+    for spellings in (words, ends):
+        if same := [each for each, own in spellings.items() if "".join(typed) in ("".join(own), _without_unit(own))]:
+            return same
+    for spellings in (words, ends):
+        if near := [each for each, own in spellings.items() if len(own) == len(typed) and all(map(_slip, typed, own))]:
+            return near
+    return []
+
+
+def _words(name: str) -> list[str]:
+    return re.split(r"[-_./ ]", name.lower())
+
+
+def _without_unit(words: list[str]) -> str:
+    return "".join(words[:-1] if words[-1] in ("db", "hz") else words)
+
+
+def _slip(typed: str, word: str) -> bool:
+    """Whether one letter at most is added, dropped, changed or swapped. Very short words have no letter to spare."""
+    if typed == word or min(len(typed), len(word)) < 3:
+        return typed == word
+    while typed[:1] == word[:1]:
+        typed, word = typed[1:], word[1:]
+    return typed[1:] in (word, word[1:]) or typed == word[1:] or typed == word[1::-1] + word[2:]
 
 
 def below_nyquist(name: str, frequency: float, sample_rate: float) -> None:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, narrowed
-from dsp_qubits.base.errors import InputError, unknown
+from dsp_qubits.base.errors import InputError, nearest, shown
 from dsp_qubits.circuits.operations import Gate
 
 _ROOT_HALF = math.sqrt(0.5)
@@ -135,6 +135,28 @@ GATES: dict[str, Standard] = {
 }
 _SYNONYMS = {"u1": "p", "phase": "p", "u3": "u", "cu1": "cp", "cphase": "cp", "c3sqrtx": "c3sx", "rc3x": "rcccx"}
 GATES |= {synonym: GATES[name] for synonym, name in _SYNONYMS.items()}
+_ELSEWHERE = {
+    "id": "i identity",
+    "x": "not paulix",
+    "y": "pauliy",
+    "z": "pauliz",
+    "h": "hadamard",
+    "sdg": "si sdag sdagger",
+    "tdg": "ti tdag tdagger",
+    "sx": "v sqrtx",
+    "sxdg": "vi vdg",
+    "p": "phaseshift",
+    "r": "prx",
+    "cx": "cnot",
+    "csx": "cv",
+    "cp": "cphaseshift",
+    "rxx": "xx",
+    "ryy": "yy",
+    "rzz": "zz",
+    "ccx": "ccnot toffoli",
+    "cswap": "fredkin",
+}
+"""What other tools and books call the same gates."""
 
 
 @lru_cache(maxsize=4096)
@@ -154,11 +176,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def unknown_gate(name: object, defined: Iterable[str] = ()) -> InputError:
+    """The error for a gate that is neither standard nor among those `defined` in a file.
+
+    Standard names a letter apart are different gates, so one is proposed only if it is known to be the same gate.
+    """
+    plain = str(name).lower()
+    same = [plain] if plain in GATES else [ours for ours, theirs in _ELSEWHERE.items() if plain in theirs.split()]
+    same = same or nearest(name, [own for own in defined if len(own) > 4 and own not in GATES and own != name])
+    hint = f"did you mean {same[0]!r}?" if same else "it is not a standard gate, and has not been defined"
+    return InputError(f"unknown gate {shown(name)}; {hint}")
+
+
 def standard_gate(name: str, parameters: Sequence[float], qubits: Sequence[int]) -> Gate:
     """The gate of that name on `qubits`, controls first."""
     kind = GATES.get(name)
     if kind is None:
-        raise unknown("gate", name, GATES)
+        raise unknown_gate(name)
     if len(parameters) != kind.parameters:
         raise InputError(f"{name} takes {counted(kind.parameters, 'parameter')}, got {len(parameters)}")
     if len(qubits) != kind.qubits:

@@ -4,13 +4,13 @@ Every part knows its `size` without being expanded, so a small file that stands 
 once. The size counts operations, and a little for each call, term and operand, since those take time as well.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.library import GATES
+from dsp_qubits.circuits.library import GATES, Standard
 from dsp_qubits.qasm.expressions import Expression
 from dsp_qubits.qasm.logic import Case
 
@@ -25,12 +25,19 @@ class TooLarge(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
-    """A step that is not expanded: a standard gate, a gate given by its `matrix`, or one of those below."""
+    """A step that is not expanded: a gate of some `kind`, a gate given by its `matrix`, or one of those below.
+
+    `phase` gives, from the arguments, a phase to add to the gate. `doubt` gives one that is left out, but that its
+    author may have meant.
+    """
 
     name: str
     parameters: int
     qubits: int
     matrix: Array | None = None
+    kind: Standard | None = None
+    phase: Callable[..., float] | None = None
+    doubt: Callable[..., float] | None = None
     size = 1.0
     depth = 0
 
@@ -38,7 +45,7 @@ class Primitive:
 MEASURE = Primitive("measure", 0, 1)
 RESET = Primitive("reset", 0, 1)
 PHASE = Primitive("gphase", 1, 0)
-STANDARD = {name: Primitive(name, kind.parameters, kind.qubits) for name, kind in GATES.items()}
+STANDARD = {name: Primitive(name, kind.parameters, kind.qubits, kind=kind) for name, kind in GATES.items()}
 
 
 @dataclass(eq=False)

@@ -8,7 +8,7 @@ from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.qasm.expand import expand
 from dsp_qubits.qasm.qasm2 import Qasm2
-from dsp_qubits.qasm.qasm3 import Qasm3
+from dsp_qubits.qasm.qasm3 import Qasm3, Qasm31
 from dsp_qubits.qasm.tokens import Tokens
 
 _LONG = 200_000
@@ -49,8 +49,8 @@ def _dialect(tokens: Tokens) -> type[Qasm2]:
     if not tokens.accept("OPENQASM"):
         return Qasm2 if "qreg" in tokens.items and '"stdgates.inc"' not in tokens.items else Qasm3
     version = tokens.take()
-    major = version.partition(".")[0]
+    major, _, minor = version.partition(".")
     if major not in ("2", "3"):
         raise InputError(f"OpenQASM {shown(version)} is not supported; versions 2 and 3 are")
     tokens.expect(";")
-    return Qasm2 if major == "2" else Qasm3
+    return Qasm2 if major == "2" else Qasm31 if minor.strip("0") else Qasm3

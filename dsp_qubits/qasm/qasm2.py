@@ -8,11 +8,13 @@ from pathlib import Path
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import read_text
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.library import counted
+from dsp_qubits.circuits.library import counted, unknown_gate
 from dsp_qubits.qasm.conditions import read_condition
-from dsp_qubits.qasm.expressions import CONSTANTS, Argument, Arithmetic, Expression
+from dsp_qubits.qasm.dialects import BRAKET, INCLUDES, PENNYLANE_PHASE
+from dsp_qubits.qasm.expressions import CONSTANTS, Argument, Arithmetic, Expression, Meaning
 from dsp_qubits.qasm.program import (
     MEASURE,
+    PHASE,
     RESET,
     STANDARD,
     Branch,
@@ -26,8 +28,8 @@ from dsp_qubits.qasm.program import (
 )
 from dsp_qubits.qasm.registers import Registers, broadcast_width, members
 from dsp_qubits.qasm.tokens import END, Tokens
+from dsp_qubits.qasm.unsupported import assignment
 
-_BUILT_IN_FILES = ("qelib1.inc", "stdgates.inc")
 _SMALL_GATE = 1000
 _DELAY = Definition("delay", 1, 1, ())
 
@@ -35,14 +37,14 @@ _DELAY = Definition("delay", 1, 1, ())
 class Qasm2:
     """Reads a file into statements. `folder` is where its includes may lie."""
 
-    version = 2
+    version: float = 2
 
     def __init__(self, tokens: Tokens, folder: Path | None) -> None:
         self.tokens, self.folder = tokens, folder
         self.registers = Registers()
-        self.constants: ChainMap[str, float | Argument] = ChainMap(dict(CONSTANTS))
+        self.constants: ChainMap[str, Meaning] = ChainMap(dict(CONSTANTS))
         self.gates: dict[str, Primitive | Definition] = {**STANDARD, "U": STANDARD["u"], "CX": STANDARD["cx"]}
-        self.gates["delay"] = _DELAY
+        self.gates |= {"delay": _DELAY, "gphase": PENNYLANE_PHASE}
         self.defined: set[str] = set()
         self.formal: dict[str, int] | None = None  # The qubits of the gate that is being defined.
         self.included: set[Path] = set()
@@ -66,7 +68,7 @@ class Qasm2:
 
     @property
     def numbers(self) -> Arithmetic:
-        return Arithmetic(self.tokens, self.constants, self.version)
+        return Arithmetic(self.tokens, self.constants, self.version, self.registers.names["bit"])
 
     def read(self) -> list[Statement]:
         """Every statement up to the end of the file."""
@@ -104,6 +106,8 @@ class Qasm2:
             error = InputError(f"a statement cannot begin with {shown(word)}")
             if word.startswith("/*"):
                 error = InputError("this comment is never closed")
+            elif word == "#":
+                error = InputError("a comment begins with //, not with #")
             tokens.take()
             raise error
 
@@ -132,7 +136,8 @@ class Qasm2:
             raise outer.expected("a file's name in quotes")
         name = outer.take()[1:-1]
         outer.expect(";")
-        if name in _BUILT_IN_FILES:
+        if name in INCLUDES:
+            self.gates |= {key: gate for key, gate in INCLUDES[name].items() if key not in self.defined}
             return
         path = self._included_path(name)
         self.included.add(path)
@@ -178,7 +183,7 @@ class Qasm2:
         name = tokens.name()
         if name in self.defined:
             raise InputError(f"the gate {shown(name)} is already defined")
-        if name in self.actions or name in self.declarations:
+        if name in self.actions or name in self.declarations or name == "pragma":
             raise InputError(f"{shown(name)} is a keyword, and cannot name a gate")
         self.defined.add(name)
         parameters = tokens.listed(tokens.name, ")") if tokens.accept("(") else []
@@ -222,14 +227,26 @@ class Qasm2:
         place = tokens.place()
         target = self.gates.get(name)
         if target is None:
-            raise unknown("gate", name, self.gates)
+            raise self.no_gate(name)
         arguments = tokens.listed(self.numbers.expression, ")") if tokens.accept("(") else []
         if len(arguments) != target.parameters:
             raise InputError(f"{name} takes {counted(target.parameters, 'parameter')}, got {len(arguments)}")
         qubits = tokens.listed(self.qubit, ";")
+        if target is PHASE or target is PENNYLANE_PHASE:  # A global phase is the same whichever qubits it is put on.
+            del qubits[len(controls) :]
         if len(qubits) != target.qubits + len(controls):
             raise InputError(f"{name} acts on {counted(target.qubits + len(controls), 'qubit')}, got {len(qubits)}")
         self.add(Call(target, arguments, qubits, (), controls, powers, broadcast_width(qubits), place))
+
+    def no_gate(self, name: str) -> InputError:
+        """Why a statement cannot begin with this name."""
+        if name in self.registers.names["bit"] or name in self.constants:
+            return assignment(name)
+        if homes := [file for file, gates in INCLUDES.items() if name in gates]:
+            return InputError(f'unknown gate {shown(name)}; Quantinuum\'s gate of that name needs include "{homes[0]}"')
+        if name in BRAKET and BRAKET[name].name == name:
+            return InputError(f"unknown gate {shown(name)}; Braket's gate of that name is known in OpenQASM 3 only")
+        return unknown_gate(name, self.defined)
 
     def measure(self) -> None:
         qubits = self.qubit()

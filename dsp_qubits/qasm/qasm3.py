@@ -6,53 +6,79 @@ from pathlib import Path
 
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.circuits import limits
-from dsp_qubits.qasm.conditions import read_condition
-from dsp_qubits.qasm.expressions import Expression
-from dsp_qubits.qasm.logic import Case, none_of, one_of
-from dsp_qubits.qasm.program import CALL_SIZE, PHASE, TERM_SIZE, Branch, Statement, check_size
+from dsp_qubits.qasm.braket import read_pragma
+from dsp_qubits.qasm.conditions import read_bracketed, read_condition
+from dsp_qubits.qasm.dialects import BRAKET, euler_gates
+from dsp_qubits.qasm.expressions import Expression, Meaning, Valueless, inclusive
+from dsp_qubits.qasm.logic import ALWAYS, NEVER, Case, none_of, one_of
+from dsp_qubits.qasm.program import CALL_SIZE, PHASE, TERM_SIZE, Branch, Operand, Statement, check_size
 from dsp_qubits.qasm.qasm2 import Qasm2
-from dsp_qubits.qasm.registers import inclusive, members, within_limit
-from dsp_qubits.qasm.tokens import Tokens
+from dsp_qubits.qasm.registers import members, within_limit
+from dsp_qubits.qasm.tokens import PRAGMA, Tokens
+from dsp_qubits.qasm.unsupported import WORDS, assignment, refuse_word
+from dsp_qubits.qasm.values import TYPES, Integer, Number, Type, bits_of, whole
 
-_NUMBERS = ("int", "uint", "float", "angle")
-_REFUSED = {
-    "#": "a comment begins with //, and a pragma that adds a gate or noise is not supported",
-    "input": "input parameters have no values; bind them before the circuit is exported",
-    **dict.fromkeys(("while", "break", "continue"), "loops must have a fixed length, so `{}` is not supported"),
-    **dict.fromkeys(("def", "extern", "return"), "subroutines (`{}`) are not supported; use a gate"),
-    **dict.fromkeys(("cal", "defcal", "defcalgrammar"), "pulse calibrations (`{}`) are not supported"),
-    **dict.fromkeys(("bool", "complex", "array"), "variables of type {} are not supported"),
-}
+_TIMES = ("duration", "stretch")
+_LOCAL = {*TYPES, *_TIMES, "const", "let"}
+"""What may be declared inside a block."""
+_UNSET = Valueless("was declared without a value, and classical computation is not supported")
+_TIME = Valueless("is a duration, which can stand in a delay or a box only")
 
 
 class Qasm3(Qasm2):
     """Reads the part of OpenQASM 3 that describes a fixed list of steps, each under a test of measured bits."""
 
-    version = 3
+    version = 3.0
 
     def __init__(self, tokens: Tokens, folder: Path | None) -> None:
         super().__init__(tokens, folder)
-        self.gates["gphase"] = PHASE
-        self.variables: set[str] = set()
+        self.gates |= BRAKET | euler_gates(strict=self.version > 3) | {"gphase": PHASE}
+        self.local_bits: dict[object, Operand] = {}  # By the place of their declaration, which a loop comes back to.
+        self.declarations |= dict.fromkeys(TYPES, self.variable)
         self.declarations |= {kind: partial(self.typed_register, kind) for kind in ("qubit", "bit")}
-        self.declarations |= {kind: partial(self.variable, kind) for kind in _NUMBERS}
-        self.declarations |= {"const": lambda: self.variable(self.tokens.name()), "let": self.alias}
-        self.declarations |= {"output": lambda: None, "stretch": self.timing, "duration": self.timing}
+        self.declarations |= dict.fromkeys(_TIMES, self.timing)
+        self.declarations |= {"const": self.const, "let": self.alias, "output": lambda: None}
         self.actions |= {"for": self.loop, "switch": self.switch, "box": self.box, "delay": self.delay}
 
     def statement(self) -> None:
         tokens = self.tokens
         word = tokens.next
-        if word in _REFUSED:
-            raise InputError(_REFUSED[word].format(tokens.take()))
-        if self.formal is None and word in self.registers.names["bit"]:
+        outside_gates = self.formal is None
+        if outside_gates and word in self.registers.names["bit"] and self.assigns():
             self.assign_measurement()
-        elif self.formal is None and word in self.variables:
+        elif word in self.constants and self.assigns():
             self.switch_on_variable()
-        elif word in ("delay", "for") and self.formal is not None:
+        elif word in self.gates and word != "delay":
+            super().statement()
+        elif word in WORDS:
+            refuse_word(tokens.take())
+        elif outside_gates and word in _LOCAL:
+            self.declarations[tokens.take()]()
+        elif word in ("delay", "for") and not outside_gates:
             self.actions[tokens.take()]()
+        elif tokens.accept("nop"):
+            self.barrier()
+        elif word == "{":
+            self.block()
+        elif PRAGMA.match(word):
+            self.pragma()
         else:
             super().statement()
+
+    def assigns(self) -> bool:
+        """Whether the next name begins an assignment. A variable may share its name with a gate, as `i` does."""
+        after = self.tokens.items[self.tokens.position + 1]
+        return not (after.isidentifier() or after.startswith(("(", "$")))
+
+    def pragma(self) -> None:
+        outer = self.tokens
+        self.tokens = Tokens(PRAGMA.sub("", outer.take(), count=1), outer.source)
+        try:
+            call = read_pragma(self.tokens, self.qubit)
+        finally:
+            self.tokens = outer
+        call.place = outer.place()
+        self.add(call)
 
     def width(self) -> int | None:
         return self.bracketed() if self.tokens.next == "[" else None
@@ -60,33 +86,56 @@ class Qasm3(Qasm2):
     def typed_register(self, kind: str) -> None:
         tokens = self.tokens
         size, name = self.width(), tokens.name()
-        self.registers.declare(kind, name, size)
+        place = tokens.place()
+        again = place in self.local_bits
+        if again:
+            self.registers.alias(kind, name, self.local_bits[place])
+            if len(members(self.local_bits[place])) != (1 if size is None else size):
+                raise InputError(f"{shown(name)} must have the same size in each turn of the loop")
+        else:
+            self.registers.declare(kind, name, size)
+            self.local_bits[place] = self.registers.names[kind][name]
         if kind == "qubit" or tokens.next != "=":
             tokens.expect(";")
-        elif set(tokens.items[tokens.position + 1].strip("\"'")) == {"0"}:
-            tokens.seek(tokens.position + 2)  # Bits begin at zero anyway.
-            tokens.expect(";")
-        else:
+        elif tokens.items[tokens.position + 1] == "measure":
             tokens.seek(tokens.position - 1)
             self.assign_measurement()
+        else:
+            tokens.take()
+            if whole(self.numbers.constant(integral=True)) or again:  # Bits begin at zero anyway.
+                raise InputError(
+                    "a bit can be given the result of a measurement, and nothing else; "
+                    f"if {shown(name)} never changes, declare it `const`"
+                )
+            tokens.expect(";")
 
-    def variable(self, kind: str) -> None:
+    def const(self) -> None:
+        kind = self.tokens.name()
+        refuse_word(kind)
+        if kind not in (*TYPES, *_TIMES):
+            raise InputError(f"constants of type {shown(kind)} are not supported")
+        (self.timing if kind in _TIMES else self.variable)()
+
+    def variable(self) -> None:
         """A number that is given a value is a constant. One without can only carry a register into a switch."""
         tokens = self.tokens
-        if kind not in _NUMBERS:
-            raise InputError(f"constants of type {shown(kind)} are not supported")
-        self.width()
-        name = tokens.name()
-        if name in self.constants or name in self.variables:
+        tokens.seek(tokens.position - 1)
+        declared, name = self.numbers.type(), tokens.name()
+        if name in self.constants.maps[0]:
             raise InputError(f"{shown(name)} is already declared")
-        if tokens.accept("="):
-            self.constants[name] = float(self.numbers.whole()) if "int" in kind else self.numbers.constant()
-        self.variables.add(name)
+        self.constants[name] = self.value_of(declared) if tokens.accept("=") else _UNSET
         tokens.expect(";")
+
+    def value_of(self, declared: Type) -> Number:
+        return declared.holding(self.numbers.constant(integral=declared.kind not in ("float", "angle")))
 
     def timing(self) -> None:
         """Durations serve delays alone, and those are dropped."""
-        self.tokens.skip_statement()
+        tokens = self.tokens
+        self.constants.setdefault(tokens.name(), _TIME)
+        while not tokens.accept(";"):
+            if tokens.take() == "durationof":
+                refuse_word("durationof")
 
     def alias(self) -> None:
         tokens = self.tokens
@@ -139,9 +188,10 @@ class Qasm3(Qasm2):
 
     def assign_measurement(self) -> None:
         bits = self.registers.operand("bit", self.numbers)
-        self.tokens.expect("=")
-        if not self.tokens.accept("measure"):
-            raise InputError("a bit can be given the result of a measurement, and nothing else")
+        if not (self.tokens.accept("=") and self.tokens.accept("measure")):
+            raise InputError(
+                "a bit can be given the result of a measurement, and nothing else (no classical computation)"
+            )
         self.measure_into(self.qubit(), bits)
 
     def measure(self) -> None:
@@ -159,14 +209,23 @@ class Qasm3(Qasm2):
             self.tokens.skip("[", "]")
         self.block()
 
-    def block(self) -> None:
-        """Statements in braces, or a single one."""
-        with self.tokens.nested():
+    def block(self, names: dict[str, Meaning] | None = None) -> None:
+        """Statements in braces, or a single one. What they declare ends with them, as do `names`."""
+        self.constants = self.constants.new_child(names)
+        with self.tokens.nested(), self.registers.scope():
             if self.tokens.accept("{"):
                 while not self.tokens.accept("}"):
                     self.statement()
             else:
                 self.statement()
+        self.constants = self.constants.parents
+
+    def block_if(self, happens: bool) -> None:
+        """A block that cannot happen is not read: in `if (i < n - 1) cx q[i], q[i + 1];` its index is out of range."""
+        if happens:
+            self.block()
+        else:
+            self.tokens.skip_block()
 
     def arm(self) -> list[Statement]:
         with self.collecting() as body:
@@ -176,6 +235,11 @@ class Qasm3(Qasm2):
     def branch(self) -> None:
         place = self.tokens.place()
         test = read_condition(self.numbers, self.registers)
+        if test in (ALWAYS, NEVER):
+            self.block_if(test == ALWAYS)
+            if self.tokens.accept("else"):
+                self.block_if(test == NEVER)
+            return
         arms = [(test.holds, self.arm())]
         if self.tokens.accept("else"):
             arms.append((test.fails, self.arm()))
@@ -189,15 +253,16 @@ class Qasm3(Qasm2):
             bits = members(self.registers.operand("bit", self.numbers))
             if all(tokens.accept(token) for token in (";", "switch", "(", name, ")")):
                 return self.cases(bits)
-        raise InputError(f"{shown(name)} cannot be assigned to: classical computation is not supported")
+        raise assignment(name)
 
     def switch(self) -> None:
-        self.tokens.expect("(")
-        bits = members(self.registers.operand("bit", self.numbers))
-        self.tokens.expect(")")
-        self.cases(bits)
+        subject = read_bracketed(self.numbers, self.registers)
+        if not isinstance(subject, tuple | Number):
+            raise InputError("a switch must be on an integer, a bit or a register without a sign")
+        self.cases(subject if isinstance(subject, tuple) else whole(subject))
 
-    def cases(self, bits: tuple[int, ...]) -> None:
+    def cases(self, subject: tuple[int, ...] | int) -> None:
+        """The arms of a switch on some measured bits, or on a number that is known now."""
         tokens = self.tokens
         place = tokens.place()
         tokens.expect("{")
@@ -209,40 +274,44 @@ class Qasm3(Qasm2):
                 raise InputError("a value stands in two cases of this switch")
             seen.update(values)
             tokens.seek(tokens.position - 1)
-            arms.append((one_of(bits, values), self.arm()))
+            if isinstance(subject, int):
+                self.block_if(subject in values)
+            else:
+                arms.append((one_of(subject, values), self.arm()))
         if tokens.accept("default"):
-            arms.append((none_of(bits, sorted(seen)), self.arm()))
+            if isinstance(subject, int):
+                self.block_if(subject not in seen)
+            else:
+                arms.append((none_of(subject, sorted(seen)), self.arm()))
         tokens.expect("}")
         self.add(Branch(arms, place=place))
 
     def loop(self) -> None:
         """The body is read again for each value, which is a constant in it."""
         tokens = self.tokens
-        if tokens.next in _NUMBERS:
-            tokens.take()
-            self.width()
+        declared = self.numbers.type() if tokens.next in TYPES else None
         name = tokens.name()
         tokens.expect("in")
-        values = self.loop_values()
+        values = self.loop_values(declared)
         start = tokens.position
-        if not values and tokens.next == "{":
-            tokens.skip("{", "}")
-        elif not values:
-            tokens.skip_statement()
+        if not values:
+            tokens.skip_block()
         for done, value in enumerate(values, 1):
             tokens.seek(start)
             before = self.size
-            self.constants = self.constants.new_child({name: float(value)})
-            self.block()
-            self.constants = self.constants.parents
+            self.block({name: declared.holding(value) if declared else Integer(value) if type(value) is int else value})
             # Reading takes time even in a gate that is never used, so this is always charged.
             self.size += CALL_SIZE + (tokens.position - start) * TERM_SIZE
             check_size(self.size + (self.size - before) * (len(values) - done))
 
-    def loop_values(self) -> Sequence[float]:
+    def loop_values(self, declared: Type | None) -> Sequence[Number]:
         tokens = self.tokens
         if tokens.accept("{"):
-            return tokens.listed(self.numbers.constant, "}")
+            return tokens.listed(partial(self.value_of, declared) if declared else self.numbers.constant, "}")
+        if tokens.next in self.registers.names["bit"]:
+            raise InputError(f"a `for` over measured bits is not supported; loop over the indices of {tokens.take()}")
+        if tokens.next in self.constants:
+            return bits_of(self.numbers.constant(integral=True))
         tokens.expect("[")
         bounds = [self.numbers.whole()]
         tokens.expect(":")
@@ -253,3 +322,9 @@ class Qasm3(Qasm2):
         values = inclusive(*bounds)
         check_size((values.stop - values.start) // values.step)
         return values
+
+
+class Qasm31(Qasm3):
+    """Version 3.1, which is read to the letter of the specification where writers of version 3.0 depart from it."""
+
+    version = 3.1

@@ -1,11 +1,11 @@
 """The qubits and bits that a QASM file declares, and the operands that name them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.library import counted
 from dsp_qubits.qasm.expressions import Arithmetic, whole_literal
 from dsp_qubits.qasm.program import Operand, TooLarge
 
@@ -20,6 +20,17 @@ class Registers:
         self.counts = {"qubit": 0, "bit": 0}
         self.classical: list[tuple[str, tuple[int, ...]]] = []
         self.physical = 0
+        self._local: list[list[tuple[str, str, Operand | None]]] = []  # For each open block, what its names hide.
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        """Names that are given in this block end with it, and until then hide those outside it."""
+        self._local.append([])
+        yield
+        for kind, name, hidden in self._local.pop():
+            del self.names[kind][name]
+            if hidden is not None:
+                self.names[kind][name] = hidden
 
     def declare(self, kind: str, name: str, size: int | None) -> None:
         """Add a register, or with no size a single qubit or bit."""
@@ -30,11 +41,16 @@ class Registers:
         members = tuple(range(first, first + count))
         self.alias(kind, name, first if size is None else members)
         if kind == "bit" and members:
-            self.classical.append((name, members))
+            # Two blocks may each have a bit of this name.
+            again = self._local and any(name == taken for taken, _ in self.classical)
+            self.classical.append((f"{name}.{first}" if again else name, members))
 
     def alias(self, kind: str, name: str, operand: Operand) -> None:
-        if any(name in names for names in self.names.values()):
+        hides = bool(self._local) and name in self.names[kind] and all(name != own for _, own, _ in self._local[-1])
+        if not hides and any(name in names for names in self.names.values()):
             raise InputError(f"{shown(name)} is already declared")
+        if self._local:
+            self._local[-1].append((kind, name, self.names[kind].get(name)))
         self.names[kind][name] = operand
 
     def operand(self, kind: str, reader: Arithmetic) -> Operand:
@@ -50,33 +66,11 @@ class Registers:
             if any(name in names for names in self.names.values()):
                 raise InputError(f"{shown(name)} does not hold {kind}s, which are needed here")
             raise unknown(f"{'quantum' if kind == 'qubit' else 'classical'} register", name, self.names[kind])
-        if not tokens.accept("["):
+        if tokens.next != "[":
             return register
         if isinstance(register, int):
             raise InputError(f"{shown(name)} is a single {kind}, and takes no index")
-
-        def index_in_range() -> int:
-            index = reader.whole()
-            if not (-len(register) if reader.version == 3 else 0) <= index < len(register):
-                raise InputError(f"{name}[{shown(index)}] is out of range: {name} has {counted(len(register), kind)}")
-            return index % len(register)
-
-        chosen: Operand
-        if tokens.accept("{"):
-            chosen = tuple(register[index] for index in tokens.listed(index_in_range, "}"))
-        else:
-            bounds = [0 if tokens.next == ":" else index_in_range()]
-            if tokens.accept(":"):
-                if _has_step(reader):
-                    bounds.append(reader.whole())
-                    tokens.expect(":")
-                bounds.append(len(register) - 1 if tokens.next == "]" else index_in_range())
-                span = inclusive(*bounds)
-                chosen = register[span.start : span.stop if span.stop >= 0 else None : span.step]
-            else:
-                chosen = register[bounds[0]]
-        tokens.expect("]")
-        return chosen
+        return reader.subscript(name, register, kind)
 
     def empty_circuit(self, name: str) -> Circuit:
         if self.physical and self.counts["qubit"]:
@@ -98,22 +92,6 @@ def broadcast_width(operands: Sequence[Operand]) -> int:
     if len(sizes) > 1:
         raise InputError(f"the registers of one statement must have one size, got {shown(sorted(sizes))}")
     return sizes.pop() if sizes else 1
-
-
-def inclusive(*bounds: int) -> range:
-    """OpenQASM's `start:stop` or `start:step:stop`, which includes its stop."""
-    step = bounds[1] if len(bounds) == 3 else 1
-    if step == 0:
-        raise InputError("the step of a range must not be 0")
-    return range(bounds[0], bounds[-1] + (1 if step > 0 else -1), step)
-
-
-def _has_step(reader: Arithmetic) -> bool:
-    """Whether another colon comes before the end of the index."""
-    items, position = reader.tokens.items, reader.tokens.position
-    while position < len(items) - 1 and items[position] not in (":", "]"):
-        position += 1
-    return items[position] == ":"
 
 
 def within_limit(kind: str, count: int) -> int:

@@ -12,16 +12,20 @@ from dsp_qubits.circuits import limits
 T = TypeVar("T")
 
 END = ""
+PRAGMA = re.compile(r"\#?pragma[ \t]+braket[ \t]+(?=(?:unitary|noise)\b)")
+"""The start of a pragma that changes the circuit. Its line is one token; other pragmas and annotations are dropped."""
 _TOKEN = re.compile(
-    r"""
-    //[^\n]* | /\*.*?\*/ | ^[ \t]*+\#pragma\b(?![ \t]+braket[ \t]+(?:unitary|noise))[^\n]*
-    | ( [^\W\d]\w*
+    rf"""
+    //[^\n]* | /\*.*?\*/
+    | (?:^|(?<=[;{{}}])) [ \t]*+ (?!{PRAGMA.pattern}) (?:\#?pragma\b | @[^\W\d]) [^\n]*
+    | ( {PRAGMA.pattern}[^\n]*
+      | [^\W\d]\w*
       | 0[xXbBoO][0-9a-fA-F_]+
       | (?:[0-9][0-9_]*\.?[0-9_]* | \.[0-9][0-9_]*) (?:[eE][+-]?[0-9]+)?
       | \$[0-9]+
       | "[^"\n]*" | '[^'\n]*'
       | /\*.*  # A comment that is never closed.
-      | -> | [=!<>]= | \*\* | && | \|\|
+      | -> | << | >> | [=!<>]= | \*\* | && | \|\|
       | \S )
     """,
     re.VERBOSE | re.DOTALL | re.MULTILINE,
@@ -91,6 +95,38 @@ class Tokens:
             self.seek(self.items.index(";", self.position) + 1)
         except ValueError:
             raise self.expected("';'") from None
+
+    def skip_block(self) -> None:
+        """Pass over one statement of version 3, with any blocks that belong to it."""
+        with self.nested():
+            word = self.next
+            if word in ("if", "while", "switch"):
+                self.take()
+                self.skip("(", ")")
+                self.skip_block()
+                if word == "if" and self.accept("else"):
+                    self.skip_block()
+            elif word in ("for", "box"):
+                while word == "for" and self.take() != "in":
+                    pass
+                self.accept("box")
+                if word == "for" and self.next == "{":
+                    self.skip("{", "}")
+                elif word == "for" and self.next != "[":
+                    self.name()
+                if self.next == "[":
+                    self.skip("[", "]")
+                self.skip_block()
+            elif word == "{":
+                self.skip("{", "}")
+            elif PRAGMA.match(word):
+                self.take()
+            else:
+                while not self.accept(";"):
+                    if self.next == "{":
+                        self.skip("{", "}")
+                    else:
+                        self.take()
 
     @contextmanager
     def nested(self) -> Iterator[None]:

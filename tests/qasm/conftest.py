@@ -19,6 +19,12 @@ def _operator(circuit):
 
 
 @pytest.fixture
+def operator():
+    """The matrix of one of our circuits."""
+    return _operator
+
+
+@pytest.fixture
 def assert_same():
     """Assert that one of our circuits has the matrix of a Qiskit circuit or an array, phase and all."""
 

@@ -3,6 +3,7 @@
 import re
 import time
 import tracemalloc
+from itertools import chain
 
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 from dsp_qubits import parse_qasm
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def tower(levels, uses, base="x a;"):
@@ -49,6 +52,8 @@ TOO_LARGE = {
         "qubit[9] q; gate g a,b,c,d,e,f,h,i,j { } pow(0.5) @ g " + ",".join(f"q[{n}]" for n in range(9)) + ";",
         "the limit is 8",
     ),
+    "blocks that are passed over": (f"qubit q; if (false) {'if (true) ' * 5000} x q;", "nest deeper"),
+    "a wide integer": ("qubit q; uint[99999] k = -1;", "at most 1024"),
     "the text": (" " * (2**23 + 1), "limit of 8 MiB"),
 }
 
@@ -90,9 +95,13 @@ SAMPLES = [
     gate g(t) a { gphase(t); pow(t) @ h a; } negctrl(n) @ inv @ g(0.5) q[0], q[1], r[-1]; c[0:1:2] = measure q;
     if (uint[3](c) > n || !b) { x q; } else h q[0]; b = measure q[0]; for int i in [0:n] { pow(0.5) @ g(i) q[i]; }
     v = c; switch (v) { case 1, 2 { box { delay[1ns] q; } } default { reset q; } }""",
+    """OPENQASM 3.1; qubit[3] q; bit[2] c; uint[4] k = 5; const angle[8] a = -pi / 2; duration d = 1ns; bool t = k > 2;
+    for uint i in [0:k / 2] { float f = float(i) * (1 << i) / mod(k, 3); bit m = measure q[i]; let r = q[i];
+    if (bool(k[i]) && t) gpi(a / 2 + f) r; else if (int[2](c) < -1 || m) { ctrl @ pow(0.5) @ U(a, 1 / 2, ~k) q[1], q[0:0]; }
+    switch (rotl(k, i) % 2) { case 0 { nop; } default { cnot q[0], q[1]; } } } ms(1, 2, k[0:1]) q[0], q[2]; v q;""",
 ]
-SPLIT = [re.findall(r'"[^"]*"|[\w.]+|->|==|\|\||\S', sample) for sample in SAMPLES]
-WORDS = sorted({*SPLIT[0], *SPLIT[1], "", "0", "-1", "1e308", "0x", "$1", "$", "'", '""', "/*", "**", "%", "²", "٣"})
+SPLIT = [re.findall(r'"[^"]*"|[\w.]+|->|==|<<|&&|\|\||\S', sample) for sample in SAMPLES]
+WORDS = sorted({*chain(*SPLIT), "", "-1", "1e308", "9" * 400, "0x", "$1", "$", "'", '""', "/*", "**", "^", "²", "٣"})
 
 
 def read_or_refuse(text):
@@ -124,7 +133,7 @@ def test_edited_files(sample, edits):
     read_or_refuse(" ".join(words))
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=["2", "3"])
+@pytest.mark.parametrize("sample", SAMPLES, ids=["2", "3", "3.1"])
 def test_files_that_are_cut_off(sample):
     for end in range(len(sample)):
         read_or_refuse(sample[:end])

@@ -110,7 +110,7 @@ def test_the_keywords_of_version_3_are_ordinary_names():
     ("fault", "message"),
     [
         ("h q[0]\nx q[1];", "expected ',' or ';'"),
-        ("hh q[0];", "unknown gate 'hh'; did you mean"),
+        ("hh q[0];", "unknown gate 'hh'; it is not a standard gate"),
         ("h r[0];", "unknown quantum register 'r'"),
         ("h c[0];", "does not hold qubits"),
         ("h q[2];", r"q\[2\] is out of range"),

@@ -79,7 +79,7 @@ IDENTITY = np.eye(2)
         ("ctrl @ pow(0.3) @ g(0.7) q[1], q[0];", IDENTITY, fractional_matrix_power(G, 0.3)),
         ("gate k(n) a, b { pow(n) @ ctrl @ g(0.7) a, b; } inv @ k(2) q[1], q[0];", IDENTITY, np.linalg.inv(G @ G)),
         ("gate k a, b { ctrl @ g(0.7) a, b; } pow(0.5) @ k q[1], q[0];", IDENTITY, fractional_matrix_power(G, 0.5)),
-        ("pow(1/2) @ cz q[1], q[0];", IDENTITY, np.diag([1, 1j])),
+        ("pow(1.0/2) @ cz q[1], q[0];", IDENTITY, np.diag([1, 1j])),
         ("inv @ pow(0.5) @ cz q[1], q[0];", IDENTITY, np.diag([1, -1j])),
         ("pow(0.5) @ inv @ cz q[1], q[0];", IDENTITY, np.diag([1, 1j])),
         ("ctrl @ gphase(π / 2) q[1];", IDENTITY, 1j * IDENTITY),
@@ -159,7 +159,7 @@ def test_physical_qubits_and_each_way_to_measure():
     [
         ("input float[64] theta;", "bind them"),
         ("while (b) { x q[0]; }", "fixed length"),
-        ("#pragma braket unitary([[0, 1], [1, 0]]) q[0]", "pragma that adds a gate"),
+        ("#pragma braket noise bit_flip(0.1) q[0]", "noise is a setting of the hardware"),
         ("def f(qubit a) { }", "subroutines"),
         ("if (b) { b = measure q[0]; x q[0]; }", "its own condition"),
         ("if (b) { b = measure q[0]; } else { x q[0]; }", "its own condition"),
