@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
-from dsp_qubits.report.plots import _axes, _finish
+from dsp_qubits.report.axes import axes_or_new, finish
 from dsp_qubits.signals.density import PowerDensity, Spectrogram
 from dsp_qubits.signals.spectrum import Spectrum, decibels
 
@@ -19,12 +19,14 @@ _MOST_POINTS = 6000
 
 def plot_levels(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     """The peak amplitude at each frequency in dB, where a full-scale tone is 0. A batch gives its RMS."""
-    return _trace(_axes(ax), spectrum.frequencies, spectrum.amplitudes**2, "Peak level (dB of full scale)", log=False)
+    return _trace(
+        axes_or_new(ax), spectrum.frequencies, spectrum.amplitudes**2, "Peak level (dB of full scale)", log=False
+    )
 
 
 def plot_density(density: PowerDensity, ax: Axes | None = None, *, log: bool = False) -> Axes:
     """The power density in dB. A batch gives its mean."""
-    return _trace(_axes(ax), density.frequencies, density.density, "Power density (dB of 1/Hz)", log=log)
+    return _trace(axes_or_new(ax), density.frequencies, density.density, "Power density (dB of 1/Hz)", log=log)
 
 
 def plot_spectrogram(spectrogram: Spectrogram, ax: Axes | None = None, *, range_db: float = 100.0) -> Axes:
@@ -36,7 +38,7 @@ def plot_spectrogram(spectrogram: Spectrogram, ax: Axes | None = None, *, range_
     step = frequencies[1] - frequencies[0]
     hop = times[1] - times[0] if len(times) > 1 else 1 / step
     edges = (times[0] - hop / 2, times[-1] + hop / 2, frequencies[0] - step / 2, frequencies[-1] + step / 2)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     floor = top - range_db
     image = ax.imshow(np.maximum(levels, floor), "magma", aspect="auto", origin="lower", extent=edges)
     image.set_clim(floor, top)
@@ -57,7 +59,7 @@ def plot_response(frequencies: ArrayLike, gains: ArrayLike, axes: Sequence[Axes]
         axes = pyplot.subplots(2, sharex=True, figsize=(6.4, 4.8), layout="constrained")[1]
     if np.shape(np.array(axes, object)) != (2,):
         raise InputError(f"axes must be two matplotlib axes, for the gain and the phase, got {shown(axes)}")
-    upper, lower = map(_axes, axes)
+    upper, lower = map(axes_or_new, axes)
     order = np.argsort(tones)
     tones, values = tones[order], values[order]
     log = bool(tones[0] > 0)
@@ -91,4 +93,4 @@ def _over_frequency(ax: Axes, label: str, *, log: bool) -> Axes:
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.margins(x=0)
     ax.grid(axis="x", alpha=0.25)
-    return _finish(ax, "Frequency (Hz)", label)
+    return finish(ax, "Frequency (Hz)", label)

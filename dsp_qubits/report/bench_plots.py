@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.bench.comparison import Comparison
 from dsp_qubits.report import markup
+from dsp_qubits.report.axes import TIMES, axes_or_new, finish, rails_of, unit_for
 from dsp_qubits.report.figures import BLUE, ORANGE, new_figure, save_figure
-from dsp_qubits.report.plots import _TIMES, _axes, _finish, _rails, _unit, plot_amplitudes
+from dsp_qubits.report.plots import plot_amplitudes
 
 
 def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The first two frames of the capture on the scope's own time axis, and the ideal waveform as a thin line."""
-    ax, captured = _axes(ax), comparison.captured
-    scale, unit = _unit(captured.duration, _TIMES)
-    times, rails = captured.times / scale, _rails(captured.samples)
+    ax, captured = axes_or_new(ax), comparison.captured
+    scale, unit = unit_for(captured.duration, TIMES)
+    times, rails = captured.times / scale, rails_of(captured.samples)
     for (name, rail), colour in zip(rails.items(), (BLUE, ORANGE), strict=False):
         label = "captured" if len(rails) == 1 else f"captured, {name}"
         ax.plot(times, rail, color=colour, linewidth=2.6, alpha=0.55, label=label)
@@ -24,7 +25,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
         ideal = comparison.expected.samples.real if name == "real" else comparison.expected.samples.imag
         ax.plot(times, ideal, color="black", linewidth=0.8, label="ideal" if name == "real" else None)
     ax.margins(x=0)
-    return _finish(ax, f"Time ({unit})", "Level (V)", legend=True)
+    return finish(ax, f"Time ({unit})", "Level (V)", legend=True)
 
 
 def write_comparison(comparison: Comparison, path: PathLike) -> Path:

@@ -3,7 +3,7 @@
 Each draws on matplotlib axes and returns them. Without axes it opens a pyplot figure, for `plt.show()` and Jupyter.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.qubits.state import State, normalised
+from dsp_qubits.report.axes import FREQUENCIES, TIMES, axes_or_new, finish, name_bars, rails_of, unit_for
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
 from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.series import Series
@@ -23,14 +24,11 @@ from dsp_qubits.signals.spectrum import Spectrum
 
 _COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
 _MOST_BARS = 32
-_LONGEST_KEY = 24
 _FAINT = 1e-3  # Of the strongest line: less than a pixel.
 _RAIL_STYLES: dict[str, dict[str, Any]] = {
     "real": {"label": "real", "color": BLUE},
     "imaginary": {"label": "imaginary", "color": ORANGE, "alpha": 0.75},
 }
-_TIMES = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
-_FREQUENCIES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
 
 
 def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
@@ -45,11 +43,11 @@ def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
     if not signal.samples.size:
         raise InputError("a signal with no samples has no plot")
     trials = signal.samples.reshape(-1, signal.samples.shape[-1])
-    scale, unit = _unit(signal.duration, _TIMES)
+    scale, unit = unit_for(signal.duration, TIMES)
     starts = _column_starts(trials.shape[1], keep=4 * _COLUMNS)
     times = starts / signal.sample_rate / scale
-    rails = _rails(trials)
-    ax = _axes(ax)
+    rails = rails_of(trials)
+    ax = axes_or_new(ax)
     for name, rail in rails.items():
         # A real wire takes the next colour of the axes, so that several signals can share them.
         style = _RAIL_STYLES[name] if len(rails) > 1 else {}
@@ -62,7 +60,7 @@ def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
             label = f"range of {len(trials)} trials" if name == "real" else None
             ax.fill_between(times, *_extremes(rail, starts), color=line.get_color(), alpha=0.2, lw=0, label=label)
     ax.margins(x=0)
-    return _finish(ax, f"Time ({unit})", "Level (full scale)", legend=len(rails) > 1 or len(trials) > 1)
+    return finish(ax, f"Time ({unit})", "Level (full scale)", legend=len(rails) > 1 or len(trials) > 1)
 
 
 def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> Axes:
@@ -78,12 +76,12 @@ def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> 
     if len(seen) > _COLUMNS:
         seen = np.array([part[levels[part].argmax()] for part in np.array_split(seen, _COLUMNS)])
     reach = 1.1 * np.abs(spectrum.frequencies[seen]).max(initial=0) or np.abs(spectrum.frequencies).max() or 1.0
-    scale, unit = _unit(reach / 3, _FREQUENCIES)
-    ax = _axes(ax)
+    scale, unit = unit_for(reach / 3, FREQUENCIES)
+    ax = axes_or_new(ax)
     plot_lines(ax, spectrum.frequencies[seen] / scale, levels[seen])
     ax.set_xlim(-reach / scale * (1 if spectrum.frequencies[0] < 0 else 0.02), reach / scale)
     over = f",\nRMS of {len(trials)} trials" if len(trials) > 1 else ""
-    return _finish(ax, f"Frequency ({unit})", f"Peak level (full scale){over}")
+    return finish(ax, f"Frequency ({unit})", f"Peak level (full scale){over}")
 
 
 def plot_amplitudes(state: State, ax: Axes | None = None, ideal: State | ArrayLike | None = None) -> Axes:
@@ -103,8 +101,8 @@ def plot_amplitudes(state: State, ax: Axes | None = None, ideal: State | ArrayLi
     values = np.array(rows)
     sizes = np.abs(values).max(axis=0)
     kept = np.arange(size) if size <= 16 else _largest(np.where(sizes > _FAINT * sizes.max(), sizes, 0))
-    rails = _rails(values[:, kept])
-    ax, width = _axes(ax), 0.76 / len(rails)
+    rails = rails_of(values[:, kept])
+    ax, width = axes_or_new(ax), 0.76 / len(rails)
     for place, ((name, rail), colour) in enumerate(zip(rails.items(), (BLUE, ORANGE), strict=False)):
         x = np.arange(len(kept)) + width * (place - (len(rails) - 1) / 2)
         ax.bar(x, rail[0], width, color=colour, label=name if len(rails) > 1 else "measured")
@@ -112,10 +110,10 @@ def plot_amplitudes(state: State, ax: Axes | None = None, ideal: State | ArrayLi
             ax.hlines(rail[1], x - width / 2, x + width / 2, "black", label="" if place else "ideal", zorder=3)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.use_sticky_edges = False  # Or a mark at 0 would lie under the frame.
-    _name_bars(ax, [f"{index:0{state.qubits}b}" for index in kept])
+    name_bars(ax, [f"{index:0{state.qubits}b}" for index in kept])
     part = f"; the {len(kept)} largest of {size}" if len(kept) < size else ""
     legend = len(rails) > 1 or ideal is not None
-    return _finish(ax, f"Basis state (qubit 0 last{part})", "Amplitude (normalised)", legend=legend)
+    return finish(ax, f"Basis state (qubit 0 last{part})", "Amplitude (normalised)", legend=legend)
 
 
 def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> Axes:
@@ -126,14 +124,17 @@ def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> A
     keys = sorted(counts, key=str)
     shots = np.array([counts[key] for key in keys], dtype=float)
     kept = np.arange(len(keys)) if len(keys) <= _MOST_BARS else _largest(shots)
-    ax = _axes(ax)
-    ax.bar(range(len(kept)), shots[kept], 0.76, color=BLUE)
+    ax = axes_or_new(ax)
+    bars = ax.bar(range(len(kept)), shots[kept], 0.76, color=BLUE)
+    faint = shots[kept] < 0.03 * shots.max(initial=0)  # A bar this low looks like none.
+    labels = [f"{count:g}" if is_faint else "" for count, is_faint in zip(shots[kept], faint, strict=True)]
+    ax.bar_label(bars, labels, fontsize=8, padding=1, rotation=90 * (len(kept) > 12))
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    _name_bars(ax, [str(keys[index]) for index in kept])
+    name_bars(ax, [str(keys[index]) for index in kept])
     if len(kept) == len(keys):
-        return _finish(ax, "Outcome", "Shots")
+        return finish(ax, "Outcome", "Shots")
     share = 100 * shots[kept].sum() / (shots.sum() or 1)
-    return _finish(ax, f"Outcome (top {len(kept)} of {len(keys)}: {share:.3g}% of the shots)", "Shots")
+    return finish(ax, f"Outcome (top {len(kept)} of {len(keys)}: {share:.3g}% of the shots)", "Shots")
 
 
 def plot_lines(ax: Axes, places: Array, heights: Array) -> None:
@@ -154,13 +155,6 @@ def _smooth(state: State) -> Signal:
     return Signal(Series.of_period(signal.samples).period(size), size / signal.duration)
 
 
-def _rails(values: Array) -> dict[str, Array]:
-    """The real part, and the imaginary one unless it is only rounding."""
-    if values.dtype.kind != "c" or np.abs(values.imag).max() <= 1e-6 * np.abs(values.real).max():
-        return {"real": values.real}
-    return {"real": values.real, "imaginary": values.imag}
-
-
 def _column_starts(count: int, keep: int) -> Array:
     return np.arange(count) if count <= keep else np.arange(_COLUMNS) * count // _COLUMNS
 
@@ -175,40 +169,3 @@ def _largest(sizes: Array) -> Array:
     """The places of the largest that are not 0, in their own order. Rounding does not break a tie."""
     places = np.flatnonzero(sizes)
     return np.sort(places[np.argsort(-sizes[places].round(9), kind="stable")[:_MOST_BARS]])
-
-
-def _unit(size: float, units: Sequence[tuple[float, str]]) -> tuple[float, str]:
-    return next((unit for unit in units if size >= unit[0]), units[-1])
-
-
-def _name_bars(ax: Axes, names: list[str]) -> None:
-    """Label the bars: upright where the names would touch, and without the middle of a very long one."""
-    half = _LONGEST_KEY // 2
-    names = [name if len(name) <= _LONGEST_KEY else f"{name[: half - 1]}…{name[-half:]}" for name in names]
-    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 1)  # In points.
-    longest = 1 + max(map(len, names), default=0)
-    fits = 6 * longest < room * (0.66 if len(names) == 2 else 1)  # Two bars stand close together.
-    size = 9.5 if fits else min(9.5, 0.95 * room, 150 / longest)
-    ax.set_xticks(range(len(names)), names, family="monospace", size=size, rotation=0 if fits else 90, parse_math=False)
-    spare = 1.0 if len(names) < 3 else 0.6
-    ax.set_xlim(-spare, len(names) - 1 + spare)
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        return pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")[1]
-    if not isinstance(ax, Axes):
-        raise InputError(f"ax must be matplotlib axes, got {shown(ax)}")
-    return ax
-
-
-def _finish(ax: Axes, x: str, y: str, *, legend: bool = False) -> Axes:
-    ax.set(xlabel=x, ylabel=y, axisbelow=True)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", alpha=0.25)
-    if legend:  # Above the axes, where it covers no data.
-        spacing = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1}
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small", **spacing)
-    return ax
