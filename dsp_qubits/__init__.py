@@ -34,8 +34,9 @@ if TYPE_CHECKING:
     from dsp_qubits.spice.export import export_spice
     from dsp_qubits.studies.budget import budget
     from dsp_qubits.studies.search import search
-    from dsp_qubits.studies.sweep import sweep
+    from dsp_qubits.studies.sweep import Sweep, sweep
     from dsp_qubits.studies.truncation import truncation
+    from dsp_qubits.studies.yields import board_yield
 
 seam.fill(
     {
@@ -61,6 +62,8 @@ _LATER = {
     **dict.fromkeys(("decode", "export_stages", "export_wire", "transmit"), "sound"),
     **{name: f"studies.{name}" for name in ("budget", "search", "sweep", "truncation")},
     **dict.fromkeys(("compare", "loopback", "play"), "bench"),
+    "Sweep": "studies.sweep",
+    "board_yield": "studies.yields",
     "response": "graph.response",
     "parse_qasm": "qasm.qasm",
     "export_spice": "spice.export",
@@ -79,10 +82,12 @@ __all__ = [
     "Result",
     "Signal",
     "State",
+    "Sweep",
     "Wire",
     "__version__",
     "address",
     "blocks",
+    "board_yield",
     "budget",
     "compare",
     "decode",

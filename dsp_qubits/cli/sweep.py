@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.cli.common import Answer, hardware_from, progress_bar, table
-from dsp_qubits.cli.studies import add_study
+from dsp_qubits.cli.common import Answer, progress_bar
+from dsp_qubits.cli.studies import add_study, study_from
 from dsp_qubits.hardware.file import parse_value, split_assignment
-from dsp_qubits.studies.summary import score_text as fidelity_text
 from dsp_qubits.studies.sweep import Sweep, sweep
-from dsp_qubits.studies.sweep_file import PLOT, TABLE
+from dsp_qubits.studies.sweep_file import PLOT, TABLE, claimed
 from dsp_qubits.studies.workers import dask_cluster
 
 
@@ -21,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--vary", action="append", required=True, metavar="KEY=V1,V2,...", help="a setting's values; twice for a grid"
     )
+    parser.add_argument("--target", type=float, metavar="F", help="also give the share of the boards that reach this")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes to run the points in (1)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run the points on the Dask cluster there")
@@ -28,26 +28,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    vary, hardware = _varied(args.vary), hardware_from(args)
-    options = {"trials": args.trials, "seed": args.seed, "workers": args.workers, "out": args.out}
+    options = {"vary": _varied(args.vary), "target": args.target, "workers": args.workers, "out": args.out}
+    study = study_from(args)
     cluster = nullcontext() if args.scheduler is None else dask_cluster(args.scheduler)
     with cluster as executor, progress_bar("sweep") as progress:
-        found = sweep(args.file, vary, hardware, **options, executor=executor, progress=progress)
-    rows = [
-        [
-            *("none" if row[key] is None else row[key] for key in vary),
-            fidelity_text(row["fidelity"], row["fidelity_error"]),
-        ]
-        for row in found.rows
-    ]
-    lines = [table([*vary, "fidelity"], rows), ""]
-    if any(row["fidelity_error"] != 0 for row in found.rows):
-        lines.append(f"{found.trials} trials at each point, with seed {found.seed}.")
-    if found.resumed:
-        lines.append(f"{found.resumed} of the points came from an earlier run.")
-    files = [] if args.out is None else [str(Path(args.out, TABLE)), str(_write_plot(found, Path(args.out, PLOT)))]
-    lines += [f"Wrote {file}" for file in files]
-    return Answer({**found.to_dict(), "files": files}, "\n".join(lines).rstrip())
+        found = sweep(**study, **options, executor=executor, progress=progress)
+    files = []
+    if args.out is not None:
+        with claimed(args.out) as folder:
+            files = [str(folder / TABLE), str(_write_plot(found, folder / PLOT))]
+    summary = found.summary()
+    notes = [*summary.notes, *(f"Wrote {file}" for file in files)]
+    return Answer({**found.to_dict(), "files": files}, str(summary._replace(notes=notes)))
 
 
 def _varied(assignments: list[str]) -> dict[str, list[Any]]:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.base.files import check_writable
 from dsp_qubits.base.tables import write_csv
-from dsp_qubits.cli.common import Answer, add_hardware, add_seed, hardware_from, progress_bar, table
+from dsp_qubits.cli.common import Answer, add_hardware, add_seed, hardware_from, progress_bar
 from dsp_qubits.studies.truncation import truncation
 
 _WINDOWS = (0.125, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999, 1.0)
@@ -34,5 +34,4 @@ def execute(args: Namespace) -> Answer:
         result = truncation(args.qubits, windows, hardware=hardware, **options, progress=progress)
     header, rows = list(result.rows[0]), [list(row.values()) for row in result.rows]
     files = [] if args.out is None else [str(write_csv(args.out, header, rows))]
-    text = table(["tau (s)" if key == "tau" else key for key in header], rows)
-    return Answer({**result.to_dict(), "files": files}, "\n".join([text, *(f"Wrote {file}" for file in files)]))
+    return Answer({**result.to_dict(), "files": files}, "\n".join([str(result), *(f"Wrote {file}" for file in files)]))

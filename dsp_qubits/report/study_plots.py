@@ -1,4 +1,4 @@
-"""Plots of sweeps and budgets. They show infidelity on a logarithmic axis, where 0.999 and 0.9999 lie apart."""
+"""Plots of studies. They show infidelity on a logarithmic axis, where 0.999 and 0.9999 lie apart."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
-from dsp_qubits.report.figures import BLUE, GREY
+from dsp_qubits.base.errors import choice
+from dsp_qubits.report.figures import BLUE, GREY, ORANGE
+from dsp_qubits.studies.axis import unit_of
 from dsp_qubits.studies.budget import Budget
+from dsp_qubits.studies.search import Search
+from dsp_qubits.studies.summary import value_text
 from dsp_qubits.studies.sweep import Sweep
+from dsp_qubits.studies.truncation import Truncation
+from dsp_qubits.studies.yields import Yield
 
 FLOOR = 1e-15
 """An infidelity below this is rounding error."""
@@ -17,24 +24,101 @@ FLOOR = 1e-15
 _MOST_LABELS = 10
 
 
-def plot_sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
-    """Infidelity against the first setting, with a line for each value of the second."""
+def plot_sweep(sweep: Sweep, ax: Axes | None = None, figure: str | None = None) -> Axes:
+    """A figure against the first key, with a line for each value of the second."""
+    figure = sweep.figures[-1] if figure is None else choice("figure", figure, sweep.figures)
     ax = ax or _new_axes(4)
-    first, *second = sweep.keys
-    place = _place_values(ax, first, [row[first] for row in sweep.rows])
-    lines: dict[str, list[dict[str, Any]]] = {}
-    for row in sweep.rows:
-        lines.setdefault(str(row[second[0]]) if second else "", []).append(row)
-    colours = colormaps["viridis"](np.linspace(0, 0.85, len(lines))) if second else [BLUE]
-    every = -(-len(lines) // _MOST_LABELS)
-    for number, ((value, rows), colour) in enumerate(zip(lines.items(), colours, strict=True)):
-        points = sorted((place[str(row[first])], 1 - row["fidelity"], row["fidelity_error"] or 0) for row in rows)
-        label = None if number % every else value.removesuffix(".0")
-        draw_infidelity(ax, *zip(*points, strict=True), color=colour, label=label)
-    ax.set_xlabel(first)
-    if second:
-        ax.legend(title=second[0], fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    _draw_rows(ax, sweep.keys, sweep.rows, figure, sweep.metric if figure == "score" else f"yield at {sweep.target}")
     return ax
+
+
+def plot_search(search: Search, ax: Axes | None = None) -> Axes:
+    """The values that were run, the target, and the value that was found with its error."""
+    ax = ax or _new_axes(4)
+    figure = next(name for name in ("yield", "score", "fidelity") if name in search.rows[0])
+    name = search.metric if figure == "score" else f"yield at {search.target}"
+    _draw_rows(ax, [search.key], search.rows, figure, name)
+    if search.target is not None:
+        level = {"yield": search.min_yield or 0, "score": search.target, "fidelity": max(1 - search.target, FLOOR)}
+        ax.axhline(level[figure], color=GREY, linestyle="--", label="target")
+    ax.axvline(search.value, color=ORANGE, label=f"{search.bound} {search.value:.4g} {search.unit}")
+    if search.value_error:
+        low, high = ax.get_xlim()
+        band = max(search.value - search.value_error, low), min(search.value + search.value_error, high)
+        ax.axvspan(*band, color=ORANGE, alpha=0.2, linewidth=0)
+        ax.set_xlim(low, high)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_yield(found: Yield, ax: Axes | None = None) -> Axes:
+    """The share of the boards that each target would let pass."""
+    ax = ax or _new_axes(4)
+    scores, target = np.sort(found.scores)[::-1], found.target
+    if found.metric == "fidelity":
+        scores, target = np.maximum(1 - scores, FLOOR), max(1 - target, FLOOR)
+        ax.set_xscale("log")
+    shares = np.arange(len(scores) + 1) / len(scores)
+    ax.step([scores[0], *scores], shares, where="post", color=BLUE)
+    ax.axvline(target, color=GREY, linestyle="--")
+    ax.errorbar(target, found.share, found.share_error, color=ORANGE, marker="o", capsize=2)
+    asked = "most infidelity" if found.metric == "fidelity" else f"least {found.metric}"
+    ax.set(xlabel=f"{asked} allowed (dashed: the target)", ylabel="yield", ylim=(-0.03, 1.03))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_truncation(found: Truncation, ax: Axes | None = None, figure: str = "delta") -> Axes:
+    """Against the window; or, where that is fixed, against what does vary."""
+    choice("figure", figure, ("delta", "r"))
+    ax = ax or _new_axes(4)
+    keys = [key for key in ("window", "qubits") if len({row[key] for row in found.rows}) > 1]
+    if len({(row["window"], row["qubits"]) for row in found.rows}) < len(found.rows):
+        keys.append("oversample")
+    _draw_rows(ax, keys or ["window"], found.rows, figure, figure)
+    return ax
+
+
+def _draw_rows(ax: Axes, keys: Sequence[str], rows: Sequence[dict[str, Any]], figure: str, name: str) -> None:
+    """The fidelity is drawn as infidelity, and any other figure as it is, under `name`."""
+    first, *others = keys
+    place = _place_values(ax, first, [row[first] for row in rows])
+    lines: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        if row[figure] is not None:
+            lines.setdefault(", ".join(value_text(row[key]) for key in others), []).append(row)
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(lines))) if others else [BLUE] * len(lines)
+    every = -(-len(lines) // _MOST_LABELS)
+    for number, ((label, line), colour) in enumerate(zip(lines.items(), colours, strict=True)):
+        points = sorted((place[str(row[first])], row[figure], row.get(f"{figure}_error") or 0) for row in line)
+        x, y, errors = zip(*points, strict=True)
+        style: dict[str, Any] = {"color": colour, "label": None if number % every else _literal(label)}
+        if figure == "fidelity":
+            draw_infidelity(ax, x, [1 - fidelity for fidelity in y], errors, **style)
+        else:
+            ax.errorbar(x, y, errors, marker="o", markersize=4, capsize=2, **style)
+    if figure != "fidelity":
+        values = [row[figure] for line in lines.values() for row in line]
+        if figure == "yield":
+            ax.yaxis.set_major_formatter(PercentFormatter(1))
+        elif values and 10 * FLOOR * max(values) < min(values) < max(values) / 300:
+            ax.set_yscale("log")
+        ax.set_ylabel(_literal(name))
+        ax.grid(alpha=0.3)
+    ax.set_xlabel(_with_unit(first))
+    if others and lines:
+        title = ", ".join(map(_with_unit, others))
+        ax.legend(title=title, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _with_unit(key: str) -> str:
+    return _literal(f"{key} ({unit_of(key)})" if unit_of(key) else key)
+
+
+def _literal(words: str) -> str:
+    """Matplotlib would take what stands between two dollar signs for a formula."""
+    return words.replace("$", r"\$")
 
 
 def draw_infidelity(
@@ -71,7 +155,7 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
         else:
             ax.set_xscale("symlog", linthresh=min(abs(number) for number in numbers if number))
         return distinct
-    ax.set_xticks(range(len(distinct)), list(distinct))
+    ax.set_xticks(range(len(distinct)), [_literal(value_text(value)) for value in distinct.values()])
     return {text: place for place, text in enumerate(distinct)}
 
 

@@ -1,135 +1,193 @@
-"""The value of one setting at which a circuit just reaches a fidelity."""
+"""The value of one setting at which a circuit just reaches a target, or does best."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from dsp_qubits.base.errors import InputError, number, unknown
+from dsp_qubits.base import seam
+from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.graph.randomness import settle_seed
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.scoring import Score
-from dsp_qubits.studies.points import check_point, score, settle_trials
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.studies.axis import Axis
+from dsp_qubits.studies.curve import Curve, place_of_crossing, place_of_peak
+from dsp_qubits.studies.scores import ROUNDING, Measured, figures
+from dsp_qubits.studies.study import DEFAULT_TRIALS, Metric, Splices, Study, Subject
+from dsp_qubits.studies.summary import Findings, Summary, score_text, value_text
+from dsp_qubits.studies.yields import YIELD_TRIALS
 
-_HALVINGS = 18  # Leaves 4e-6 of the range: 0.001 dB of the default for snr_db, or 0.01% of twelve decades.
-_WHOLE = ("bits", "oversample")
-_LINEAR = ("snr_db", "window", "readout_window", "bits")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-_BOUNDS: dict[str, tuple[float, float]] = {
-    "snr_db": (-20, 160),
-    "bits": (2, 24),
-    "window": (0.5, 1),
-    "readout_window": (0.5, 1),
-    "q": (1, 1e6),
-    "oscillator.phase_noise": (1e-12, 1e3),
-    "mixer.saturation": (0.01, 100),
-    "mixer.bandwidth": (10, 1e12),
-    "integrator.leak": (1e-6, 1e4),
-    "integrator.jitter": (1e-15, 1e-3),
-    "converter.jitter": (1e-15, 1e-3),
-    "converter.highpass": (1e-6, 1e4),
-}
-_FAULT_BOUNDS = (1e-12, 0.5)
-"""Of every other source of error. Like those above, they count volts in units of full scale."""
+_USUAL_RUNS = 24
 
 
 @dataclass(frozen=True)
-class Search:
-    """The last `value` of `key` that reaches `target`, and the fidelity there."""
+class Search(Findings):
+    """The last `value` of `key` that reaches `target`, or its best value, and the figures there."""
 
     key: str
     value: float
     bound: str
-    """`at least` if the values above `value` reach the target, and `at most` if those below do."""
-    target: float
-    fidelity: float
+    """`at least` if the values above `value` reach the target, `at most` if those below do, or `best`."""
+    target: float | None
+    fidelity: float | None
     fidelity_error: float | None
     trials: int
     seed: int
+    value_error: float | None = None
+    """How far `value` would move with other trials, as a standard error."""
+    score: float | None = None
+    score_error: float | None = None
+    metric: str = "fidelity"
+    """The name of what was searched by."""
+    min_yield: float | None = None
+    unit: str = ""
+    rows: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """Each value that was run, with its figures as in a sweep."""
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits search --json` prints."""
         return asdict(self)
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The values that were run, and the one that was found."""
+        return seam.study_plots.plot_search(self, ax)
+
+    def summary(self) -> Summary:
+        value = value_text(self.value, self.unit)
+        if self.value_error:
+            digits = max(math.floor(math.log10(abs(self.value) or 1)) - math.floor(math.log10(self.value_error)), 0)
+            value = f"{self.value:.{min(digits + 2, 15)}g} +- {self.value_error:.2g} {self.unit}".rstrip()
+        boards = "" if self.min_yield is None else f" on {100 * self.min_yield:g}% of the boards"
+        if self.target is None:
+            heading = f"The {self.metric}{boards} is best where {self.key} is {value}."
+        else:
+            heading = f"For a {self.metric} of {self.target}{boards}, {self.key} must be {self.bound} {value}."
+        there = next(row for row in self.rows if row[self.key] == self.value)
+        names = {"score": self.metric, "fidelity": "fidelity", "yield": "yield"}
+        known = {key: name for key, name in names.items() if key in there}
+        told = [f"the {name} is {score_text(there[key], there[f'{key}_error'])}" for key, name in known.items()]
+        draws = f" ({self.trials} trials, seed {self.seed})" * any(there[f"{key}_error"] != 0 for key in known)
+        return Summary(heading, notes=[f"There {', and '.join(told)}{draws}.", *self.notes])
+
 
 def search(
-    circuit: CircuitSource,
+    circuit: Subject,
     key: str,
-    target: float,
+    target: float | None = None,
     hardware: Hardware | PathLike | None = None,
     *,
     low: float | None = None,
     high: float | None = None,
+    min_yield: float | None = None,
+    metric: Metric | None = None,
     trials: int | None = None,
     seed: int | None = None,
+    shots: int = 1024,
+    splice: Splices | None = None,
+    engine: str = "auto",
     progress: Progress = silent,
 ) -> Search:
-    """Bisect between `low` and `high` for the value of a setting that just gives a mean fidelity of `target`.
+    """Find the value of a setting that just gives a mean fidelity of `target`; or, without a target, its best value.
 
-    One end must reach the target and the other miss it; each source of error has wide default bounds. Every value
-    gets the same `trials` (32), so the curve is smooth. Where it crosses the target several times, one is found.
+    With `min_yield`, that share of the boards must reach the target, and not their mean. `circuit` may be a function
+    and `key` one of its parameters, and a `metric` takes the place of the fidelity, all as in `sweep`.
+
+    Each source of error has a wide default range, which stops short of values that cannot be run. Every value gets
+    the same `trials` (32, and more for a yield), so the curve is smooth. Of several crossings, one is found.
 
     >>> from dsp_qubits import Circuit
     >>> found = search(Circuit(2).h(0).cx(0, 1), "snr_db", 0.99, trials=1000, seed=1)
-    >>> found.bound, round(found.value)
-    ('at least', 22)
+    >>> found.bound, round(found.value), round(found.value_error, 1)
+    ('at least', 22, 0.1)
     """
-    circuit, base = load_circuit(circuit), Hardware.load(hardware)
-    target, count, settled = number("target", target, above=0, most=1), settle_trials(trials), settle_seed(seed)
-    low, high = _bounds(base, key, low, high)
-    for end in (low, high):
-        check_point(circuit, base.replace({key: end}))
-    scores: dict[float, Score] = {}
+    fewest = 1
+    if min_yield is not None:
+        if (min_yield := number("min_yield", min_yield, above=0, most=1)) == 1:
+            raise InputError("min_yield must be below 1, since no number of trials can show that every board passes")
+        fewest = math.ceil(1 / min(min_yield, 1 - min_yield) - 1e-9)
+    usual = DEFAULT_TRIALS if min_yield is None else max(YIELD_TRIALS, 10 * fewest)
+    options: dict[str, Any] = {"shots": shots, "splice": splice, "engine": engine, "usual_trials": usual}
+    study = Study.of(circuit, hardware, metric=metric, trials=trials, seed=seed, **options)
+    if study.trials < fewest:
+        raise InputError(f"a yield of {min_yield:g} needs at least {fewest} trials, and better ten times that")
+    target = None if target is None else study.checked_target(target)
+    axis = Axis.of(study, key, low, high)
 
-    def reaches(value: float) -> bool:
-        scores[value] = score(circuit, base.replace({key: value}), count, settled)
-        progress(len(scores), _HALVINGS + 2)
-        return scores[value].fidelity >= target
+    def measure(value: float) -> Measured:
+        measured = study.measure(study.point({key: value}))
+        progress(len(curve.heights) + 1, max(len(curve.heights) + 2, _USUAL_RUNS))
+        return measured
 
-    if (rises := reaches(high)) == reaches(low):
-        ends = " and ".join(f"{scores[end].fidelity:.9g} at {end:g}" for end in (low, high))
-        verdict, advice = ("both ends", "") if rises else ("neither end", ", or see in the budget what else limits it")
+    curve = Curve(axis, measure, min_yield, study.seed)
+    given = [end for end, asked in ((axis.low, low), (axis.high, high)) if asked is not None]
+    for end in given:
+        study.point({key: end})
+    for end in given:
+        curve.run(end)
+    if target is None:
+        value, bound, error, notes = _best(curve, everywhere=len(given) == 2)
+    else:
+        value, bound, error, notes = _limit(curve, target, study, min_yield)
+    progress(*[max(len(curve.heights) + 1, _USUAL_RUNS)] * 2)
+
+    aim = None if min_yield is None else target
+    rows = {each: {key: each, **figures(curve.measured[each], aim)} for each in sorted(curve.measured)}
+    there = rows[value].get
+    return Search(
+        *(key, value, bound, target, there("fidelity"), there("fidelity_error"), study.trials, study.seed, error),
+        score=there("score"),
+        score_error=there("score_error"),
+        metric=study.name_of(curve.measured[value]),
+        min_yield=min_yield,
+        unit=axis.unit,
+        rows=list(rows.values()),
+        notes=notes,
+    )
+
+
+def _limit(
+    curve: Curve, target: float, study: Study, min_yield: float | None
+) -> tuple[float, str, float | None, list[str]]:
+    axis, heights = curve.axis, curve.heights
+    if (found := curve.crossing(target)) is None:
+        ends, best = (min(heights), max(heights)), max(heights, key=heights.__getitem__)
+        name = study.name_of(curve.measured[best]) + (f" that {100 * min_yield:g}% reach" if min_yield else "")
+        verdict = "both ends" if heights[best] >= target else "neither end"
+        told = " and ".join(f"{heights[end]:.9g} at {end:g}" for end in ends)
+        advice = "change low and high" + ", or see in the budget what else limits it" * (heights[best] < target)
+        if target > heights[best] > max(heights[end] for end in ends) + ROUNDING:
+            told += f", and {heights[best]:.9g} at {best:g}, whose peak a search without a target finds"
         raise InputError(
-            f"the target {target:.9g} is reached at {verdict} of the range of {key}: the fidelity is {ends}; "
-            f"change low and high{advice}"
+            f"the target {target:.9g} is reached at {verdict} of the range of {axis.key}: the {name} is {told}; "
+            + ". ".join([advice, *_refusal(curve, *ends)])
         )
-    good, bad = (high, low) if rises else (low, high)
-    for _ in range(_HALVINGS):
-        if (middle := _between(key, good, bad)) in (good, bad):
-            break
-        good, bad = (middle, bad) if reaches(middle) else (good, middle)
-    return Search(key, good, "at least" if rises else "at most", target, *scores[good], count, settled)
+    good, bad = found
+    # A whole number is the first beyond the crossing, and so on average half a step from it.
+    shift = (axis.place(good) - axis.place(bad)) / 2 if axis.scale == "whole" else 0
+    error = curve.error(good, partial(place_of_crossing, target, axis.place(good), shift))
+    beyond = [value for value in heights if (value - good) * (good - bad) > 0 and heights[value] < target]
+    again = [min(beyond, key=lambda value: abs(value - good))] if beyond else []
+    notes = [f"The target is missed again where {axis.key} is {value_text(x, axis.unit)}." for x in again]
+    return good, "at least" if good > bad else "at most", error, notes
 
 
-def _bounds(hardware: Hardware, key: str, low: float | None, high: float | None) -> tuple[float, float]:
-    if key not in FIELDS:
-        raise unknown("setting", key, FIELDS)
-    field = FIELDS[key]
-    if isinstance(field.default, str | bool) or key == "frequencies":
-        raise InputError(f"{key} is not a number, so it cannot be searched; sweep it")
-    if key == "q" and hardware.projector != "resonator":
-        raise InputError("q has no effect unless projector is resonator")
-    if low is None or high is None:
-        if key not in _BOUNDS and not field.metadata["fault"]:
-            raise InputError(f"{key} has no default range; give low and high")
-        unit = hardware.full_scale if "volts" in field.metadata["meaning"] else 1
-        least, most = (end * unit for end in _BOUNDS.get(key, _FAULT_BOUNDS))
-        low, high = least if low is None else low, most if high is None else high
-    if number("low", low) >= number("high", high):
-        raise InputError(f"low must be below high, got {low:g} and {high:g}")
-    if key in _WHOLE and low % 1 == high % 1 == 0:
-        return int(low), int(high)
-    return float(low), float(high)
+def _best(curve: Curve, *, everywhere: bool) -> tuple[float, str, float | None, list[str]]:
+    value, heights = curve.peak(everywhere=everywhere), curve.heights
+    if heights[value] - min(heights.values()) <= ROUNDING:
+        raise InputError(f"{curve.axis.key} changes nothing from {min(heights):g} to {max(heights):g}, so none is best")
+    for end in (min(heights), max(heights)):
+        if heights[end] >= heights[value] - ROUNDING:
+            notes = ["That is an end of the range, and a value beyond it may be better."]
+            return end, "best", None, notes + [f"{text}." for text in _refusal(curve, end)]
+    return value, "best", curve.error(value, place_of_peak), []
 
 
-def _between(key: str, one: float, other: float) -> float:
-    """Halfway, on a logarithmic scale for a setting that spans decades."""
-    if key in _WHOLE:
-        return (one + other) // 2
-    if key in _LINEAR or min(one, other) < 0:
-        return (one + other) / 2
-    if min(one, other) == 0:  # No logarithm reaches 0, so come down from the other end in long steps.
-        return max(one, other) / 1000
-    return math.sqrt(one * other)
+def _refusal(curve: Curve, *ends: float) -> list[str]:
+    """Why the range stopped short, if it did."""
+    places = [curve.axis.place(end) for end in ends]
+    nearest = sorted(curve.refused, key=lambda value: min(abs(curve.axis.place(value) - place) for place in places))
+    return [f"The range stops short {curve.refused[value]}" for value in nearest[:1]]

@@ -44,12 +44,14 @@ class Findings(ABC):
         return seam.study_html.study_html(self)
 
 
-def score_text(score: float, error: float | None) -> str:
+def score_text(score: float | None, error: float | None) -> str:
     """With its error, and with enough digits to show three of what it lacks from 1.
 
     >>> score_text(0.9, None), score_text(0.99999876543, 2e-8), score_text(3.2e-7, 1.25e-8)
     ('0.9000', '0.99999877 +- 0.00000002', '3.2e-07 +- 1.2e-08')
     """
+    if score is None:
+        return "-"
     if not 0.01 <= score <= 1 + 1e-9:
         return f"{score:.5g}" + (f" +- {error:.2g}" if error else "")
     digits = min(max(2 - math.floor(math.log10(max(1 - score, 1e-15))), 4), 12)

@@ -1,8 +1,8 @@
-"""Fidelity against one or two settings."""
+"""Fidelity, or any score, against one or two settings or parameters."""
 
 import math
-import pickle
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass
@@ -14,18 +14,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsp_qubits.base import seam
-from dsp_qubits.base.errors import InputError, integer, shown, unknown
+from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.base.tables import write_csv
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.scoring import Score
-from dsp_qubits.studies.points import check_point, score, settle_trials
-from dsp_qubits.studies.sweep_file import TABLE, fingerprint, journal, plain, point_name
-from dsp_qubits.studies.workers import as_executor, local_processes, run_all
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.studies import sweep_file
+from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
+from dsp_qubits.studies.outcomes import Outcomes
+from dsp_qubits.studies.scores import figures
+from dsp_qubits.studies.study import Metric, Point, Splices, Study, Subject, at_point
+from dsp_qubits.studies.summary import Findings, Summary, score_text, value_text
+from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, Figures, Journal, Record, point_name
+from dsp_qubits.studies.workers import as_executor, check_portable, run_all, run_in_processes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,16 +38,48 @@ MAX_WORKERS = 1024
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Findings):
     """A row for each point, with the last key changing fastest."""
 
     keys: list[str]
     rows: list[dict[str, Any]]
-    """The value of each key, the mean `fidelity`, and its standard error `fidelity_error`."""
+    """The value of each key; then the mean `fidelity`, the mean `score` and the `yield`, where there is one of each,
+    with its standard error as `fidelity_error`, `score_error` or `yield_error`."""
     trials: int
     seed: int
     resumed: int
     """How many points were read from an earlier run."""
+    metric: str = "score"
+    """What the score is called."""
+    target: float | None = None
+    """What a board must reach to count towards the yield."""
+
+    @classmethod
+    def read(cls, source: PathLike) -> "Sweep":
+        """All the points that are stored in a sweep's folder or its sweep.jsonl, without running any."""
+        path = Path(source, POINTS) if Path(source).is_dir() else Path(source)
+        stored = sweep_file.read(path)
+        if not stored.records:
+            raise InputError(f"{path} holds no points of a sweep" if path.exists() else f"{path} does not exist")
+        if outdated := stored.outdated():
+            warnings.warn(
+                f"{path} was made by another revision of the engines; today's may give other results for "
+                f"{len(outdated)} of its {len(stored.records)} points",
+                stacklevel=2,
+            )
+        header, rows = stored.header, _rows(stored.records.values())
+        rows.sort(
+            key=lambda row: [
+                (0, x) if isinstance(x := row[key], int | float) else (1, str(x)) for key in header["keys"]
+            ]
+        )
+        about = header.get("score", "score"), header.get("target")
+        return cls(header["keys"], rows, header["trials"], header["seed"], len(rows), *about)
+
+    @property
+    def figures(self) -> list[str]:
+        """Those of `fidelity`, `score` and `yield` that the rows have."""
+        return [name for name in FIGURES if name in self.rows[0]]
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits sweep --json` prints."""
@@ -54,86 +89,125 @@ class Sweep:
         """Write the rows as CSV."""
         return write_csv(path, list(self.rows[0]), (row.values() for row in self.rows))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        return seam.study_plots.plot_sweep(self, ax)
+    def plot(self, ax: "Axes | None" = None, figure: str | None = None) -> "Axes":
+        """Against the first key, with a line for each value of the second. `figure` is by default the last one."""
+        return seam.study_plots.plot_sweep(self, ax, figure)
+
+    def summary(self) -> Summary:
+        names = self.figures
+        rows = [
+            [*(value_text(row[key]) for key in self.keys), *(score_text(row[x], row[f"{x}_error"]) for x in names)]
+            for row in self.rows
+        ]
+        notes = []
+        if self.target is not None:
+            notes.append(f"The yield is the share of the boards that reach {self.target:g}.")
+        if any(row[f"{name}_error"] != 0 for row in self.rows for name in names):
+            notes.append(f"{self.trials} trials at each point, with seed {self.seed}.")
+        if self.resumed:
+            notes.append(f"{self.resumed} of the points came from an earlier run.")
+        return Summary("", [*self.keys, *(self.metric if name == "score" else name for name in names)], rows, notes)
 
 
 def sweep(
-    circuit: CircuitSource,
+    circuit: Subject,
     vary: Mapping[str, Iterable[Any]],
     hardware: Hardware | PathLike | None = None,
     *,
+    metric: Metric | None = None,
+    target: float | None = None,
     trials: int | None = None,
     seed: int | None = None,
+    shots: int = 1024,
+    splice: Splices | None = None,
+    engine: str = "auto",
     workers: int = 1,
     executor: Executor | None = None,
     out: PathLike | None = None,
     batch: int | None = None,
     progress: Progress = silent,
 ) -> Sweep:
-    """Run a circuit `trials` times (32) at each value of one setting, or at each pair of values of two.
+    """Run a circuit `trials` times (32) at each value of one key, or at each pair of values of two.
+
+    In place of a circuit, give a function. The keys of `vary` that are its parameters go to it, and the rest to the
+    hardware. It also gets any of `hardware`, `trials`, `seed`, `splice` and `engine` that it names. It returns a
+    circuit; or it does its own running, and returns scores or what `run` or `shor` gave.
+
+    `metric(result)` gives a score, or one for each trial; an outcome such as "0101" stands for its chance. With a
+    `target`, each row also has the yield: the share of the trials whose score, or else fidelity, reaches that.
 
     The points run in `workers` local processes, or on `executor`, which may also be a Dask client. All have the same
     seed, so each is what `run` gives there, wherever it runs. The folder `out` gets each point as it finishes, and
     sweep.csv at the end; the same call then runs only the points that are missing.
 
-    >>> found = sweep(Circuit(2).h(0).cx(0, 1), {"snr_db": [10, 20, 30]}, seed=1)
+    >>> from dsp_qubits import ghz
+    >>> found = sweep(ghz, {"qubits": [2, 8], "snr_db": [10, 30]}, seed=1)
     >>> [round(row["fidelity"], 1) for row in found.rows]
-    [0.9, 1.0, 1.0]
+    [0.9, 1.0, 0.6, 1.0]
     """
-    circuit, hardware, axes = load_circuit(circuit), Hardware.load(hardware), _axes(vary)
-    trials, workers = settle_trials(trials), integer("workers", workers, least=1, most=MAX_WORKERS)
-    seed = None if seed is None else integer("seed", seed)
-    batch = None if batch is None else integer("batch", batch, least=1)
+    stored_seed = None if out is None else sweep_file.read(Path(out, POINTS)).header.get("seed")
+    options: dict[str, Any] = {"splice": splice, "engine": engine, "shots": shots, "batch": batch}
+    study = Study.of(circuit, hardware, metric=metric, trials=trials, seed=seed, usual_seed=stored_seed, **options)
+    axes, target = _axes(study, vary), None if target is None else study.checked_target(target)
+    workers = integer("workers", workers, least=1, most=MAX_WORKERS)
     if executor is not None and workers > 1:
         raise InputError("workers and executor cannot both be given: an executor has its own workers")
     executor = None if executor is None else as_executor(executor)
+    # Before the function is first called, as that may change what it refers to.
+    whole_function = digest(study.subject) if out is not None and callable(study.subject) else None
 
-    grid = [_point(circuit, hardware, dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
+    grid = [study.point(dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
+    settings = [{key: plain(value) for key, value in point.values.items()} for point in grid]
+    points = {point_name(each): (each, point) for each, point in zip(settings, grid, strict=True)}
     if workers > 1:
-        for _, point in grid:
-            _check_portable(point.taper)
-    identity = {
-        "circuit": fingerprint(compile_circuit(circuit)),
-        "hardware": {key: plain(value) for key, value in hardware.changes.items() if key not in axes},
-        "keys": sorted(axes),
-        "trials": trials,
-    }
-    with journal(out, identity, seed) as kept:
-        points = {point_name(settings): point for settings, point in grid}
-        tasks: dict[str, Callable[[], Score]] = {
-            name: partial(score, circuit, point, trials, kept.seed, batch)
-            for name, point in points.items()
-            if name not in kept.scores
+        check_portable(study, axes)
+    identity, circuits = ({}, {}) if out is None else _identity(study, points, target, whole_function)
+    with nullcontext(Journal({})) if out is None else sweep_file.journal(out, identity, circuits) as kept:
+        tasks = {
+            name: partial(_figures, study, point, target)
+            for name, (_, point) in points.items()
+            if name not in kept.records
         }
         done = resumed = len(points) - len(tasks)
 
-        def finished(name: str, result: Score) -> None:
+        def finished(name: str, result: Figures) -> None:
             nonlocal done
-            kept.add(name, result)
+            kept.add(Record(points[name][0], result, circuits.get(name)))
             progress(done := done + 1, len(points))
 
-        workers = min(workers, len(tasks))
-        with local_processes(workers) if workers > 1 else nullcontext(executor) as pool:
-            run_all(pool, tasks, finished)
-
-    scored = ((settings, kept.scores[point_name(settings)]) for settings, _ in grid)
-    rows = [{**settings, "fidelity": mean, "fidelity_error": error} for settings, (mean, error) in scored]
-    found = Sweep(list(axes), rows, trials, kept.seed, resumed)
-    if out is not None:
-        found.write(Path(out, TABLE))
+        if min(workers, len(tasks)) > 1:
+            run_in_processes(min(workers, len(tasks)), tasks, finished)
+        else:
+            run_all(executor, tasks, finished)
+        rows = _rows(kept.records[point_name(each)]._replace(settings=each) for each in settings)
+        found = Sweep(list(axes), rows, study.trials, study.seed, resumed, study.metric_name, target)
+        if out is not None:
+            found.write(Path(out, TABLE))
     return found
 
 
-def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def _figures(study: Study, point: Point, target: float | None) -> Figures:
+    measured = study.measure(point)
+    with at_point(point.values):
+        return figures(measured, target)
+
+
+def _rows(records: Iterable[Record]) -> list[dict[str, Any]]:
+    """All with the same columns, even where some points have no fidelity."""
+    records = list(records)
+    names = [name + end for name in FIGURES if any(name in each.figures for each in records) for end in ("", "_error")]
+    return [each.settings | dict.fromkeys(names) | each.figures for each in records]
+
+
+def _axes(study: Study, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping):
         raise InputError(f"vary must map settings to values, as in {{'snr_db': [20, 30]}}; got {shown(vary)}")
     if len(vary) not in (1, 2):
         raise InputError(f"a sweep varies one or two settings, got {len(vary)}")
     axes = {}
     for key, values in vary.items():
-        if key not in FIELDS:
-            raise unknown("setting", key, FIELDS)
+        if study.is_argument(key) and key.removesuffix("_error") in FIGURES:
+            raise InputError(f"{key} is the name of a column of the rows; give the function's parameter another")
         values = values.tolist() if isinstance(values, np.ndarray) else values
         axes[key] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
         if not axes[key]:
@@ -143,23 +217,36 @@ def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return axes
 
 
-def _point(circuit: Circuit, hardware: Hardware, settings: dict[str, Any]) -> tuple[dict[str, Any], Hardware]:
-    """The settings in their plain form, and the hardware that has them."""
-    try:
-        point = hardware.replace(settings)
-        check_point(circuit, point)
-    except InputError as error:
-        where = ", ".join(f"{key}={shown(value)}" for key, value in settings.items())
-        raise InputError(f"at {where}: {error}") from None
-    return {key: plain(point[key]) for key in settings}, point
+def _identity(
+    study: Study, points: Mapping[str, tuple[Any, Point]], target: float | None, whole_function: str | None
+) -> tuple[dict[str, Any], dict[str, str | None]]:
+    """All that the figures depend on: what the points share, and the circuit that a function made for each."""
+    first = next(iter(points.values()))[1]
+    has_shots = callable(study.metric) or isinstance(study.metric, Outcomes)
+    prints: dict[int, str] = {}
 
+    def printed(circuit: Circuit | None) -> str | None:
+        if circuit is not None and id(circuit) not in prints:
+            prints[id(circuit)] = fingerprint(compile_circuit(circuit), with_readout=has_shots)
+        return prints.get(id(circuit))
 
-def _check_portable(taper: Any) -> None:
-    """Workers get a function by the name of its module, and do not run the caller's script."""
-    try:
-        pickle.dumps(taper)
-        is_portable = getattr(getattr(taper, "func", taper), "__module__", None) != "__main__"
-    except (pickle.PicklingError, AttributeError, TypeError):
-        is_portable = False
-    if not is_portable:
-        raise InputError(f"with workers, taper must be a name or a function imported from a module, got {shown(taper)}")
+    if isinstance(study.subject, Circuit):
+        subject, circuits = {"circuit": printed(study.subject)}, {}
+    else:  # A function that only makes circuits is judged by them, whatever it refers to.
+        subject = {"function": whole_function if first.circuit is None else code_digest(study.subject)}
+        circuits = {name: printed(point.circuit) for name, (_, point) in points.items()}
+    varied = first.values.keys() - first.arguments.keys()
+    identity = {
+        **subject,
+        "metric": None if study.metric is None else digest(study.metric),
+        "score": study.metric_name,
+        "hardware": {key: plain(value) for key, value in study.hardware.changes.items() if key not in varied},
+        "splice": digest(study.options["splice"]) if "splice" in study.options else None,
+        "engine": study.options.get("engine"),
+        "keys": sorted(first.values),
+        "target": target,
+        "shots": study.shots if has_shots else None,
+        "trials": study.trials,
+        "seed": study.seed,
+    }
+    return {key: value for key, value in identity.items() if value is not None}, circuits

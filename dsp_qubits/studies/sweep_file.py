@@ -1,6 +1,5 @@
 """A sweep's finished points on disk: a line of JSON that says which sweep it is, then a line for each point."""
 
-import hashlib
 import json
 import math
 import warnings
@@ -8,28 +7,58 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any, BinaryIO, NamedTuple
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.base.files import PathLike, check_writable, make_folder, write_text
-from dsp_qubits.blocks.gating import taper_values
-from dsp_qubits.circuits.operations import Gate
-from dsp_qubits.circuits.program import Program
-from dsp_qubits.graph.randomness import settle_seed
-from dsp_qubits.runs.scoring import Score
+from dsp_qubits.base.files import PathLike, check_writable, make_folder, text_encoding, write_text
+from dsp_qubits.engines.revision import REVISION, is_unchanged
+from dsp_qubits.hardware.hardware import FIELDS, IDEAL
+from dsp_qubits.studies.identity import plain
 
-FORMAT, VERSION = "dsp-qubits sweep", 1
+FORMAT, VERSION = "dsp-qubits sweep", 2
 POINTS, TABLE, PLOT = FILES = ("sweep.jsonl", "sweep.csv", "sweep.png")
+LOCK = ".sweep.lock"
+FIGURES = ("fidelity", "score", "yield")
+"""A point has one or more of these, each with its `_error`."""
+
+_ABOUT_THE_FILE = ("format", "version", "revision", "score")
+
+Figures = dict[str, float | None]
 
 
-def plain(value: Any) -> Any:
-    """A setting's value as JSON holds it. A function is known by its name and its values."""
-    if callable(value):
-        return f"{getattr(value, '__name__', 'function')}#{_digest(taper_values(value, 1024))[:12]}"
-    return list(value) if isinstance(value, tuple) else value
+class Record(NamedTuple):
+    settings: dict[str, Any]
+    figures: Figures
+    circuit: str | None = None
+    """The fingerprint of the point's own circuit, where a function made one."""
+
+    def line(self) -> str:
+        circuit = {"circuit": self.circuit} if self.circuit else {}
+        return json.dumps({"settings": self.settings, **self.figures, **circuit}) + "\n"
+
+
+class Stored(NamedTuple):
+    """What a file holds. The header is empty unless it is a sweep's."""
+
+    header: dict[str, Any]
+    records: dict[str, Record]
+    """By `point_name`."""
+    is_tidy: bool = False
+    """Whether a line can be added as it is."""
+
+    def outdated(self) -> set[str]:
+        """The points to which today's engines may give other results."""
+        revision = self.header["revision"]
+        if revision == REVISION:
+            return set()
+        if not {"function", "metric", "splice", "engine"}.isdisjoint(self.header):
+            return set(self.records)  # The settings do not tell what these points ran.
+
+        def changed(record: Record) -> list[str]:
+            settings = {**self.header["hardware"], **record.settings}
+            return [key for key, value in settings.items() if key not in FIELDS or value != plain(IDEAL[key])]
+
+        return {name for name, record in self.records.items() if not is_unchanged(revision, changed(record))}
 
 
 def point_name(settings: Mapping[str, Any]) -> str:
@@ -37,59 +66,95 @@ def point_name(settings: Mapping[str, Any]) -> str:
     return json.dumps(settings, sort_keys=True)
 
 
-def fingerprint(program: Program) -> str:
-    """Changes with anything that a fidelity depends on. That includes the steps' names, which key their noise."""
-    gates = [
-        (step.name, step.clock, gate.targets, gate.controls, _digest(gate.matrix))
-        for step in program.steps
-        if isinstance(gate := step.operation, Gate)
-    ]
-    return hashlib.sha256(json.dumps([program.qubits, _digest(program.phase), gates]).encode()).hexdigest()
-
-
-def _digest(values: ArrayLike) -> str:
-    # In whole multiples of 2**-40, since the last digits of a sine differ between machines.
-    steps = np.rint(np.array([np.real(values), np.imag(values)], dtype=float) * 2.0**40)
-    return hashlib.sha256((steps + 0.0).astype("<f8").tobytes()).hexdigest()  # Adding 0 turns -0 into 0.
+def read(path: Path) -> Stored:
+    """Every version of the format. A damaged record is left out, so that its point runs again."""
+    data = path.read_bytes() if path.is_file() else b""
+    encoding = text_encoding(data)
+    first, *lines = data.decode(encoding, "replace").lstrip("\ufeff").splitlines() or [""]
+    header = _parsed(first)
+    if header.get("format") != FORMAT or not isinstance(version := header.get("version"), int):
+        return Stored({}, {})
+    if version > VERSION:
+        raise InputError(f"{path} has format version {version}, and this release reads up to {VERSION}: upgrade")
+    header = {"revision": 1, **header} if version == 1 else header
+    kinds = {"seed": int, "revision": int, "trials": int, "hardware": dict, "keys": list}
+    if any(type(header.get(key)) is not kind for key, kind in kinds.items()) or header["seed"] < 0:
+        return Stored({}, {})
+    records = (record for record in map(_record, lines) if record and sorted(record.settings) == header["keys"])
+    is_tidy = encoding == "utf-8" and data.endswith(b"\n") and (version, header["revision"]) == (VERSION, REVISION)
+    return Stored(header, {point_name(record.settings): record for record in records}, is_tidy)
 
 
 class Journal:
-    """The points that a sweep has finished, by `point_name`, and the seed that they were run with."""
+    """The points that a sweep has finished, by `point_name`."""
 
-    def __init__(self, seed: int, scores: dict[str, Score], file: BinaryIO | None = None) -> None:
-        self.seed, self.scores, self._file = seed, scores, file
+    def __init__(self, records: dict[str, Record], file: BinaryIO | None = None) -> None:
+        self.records, self._file = records, file
 
-    def add(self, name: str, score: Score) -> None:
-        self.scores[name] = score
+    def add(self, record: Record) -> None:
+        self.records[point_name(record.settings)] = record
         if self._file is not None:
-            record = {"settings": json.loads(name), "fidelity": score.fidelity, "fidelity_error": score.error}
-            self._file.write(json.dumps(record).encode() + b"\n")
+            self._file.write(record.line().encode())
             self._file.flush()
 
 
 @contextmanager
-def journal(out: PathLike | None, identity: Mapping[str, Any], seed: int | None) -> Iterator[Journal]:
-    """Resume the sweep in the folder `out` if it has this `identity` and seed; None stands for whatever seed it has."""
-    if out is None:
-        yield Journal(settle_seed(seed), {})
-        return
-    folder, path = make_folder(out), Path(out, POINTS)
+def claimed(out: PathLike) -> Iterator[Path]:
+    """The folder, for this sweep alone. The system lifts the claim however the process ends."""
+    from filelock import FileLock, Timeout
+
+    folder = make_folder(out)
     for name in FILES:
         check_writable(folder / name)
-    lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
-    stored = _header(path, lines[0])
-    header = {"format": FORMAT, "version": VERSION, **identity, "seed": stored.get("seed") if seed is None else seed}
-    if differing := [key for key in (*identity, "seed") if not stored or stored.get(key) != header[key]]:
-        _set_aside(folder, f"a sweep that differs in {' and '.join(differing)}" if stored else "unknown results")
-        header["seed"], lines = settle_seed(seed), [b""]
-        write_text(path, json.dumps(header) + "\n")
-    with path.open("ab") as file:
-        if lines[-1]:
-            file.write(b"\n")  # Ends a record that was cut off, so that it cannot spoil the next.
-        yield Journal(header["seed"], dict(filter(None, map(_record, lines[1:]))), file)
+    lock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another sweep is writing to {folder}; wait for it to end, or choose another folder"
+        ) from None
+    try:
+        yield folder
+    finally:
+        lock.release()
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+@contextmanager
+def journal(out: PathLike, identity: Mapping[str, Any], circuits: Mapping[str, str | None]) -> Iterator[Journal]:
+    """Resume the sweep in the folder `out` if it has this `identity`, and these `circuits` at its points."""
+    with claimed(out) as folder:
+        stored = read(path := folder / POINTS)
+        kept, reason = _still_valid(stored, identity, circuits)
+        if reason:
+            _set_aside(folder, reason)
+        if reason or not stored.is_tidy:
+            header = json.dumps({"format": FORMAT, "version": VERSION, "revision": REVISION, **identity})
+            write_text(path, "".join([header, "\n", *(record.line() for record in kept.values())]))
+        with path.open("ab") as file:
+            yield Journal(kept, file)
+
+
+def _still_valid(
+    stored: Stored, identity: Mapping[str, Any], circuits: Mapping[str, str | None]
+) -> tuple[dict[str, Record], str]:
+    """The records to go on from; and, if any are left out, what the folder held."""
+    if not stored.header:
+        return {}, "unknown results"
+    keys = [key for key in {**stored.header, **identity} if key not in _ABOUT_THE_FILE]
+    differing = [key for key in keys if stored.header.get(key) != identity.get(key)]
+    if not differing and any(circuits.get(name, each.circuit) != each.circuit for name, each in stored.records.items()):
+        differing = ["the circuits that the function gives"]
+    if differing:
+        return {}, f"a sweep that differs in {' and '.join(differing)}"
+    outdated = stored.outdated()
+    kept = {name: record for name, record in stored.records.items() if name not in outdated}
+    reason = (
+        f"a sweep by another revision of the engines, so {len(outdated)} of its {len(stored.records)} points run again"
+    )
+    return kept, reason if outdated else ""
+
+
+def _parsed(line: str) -> dict[str, Any]:
     try:
         content = json.loads(line)
     except (ValueError, RecursionError):
@@ -97,23 +162,17 @@ def _parsed(line: bytes) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
-def _header(path: Path, line: bytes) -> dict[str, Any]:
-    """Empty unless the line is a sweep's header."""
-    header = _parsed(line)
-    if header.get("format") != FORMAT or not isinstance(version := header.get("version"), int):
-        return {}
-    if version > VERSION:
-        raise InputError(f"{path} has format version {version}, and this release reads up to {VERSION}: upgrade")
-    return header if type(header.get("seed")) is int and header["seed"] >= 0 else {}
-
-
-def _record(line: bytes) -> tuple[str, Score] | None:
-    """None for a damaged record, whose point then runs again."""
-    match _parsed(line):
-        case {"settings": dict(settings), "fidelity": float(fidelity), "fidelity_error": float() | None as error}:
-            if math.isfinite(fidelity + (error or 0)):
-                return point_name(settings), Score(fidelity, error)
-    return None
+def _record(line: str) -> Record | None:
+    content = _parsed(line)
+    figures: Figures = {}
+    for name in (name for name in FIGURES if name in content):
+        match content[name], content.get(f"{name}_error", ""):
+            case float(value), float() | None as error if math.isfinite(value + (error or 0)):
+                figures |= {name: value, f"{name}_error": error}
+            case _:
+                return None
+    is_whole = figures and isinstance(content.get("settings"), dict)
+    return Record(content["settings"], figures, content.get("circuit")) if is_whole else None
 
 
 def _set_aside(folder: Path, what: str) -> None:

@@ -5,12 +5,12 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import memory
+from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
@@ -28,6 +28,10 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.runs.experiment import Experiment
 from dsp_qubits.runs.runner import run
+from dsp_qubits.studies.summary import Findings, Summary, value_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BRANCHES = ("address/u0", "address/u1")  # F_s and F_c, at the gains of an identity gate.
 _COARSEST, _USUAL = 16, 64  # Values of `oversample`.
@@ -37,7 +41,7 @@ _EMPTY = 1e-12  # A branch with less than this share of the energy holds only ro
 
 
 @dataclass(frozen=True)
-class Truncation:
+class Truncation(Findings):
     """One row for each number of qubits, window and `oversample`, in that order.
 
     A row has `qubits`, `window`, `delta` and `r`; also `tau` in seconds, the addressed `qubit` and the `oversample`
@@ -50,6 +54,14 @@ class Truncation:
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits truncation --json` prints."""
         return {"rows": self.rows, "seed": self.seed}
+
+    def plot(self, ax: "Axes | None" = None, figure: str = "delta") -> "Axes":
+        """`delta` or `r` against the window, with a line for each number of qubits."""
+        return seam.study_plots.plot_truncation(self, ax, figure)
+
+    def summary(self) -> Summary:
+        rows = [["-" if value is None else value_text(value) for value in row.values()] for row in self.rows]
+        return Summary("", ["tau (s)" if key == "tau" else key for key in self.rows[0]], rows)
 
 
 def truncation(

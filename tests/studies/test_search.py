@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import hyp1f1
@@ -65,8 +66,78 @@ def test_each_source_of_error_has_bounds_that_hold_an_answer(key):
         ("q", 0.9, {}, "unless projector is resonator"),
         ("f0", 0.9, {"low": 1}, "give low and high"),
         ("bit", 0.9, {}, "did you mean 'bits'"),
+        ("snr_db", 0.9, {"min_yield": 1}, "must be below 1"),
+        ("snr_db", 0.9, {"min_yield": 0.99, "trials": 50}, "at least 100 trials"),
+        ("f0", None, {"low": 10, "high": 100}, "f0 changes nothing"),
     ],
 )
 def test_a_search_without_an_answer_says_why(key, target, options, message):
     with pytest.raises(InputError, match=message):
         search(CIRCUIT, key, target, **options, seed=1)
+
+
+def spread(x, trials, seed):
+    """Scores with the mean `1 - x`, of which the share `1 - exp(-loss / x)` reach `1 - loss`."""
+    return 1 - x * np.random.default_rng(seed).exponential(size=trials)
+
+
+def hill(x, trials, seed):
+    """Its mean is best at 3."""
+    first, second = np.random.default_rng(seed).exponential(size=(2, trials))
+    return -first * x - second * 9 / x
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "true"),
+    [
+        (spread, {"target": 0.99}, 0.01),
+        (spread, {"target": 0.99, "min_yield": 0.9}, 0.01 / math.log(10)),
+        (hill, {}, 3),
+    ],
+)
+def test_the_error_bar_is_the_spread_over_seeds(function, options, true):
+    found = [search(function, "x", **options, low=1e-4, high=1e3, trials=200, seed=seed) for seed in range(20)]
+    values, errors = np.array([(each.value, each.value_error) for each in found]).T
+    assert values.mean() == pytest.approx(true, abs=3 * errors.mean() / math.sqrt(20))
+    assert errors.mean() == pytest.approx(values.std(ddof=1), rel=0.35)
+
+
+def test_at_the_value_for_a_yield_just_so_many_boards_pass():
+    found = search(ghz(2), "mixer.offset", 0.999, min_yield=0.9, trials=50, seed=1)
+    shares = [
+        np.mean(run(ghz(2), Hardware(mixer={"offset": found.value * more}), trials=50, seed=1).fidelities >= 0.999)
+        for more in (1, 1.001)
+    ]
+    assert shares == [0.9, 0.88]
+    assert "on 90% of the boards, mixer.offset must be at most" in str(found)
+
+
+def test_the_best_level_lies_between_noise_and_distortion():
+    hardware = Hardware(mixer={"noise": 1e-5, "nonlinearity": 0.05})
+    found = search(ghz(2), "level", None, hardware, low=0.01, high=2, trials=16, seed=1)
+    around = [run(ghz(2), hardware.replace(level=found.value * x), trials=16, seed=1).fidelity for x in (0.9, 1, 1.1)]
+    assert (found.bound, found.notes, found.fidelity) == ("best", [], max(around))
+    assert 0 < found.value_error < found.value / 4
+
+
+def test_a_best_value_at_an_end_and_a_second_crossing_are_pointed_out():
+    assert "end of the range" in str(search(hill, "x", low=0.01, high=1.0, seed=1))
+    found = search(lambda x: -((x - 5) ** 2), "x", -4, low=0.0, high=12.0)
+    assert (found.bound, found.value) == ("at least", pytest.approx(3, abs=1e-4))
+    assert found.notes == ["The target is missed again where x is 12."]
+
+
+def test_whole_bounds_search_a_parameter_in_whole_numbers():
+    found = search(ghz, "qubits", 0.9955, Hardware(snr_db=30), low=1, high=9, trials=200, seed=1)
+    assert (found.bound, found.value) == ("at most", 4)  # Each gate loses a little under 0.001.
+
+
+def test_a_default_range_stops_short_of_what_cannot_be_run():
+    def refusing(hardware):
+        if hardware.snr_db > 110:
+            raise InputError("it would not fit")
+        return hardware.snr_db
+
+    assert search(refusing, "snr_db", 105).value == pytest.approx(105, abs=1e-3)
+    with pytest.raises(InputError, match=r"neither end .* stops short at snr_db=11.*: it would not fit"):
+        search(refusing, "snr_db", 120)

@@ -1,11 +1,12 @@
 import csv
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from scipy.special import hyp1f1
 
-from dsp_qubits import Circuit, Hardware, InputError, run
+from dsp_qubits import Hardware, InputError, run
 from dsp_qubits.algorithms.standard import ghz
 from dsp_qubits.studies.sweep import sweep
 
@@ -69,18 +70,16 @@ def test_threads_change_nothing_and_batches_only_the_rounding(hardware):
         ({"bits": [8]}, {"trials": 0}, "trials must be at least 1"),
         ({"bits": [8]}, {"executor": ThreadPoolExecutor}, "executor must be"),
         ({"bits": [8]}, {"executor": ThreadPoolExecutor(), "workers": 2}, "cannot both"),
-        ({"taper": [lambda x: x]}, {"workers": 2}, "function imported from a module"),
+        ({"bits": [8]}, {"workers": 2, "metric": lambda result, lock=threading.Lock(): 0}, "cannot be sent"),  # noqa: B008
+        ({"bits": [8]}, {"metric": "011"}, "'011' has 3 bits, and the circuit's counts have 2"),
+        ({"bits": [8]}, {"metric": 3}, "metric must be a function"),
+        ({"bits": [8]}, {"target": 99}, "target must be at most 1"),
     ],
 )
 def test_bad_input_is_refused_before_any_point_runs(vary, options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         sweep(BELL, vary, **options, out=tmp_path / "out", progress=lambda *_: pytest.fail("a point ran"))
     assert not (tmp_path / "out").exists()
-
-
-def test_a_circuit_without_one_ideal_state_is_refused():
-    with pytest.raises(InputError, match="single ideal state"):
-        sweep(Circuit(1).h(0).reset(0), {"bits": [8]})
 
 
 def test_a_wire_too_wide_for_resonators_is_refused_before_any_point_runs():

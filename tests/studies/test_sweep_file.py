@@ -97,11 +97,20 @@ def test_files_of_unknown_origin_are_kept(tmp_path):
 
 def test_a_newer_format_and_a_file_for_a_folder_are_refused(tmp_path):
     path = tmp_path / "sweep.jsonl"
-    path.write_text('{"format": "dsp-qubits sweep", "version": 2}\n')
-    with pytest.raises(InputError, match="format version 2"):
+    path.write_text('{"format": "dsp-qubits sweep", "version": 3}\n')
+    with pytest.raises(InputError, match="format version 3"):
         swept(tmp_path)
     with pytest.raises(InputError, match="is a file, not a folder"):
         swept(path)
+
+
+def test_a_second_sweep_into_a_busy_folder_is_refused(tmp_path):
+    def intrude(done, total):
+        with pytest.raises(InputError, match="another sweep is writing"):
+            swept(tmp_path, seed=6)
+
+    assert swept(tmp_path, progress=intrude).rows == swept(tmp_path).rows
+    assert not (tmp_path / "earlier-1").exists()
 
 
 def test_a_file_of_version_1_resumes(tmp_path):

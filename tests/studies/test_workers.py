@@ -3,16 +3,20 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 from dsp_qubits import InputError
-from dsp_qubits.algorithms.standard import ghz
+from dsp_qubits.algorithms.standard import ghz, grover
 from dsp_qubits.cli import main
 from dsp_qubits.studies.sweep import sweep
-from dsp_qubits.studies.workers import local_processes, run_all
+from dsp_qubits.studies.workers import run_in_processes
 
+BELL = Path(__file__).parents[2] / "examples" / "bell.qasm"
 VARY = {"snr_db": [10, 20, 30, 40, 50, 60]}
 
 # It has no guard around its body, and stops at the third point until it is ended from outside.
@@ -36,8 +40,17 @@ def swept(**options):
     return sweep(ghz(2), VARY, "ad633", trials=5, **options)
 
 
-def test_processes_change_no_digit():
-    assert swept(seed=1, workers=3) == swept(seed=1)
+def searches(**options):
+    vary = {"n": [2, 3], "snr_db": [20, 30]}
+    return sweep(lambda n: grover(n, 1), vary, metric=lambda result: result.fidelities**2, trials=4, seed=1, **options)
+
+
+def test_processes_change_no_digit_even_when_two_threads_sweep_at_once():
+    script = sys.modules["__main__"]
+    with ThreadPoolExecutor(2) as threads:
+        found = threads.submit(swept, seed=1, workers=2), threads.submit(searches, workers=2)
+    assert [each.result() for each in found] == [swept(seed=1), searches()]
+    assert sys.modules["__main__"] is script
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -56,9 +69,22 @@ def test_a_plain_script_that_is_ended_leaves_its_points_and_no_workers(tmp_path,
     assert found.rows == swept(seed=found.seed).rows
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_while_the_workers_start_prints_no_traceback(tmp_path):
+    script = "import signal, sys, dsp_qubits.cli as cli; signal.signal(2, signal.default_int_handler); exit(cli.main())"
+    words = f"sweep {BELL} --vary snr_db=1,2,3 --trials 5000000 --workers 2 --out ."
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen([sys.executable, "-c", script, *words.split()], **options) as process:
+        while process.poll() is None and not (tmp_path / "sweep.jsonl").exists():
+            time.sleep(0.01)
+        time.sleep(0.3)
+        os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+        assert (process.communicate(timeout=120)[1], process.returncode) == ("dsp-qubits: interrupted\n", 130)
+
+
 def test_a_worker_that_dies_gives_a_message():
-    with pytest.raises(InputError, match="worker process died"), local_processes(1) as pool:
-        run_all(pool, {"point": partial(os._exit, 1)}, print)
+    with pytest.raises(InputError, match="worker process died"):
+        run_in_processes(1, {"point": partial(os._exit, 1)}, print)
 
 
 def test_dask_changes_no_digit(tmp_path, capsys):
@@ -67,7 +93,8 @@ def test_dask_changes_no_digit(tmp_path, capsys):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": str(tmp_path)}
     expected = swept(seed=1)
     with distributed.LocalCluster(**options, dashboard_address=None) as cluster, distributed.Client(cluster) as client:
-        assert swept(seed=1, executor=client) == swept(seed=1, executor=client.get_executor()) == expected
+        assert swept(seed=1, executor=client.get_executor()) == expected
+        assert searches(executor=client) == searches()
         with distributed.get_task_stream(client) as stream:
             words = "--vary snr_db=10,20 --hardware ad633 --trials 5 --seed 1 --json --scheduler"
             assert main(["sweep", str(tmp_path / "bell.qasm"), *words.split(), cluster.scheduler_address]) == 0
