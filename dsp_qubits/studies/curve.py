@@ -100,7 +100,7 @@ class Curve:
             tried = np.array([self.axis.place(each) for each in values])
             return np.array([locate(tried, heights) for heights in np.transpose([resampled[x] for x in values])])
 
-        reach = 2 * places().std()
+        reach = 2 * float(places().std())
         for side in (-reach, reach):  # So that the curve is known as far out as the resamples go.
             self._try(self.axis.value(self.axis.place(value) + side))
         return float(np.std([self.axis.value(place) - value for place in places()]))

@@ -14,7 +14,7 @@ from dsp_qubits.studies.axis import Axis
 from dsp_qubits.studies.curve import Curve, place_of_crossing, place_of_peak
 from dsp_qubits.studies.scores import ROUNDING, Measured, figures
 from dsp_qubits.studies.study import DEFAULT_TRIALS, Metric, Splices, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, score_text, value_text
+from dsp_qubits.studies.summary import Findings, Summary, figure_text, value_text
 from dsp_qubits.studies.yields import YIELD_TRIALS
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Search(Findings):
         there = next(row for row in self.rows if row[self.key] == self.value)
         names = {"score": self.metric, "fidelity": "fidelity", "yield": "yield"}
         known = {key: name for key, name in names.items() if key in there}
-        told = [f"the {name} is {score_text(there[key], there[f'{key}_error'])}" for key, name in known.items()]
+        told = [f"the {name} is {figure_text(there, key)}" for key, name in known.items()]
         draws = f" ({self.trials} trials, seed {self.seed})" * any(there[f"{key}_error"] != 0 for key in known)
         return Summary(heading, notes=[f"There {', and '.join(told)}{draws}.", *self.notes])
 

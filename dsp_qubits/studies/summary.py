@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dsp_qubits.base import seam
@@ -55,7 +55,14 @@ def score_text(score: float | None, error: float | None) -> str:
     if not 0.01 <= score <= 1 + 1e-9:
         return f"{score:.5g}" + (f" +- {error:.2g}" if error else "")
     digits = min(max(2 - math.floor(math.log10(max(1 - score, 1e-15))), 4), 12)
+    digits = min(digits, max(2 - math.floor(math.log10(error)), 4)) if error else digits
     return f"{score:.{digits}f}" + (f" +- {error:.{digits}f}" if error else "")
+
+
+def figure_text(row: Mapping[str, Any], figure: str) -> str:
+    """A row's `fidelity`, `score` or `yield`, with its error."""
+    value, error = row[figure], row[f"{figure}_error"]
+    return f"{value:.1%}" + (f" +- {error:.1%}" if error else "") if figure == "yield" else score_text(value, error)
 
 
 def value_text(value: Any, unit: str = "") -> str:

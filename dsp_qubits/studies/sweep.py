@@ -26,7 +26,7 @@ from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
 from dsp_qubits.studies.outcomes import Outcomes
 from dsp_qubits.studies.scores import figures
 from dsp_qubits.studies.study import Metric, Point, Splices, Study, Subject, at_point
-from dsp_qubits.studies.summary import Findings, Summary, score_text, value_text
+from dsp_qubits.studies.summary import Findings, Summary, figure_text, value_text
 from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, Figures, Journal, Record, point_name
 from dsp_qubits.studies.workers import as_executor, check_portable, run_all, run_in_processes
 
@@ -96,8 +96,7 @@ class Sweep(Findings):
     def summary(self) -> Summary:
         names = self.figures
         rows = [
-            [*(value_text(row[key]) for key in self.keys), *(score_text(row[x], row[f"{x}_error"]) for x in names)]
-            for row in self.rows
+            [*(value_text(row[key]) for key in self.keys), *(figure_text(row, x) for x in names)] for row in self.rows
         ]
         notes = []
         if self.target is not None:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import dsp_qubits as dq
 from dsp_qubits.report.figures import figure_bytes, new_figure
 from dsp_qubits.studies.budget import Budget
 from dsp_qubits.studies.sweep import Sweep
@@ -51,3 +52,32 @@ def test_a_budget_has_its_largest_bar_on_top(losses):
     assert [bar.get_width() for bar in ax.patches] == list(losses.values())
     assert [label.get_text() for label in ax.get_yticklabels()] == list(losses)
     assert ax.yaxis_inverted()
+
+
+def test_a_score_is_drawn_as_it_is_and_its_name_stays_text():
+    rows = [{"n": n, "score": score, "score_error": 0.1} for n, score in [(2, 0.7), (1, 0.9)]]
+    found = Sweep(["n"], rows, trials=4, seed=0, resumed=0, metric="<b>$_$")
+    np.testing.assert_allclose(drawn(found).containers[0][0].get_xydata(), [[1, 0.9], [2, 0.7]])
+    assert '<th scope="col">&lt;b&gt;$_$</th>' in found._repr_html_()
+
+
+def test_a_search_marks_its_value_where_its_curve_meets_the_target():
+    found = dq.search(dq.ghz(2), "snr_db", 0.99, trials=4, seed=1)
+    ax = drawn(found)
+    assert np.interp(found.value, *ax.containers[0][0].get_data()) == pytest.approx(0.01, rel=1e-3)
+    assert ax.lines[-1].get_xdata()[0] == found.value
+
+
+def test_a_yield_is_drawn_through_its_own_point():
+    found = dq.board_yield(dq.ghz(2), 0.98, dq.Hardware(snr_db=20), trials=20, seed=1)
+    losses, shares = drawn(found).lines[0].get_data()
+    assert 0 < shares[np.searchsorted(losses, 0.02) - 1] == found.share < 1
+
+
+@pytest.mark.parametrize(
+    ("options", "label"), [({"qubits": [2, 3]}, "qubits"), ({"oversample": [8, 16]}, "oversample")]
+)
+def test_a_truncation_is_drawn_against_what_varies(options, label):
+    found = dq.truncation(**{"qubits": 2, "windows": 0.5, **options})
+    ax = drawn(found)
+    assert (ax.get_xlabel(), list(ax.containers[0][0].get_ydata())) == (label, [row["delta"] for row in found.rows])
