@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from dsp_qubits import Circuit, Hardware, run
 from dsp_qubits.algorithms.standard import ghz
 from dsp_qubits.blocks.projectors import FIRProjector
-from dsp_qubits.hardware.hardware import FIELDS
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure, save_figure
 from dsp_qubits.report.study_plots import draw_infidelity
@@ -59,7 +59,7 @@ def first_to_improve(name: str, qubits: int, trials: int) -> list[object]:
     found = budget(ghz(qubits), hardware, trials=trials, seed=SEED)
     first, second = (f"`{row['source']}`, {row['infidelity']:.2g}" for row in found.rows[:2])
     source = found.rows[0]["source"]
-    mended = score(ghz(qubits), hardware.replace({source: FIELDS[source].default}), trials, SEED)
+    mended = score(ghz(qubits), hardware.replace({source: SETTINGS[source].default}), trials, SEED)
     return [f"`{name}`", qubits, f"{1 - found.fidelity:.2g}", first, second, f"{1 - mended.fidelity:.2g}"]
 
 

@@ -10,7 +10,7 @@ from dsp_qubits.algorithms.period import find_period, register_sizes
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.graph.randomness import generator, settle_seed
+from dsp_qubits.graph.randomness import random_source, settle_seed
 from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 
@@ -74,7 +74,7 @@ def shor(
     qubits = sum(register_sizes(number, simplified=simplified))
     memory.require(_BYTES_PER_AMPLITUDE * 2**qubits, f"factoring {number} on {qubits} qubits")
 
-    random, notes = generator(seed, "shor"), []
+    random, notes = random_source(seed, "shor"), []
     # A base with a common factor would give the answer away, so none is picked.
     bases = (a for a in itertools.chain(range(start, number), range(2, start)) if math.gcd(a, number) == 1)
     for tried in itertools.islice(itertools.cycle(bases), MAX_ATTEMPTS):

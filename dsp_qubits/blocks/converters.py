@@ -1,13 +1,14 @@
 """The converter, and the gain control that keeps a wire within a part's range."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import integer, number
-from dsp_qubits.blocks.recursion import Cascade, rc_section
+from dsp_qubits.blocks.analog import Section
 from dsp_qubits.blocks.settings import (
     Toleranced,
     check_flag,
@@ -26,9 +27,17 @@ MAX_BITS = 52
 class Quantiser(Block):
     """A converter: rounds to the nearest of `2**bits` two's-complement levels, and clips at `full_scale`.
 
-    With `bits=None` it only clips. Before it rounds, in this order: a coupling capacitor at `highpass` Hz; clock
-    `jitter` in seconds RMS, as the input's slope times the timing error; a `gain_error`; white `noise` per root
-    hertz; and triangular `dither` of plus or minus one step. Each rail is a channel of its own.
+    bits: the resolution. With None it only clips.
+    full_scale: where it clips, as a fraction of the wires' full scale.
+    highpass: Hz; the corner of a coupling capacitor.
+    jitter: seconds RMS. The error is the input's slope times the timing error.
+    period: seconds after which the input repeats, if it does. The slope is then exact; without it, the slope comes
+        from past samples, and is good up to an eighth of the sample rate.
+    gain_error: a fraction, fixed or as a `Tolerance`.
+    noise: white, as a fraction of full scale per root hertz.
+    dither: whether triangular dither of plus or minus one step is added.
+
+    These act in this order, before it rounds. Each rail is a channel of its own.
 
     >>> from dsp_qubits import simulate
     >>> [float(simulate(Quantiser(bits=3)(x), duration=1, sample_rate=1).samples[0]) for x in (0.3, 5, -5)]
@@ -42,6 +51,7 @@ class Quantiser(Block):
     noise: float = 0.0
     gain_error: Toleranced = 0.0
     highpass: float | None = None
+    period: float | None = None
     inputs = 1
 
     def __post_init__(self) -> None:
@@ -51,29 +61,36 @@ class Quantiser(Block):
         check_flag(self, "dither")
         check_not_negative(self, "jitter", "noise")
         check_toleranced(self, "gain_error")
-        check_positive_or_none(self, "highpass")
+        check_positive_or_none(self, "highpass", "period")
+
+    def span(self, sample_rate: float) -> int:
+        return max(round((self.period or 0) * sample_rate), 1)
 
     def start(self, run: Run) -> Process:
-        convert, rate = self._converter(run), run.sample_rate
-        drift = Cascade(np.array([rc_section(1 / (2 * math.pi * self.highpass), rate)])) if self.highpass else None
-        # The slope at the newest sample, from the last three.
-        slope = Cascade(np.array([[1.5 * rate, -2 * rate, 0.5 * rate, 1, 0, 0]])) if self.jitter else None
+        return self._start(run, periodic=False)
+
+    def start_periodic(self, run: Run) -> Process:
+        return self._start(run, periodic=True)
+
+    def _start(self, run: Run, *, periodic: bool) -> Process:
+        convert = self._converter(run)
+        coupled = Section("high", self.highpass).start(run, periodic=periodic) if self.highpass else None
+        slope = self._slope(run, periodic) if self.jitter else None
 
         def process(t: Array, x: Array) -> Array:
-            x = x - drift(x) if drift else x
+            x = coupled(x) if coupled else x
             return convert(x, slope(x) if slope else 0.0)
 
         return process
 
-    def start_periodic(self, run: Run) -> Process:
-        convert = self._converter(run)
-
-        def process(t: Array, x: Array) -> Array:
-            s = 2j * np.pi * np.fft.rfftfreq(len(t), 1 / run.sample_rate)
-            x = filter_period(x, s / (s + 2 * np.pi * self.highpass)) if self.highpass else x
-            return convert(x, filter_period(x, s) if self.jitter else 0.0)
-
-        return process
+    def _slope(self, run: Run, periodic: bool) -> Callable[[Array], Array]:
+        if self.period is None:  # Far below its corner, a high-pass differentiates.
+            corner = 1e4 * run.sample_rate
+            high = Section("high", corner).start(run, periodic=periodic)
+            return lambda x: 2 * math.pi * corner * high(x)
+        size = self.span(run.sample_rate)
+        gains = 2j * np.pi * np.fft.rfftfreq(size, 1 / run.sample_rate)
+        return lambda x: filter_period(x.reshape(*x.shape[:-1], -1, size), gains).reshape(x.shape)
 
     def _converter(self, run: Run) -> Process:
         gain = 1 + run.random.draw("gain_error", self.gain_error)
@@ -100,6 +117,15 @@ class GainControl(Block):
     """An automatic gain control: scales each `period` seconds so that the larger rail peaks at `level`.
 
     Its second output is the factor that undoes the scaling. It sees a whole period before it acts.
+
+    level: a fraction of full scale.
+    period: seconds.
+    max_gain: the most that it amplifies, as a factor.
+
+    >>> from dsp_qubits import simulate
+    >>> out, undo = simulate(GainControl(level=0.5, period=1)(0.1), duration=1, sample_rate=2)
+    >>> out.samples, undo.samples
+    (array([0.5, 0.5]), array([0.2, 0.2]))
     """
 
     level: float
@@ -130,3 +156,15 @@ class GainControl(Block):
 
     def start_periodic(self, run: Run) -> Process:
         return self.start(run)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TrialGain(Block):
+    """An ideal amplifier with one of `factors` as its gain in each trial."""
+
+    factors: Array
+    inputs = 1
+    takes_raw_arrays = True
+
+    def process(self, t: Array, *inputs: Array) -> Array:
+        return inputs[0] * like(self.factors[..., np.newaxis], inputs[0])

@@ -11,10 +11,11 @@ from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.blocks.settings import whole
 
-Taper = str | tuple[Any, ...] | Callable[..., Any]
+Taper = str | tuple[str | float, ...] | Callable[..., object]
 """A scipy window's name (`hann`, or with a parameter `kaiser:8`), or a function of position from 0 to 1."""
 
 _DENSE = 2**14
+_TEST_SIZE = 64
 _COMMON = ("boxcar", "hann", "hamming", "blackman", "blackmanharris", "nuttall", "flattop", "triang", "tukey", "cosine")
 
 
@@ -35,7 +36,8 @@ def gate_weights(index: Array, start: Array | float, stop: Array | float) -> Arr
 def window_weights(size: float, window: float, taper: Taper = "boxcar") -> Array:
     """Weights from sample 0 for an integral over `window` windows of `size` samples.
 
-    Tapers are periodic. Weights whose area exceeds one window are scaled down to it, so a longer window averages.
+    Tapers are periodic. The weights have the area of one window, so a taper's scale means nothing, and a longer
+    window averages. Only a boxcar that is cut short keeps the paper's gain, and so has less.
     """
     return _named_weights(size, window, taper) if isinstance(taper, str | tuple) else _weights(size, window, taper)
 
@@ -52,10 +54,32 @@ def _weights(size: float, window: float, taper: Taper) -> Array:
     area = weights.sum() / size
     if area <= 0:
         raise InputError(f"taper must have an area above 0 over the window's {length:g} samples, got {area:g}")
-    return weights / max(area, 1)
+    return weights / (max(area, 1) if taper == "boxcar" else area)
 
 
 _named_weights = cached_table(_weights)
+
+
+def is_exact(window: float, taper: Taper) -> bool:
+    """Whether the weights tell every line from the others: folded onto one window, they are flat.
+
+    >>> is_exact(3, "boxcar"), is_exact(2, "bartlett"), is_exact(1, "hann"), is_exact(0.99, "boxcar")
+    (True, True, False, False)
+    """
+    if window != round(window) or taper == "boxcar":
+        return window == round(window)
+    weights = window_weights(_TEST_SIZE, window, taper)
+    return bool(np.ptp(np.bincount(np.arange(len(weights)) % _TEST_SIZE, weights)) < 1e-7)
+
+
+def oversample_for(window: float, taper: Taper, size: int) -> int:
+    """The least `oversample` for an integral over windows that have `size` samples at an `oversample` of 1.
+
+    Where the integrand does not repeat within the weights, their ends matter. A few qubits are cheap to sample finely.
+    """
+    if not is_exact(window, taper):
+        return max(16, 1024 // size)
+    return 2 if taper == "boxcar" else max(2, 32 // size)
 
 
 def taper_values(taper: Taper, length: float) -> Array:

@@ -29,9 +29,11 @@ def are_octaves(harmonics: tuple[int, ...]) -> bool:
     return all(harmonic == 1 << place for place, harmonic in enumerate(harmonics))
 
 
-def fold(frame: Array, top: int) -> Array:
-    """Add a frame's two windows, with the sign that lines of the parity of `top` have in the second."""
-    first, second = np.split(frame, 2, axis=-1)
+def fold(frames: Array, top: int, size: int) -> Array:
+    """Add up the windows of some frames, with the sign that lines of the parity of `top` have in every second one."""
+    if frames.shape[-1] > 2 * size:
+        frames = frames.reshape(*frames.shape[:-1], -1, 2 * size).sum(axis=-2)
+    first, second = frames[..., :size], frames[..., size:]
     return first - second if top % 2 else first + second
 
 

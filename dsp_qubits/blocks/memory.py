@@ -44,6 +44,11 @@ class Memory:
         )
 
     @property
+    def delay(self) -> float:
+        """The seconds to the centre of the impulse response."""
+        return self.length / 2 + math.fsum(self.time_constants)
+
+    @property
     def latency(self) -> float:
         """The seconds until a step has come through: all of it in delay lines, and 99% of it in decays."""
         if not self.time_constants:

@@ -13,7 +13,8 @@ from dsp_qubits.blocks.settings import check_flag, check_not_negative, check_one
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.steady import filter_period
+
+_PIECE = 2**13
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,14 @@ class _Random(Block):
 class Noise(_Random):
     """A resistor's white Gaussian noise, given by its `rms`, or by its one-sided `density` per root hertz.
 
-    A density keeps the noise in a band the same at any sample rate: `rms = density * sqrt(sample_rate / 2)`.
+    rms: a fraction of full scale.
+    density: a fraction of full scale per root hertz. It keeps the noise in a band the same at any sample rate, as
+        `rms = density * sqrt(sample_rate / 2)`.
+    complex: whether it fills both rails, each with half the power.
+
+    >>> from dsp_qubits import simulate
+    >>> print(simulate(Noise(rms=0.1)(), duration=1, seed=1).rms.round(2))
+    0.1
     """
 
     rms: float | None = None
@@ -64,40 +72,79 @@ class Noise(_Random):
 
 @dataclass(frozen=True, kw_only=True)
 class PinkNoise(_Random):
-    """Flicker noise: its power density is `density**2 / f`, with `density` per root hertz at 1 Hz.
+    """Flicker noise: its power density is `density**2 / f`.
 
-    It is flat below `lowest` Hz. A stream starts from rest, so its slowest part takes `1 / lowest` seconds to build up.
+    density: a fraction of full scale per root hertz, at 1 Hz.
+    lowest: Hz; below it the spectrum is flat.
+    settled: whether it has run since long before t = 0. If not, its slowest part takes `1 / lowest` seconds to grow.
+    complex: whether it fills both rails, each with half the power.
+
+    >>> from dsp_qubits import simulate
+    >>> hiss = simulate(PinkNoise(density=0.01, lowest=1, settled=True)(), duration=0.1, trials=200, seed=1)
+    >>> print(hiss.rms.mean().round(2))
+    0.03
     """
 
     density: float
     lowest: float = 0.01
+    settled: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_not_negative(self, "density")
         number("lowest", self.lowest, above=0)
+        check_flag(self, "settled")
 
     def _rail(self, run: Run, scale: float) -> Process:
-        level = scale * self.density * math.sqrt(run.sample_rate / 2)
-        if run.period is not None:
-            # The bin at 0 Hz takes the next one's level; it stands for the drift that is slower than the frame.
-            frequencies = np.fft.rfftfreq(run.period, 1 / run.sample_rate)
-            gains = level / np.sqrt(np.maximum(frequencies, max(self.lowest, run.sample_rate / run.period)))
-            return lambda t: filter_period(run.random.normal(len(t)), gains)
+        run, rate = run.streamed(), run.sample_rate
         # A pole and a zero in every octave fall by 3 dB an octave.
-        corners = 4 * run.sample_rate / 2.0 ** np.arange(max(math.log2(4 * run.sample_rate / self.lowest), 2))
-        poles, zeros = (np.exp(-2 * np.pi * corners * shift / run.sample_rate) for shift in (1, math.sqrt(2)))
+        decays = 8 * np.pi / 2.0 ** np.arange(max(math.log2(4 * rate / self.lowest), 2))
+        poles, zeros = np.exp(-decays), np.exp(-decays * math.sqrt(2))
         sections = np.array([[1, -zero, 0, 1, -pole, 0] for zero, pole in zip(zeros, poles, strict=True)])
-        middle = run.sample_rate / 32
-        gain = abs(cascade_response(sections, np.array([middle]), run.sample_rate)[0])
-        sections[0, :3] *= level / math.sqrt(max(middle, self.lowest)) / gain
+        gain = scale * self.density * math.sqrt(rate / 2 / max(rate / 32, self.lowest))
+        gain /= abs(cascade_response(sections, np.array([rate / 32]), rate)[0])
+        sections[0, :3] *= gain
         slope = Cascade(sections)
-        return lambda t: slope(run.random.normal(len(t)))
+        if not self.settled:
+            return lambda t: slope(run.random.normal(len(t)))
+        ringing, position = gain * _left_by_the_past(decays, run), 0
+
+        def process(t: Array) -> Array:
+            nonlocal position
+            out = slope(run.random.normal(len(t)))
+            for first in range(0, len(t), _PIECE):
+                ages = position + np.arange(first, min(first + _PIECE, len(t)))
+                out[..., first : first + _PIECE] += ringing @ np.exp(np.maximum(np.outer(-decays, ages), -100))
+            position += len(t)
+            return out
+
+        return process
+
+
+def _left_by_the_past(decays: Array, run: Run) -> Array:
+    """What each pole of the 1/f filter puts out at t = 0, if white noise has always driven it."""
+    poles, zeros = np.expm1(-decays), np.expm1(-decays * math.sqrt(2))  # Less 1, so that differences keep their digits.
+    residues = ((poles[:, np.newaxis] - zeros) / (poles[:, np.newaxis] - poles + np.eye(len(poles)))).prod(axis=1)
+    covariance = -1 / np.expm1(-(decays[:, np.newaxis] + decays))
+    spreads = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return run.part("past").random.normal(len(poles)) @ root * (spreads * residues)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hum(_Random):
-    """Mains pick-up: a tone of peak `amplitude` whose phase each trial draws, with `harmonics` as in `Oscillator`."""
+    """Mains pick-up: a tone whose phase each trial draws.
+
+    amplitude: the peak, as a fraction of full scale.
+    frequency: Hz.
+    harmonics: as in `Oscillator`.
+    complex: whether it fills both rails, each with half the power.
+
+    >>> from dsp_qubits import simulate
+    >>> print(simulate(Hum(amplitude=0.1, frequency=60)(), duration=1).rms.round(4))
+    0.0707
+    """
 
     amplitude: float
     frequency: float = 50.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_neg
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 
-ENCODINGS = {
+Encoding = Literal["sincos", "quadrature"]
+
+ENCODINGS: dict[str, Array] = {
     "sincos": np.eye(2),
     "quadrature": np.array([[1j, 1], [-1j, 1]]) / math.sqrt(2),
 }
@@ -22,7 +25,7 @@ ENCODINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class _Source(Block):
-    """The settings and the phase that all oscillators share."""
+    """The settings and the phase that all oscillators share. `Oscillator` describes them."""
 
     frequency: float
     frequency_error: Toleranced = 0.0
@@ -92,28 +95,28 @@ class _Source(Block):
             return lambda count: 0.0
         stride = math.sqrt(2 * math.pi * self.phase_noise / run.sample_rate)
         reached: Array | float = 0.0
+        random = run.streamed().random
 
         def streamed(count: int) -> Array:
             nonlocal reached
-            walk = reached + np.cumsum(run.random.normal(count), axis=-1, dtype=float)
+            walk = reached + np.cumsum(random.normal(count), axis=-1, dtype=float)
             reached = walk[..., -1:]
             return stride * walk
 
-        def framed(count: int) -> Array:
-            # Frames run apart, so each is a bridge between two points of one walk that all of them share.
-            ends = [run.random.walk(run.start // count + side) * math.sqrt(count) for side in (0, 1)]
-            walk = np.cumsum(run.random.normal(count), axis=-1, dtype=float)
-            return stride * (ends[0] + walk + (ends[1] - ends[0] - walk[..., -1:]) * np.arange(1, count + 1) / count)
-
-        return streamed if run.period is None else framed
+        return streamed
 
 
 @dataclass(frozen=True, kw_only=True)
 class Oscillator(_Source):
     """A signal generator: `amplitude * sin(2 pi frequency t + phase)`.
 
-    Imperfections: `frequency_error` and `amplitude_error` are fractions; `phase_offset` is in radians; `phase_noise`
-    is the linewidth in Hz (full width at half power); `harmonics` lists the relative amplitudes from the second up.
+    frequency: Hz.
+    amplitude: the peak, as a fraction of full scale.
+    phase: radians at t = 0.
+    frequency_error, amplitude_error: fractions, fixed or as a `Tolerance`.
+    phase_offset: radians, fixed or as a `Tolerance`.
+    phase_noise: the linewidth in Hz (full width at half power).
+    harmonics: the amplitudes from the second harmonic up, as fractions of the first.
 
     >>> from dsp_qubits import simulate
     >>> simulate(Oscillator(frequency=1, amplitude=2)(), duration=1, sample_rate=4).samples.round(9)
@@ -149,7 +152,15 @@ class _Pair(_Source):
 class QuadratureOscillator(_Pair):
     """One oscillator with two outputs: `sin(w t)` and `cos(w t + quadrature_error)`.
 
+    frequency: Hz.
+    quadrature_error: radians, fixed or as a `Tolerance`.
+
     It has the imperfections of `Oscillator`, common to both outputs.
+
+    >>> from dsp_qubits import simulate
+    >>> sine, cosine = simulate(QuadratureOscillator(frequency=1)(), duration=1, sample_rate=4)
+    >>> sine.samples.round(9), cosine.samples.round(9) + 0
+    (array([ 0.,  1.,  0., -1.]), array([ 1.,  0., -1.,  0.]))
     """
 
     outputs = ("sin", "cos")
@@ -163,8 +174,11 @@ class QuadratureOscillator(_Pair):
 class Qubit(_Pair):
     """The qubit `alpha |0> + beta |1>`, as `alpha sin(w t) + beta cos(w t)`. A product of qubits is a register.
 
-    The amplitudes are taken as given, not normalised; complex ones make a complex wire. With
-    `encoding="quadrature"` the basis is `exp(+i w t) / sqrt 2` and `exp(-i w t) / sqrt 2`.
+    frequency: Hz.
+    alpha, beta: fractions of full scale, taken as given and not normalised. Complex ones make a complex wire.
+    encoding: with "quadrature" the basis is `exp(+i w t) / sqrt 2` and `exp(-i w t) / sqrt 2`.
+
+    It has the imperfections of `QuadratureOscillator`.
 
     >>> from dsp_qubits import simulate
     >>> simulate(Qubit(frequency=1, alpha=0.6, beta=0.8)(), duration=1, sample_rate=4).samples.round(9)
@@ -173,7 +187,7 @@ class Qubit(_Pair):
 
     alpha: complex = 1.0
     beta: complex = 0.0
-    encoding: str = "sincos"
+    encoding: Encoding = "sincos"
 
     def __post_init__(self) -> None:
         super().__post_init__()

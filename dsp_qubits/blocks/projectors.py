@@ -24,7 +24,7 @@ from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_neg
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 
-MAX_WINDOW = 64
+LONGEST_WINDOW = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,34 +69,53 @@ class ProjectorBlock(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Integrating(ProjectorBlock):
+class IntegratingProjector(ProjectorBlock):
+    """A projector that integrates against the generator over some time tau."""
+
     window: float = 1.0
     taper: Taper = "boxcar"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        number("window", self.window, above=0, most=MAX_WINDOW)
+        number("window", self.window, above=0, most=LONGEST_WINDOW)
 
 
 @dataclass(frozen=True, kw_only=True)
-class WindowProjector(_Integrating):
-    """The paper's integral, frame by frame: `F(x) = (2**n / W) * integral over [0, tau] of G(t - x) u(t) dt`.
+class WindowProjector(IntegratingProjector):
+    """The paper's integral: `F(x) = (2**n / W) * integral over [0, tau] of G(t - x) u(t) dt`.
 
-    W is one window, n is one more than the number of `harmonics`, and tau is `window` times W, weighted by `taper`.
-    It is exact for a window of 1. It is not causal: it sees a whole frame before it puts one out. The integrator
-    has the imperfections of `GatedIntegrator`.
+    W is one window, and n is one more than the number of `harmonics`. It is exact for a whole number of windows. It is
+    not causal: it takes in some whole frames, integrates over their start, and puts out the result in their place.
+
+    fundamental: Hz; W is half of its period.
+    harmonics: the frequencies of the generator's cosines, in multiples of `fundamental`.
+    window: tau, as a multiple of W.
+    taper: the weights over tau.
+    frames: how many frames it takes in at a time; by default as many as tau needs. Fewer suit an input that repeats.
+    leak, offset, window_error, jitter: as in `GatedIntegrator`; in 1/s, full scale, a fraction of tau and seconds.
 
     A whole, perfect window weighs its samples equally, and any other follows the straight line between them. The two
     agree on the lines, and differ by half a sample at each end on what else the input holds, such as an offset.
+
+    >>> from dsp_qubits import simulate
+    >>> from dsp_qubits.blocks import Oscillator
+    >>> tones = Oscillator(frequency=200)() + Oscillator(frequency=400)()
+    >>> kept = simulate(WindowProjector(fundamental=100, harmonics=(2,))(tones), duration=0.01)
+    >>> kept.spectrum().amplitudes[[2, 4]].round(9)
+    array([2., 0.])
     """
 
+    frames: int | None = None
     leak: float = 0.0
     offset: Toleranced = 0.0
     window_error: Toleranced = 0.0
     jitter: float = 0.0
+    is_causal = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.frames is not None:
+            integer("frames", self.frames, least=1)
         check_not_negative(self, "leak", "jitter")
         check_toleranced(self, "offset")
         check_fraction(self, "window_error")
@@ -112,27 +131,33 @@ class WindowProjector(_Integrating):
             raise InputError(f"jitter must be below one window ({0.5 / self.fundamental:.6g} s), got {self.jitter}")
 
     def span(self, sample_rate: float) -> int:
-        return 2 * int(self.window_size(sample_rate))
+        return 2 * int(self.window_size(sample_rate)) * (self.frames or math.ceil(self.window / 2))
+
+    @property
+    def memory(self) -> Memory:
+        return Memory()  # It looks ahead instead.
 
     def start(self, run: Run) -> Process:
         size, top = int(self.window_size(run.sample_rate)), sum(self.harmonics)
+        span, area = self.span(run.sample_rate), min(self.window, 1) if self.taper == "boxcar" else 1
         is_plain = self.window == 1 and self.taper == "boxcar" and not (self.leak or self.window_error or self.jitter)
         offsets = [run.part(rail).random.draw("offset", self.offset) for rail in ("re", "im")] if self.offset else []
 
         def process(t: Array, u: Array) -> Array:
-            frames = u.reshape(*u.shape[:-1], -1, 2 * size)
+            spans = u.reshape(*u.shape[:-1], -1, span)
             if is_plain:
-                window = frames[..., :size]
+                window = spans[..., :size]
             else:
-                window = lines.fold(frames * like(self._weights(run, size, frames.shape[-2]), u), top)
+                window = lines.fold(spans * like(self._weights(run, size, spans.shape[-2]), u), top, size)
             # The integral against G is a comb: its teeth are the generator's lines.
             bins = lines.to_bins(window, top)
             bins *= like(_comb(self.harmonics, size), bins)
             window = lines.from_bins(bins, top, size)
-            out = lines.unfold(window if u.dtype.kind == "c" else window.real, top).reshape(*window.shape[:-2], -1)
+            out = lines.unfold(window if u.dtype.kind == "c" else window.real, top)
+            out = (np.tile(out, span // (2 * size)) if span > 2 * size else out).reshape(*window.shape[:-2], -1)
             if offsets:
                 offset = offsets[0] + 1j * offsets[1] if u.dtype.kind == "c" else offsets[0]
-                out = out + like(np.asarray(offset * min(self.window, 1)), out)
+                out = out + like(np.asarray(offset * area), out)
             return out
 
         return process
@@ -140,23 +165,23 @@ class WindowProjector(_Integrating):
     def start_periodic(self, run: Run) -> Process:
         return self.start(run)
 
-    def _weights(self, run: Run, size: int, frames: int) -> Array:
-        """The weight of each sample of a frame, for each trial and frame where they differ."""
-        nominal = window_weights(size, self.window, self.taper)
+    def _weights(self, run: Run, size: int, spans: int) -> Array:
+        """The weight of each sample of a span, for each trial and span where they differ."""
+        nominal, span = window_weights(size, self.window, self.taper), self.span(run.sample_rate)
         if not (self.leak or self.window_error or self.jitter):
-            return wrapped(nominal, 2 * size)
+            return wrapped(nominal, span)
         length, jitter = whole(size * self.window), self.jitter * run.sample_rate
         error = np.asarray(run.random.draw("window_error", self.window_error))[..., np.newaxis]
         edges = np.zeros((1, 2))
         if jitter:
-            edges = jitter * run.random.normal(2 * frames).reshape(*run.batch, frames, 2)
+            edges = jitter * run.random.normal(2 * spans).reshape(*run.batch, spans, 2)
         start, stop = edges[..., :1], edges[..., 1:] + length * (1 + error)
         margin = math.ceil(JITTER_LIMIT * jitter)
         index = np.arange(-margin, math.ceil(stop.max()) + 1)
         weights = gate_weights(index, start, stop) * np.exp(self.leak / run.sample_rate * np.minimum(index - stop, 0))
         shape = taper_values(self.taper, length) if self.taper != "boxcar" else np.ones(math.ceil(length) + 1)
         scale = nominal.sum() / (shape * gate_weights(np.arange(len(shape)), 0, length)).sum()
-        return np.roll(wrapped(weights * scale * shape.take(index, mode="clip"), 2 * size), -margin, axis=-1)
+        return np.roll(wrapped(weights * scale * shape.take(index, mode="clip"), span), -margin, axis=-1)
 
 
 @cached_table
@@ -165,11 +190,25 @@ def _comb(harmonics: tuple[int, ...], size: int) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FIRProjector(_Integrating, TappedFilter):
+class FIRProjector(IntegratingProjector, TappedFilter):
     """The same integral over the last tau seconds: a tapped delay line with G as its taps.
 
-    It is causal, and exact one window after its input is. Between the lines its gain can exceed theirs.
+    It is causal, and exact tau after its input is. With boxcar weights its gain between the lines exceeds theirs;
+    with `window=2, taper="bartlett"` it does not.
+
+    fundamental: Hz; one window is half of its period.
+    harmonics: the frequencies of the generator's cosines, in multiples of `fundamental`.
+    window: tau, in windows.
+    taper: the weights over tau.
+
+    >>> projector = FIRProjector(fundamental=100, harmonics=(2,), window=2, taper="bartlett")
+    >>> abs(projector.response(np.array([200, 400]), 48_000)).round(9), projector.memory.latency
+    (array([2., 0.]), 0.01)
     """
+
+    @property
+    def memory(self) -> Memory:
+        return integral_memory(self.window, self.taper, 0.5 / self.fundamental)
 
     def impulse_response(self, sample_rate: float) -> Array:
         size = self.window_size(sample_rate)
@@ -177,3 +216,11 @@ class FIRProjector(_Integrating, TappedFilter):
         for harmonic in self.harmonics:
             taps *= 2 * tone(cycles_per_sample(harmonic * self.fundamental, sample_rate), 0, len(taps), cosine=True)
         return taps
+
+
+def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:
+    """Of an integral over the last `window` windows, each of which lasts `seconds`."""
+    weights = np.abs(taper_values(taper, 64)) if taper != "boxcar" else np.ones(65)
+    times = np.linspace(0, window * seconds, len(weights))
+    variance = np.average((times - np.average(times, weights=weights)) ** 2, weights=weights)
+    return Memory(length=window * seconds, variance=float(variance))

@@ -1,6 +1,6 @@
 """A quantum circuit: a list of steps, and the methods that add to it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -16,6 +16,7 @@ from dsp_qubits.circuits.gate_methods import GateMethods, Qubits
 from dsp_qubits.circuits.inversion import inverted
 from dsp_qubits.circuits.library import counted, gate_matrix, standard_gate
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation, Reset
+from dsp_qubits.graph.wire import Wire
 
 
 class Circuit(GateMethods):
@@ -85,6 +86,27 @@ class Circuit(GateMethods):
         wires = self._wires(name, first + _listed(targets))
         gains = checked_matrix(name, matrix, len(wires) - len(first))
         return self._add(Gate(gains, wires[len(first) :], wires[: len(first)], name=name))
+
+    def custom(
+        self, function: Callable[..., Wire], qubits: int | Iterable[int], *, ideal: ArrayLike, name: str = "custom"
+    ) -> Self:
+        """A gate wired by hand: `function` takes the state's wire and gives the new one.
+
+        It also gets any of `qubits`, `frequencies` (Hz, of all the qubits), `hardware` and `kit` that it has
+        parameters for. `ideal` is the matrix that it is scored against, as `unitary` takes it.
+
+        >>> from dsp_qubits import run
+        >>> print(run(Circuit(1).custom(lambda psi: -psi, 0, ideal=-np.eye(2))).state.amplitudes().round(9) + 0)
+        [-1.  0.]
+        """
+        if not callable(function) or isinstance(function, type):
+            raise InputError(
+                f"a custom gate must be a block, or a function from a wire to a wire; got {shown(function)}"
+            )
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
+        wires = self._wires(name, _listed(qubits))
+        return self._add(Gate(checked_matrix(name, ideal, len(wires)), wires, name=name, wiring=function))
 
     def measure(self, qubit: int | Iterable[int], bit: int | Iterable[int]) -> Self:
         """Measure a qubit into a classical bit, or each of several into its own."""

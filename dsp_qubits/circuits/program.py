@@ -2,8 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, Measure, Operation, Reset, step_name
 
@@ -11,7 +13,7 @@ from dsp_qubits.circuits.operations import Gate, Measure, Operation, Reset, step
 class Step(NamedTuple):
     name: str
     clock: int
-    """The frame in which it runs; preparation has frame 0."""
+    """Its place in the circuit, from 1; preparation has 0."""
     operation: Operation
 
 
@@ -29,6 +31,16 @@ class Program:
     def branches(self) -> bool:
         """Whether anything but gates acts before the end."""
         return not all(isinstance(step.operation, Gate) for step in self.steps)
+
+    @cached_property
+    def is_hand_wired(self) -> bool:
+        """Whether it has a gate that its user has wired."""
+        return any(isinstance(step.operation, Gate) and step.operation.wiring for step in self.steps)
+
+    def require_straight(self, reason: str) -> None:
+        for step in self.steps:
+            if not isinstance(step.operation, Gate):
+                raise InputError(f"{step.name} comes before the end of the circuit, and {reason}")
 
     def widest_cluster(self) -> int:
         """The most qubits that the gates connect, and so the widest wire that they can need."""

@@ -1,20 +1,25 @@
 """All the qubits of a circuit: on one wire, or on several that gates join and that part again."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp_qubits.base.arrays import inner, like
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.engines import retune, spectral
+from dsp_qubits.engines import retune
+from dsp_qubits.engines.exact import exact_engine
+from dsp_qubits.engines.graph import GraphEngine
 from dsp_qubits.engines.machine import Machine
+from dsp_qubits.engines.protocol import Site
 from dsp_qubits.hardware.hardware import IDEAL
 from dsp_qubits.hardware.sampling import check_plan
 from dsp_qubits.qubits.banks import oscillator_bank
+from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 
 WIDEST_AUTO_WIRE = 24
+_FINE = 16  # The most `oversample` that the whole register takes over from a narrow wire.
 _SEPARABLE = {"double": 1e-25, "single": 1e-11}  # The share of the energy that rounding may leave unexplained.
 
 Labels = tuple[int, ...]
@@ -39,13 +44,13 @@ class Register:
         """How many qubits the wire would hold that joins these."""
         return sum(map(len, {self._home[qubit] for qubit in qubits}))
 
-    def gather(self, qubits: Iterable[int], machine: Machine, name: str) -> Labels:
-        """Join the wires of some qubits into one. The narrower go below, where they are cheap to retune."""
+    def gather(self, qubits: Iterable[int], machine: Machine, name: str, plan_of: Callable[[int], Plan]) -> Labels:
+        """Join the wires of some qubits into one, whose plan follows from its width. The narrower go below."""
         fast, *others = sorted(dict.fromkeys(self._home[qubit] for qubit in qubits), key=len, reverse=True)
         for count, slow in enumerate(others):
             labels = slow + fast
-            check_plan(machine.hardware, self.wires[fast].plan.resized(len(labels)))
-            self._put(labels, machine.join(self.wires.pop(slow), self.wires.pop(fast), f"{name}/join{count}", labels))
+            plan, site = plan_of(len(labels)), Site(f"{name}/join{count}", labels)
+            self._put(labels, machine.join(self.wires.pop(slow), self.wires.pop(fast), plan, site))
             fast = labels
         return fast
 
@@ -56,7 +61,7 @@ class Register:
             if len(labels) == 1:
                 continue
             state, place = self.wires[labels], labels.index(qubit)
-            branches = spectral.split(state.window(), state.plan, place)
+            branches = [branch.samples for branch in exact_engine(state.plan).split(state, place, Site())]
             energies = [inner(branch, branch).real for branch in branches]
             strong = int(energies[1] > energies[0])
             ratio = inner(branches[strong], branches[1 - strong]) / energies[strong]
@@ -87,16 +92,22 @@ class Register:
                 f"{len(ordered)} qubits are too many for one waveform (at most {WIDEST_AUTO_WIRE}); "
                 f"they are on {len(self.wires)} wires, whose states are in the result's `wires`"
             )
-        joined = self.copy()
-        labels = joined.gather(ordered, Machine(IDEAL), "state")
+        joined, readout = self.copy(), self.wires[self._home[0]].readout
+        if readout.phases is not None or any(s.samples.shape[-1] > s.plan.frame_size for s in self.wires.values()):
+            joined = Register({labels: state.held() for labels, state in self.wires.items()})
+        plan = max(self.wires.values(), key=lambda state: state.qubits).plan
+
+        def plan_of(width: int) -> Plan:
+            """No wire is sampled less finely than before."""
+            finest = max(state.plan.window_size for state in self.wires.values())
+            wider = replace(plan.resized(width), oversample=max(min(plan.oversample, _FINE), finest >> width, 1))
+            check_plan(IDEAL, wider)
+            return wider
+
+        labels = joined.gather(ordered, Machine(GraphEngine(IDEAL)), "state", plan_of)
         state = joined.wires[labels]
         samples = retune.reordered(state.samples, state.plan, [labels.index(qubit) for qubit in ordered])
-        readout = self.wires[self._home[0]].readout
-        if readout.phases is not None:
-            homes = [(self._home[qubit], qubit) for qubit in ordered]
-            phases = [np.asarray(self.wires[home].readout.phases)[home.index(qubit)] for home, qubit in homes]
-            readout = replace(readout, phases=np.array(phases))
-        return State(samples, state.plan, readout)
+        return State(samples, state.plan, replace(readout, phases=None))
 
     def _put(self, labels: Labels, state: State) -> None:
         self.wires[labels] = state
@@ -105,5 +116,5 @@ class Register:
 
 def _first_trial(state: State) -> State:
     phases = state.readout.phases
-    readout = state.readout if phases is None or phases.ndim == 1 else replace(state.readout, phases=phases[0])
+    readout = state.readout if phases is None or phases.ndim == 2 else replace(state.readout, phases=phases[0])
     return State(state.samples[0].copy() if state.samples.ndim > 1 else state.samples, state.plan, readout)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, like
-from dsp_qubits.qubits.banks import as_frame, read_lines, sound_lines
+from dsp_qubits.qubits.banks import as_frame, as_frames, read_lines, sound_lines
 from dsp_qubits.qubits.plan import Plan
 
 _FEW_LINES = 32
@@ -31,6 +31,14 @@ def stretched(samples: Array, plan: Plan, factor: int) -> Array:
     return (coarse @ fine.T).reshape(*samples.shape[:-1], size)
 
 
+def raised(samples: Array, plan: Plan, wider: Plan, *, one_window: bool) -> Array:
+    """A register as the fastest qubits of a wider one: the same waveform, as many octaves up as there are others."""
+    frames = as_frames(samples, plan, max(samples.shape[-1] // plan.frame_size, 1))
+    count, times = frames.shape[-1] // plan.frame_size, 2 ** (wider.qubits - plan.qubits)
+    frames = _resampled(frames, count * wider.frame_size // times)
+    return np.tile(frames, times // 2 if one_window else times)
+
+
 def reordered(samples: Array, plan: Plan, order: Sequence[int]) -> Array:
     """One window in which qubit i has taken the frequency of its place in `order`. It keeps the lines alone."""
     values = read_lines(samples[..., : plan.window_size], plan)
@@ -47,9 +55,15 @@ def moved(samples: Array, plan: Plan, new: Plan) -> Array:
         return sound_lines(read_lines(samples[..., : plan.window_size], plan), new, real=is_real)
     if new.window_size == plan.window_size:
         return samples.copy()
-    spectrum = scipy.fft.fft(as_frame(samples, plan), norm="forward")
-    kept = min(plan.window_size, new.window_size)
-    bins = np.zeros(new.frame_size, spectrum.dtype)
-    bins[:kept], bins[1 - kept :] = spectrum[:kept], spectrum[1 - kept :]
-    frame = scipy.fft.ifft(bins, norm="forward")
-    return frame.real.copy() if is_real else frame
+    return _resampled(as_frame(samples, plan), new.frame_size)
+
+
+def _resampled(period: Array, size: int) -> Array:
+    if size == period.shape[-1]:
+        return period
+    spectrum = scipy.fft.fft(period, norm="forward")
+    kept = min(period.shape[-1], size) // 2
+    bins = np.zeros((*period.shape[:-1], size), spectrum.dtype)
+    bins[..., :kept], bins[..., 1 - kept :] = spectrum[..., :kept], spectrum[..., 1 - kept :]
+    out = scipy.fft.ifft(bins, norm="forward")
+    return out if period.dtype.kind == "c" else out.real.copy()

@@ -2,15 +2,12 @@
 
 A mixer shifts lines and a projector keeps some of them. So all the mixers, projectors and gains of an ideal gate
 come to one FFT of the window, a weighted sum of the lines that differ only in the gate's qubits, and the inverse FFT.
-Wide wires go to `ladder`, which needs only part of that.
 """
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, power, times
 from dsp_qubits.blocks.lines import harmonic_window
-from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.engines import ladder
 from dsp_qubits.qubits.banks import line_matrix, read_lines, sound_lines, stays_real
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.unitary import Unitary
@@ -38,10 +35,8 @@ def prepare(plan: Plan) -> Array:
     return window
 
 
-def gate(window: Array, plan: Plan, unitary: Unitary, *, overwrite: bool = False) -> Array:
-    """The window after a gate. With `overwrite`, the given samples may be reused for it."""
-    if ladder.suits(plan):
-        return ladder.gate(window, unitary, ENCODINGS[plan.encoding], overwrite=overwrite)
+def gate(window: Array, plan: Plan, unitary: Unitary) -> Array:
+    """The window after a gate."""
     qubits, size = unitary.targets + unitary.controls, len(unitary.matrix)
     values = read_lines(window, plan)
     if len(qubits) <= _DENSE_QUBITS:
@@ -60,8 +55,6 @@ def gate(window: Array, plan: Plan, unitary: Unitary, *, overwrite: bool = False
 
 def split(window: Array, plan: Plan, qubit: int) -> tuple[Array, Array]:
     """The factors of a qubit's |0> and |1>, as windows of `plan.without(qubit)`."""
-    if ladder.suits(plan):
-        return ladder.split(window, qubit, ENCODINGS[plan.encoding])
     rest, is_real = plan.without(qubit), stays_real(window, plan)
     zero, one = (sound_lines(values, rest, real=is_real) for values in _branch_lines(window, plan, qubit))
     return zero, one
@@ -69,8 +62,6 @@ def split(window: Array, plan: Plan, qubit: int) -> tuple[Array, Array]:
 
 def weights(window: Array, plan: Plan, qubit: int) -> Array:
     """The energies of a qubit's two branches, on the last axis. They sum to 1 for a unit state."""
-    if ladder.suits(plan):
-        return np.stack([power(branch).sum(axis=-1) for branch in split(window, plan, qubit)], axis=-1)
     energies = [power(values).sum(axis=-1) for values in _branch_lines(window, plan, qubit)]
     return np.stack(energies, axis=-1) * 2 ** (plan.qubits - 1)
 

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,7 +14,6 @@ from dsp_qubits.base.errors import integer, number
 
 _PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
 _FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.
-_WALK_LEVELS = 32
 
 _local = threading.local()
 
@@ -37,6 +36,19 @@ class Tolerance:
         return bool(self.limit)
 
 
+@dataclass
+class Log:
+    """The use that a run's blocks have made of chance."""
+
+    drawn: dict[str, dict[str, Array]] = field(default_factory=dict)
+    """By the part's name and the setting: the value that each trial drew within its tolerance."""
+    trims: dict[str, dict[str, Array]] = field(default_factory=dict)
+    """By the part's name and the trimmer: where calibration has set it in each trial."""
+    has_noise: bool = False
+    has_drift: bool = False
+    """Whether some noise runs on from period to period, as a phase's random walk does."""
+
+
 def _hashed(*key: object) -> Array:
     return np.frombuffer(hashlib.blake2b(repr(key).encode(), digest_size=32).digest(), "<u8")
 
@@ -53,8 +65,8 @@ def _borrowed(*key: object) -> np.random.SFC64:
     return _keyed(_local.bits, *key)
 
 
-def generator(*key: object) -> np.random.Generator:
-    """A generator of its own for each key."""
+def random_source(*key: object) -> np.random.Generator:
+    """Random numbers of their own for each key."""
     return np.random.Generator(_keyed(np.random.SFC64(0), *key))
 
 
@@ -82,13 +94,18 @@ class RandomStream:
     """One block's random numbers. Each method returns a row for each trial of the batch.
 
     In a stream, each trial reads on through a sequence of its own, so the chunk size changes nothing. In a periodic
-    run the numbers come in fixed tiles of trials by samples, keyed by the tile and the frame's place on the clock.
+    run the numbers come in fixed tiles of trials by samples, keyed by the tile and the run's epoch.
     """
 
     def __init__(
-        self, key: tuple[object, ...], trials: range | None, frame: tuple[int, int] | None, dtype: DTypeLike
+        self,
+        key: tuple[int, str],
+        trials: range | None,
+        frame: tuple[int, int] | None,
+        dtype: DTypeLike,
+        log: Log | None = None,
     ) -> None:
-        self._key, self._frame, self._dtype = key, frame, dtype
+        self._key, self._frame, self._dtype, self._log = key, frame, dtype, log
         self._trials = range(1) if trials is None else trials
         self._batch = () if trials is None else (len(trials),)
         self._sequences: dict[str, tuple[list[np.random.SFC64], Array]] = {}
@@ -109,27 +126,19 @@ class RandomStream:
         if not setting:
             return 0.0
         raw = self._tiles((*self._key, "part", label), _PART_TILE, 1)
-        return (setting.limit * (raw * 2.0**-63 - 1)).reshape(*self._batch, 1)
-
-    def walk(self, step: int) -> Array:
-        """Where a random walk of unit variance per step stands after `step` steps, found by bisection."""
-
-        def normal(*place: int) -> Array:
-            return _gaussians(self._tiles((*self._key, "walk", place), _PART_TILE, 1))[:, :1].astype(float)
-
-        low, width = 0, 2**_WALK_LEVELS
-        at_low, at_high = np.zeros((len(self._trials), 1)), width**0.5 * normal(0, 0)
-        while low != step and width > 1:
-            width //= 2
-            middle = (at_low + at_high) / 2 + (width / 2) ** 0.5 * normal(low, width)
-            low, at_low, at_high = (low + width, middle, at_high) if step >= low + width else (low, at_low, middle)
-        return at_low.reshape(*self._batch, 1)
+        values = (setting.limit * (raw * 2.0**-63 - 1)).reshape(*self._batch, 1)
+        if self._log is not None:
+            self._log.drawn.setdefault(self._key[1], {})[label] = values[..., 0]
+        return values
 
     def rewind(self) -> None:
         """Give a periodic run the same samples again, so that its noise is periodic too."""
         self._calls = 0
 
     def _next(self, kind: str, shape: Callable[[Array], Array], count: int) -> Array:
+        if self._log is not None:
+            self._log.has_noise = True
+            self._log.has_drift |= self._frame is None
         samples = self._from_tiles(shape, count) if self._frame else self._from_sequences(kind, shape, count)
         return samples.astype(self._dtype, copy=False).reshape(*self._batch, count)
 

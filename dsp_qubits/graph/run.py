@@ -1,13 +1,13 @@
 """What a block is told when a run starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.randomness import RandomStream
+from dsp_qubits.graph.randomness import Log, RandomStream
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Run:
     """Samples in one tile of a periodic run's noise, where that is less than the period."""
     dtype: type[np.floating[Any]] = np.float64
     name: str = ""
+    epoch: int = 0
+    """Periodic runs that differ in this have different noise, on the same parts."""
+    log: Log | None = field(default=None, compare=False)
+    """Where to note what the blocks draw."""
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -37,8 +41,12 @@ class Run:
     @cached_property
     def random(self) -> RandomStream:
         """The block's own random numbers."""
-        frame = None if self.period is None else (self.start, self.tile or self.period)
-        return RandomStream((self.seed, self.name), self.trials, frame, self.dtype)
+        frame = None if self.period is None else (self.start + self.epoch, self.tile or self.period)
+        return RandomStream((self.seed, self.name), self.trials, frame, self.dtype, self.log)
+
+    def streamed(self) -> "Run":
+        """The same run as a stream, for a source that repeats in no period, and so has no steady state."""
+        return replace(self, period=None)
 
     def part(self, name: str) -> "Run":
         """The same run for a part of this block, with random numbers of its own."""

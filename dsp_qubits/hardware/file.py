@@ -1,6 +1,5 @@
 """Hardware settings as text: TOML files, and KEY=VALUE."""
 
-import dataclasses
 import json
 import re
 import tomllib
@@ -9,7 +8,9 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike, read_text
+from dsp_qubits.hardware.part import SETTINGS
 from dsp_qubits.hardware.presets import Preset
+from dsp_qubits.hardware.reference import unit_of
 
 VERSION = 1
 MAX_BYTES = 2**16
@@ -46,18 +47,21 @@ def locate(path: PathLike, message: str) -> str:
     return f"{path}, line {min(found)[1]}" if found else str(path)
 
 
-def text(fields: Mapping[str, dataclasses.Field[Any]], changes: Mapping[str, Any], preset: Preset | None) -> str:
+def text(changes: Mapping[str, Any], preset: Preset | None) -> str:
     """Every setting by its dotted key, so that a line means the same wherever it is put. Defaults are commented out."""
     heading = ["Hardware for dsp-qubits.", *(preset.summary.splitlines() if preset else [])]
-    heading.append('A line that starts with "#" is switched off. "Within" marks a tolerance, drawn anew in each trial.')
+    heading.append('A line that starts with "#" is switched off. "+-" marks a tolerance, drawn anew in each trial.')
     lines = [*(f"# {line}" for line in heading), f"version = {VERSION}"]
-    for key, field in fields.items():
-        lines += ["", f"## {field.metadata['meaning']}"]
+    for key, setting in SETTINGS.items():
+        value = changes.get(key, setting.example if setting.default is None else setting.default)
+        if callable(value):
+            raise InputError(f"{key} is Python code, which a file cannot hold; use one of the names that it takes")
+        if not setting.is_text or value is None:
+            continue
+        unit = unit_of(setting).replace("±", "+-").replace("√Hz", "sqrt(Hz)")
+        lines += ["", f"## {setting.meaning}{f' [{unit}]' * bool(unit)}"]
         if preset and key in preset.figures:
             lines.append(f"## Source: {preset.figures[key][1]}")
-        value = changes.get(key, field.metadata["example"] if field.default is None else field.default)
-        if callable(value):
-            raise InputError(f"{key} is a function, which a file cannot hold; use the name of a scipy window")
         lines.append(f"{'' if key in changes else '# '}{key} = {json.dumps(value)}")
     return "\n".join(lines) + "\n"
 

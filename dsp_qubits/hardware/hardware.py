@@ -1,92 +1,142 @@
 """The machine that a circuit runs on: every setting, checked."""
 
-import dataclasses
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import PathLike, write_text
-from dsp_qubits.blocks.converters import MAX_BITS
-from dsp_qubits.blocks.gating import Taper, taper_values
-from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.blocks.projectors import MAX_WINDOW
+from dsp_qubits.blocks.gating import Taper
+from dsp_qubits.blocks.oscillators import Encoding
+from dsp_qubits.graph.block import Block
 from dsp_qubits.hardware import file as hardware_file
-from dsp_qubits.hardware.parts import (
-    ConverterSettings,
-    IntegratorSettings,
-    MixerSettings,
-    NoiseSettings,
-    OscillatorSettings,
-)
+from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.part import OWNERS, PARTS, SETTINGS, Part, discover
+from dsp_qubits.hardware.parts.addressing import Addressing
 from dsp_qubits.hardware.presets import PRESETS
-from dsp_qubits.hardware.setting import checked, list_of, one_of, positive, setting, whole_number, within
+from dsp_qubits.hardware.projector import PROJECTORS, Filter, OwnProjector, Projector
+from dsp_qubits.hardware.setting import Setting
 from dsp_qubits.qubits.plan import Plan
 
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.parts.converter import Converter
+    from dsp_qubits.hardware.parts.mixer import Mixers
+    from dsp_qubits.hardware.parts.noise import Pickup
+    from dsp_qubits.hardware.parts.oscillator import Oscillators
+    from dsp_qubits.hardware.projectors.window import Integrator
 
-def _taper(key: str, taper: Any) -> Taper:
-    if not (isinstance(taper, str) and taper == "boxcar"):
-        taper_values(taper, 64)
-    return ":".join(map(str, taper)) if isinstance(taper, tuple) else taper
+discover("dsp_qubits.hardware.parts")
+discover("dsp_qubits.hardware.projectors")
+
+P = TypeVar("P", bound=Part)
+Group = Mapping[str, object] | Part | None
+"""A part's settings, by their names without the part's."""
+
+_SAMPLE_RATE = (
+    "sample_rate is not a setting: converter.rate is the clock of the machine's converter in Hz, and oversample sets "
+    "how finely the simulation samples it"
+)
 
 
-def _frequencies(key: str, values: Any) -> tuple[float, ...]:
-    frequencies = list_of(positive())(key, values)
-    Plan.of(frequencies)
-    return frequencies
-
-
-def _choice(meaning: str, *options: str, fault: bool = False) -> Any:
-    return setting(options[0], f"{meaning}: {', '.join(options)}", one_of(*options), fault=fault)
-
-
-def _tuning(meaning: str, check: Any, example: Any) -> Any:
-    return setting(None, meaning, check, fault=False, example=example)
-
-
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Hardware:
     """Frozen settings; the defaults are ideal. A part's settings go in as a dict, or by dotted key.
+
+    `print(dsp_qubits.hardware.reference())` lists every setting with its unit and an example. The commonest are:
+
+    f0: the slowest qubit in Hz.
+    projector: the filter that addresses a qubit, by name; or a function of `fundamental` and `harmonics` that makes it.
+    window, tau: how long the projectors and the readout integrate, in windows or in seconds.
+    snr_db: white noise after each gate, in dB.
+    bits: the resolution of a converter after each gate.
+    mixer: the mixers' settings, or a block with the inputs (state, carrier).
 
     >>> Hardware(window=0.99, mixer={"offset": 0.01}).replace({"mixer.noise": 1e-6}, window=1)
     Hardware(mixer={'offset': 0.01, 'noise': 1e-06})
     """
 
-    f0: float | None = _tuning("the slowest qubit in Hz; unset, the top line is audible", positive(), 250.0)
-    frequencies: tuple[float, ...] | None = _tuning("or one frequency in Hz for each qubit", _frequencies, (1e2, 3e2))
-    max_frequency: float | None = _tuning("a plan with a line above this many Hz is refused", positive(), 2e4)
-    encoding: str = _choice("a qubit's basis functions", *ENCODINGS)
-    layout: str = _choice("whether unentangled qubits share a wire", "auto", "one", "split")
-    oversample: int | None = _tuning("samples per window over 2**N; unset, as needed", whole_number(1, 2**20), 16)
-    precision: str = _choice("of the samples", "double", "single")
-    projector: str = _choice("the filter that addresses a qubit", "window", "fir", "resonator", fault=True)
-    q: float = setting(100.0, "the quality factor of the resonators", within(0.5, 1e6), fault=False)
-    window: float = setting(1.0, "tau as a fraction of the full window", positive(MAX_WINDOW))
-    readout_window: float | None = setting(None, "tau for the readout alone", positive(MAX_WINDOW), example=1.0)
-    taper: Taper = setting("boxcar", "weights over tau: a scipy window, such as hann or kaiser:8", _taper, fault=False)
-    full_scale: float = setting(
-        1.0, "the volts of an oscillator's peak, and of a mixer's unit", positive(), fault=False
-    )
-    level: float | None = _tuning("gain staging: each gate's input peak, over full scale", positive(100), 0.5)
-    snr_db: float | None = setting(None, "in-band SNR of noise added after each gate", within(-100, 400), example=40.0)
-    bits: int | None = setting(None, "of a converter after each gate", whole_number(1, MAX_BITS), example=16)
-    oscillator: OscillatorSettings = dataclasses.field(default_factory=OscillatorSettings)
-    mixer: MixerSettings = dataclasses.field(default_factory=MixerSettings)
-    integrator: IntegratorSettings = dataclasses.field(default_factory=IntegratorSettings)
-    converter: ConverterSettings = dataclasses.field(default_factory=ConverterSettings)
-    noise: NoiseSettings = dataclasses.field(default_factory=NoiseSettings)
+    f0: float | None
+    frequencies: tuple[float, ...] | None
+    max_frequency: float | None
+    encoding: Encoding
+    layout: str
+    oversample: int | None
+    precision: str
+    projector: str | Callable[..., Filter]
+    q: float
+    window: float
+    tau: float | None
+    readout_window: float | None
+    taper: Taper
+    full_scale: float
+    level: float | None
+    snr_db: float | None
+    bits: int | None
+    oscillator: "Oscillators"
+    mixer: "Mixers"
+    integrator: "Integrator"
+    converter: "Converter"
+    noise: "Pickup"
+    others: Mapping[str, Any]
+    """The changed settings that belong to none of the fields above."""
 
-    def __init__(self, **settings: Any) -> None:
-        parts: dict[str, dict[str, Any]] = {name: {} for name in PARTS}
-        for key, value in _flat(settings):
-            if key not in FIELDS:
-                raise unknown("setting", key, FIELDS)
-            part, _, name = key.rpartition(".")
-            (parts[part] if part else self.__dict__)[name] = checked(key, FIELDS[key], value)
-        self.__dict__.update({name: PARTS[name](**values) for name, values in parts.items()})
-        self._check_together()
+    def __init__(
+        self,
+        *,
+        f0: float | None = None,
+        frequencies: Iterable[float] | None = None,
+        max_frequency: float | None = None,
+        encoding: Encoding = "sincos",
+        layout: Literal["auto", "one", "split"] = "auto",
+        oversample: int | None = None,
+        precision: Literal["double", "single"] = "double",
+        projector: str | Callable[..., Filter] = "window",
+        q: float = 100.0,
+        window: float = 1.0,
+        tau: float | None = None,
+        readout_window: float | None = None,
+        taper: Taper = "boxcar",
+        full_scale: float = 1.0,
+        level: float | None = None,
+        snr_db: float | None = None,
+        bits: int | None = None,
+        oscillator: Group = None,
+        mixer: Group | Block = None,
+        integrator: Group = None,
+        converter: Group = None,
+        noise: Group = None,
+        **settings: object,
+    ) -> None:
+        named = {key: value for key, value in locals().items() if key not in ("self", "settings")}
+        given = {key: _declaration(key).checked(value) for key, value in _flat({**named, **settings})}
+        changes = {key: given[key] for key in SETTINGS if key in given and given[key] != SETTINGS[key].default}
+        self.__dict__["changes"] = changes
+        for key in changes:
+            if rival := next((other for other in changes if _excludes(key, other)), None):
+                raise InputError(f"{rival} and {key} cannot both be set")
+        for kind in dict.fromkeys(OWNERS[key] for key in changes):
+            self.part(kind).check()
+
+    if TYPE_CHECKING:
+
+        @property
+        def changes(self) -> Mapping[str, Any]:
+            """The settings that differ from their defaults, by dotted key."""
+
+    else:
+
+        def __getattr__(self, name: str) -> object:
+            """A setting, or a part with its settings, by name."""
+            if name == "others":
+                known = {field.name for field in fields(self)}
+                return {k: v for k, v in self.changes.items() if k.partition(".")[0] not in known or _group(k)}
+            if name.startswith("_") or name == "changes" or not (name in SETTINGS or _group(name)):
+                raise AttributeError(f"'Hardware' object has no attribute {name!r}")
+            value = self.__dict__[name] = self.part(kind) if (kind := _group(name)) else self[name]
+            return value
 
     def __repr__(self) -> str:
         nested: dict[str, Any] = {}
@@ -95,16 +145,27 @@ class Hardware:
             (nested.setdefault(part, {}) if part else nested)[name] = value
         return f"Hardware({', '.join(f'{key}={value!r}' for key, value in nested.items())})"
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Hardware) and self.changes == other.changes
+
+    def __hash__(self) -> int:
+        return hash(frozenset((key, None if callable(value) else value) for key, value in self.changes.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It takes users' parts along, so that a worker knows their settings."""
+        kinds = {type(self.projector_kind), *(OWNERS[key] for key in self.changes)}
+        return _unpickled, (self.changes, [kind for kind in kinds if not kind.__module__.startswith("dsp_qubits.")])
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        self.__dict__["changes"] = Hardware(**{k: v for k, v in state.items() if k in SETTINGS or _group(k)}).changes
+
     def __getitem__(self, key: str) -> Any:
         """A setting by its dotted key."""
-        if key not in FIELDS:
-            raise unknown("setting", key, FIELDS)
-        part, _, name = key.rpartition(".")
-        return getattr(getattr(self, part) if part else self, name)
+        return self.changes.get(key, _declaration(key).default)
 
     @classmethod
     def load(cls, source: "Hardware | PathLike | None") -> "Hardware":
-        """A preset (`ideal`, `ad633`, `soundcard`) or a TOML file. A `Hardware` is returned as it is; None is ideal."""
+        """A preset, such as `ad633`, or a TOML file. A `Hardware` is returned as it is, and None is ideal."""
         if source is None or isinstance(source, Hardware):
             return source or IDEAL
         if isinstance(source, str) and source in PRESETS:
@@ -119,81 +180,133 @@ class Hardware:
         except InputError as error:
             raise InputError(f"{hardware_file.locate(source, str(error))}: {error}") from None
 
-    def replace(self, settings: Mapping[str, Any] | None = None, /, **more: Any) -> "Hardware":
-        """A copy with some settings changed. Setting `f0` clears `frequencies`, and the other way round."""
+    def replace(self, settings: Mapping[str, object] | None = None, /, **more: object) -> "Hardware":
+        """A copy with some settings changed. One that stands in place of another, as `tau` for `window`, clears it."""
         new = dict(_flat({**(settings or {}), **more}))
-        is_retuned = any(new.get(key) is not None for key in ("f0", "frequencies"))
-        return Hardware(**{**self.changes, **({"f0": None, "frequencies": None} if is_retuned else {}), **new})
+        rivals = [key for key, value in new.items() if _declaration(key).checked(value) is not None]
+        kept: dict[str, Any] = {
+            key: value
+            for key, value in self.changes.items()
+            if not any(_excludes(key, rival) or _excludes(rival, key) for rival in rivals)
+        }
+        return Hardware(**{**kept, **new})
+
+    def only(self, source: str | None) -> "Hardware":
+        """The same machine, at the same frequencies and levels, with every other source of error switched off.
+
+        A source that acts through the projector keeps the projector, whose own loss `only("projector")` gives.
+        """
+        kept = {source, "projector"} if source and _declaration(source).needs_projector else {source}
+        settings = {
+            key: value
+            for key, value in self.changes.items()
+            if key in kept or (SETTINGS[key].place is None and SETTINGS[key].counts_with in (None, *kept))
+        }
+        if source and (alone := SETTINGS[source].alone):
+            settings.update(alone(self))
+        return Hardware(**settings)
 
     def to_toml(self) -> str:
         """A file to edit: every setting with its meaning, and for a preset its sources."""
         preset = next((preset for preset in PRESETS.values() if Hardware(**preset.values) == self), None)
-        return hardware_file.text(FIELDS, self.changes, preset)
+        return hardware_file.text(self.changes, preset)
 
     def write(self, path: PathLike) -> Path:
         """Write `to_toml` to a file that `load` reads."""
         return write_text(path, self.to_toml())
 
+    def part(self, kind: type[P]) -> P:
+        """A kind of part, with this hardware's values."""
+        return kind(self)
+
     @cached_property
-    def changes(self) -> Mapping[str, Any]:
-        """The settings that differ from their defaults, by dotted key."""
-        return {key: self[key] for key, field in FIELDS.items() if self[key] != field.default}
+    def projector_kind(self) -> Projector:
+        """The chosen projector."""
+        return self.part(PROJECTORS[self.projector] if isinstance(self.projector, str) else OwnProjector)
 
     @cached_property
     def faults(self) -> tuple[str, ...]:
         """The keys of the sources of error that are switched on. A taper counts as part of `window`."""
-        keys = [key for key in self.changes if FIELDS[key].metadata["fault"]]
-        keys = [key for key in keys if key != "readout_window" or self.readout_window != self.window]
-        if not any(self.oscillator.harmonics):
-            keys = [key for key in keys if key != "oscillator.harmonics"]
-        return (*keys, "window") if "taper" in self.changes and "window" not in keys else tuple(keys)
+        return tuple(
+            key
+            for key, setting in SETTINGS.items()
+            if setting.place and (setting.is_on(self) if setting.is_on else key in self.changes) and self._is_used(key)
+        )
+
+    @cached_property
+    def active(self) -> tuple[Setting[Any], ...]:
+        """The declarations of the `faults`, and of the changed settings that shape them."""
+        shaping = [key for key in self.changes if SETTINGS[key].counts_with in self.faults and self._is_used(key)]
+        return tuple(SETTINGS[key] for key in (*self.faults, *shaping))
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """The parts that are switched on, in the order in which they are wired, but for the projector."""
+        parts = (self.part(kind) for kind in PARTS if not issubclass(kind, Projector))
+        return tuple(part for part in parts if part.is_on)
 
     def has(self, *prefixes: str) -> bool:
         """Whether a source of error whose key starts with any of `prefixes` is switched on."""
         return any(key.startswith(prefixes) for key in self.faults)
 
+    def heeds(self, key: str) -> bool:
+        """Whether the chosen projector declares a setting, or says that it uses it."""
+        return key in self.projector_kind.uses or isinstance(self.projector_kind, OWNERS[key])
+
+    def windows(self, plan: Plan) -> float:
+        """`window`, or `tau` in the windows of a plan."""
+        return self.part(Addressing).windows(plan)
+
     @cached_property
     def has_exact_gates(self) -> bool:
         """Whether every part inside a gate is ideal."""
-        return not self.has("projector", "window", "oscillator.", "mixer.", "integrator.")
+        is_inside = any(part.follows not in (None, "gate") for part in self.parts)
+        return not is_inside and all(SETTINGS[key].place != "gate" for key in self.faults)
 
-    @property
+    @cached_property
     def is_random(self) -> bool:
         """Whether trials can differ."""
-        return not _CERTAIN.issuperset(self.faults) or (self.converter.dither and self.bits is not None)
+        plan = Plan.of(self.frequencies) if self.frequencies else Plan.octaves(2, self.f0)
+        return Kit(self, Plan(plan.fundamental, plan.harmonics[:2], self.encoding, 16)).traits().is_random
 
-    def _check_together(self) -> None:
-        if self.f0 is not None and self.frequencies is not None:
-            raise InputError("f0 and frequencies cannot both be set")
-        if self.frequencies is not None and self.layout == "split":
-            raise InputError("frequencies cannot be used with layout split, where each wire has octaves from f0")
-        if self.projector != "window" and self.integrator != IntegratorSettings():
-            key = next(key for key in self.faults if key.startswith("integrator."))
-            raise InputError(f"{key} needs the window projector: the {self.projector} projector has no integrator")
+    def _is_used(self, key: str) -> bool:
+        return not issubclass(OWNERS[key], Projector) or self.heeds(key)
+
+
+def _declaration(key: str) -> Setting[Any]:
+    if key not in SETTINGS:
+        raise InputError(_SAMPLE_RATE) if key == "sample_rate" else unknown("setting", key, SETTINGS)
+    return SETTINGS[key]
+
+
+def _group(name: str) -> type[Part] | None:
+    """The part whose keys start with this name."""
+    return next((OWNERS[key] for key in SETTINGS if key.startswith(f"{name}.")), None)
+
+
+def _excludes(key: str, other: str) -> bool:
+    return any(fnmatchcase(other, pattern) for pattern in SETTINGS[key].instead_of)
 
 
 def _flat(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
-        if key not in PARTS:
+        if key == "others" and isinstance(value, Mapping):
+            yield from value.items()
+        elif isinstance(value, Part):
+            yield from ((name, item) for name, item in value.hardware.changes.items() if name.startswith(f"{key}."))
+        elif (key in SETTINGS and not isinstance(value, Mapping)) or not (kind := _group(key)):
             yield key, value
-        elif isinstance(value, Mapping | PARTS[key]):
-            yield from ((f"{key}.{name}", item) for name, item in getattr(value, "__dict__", value).items())
-        else:
-            example = next(name for name in FIELDS if name.startswith(f"{key}."))
+        elif isinstance(value, Mapping):
+            yield from ((f"{key}.{name}", item) for name, item in value.items())
+        elif value is not None:
+            example = next(setting.key for setting in kind.declared.values() if "." in setting.key)
             raise InputError(f"{key} is a group of settings such as {example}, got {shown(value)}")
 
 
-PARTS: dict[str, Any] = {
-    field.name: field.default_factory for field in dataclasses.fields(Hardware) if not field.metadata
-}
-FIELDS = {field.name: field for field in dataclasses.fields(Hardware) if field.metadata} | {
-    f"{name}.{field.name}": field for name, part in PARTS.items() for field in dataclasses.fields(part)
-}
-"""Every setting by its dotted key."""
+def _unpickled(changes: Mapping[str, Any], kinds: Iterable[type[Part]]) -> Hardware:
+    for kind in kinds:
+        kind.register()
+    return Hardware(**changes)
 
-_CERTAIN = {
-    *("projector", "window", "readout_window", "bits", "oscillator.harmonics"),
-    *("mixer.saturation", "mixer.bandwidth", "integrator.leak", "converter.highpass"),
-}
 
 IDEAL = Hardware()

@@ -1,131 +1,200 @@
-"""The box of parts that gates are built from. It alone turns settings into blocks."""
+"""The box of parts that gates are built from. It asks the hardware's parts for their blocks, and names the wires."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
-from dsp_qubits.blocks.converters import GainControl, Quantiser
-from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
-from dsp_qubits.blocks.oscillators import QuadratureOscillator
-from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
-from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.converters import GainControl, TrialGain
+from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.projectors import WindowProjector
 from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.wire import Wire, group, qualified
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.hardware import survey
+from dsp_qubits.hardware.part import Slot
+from dsp_qubits.hardware.parts.addressing import Addressing
+from dsp_qubits.hardware.projector import Filter, put_in
+from dsp_qubits.hardware.splices import Splices
+from dsp_qubits.hardware.survey import Traits
 from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.readout import Readout
+from dsp_qubits.qubits.unitary import Unitary
 
-Splice = Block | Callable[[Wire], Wire]
-"""What can be put into a wire: a block with one input and one output, or a function from a wire to a wire."""
-
-_VOLTS = {"mixer.offset", "mixer.saturation", "mixer.noise", "integrator.offset", "converter.noise"}
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.hardware import Hardware
 
 
 class Kit:
     """Parts for one wire of qubits. Each wire that it makes has a name, by which it can be probed or spliced.
 
-    A qubit is given by its place on the wire; `labels` holds the number that each has in its circuit.
+    A qubit is given by its place on the wire; `labels` holds the number that each has in its circuit. `repeats` says
+    that every signal repeats each frame. `peaks` gives, by name, the ideal peak of each wire that `staged` drives.
     """
 
     def __init__(
         self,
-        hardware: Hardware,
+        hardware: "Hardware",
         plan: Plan,
         labels: Sequence[int] | None = None,
-        splices: Mapping[str, Splice] | None = None,
+        splices: Splices | None = None,
+        *,
+        repeats: bool = False,
+        peaks: Callable[[], Mapping[str, float]] = dict,
     ) -> None:
-        self.plan = plan
+        self.hardware, self.plan, self.peaks = hardware, plan, peaks
         self.labels = range(plan.qubits) if labels is None else labels
         self.wires: dict[str, Wire] = {}
-        self._hardware, self._splices = hardware, splices or {}
+        self._splices, self._repeats = splices or Splices(), repeats
         self._oscillators: dict[int, tuple[Wire, Wire]] = {}
 
     def tap(self, name: str, wire: Wire) -> Wire:
         """Name a wire, and pass it through whatever is spliced in there."""
         full = qualified(name)
-        if (splice := self._splices.get(full)) is not None:
+        for splice in self._splices.at(full):
             with group(name):
                 wire = splice(wire)
-            if not isinstance(wire, Wire):
-                raise InputError(f"the splice at {full} must give one wire, got {shown(wire)}")
+            Splices.check_output(full, wire)
         self.wires[full] = wire
         return wire
 
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:
         """The sine and cosine of the qubit's one oscillator."""
         if qubit not in self._oscillators:
-            frequency = self.plan.harmonics[qubit] * self.plan.fundamental
-            block = QuadratureOscillator(frequency=frequency, **_settings(self._hardware, "oscillator"))
+            block = self.hardware.oscillator.block(self.plan.frequencies[qubit])
             self._oscillators[qubit] = block(name=f"/q{self.labels[qubit]}")
         return self._oscillators[qubit]
 
+    def reference(self, qubit: int) -> tuple[Wire, Wire] | None:
+        """The pure sine and cosine that a lock-in locks to the qubit's oscillator; None if they are nominal."""
+        block = self.hardware.oscillator.reference(self.plan.frequencies[qubit])
+        return None if block is None else block(name=f"/q{self.labels[qubit]}")
+
     def mixer(self, name: str, signal: Wire, carrier: Wire) -> Wire:
-        return self.tap(name, Mixer(**_settings(self._hardware, "mixer"))(signal, carrier, name=name))
+        return self._finished("mixer", name, self._mixer(signal, carrier, name=name))
 
     def gain(self, name: str, wire: Wire, gain: complex) -> Wire:
-        return self.tap(name, wire if gain == 1 else Gain(gain=gain)(wire, name=name))
+        return self.tap(name, wire) if gain == 1 else self._finished("gain", name, Gain(gain=gain)(wire, name=name))
+
+    def scaled(self, wire: Wire, factors: Array) -> Wire:
+        """A wire times a factor for each trial, by a gain control that a measurement has set."""
+        return TrialGain(factors=factors)(wire, name="scale")
 
     def summer(self, name: str, wires: Sequence[Wire]) -> Wire:
-        return self.tap(name, wires[0] if len(wires) == 1 else Summer()(*wires, name=name))
+        if len(wires) == 1:
+            return self.tap(name, wires[0])
+        return self._finished("summer", name, Summer()(*wires, name=name))
 
-    def projector(self, name: str, wire: Wire, rest: Sequence[int]) -> Wire:
-        """The filter whose generator is made of the qubits `rest`."""
-        return self.tap(name, self.projector_block(rest)(wire, name=name))
+    def pickup(self, name: str, wires: Sequence[Wire]) -> Wire:
+        """A sum that no amplifier makes, such as that of a signal and the noise on its wire."""
+        return self.tap(name, Summer()(*wires, name=name))
 
-    def projector_block(self, rest: Sequence[int]) -> Block:
-        hardware = self._hardware
-        comb: dict[str, Any] = {
-            "fundamental": self.plan.fundamental,
-            "harmonics": tuple(self.plan.harmonics[qubit] for qubit in rest),
+    def projector(self, name: str, wire: Wire, rest: Sequence[int], qubit: int) -> Wire:
+        """The filter that follows the mixer of `qubit`, and whose generator is made of the qubits `rest`."""
+        block: Filter = self.hardware.projector_kind.made(self, rest, qubit)
+        if self._repeats and isinstance(block, WindowProjector) and block.frames != 1:
+            block = replace(block, frames=1)
+        return self._finished("projector", name, put_in("projector", name, block, wire))
+
+    def custom(self, wire: Wire, unitary: Unitary) -> Wire:
+        """A gate that its user has wired. The function gets those of the arguments below that it names."""
+        assert unitary.wiring is not None
+        offered = {
+            "kit": self,
+            "qubits": unitary.targets,
+            "frequencies": self.plan.frequencies,
+            "hardware": self.hardware,
         }
-        if hardware.projector == "resonator":
-            return ResonatorProjector(**comb, q=hardware.q)
-        if hardware.projector == "fir":
-            return FIRProjector(**comb, window=hardware.window, taper=hardware.taper)
-        return WindowProjector(
-            **comb, window=hardware.window, taper=hardware.taper, **_settings(hardware, "integrator")
-        )
+        function, signature = unitary.wiring, inspect.signature(unitary.wiring)
+        wanted = {key: value for key, value in offered.items() if key in signature.parameters}
+        try:
+            signature.bind(wire, **wanted)
+        except TypeError as error:
+            raise InputError(f"a custom gate takes a wire, and by name any of {', '.join(offered)}: {error}") from None
+        return put_in(f"the gate at {qualified('custom')}", "custom", lambda x: function(x, **wanted), wire)
 
     def staged(self, name: str, wire: Wire, parts: Callable[[Wire], Wire]) -> Wire:
         """Drive `parts` at the hardware's `level`. The gain is taken out again, so a state keeps its own units."""
-        if self._hardware.level is None:
+        if self.hardware.level is None:
             return parts(wire)
-        driven, undo = GainControl(level=self._hardware.level, period=2 * self.plan.window)(wire, name=name)
+        period = 2 * self.plan.window * (1 if self._repeats else self.cycle)
+        driven, undo = GainControl(level=self.hardware.level, period=period)(wire, name=name)
         return self.tap(f"{name}_undo", Mixer()(parts(self.tap(name, driven)), undo, name=f"{name}_undo"))
 
     def link(self, wire: Wire) -> Wire:
-        """What lies between one gate and the next: the noise that the wire picks up, then the converter."""
-        hardware = self._hardware
-        if sources := [self.tap(name, source(name=name)) for name, source in self._noise_sources().items()]:
-            wire = self.summer("noisy", [wire, *sources])
-        if hardware.has("bits", "converter."):
-            converter = Quantiser(bits=hardware.bits, **_settings(hardware, "converter"))
-            wire = self.staged("range", wire, lambda x: self.tap("converter", converter(x, name="converter")))
+        """What lies between one gate and the next, such as noise and a converter."""
+        for part in self.hardware.parts:
+            if part.follows == "gate":
+                wire = _checked(type(part).__name__, part.wire(self, wire))
         return wire
 
-    def _noise_sources(self) -> dict[str, Block]:
-        snr_db, noise, volt = self._hardware.snr_db, self._hardware.noise, 1 / self._hardware.full_scale
-        sources: dict[str, Block] = {}
-        if snr_db is not None:
-            # A unit state has the power 2**-N, and its 2**N lines each take in a band as wide as the fundamental.
-            density = 10 ** (-snr_db / 20) / 2**self.plan.qubits / self.plan.fundamental**0.5
-            sources["snr"] = Noise(density=density, complex=True)
-        if noise.white:
-            sources["white"] = Noise(density=noise.white * volt, complex=True)
-        if noise.pink:
-            sources["pink"] = PinkNoise(density=noise.pink * volt, complex=True)
-        if noise.hum:
-            sources["hum"] = Hum(amplitude=noise.hum * volt, frequency=noise.mains, complex=True)
-        return sources
+    @cached_property
+    def integration(self) -> Readout:
+        """The weights of a lock-in that integrates as the projectors do."""
+        return self.hardware.part(Addressing).integration(self)
+
+    @cached_property
+    def readout(self) -> Readout:
+        """The weights of the final lock-ins."""
+        return replace(self.integration, window=self.hardware.readout_window or self.integration.window)
+
+    @cached_property
+    def cycle(self) -> int:
+        """The frames that a projector which looks ahead takes in at a time; 1 for a causal one."""
+        block = self.hardware.projector_kind.made(self)
+        return block.span(self.plan.sample_rate) // self.plan.frame_size if isinstance(block, WindowProjector) else 1
+
+    def traits(self) -> Traits:
+        """How the parts differ between frames and between trials: as declared, or else as measured."""
+        hardware = self.hardware
+        declared = [
+            Traits(timing == "noise", timing == "drifts", setting.is_tolerance or timing != "repeats")
+            for setting in hardware.active
+            for timing in [setting.timing]
+        ]
+        hidden = {type(part).__name__: part.undeclared(self) for part in (*hardware.parts, hardware.projector_kind)}
+        measured = [survey.traits(function, self.plan, "/part") for function in hidden.values() if function]
+        return Traits.of_all([*declared, *measured])
+
+    def memory(self, qubits: Sequence[int], *, controls: int = 0, linked: bool = True) -> Memory:
+        """Of the longest path through a gate that addresses these qubits one within another, its controls first."""
+        rest, chain = list(range(self.plan.qubits)), []
+        for qubit in qubits:
+            rest.remove(qubit)
+            chain.append(self.hardware.projector_kind.memory_of(self, rest, qubit))
+        if controls:  # A control's idle branch passes the inner projectors by, and so comes earlier.
+            chain.append(Memory(variance=(Memory.chain(chain[1:]).delay / 2) ** 2))
+        if self.hardware.level is not None and Memory.chain(chain).settling:
+            chain.append(Memory(tail=2 / self.plan.fundamental))  # The gain controls settle a frame later.
+        for follows, memory in self._memories:
+            chain += [memory] * (int(linked) if follows == "gate" else 2 * len(qubits))
+        return Memory.chain(chain)
+
+    def preparation_memory(self) -> Memory:
+        """Of the path through the mixers that multiply the oscillators."""
+        return Memory.chain(memory for follows, memory in self._memories * self.plan.qubits if follows != "gate")
+
+    @cached_property
+    def _memories(self) -> list[tuple[Slot | None, Memory]]:
+        return [(part.follows, part.memory(self)) for part in self.hardware.parts]
+
+    @cached_property
+    def _mixer(self) -> Block:
+        return self.hardware.mixer.block()
+
+    def _finished(self, slot: Slot, name: str, wire: Wire) -> Wire:
+        """A block's output, after the parts that follow such a block."""
+        for part in self.hardware.parts:
+            if part.follows == slot:
+                with group(f"{name}/{part.name or type(part).__name__.lower()}"):
+                    wire = _checked(type(part).__name__, part.wire(self, wire))
+        return self.tap(name, wire)
 
 
-def _settings(hardware: Hardware, part: str) -> dict[str, Any]:
-    """A part's settings as its block takes them: volts as fractions of full scale, and tolerances marked."""
-    settings = {}
-    for name, value in vars(getattr(hardware, part)).items():
-        if value:
-            key = f"{part}.{name}"
-            value = value / hardware.full_scale if key in _VOLTS else value
-            settings[name] = Tolerance(value) if FIELDS[key].metadata["tolerance"] else value
-    return settings
+def _checked(part: str, wire: object) -> Wire:
+    if not isinstance(wire, Wire):
+        raise InputError(f"{part}.wire must return one wire, got {wire!r}")
+    return wire

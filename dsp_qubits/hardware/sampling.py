@@ -3,17 +3,13 @@
 from dataclasses import replace
 
 from dsp_qubits.base import memory
-from dsp_qubits.base.errors import InputError, below_nyquist
-from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.qubits.plan import Plan
 
 _WIDEST_AUTO_REGISTER = 20
-# Where the integrand does not repeat, the ends of the window matter. A few qubits are cheap to sample finely.
-_FINE_WINDOW = 1024
-_CUT = ("window", "readout_window", "integrator.")
-_UNPERIODIC = ("oscillator.frequency_error", "oscillator.phase_noise", "noise.hum")
-_NON_LINEAR = ("bits", "converter.", "mixer.nonlinearity", "mixer.saturation", "oscillator.harmonics")
+_WIDE = 2**10  # Samples in a window from which on no part asks for more merely because they are cheap.
 
 
 def splits(hardware: Hardware, qubits: int) -> bool:
@@ -22,18 +18,20 @@ def splits(hardware: Hardware, qubits: int) -> bool:
     return hardware.layout == "split" or (hardware.layout == "auto" and is_wide)
 
 
-def needed_oversample(hardware: Hardware) -> int:
-    """The `oversample` setting, or the least at which the hardware's faults are sampled well."""
+def sampled(hardware: Hardware, plan: Plan, least: int = 1) -> Plan:
+    """A plan at the `oversample` setting, or else at the least that every part declares to be enough."""
     if hardware.oversample is not None:
-        return hardware.oversample
-    if hardware.has(*_CUT):
-        return 16
-    if hardware.projector == "resonator":
-        return 8
-    if hardware.has(*_NON_LINEAR):
-        return max(4, 1 << (len(hardware.oscillator.harmonics) + 1).bit_length())
-    # Mixer outputs alias at 1. That is harmless only where every part is exact and the noise is white.
-    return 1 if set(hardware.faults) <= {"snr_db", "noise.white"} else 2
+        return replace(plan, oversample=hardware.oversample)
+    plan = replace(plan, oversample=1)
+    needs = [setting.least_oversample(hardware, plan) for setting in hardware.active]
+    if not hardware.has_exact_gates:  # Mixers' outputs alias at 1, which only exact parts forgive.
+        needs += [2, hardware.projector_kind.oversample(Kit(hardware, plan))]
+    return replace(plan, oversample=max([least, *needs]))
+
+
+def needed_oversample(hardware: Hardware) -> int:
+    """The `oversample` of a wide wire. A narrow one may get more, where that is cheap."""
+    return sampled(hardware, Plan.octaves(_WIDE.bit_length() - 1, hardware.f0 or 250.0)).oversample
 
 
 def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> Plan:
@@ -44,14 +42,7 @@ def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> P
         plan = Plan.of(hardware.frequencies, hardware.encoding)
     else:
         raise InputError(f"frequencies must have one for each of the {qubits} qubits, got {len(hardware.frequencies)}")
-    oversample = needed_oversample(hardware)
-    if hardware.oversample is None:
-        if hardware.has(*_CUT, *_UNPERIODIC):
-            oversample = max(oversample, _FINE_WINDOW // plan.window_size)
-        if hardware.noise.hum:
-            oversample = max(oversample, 1 << int(2 * hardware.noise.mains / plan.sample_rate).bit_length())
-        oversample = max(oversample, least_oversample)
-    return replace(plan, oversample=oversample)
+    return sampled(hardware, plan, least_oversample)
 
 
 def wire_bytes(hardware: Hardware, samples: int) -> int:
@@ -70,8 +61,8 @@ def check_plan(hardware: Hardware, plan: Plan) -> None:
             f"the top line of {plan.qubits} qubits must not exceed max_frequency ({hardware.max_frequency:.10g} Hz), "
             f"got {top:.10g} Hz; lower f0"
         )
-    if hardware.projector == "resonator":  # A bank refuses a wire that is too wide for it.
-        ResonatorProjector(fundamental=plan.fundamental, harmonics=plan.harmonics[1:], q=hardware.q)
-    if hardware.noise.hum:
-        below_nyquist("noise.mains", hardware.noise.mains, plan.sample_rate)
+    if hardware.faults:
+        kit = Kit(hardware, plan)
+        for part in (*hardware.parts, hardware.projector_kind):
+            part.check_kit(kit)
     plan.check_orthogonal()

@@ -1,60 +1,109 @@
-"""What a hardware setting is: a default, a meaning and a check."""
+"""One setting of the hardware, and all that the rest of the package needs to know about it."""
 
-import dataclasses
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, overload
 
-from dsp_qubits.base.errors import InputError, choice, integer, number, shown
+from dsp_qubits.base.errors import choice
+from dsp_qubits.hardware.checks import LEVEL, Check
+from dsp_qubits.qubits.plan import Plan
 
-Check = Callable[[str, Any], Any]
-"""From a setting's key and value to the value in its standard form."""
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.hardware import Hardware
+    from dsp_qubits.hardware.part import Part
 
+T = TypeVar("T")
 
-def setting(default: Any, meaning: str, check: Check, *, fault: bool = True, example: Any = None) -> Any:
-    """A dataclass field. A `fault` is a source of error by itself; `example` stands in for a default of None."""
-    metadata = {"meaning": meaning, "check": check, "fault": fault, "example": example, "tolerance": False}
-    return dataclasses.field(default=default, metadata=metadata)
-
-
-def tolerance(meaning: str, check: Check) -> Any:
-    """A setting that bounds what each part draws for itself in each trial."""
-    return dataclasses.field(default=0.0, metadata={**setting(0.0, meaning, check).metadata, "tolerance": True})
+_SMALL_FAULT = (1e-12, 0.5)
 
 
-def checked(key: str, field: dataclasses.Field[Any], value: Any) -> Any:
-    """A setting's value in its standard form. One that is off by default is switched off by None or "none"."""
-    if field.default is None and (value is None or (isinstance(value, str) and value.lower() in ("none", "auto"))):
-        return None
-    return field.metadata["check"](key, value)
+@dataclass(eq=False)
+class Setting(Generic[T]):
+    """A class attribute of a `Part`. Engines, studies, files and the reference all work from this declaration.
+
+    What is left out is taken to be the hardest case: a fault inside the gates that is not linear and never repeats.
+    That is slow, and never wrong.
+    """
+
+    default: T
+    """The ideal value. A default of None is also given as "none"."""
+    meaning: str
+    _: KW_ONLY
+    unit: str = ""
+    """A unit that starts with V is in volts, which blocks get as a fraction of `full_scale`."""
+    example: Any = None
+    """A value at which it has a small but clear effect."""
+    check: Check = LEVEL
+    key: str = ""
+    """By default the part's name, a dot, and the attribute's name."""
+    place: Literal["gate", "link", "readout"] | None = "gate"
+    """Where it does harm: inside the gates, between them, or at the readout. None if it is no source of error."""
+    timing: Literal["repeats", "noise", "drifts"] = "drifts"
+    """Whether it does the same in every frame, adds fresh noise without memory, or runs on from frame to frame."""
+    is_tolerance: bool = False
+    """Whether each part of each trial draws its own value, uniformly within plus or minus this one."""
+    is_linear: bool = False
+    """Whether it makes no harmonics of the state."""
+    is_white: bool = False
+    """Whether it only adds white noise, so that one window of it can stand for a frame."""
+    oversample: "int | Callable[[Hardware, Plan], int] | None" = None
+    """The least `oversample` that it needs, perhaps given the plan at 1. By default 2 if it is linear, and else 4."""
+    search: tuple[float, float] | None = None
+    """The range that `search` tries. Volts count in units of full scale. A fault's default is 1e-12 to 0.5."""
+    scale: Literal["log", "linear", "whole"] | None = "log"
+    """How its values are spaced on a search or a slider. None if it is not a number."""
+    counts_with: str | None = None
+    """For a setting that is no source of error by itself, the key of the source that it shapes."""
+    instead_of: tuple[str, ...] = ()
+    """Shell-style patterns of the keys that cannot be set together with this one."""
+    needs_projector: bool = False
+    """Whether it acts only through the chosen projector, so that a budget must keep that projector."""
+    is_on: "Callable[[Hardware], bool] | None" = None
+    """Whether it has any effect. By default it has one when it differs from its default."""
+    alone: "Callable[[Hardware], Mapping[str, Any]] | None" = None
+    """Further settings that a budget needs to give it a run of its own."""
+    is_text: bool = True
+    """False for one that only Python can give, and a file cannot hold."""
+
+    def __post_init__(self) -> None:
+        choice("place", self.place or "gate", ("gate", "link", "readout"))
+        choice("timing", self.timing, ("repeats", "noise", "drifts"))
+        choice("scale", self.scale or "log", ("log", "linear", "whole"))
+        if isinstance(self.default, str | bool):
+            self.scale = None
+        if self.search is None and self.place and self.scale:
+            self.search = _SMALL_FAULT
+
+    @overload
+    def __get__(self, part: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, part: "Part", owner: type) -> T: ...
+    def __get__(self, part: "Part | None", owner: type) -> Any:
+        return self if part is None else part.hardware.changes.get(self.key, self.default)
+
+    @property
+    def is_volts(self) -> bool:
+        return self.unit.startswith("V") and self.place is not None
+
+    def checked(self, value: Any) -> Any:
+        """A value in its standard form."""
+        if self.default is None and (value is None or (isinstance(value, str) and value.lower() in ("none", "auto"))):
+            return None
+        return self.check(self.key, value)
+
+    def least_oversample(self, hardware: "Hardware", plan: Plan) -> int:
+        if callable(self.oversample):
+            return self.oversample(hardware, plan)
+        return self.oversample or (2 if self.is_linear else 4)
 
 
-def within(least: float, most: float) -> Check:
-    return partial(number, least=least, most=most)
+def tolerance(meaning: str, unit: str, example: float, check: Check, **more: Any) -> Setting[float]:
+    """A setting that bounds what each part draws. Unless `more` says otherwise, it is linear and repeats each frame."""
+    traits: dict[str, Any] = {"timing": "repeats", "is_linear": True, **more}
+    return Setting(0.0, meaning, unit=unit, example=example, check=check, is_tolerance=True, **traits)
 
 
-def positive(most: float = 1e12) -> Check:
-    return lambda key, value: number(key, number(key, value, above=0), least=1e-12, most=most)
-
-
-def whole_number(least: int, most: int) -> Check:
-    return partial(integer, least=least, most=most)
-
-
-def one_of(*options: str) -> Check:
-    return partial(choice, options=options)
-
-
-def flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, got {shown(value)}")
-    return value
-
-
-def list_of(check: Check) -> Check:
-    def each(key: str, values: Any) -> tuple[Any, ...]:
-        if isinstance(values, str | dict):
-            raise InputError(f"{key} must be a list of numbers, got {shown(values)}")
-        return tuple(check(key, value) for value in (values if isinstance(values, Iterable) else [values]))
-
-    return each
+def option(default: Any, meaning: str, check: Check, **more: Any) -> Setting[Any]:
+    """A setting that is no source of error by itself."""
+    traits: dict[str, Any] = {"timing": "repeats", "is_linear": True, "oversample": 1, **more}
+    return Setting(default, meaning, check=check, place=None, **traits)

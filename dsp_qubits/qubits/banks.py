@@ -3,46 +3,28 @@
 Both have one channel for each basis function. The channels share their lines, so an FFT does the work of all.
 """
 
-from dataclasses import dataclass
 from functools import cache, reduce
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, times
 from dsp_qubits.blocks import lines
-from dsp_qubits.blocks.filters import wrapped
-from dsp_qubits.blocks.gating import Taper, window_weights
-from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.engines import ladder
 from dsp_qubits.qubits.orthogonality import LINES_OF
 from dsp_qubits.qubits.plan import Plan
 
 _GROUP = 4  # Qubits whose lines one matrix product combines.
 
 
-@dataclass(frozen=True, eq=False)
-class Readout:
-    """How a lock-in bank integrates: over `window` windows, weighted by `taper`.
-
-    Like a bench lock-in, it locks a pure reference to each oscillator; `phases` holds theirs, with qubits last.
-    """
-
-    window: float = 1.0
-    taper: Taper = "boxcar"
-    phases: Array | None = None
-
-    @property
-    def is_whole(self) -> bool:
-        return self.window == 1 and self.taper == "boxcar"
-
-    def weights(self, plan: Plan) -> Array:
-        """The weight of each sample of a frame."""
-        return wrapped(window_weights(plan.window_size, self.window, self.taper), plan.frame_size)
-
-
 def as_frame(samples: Array, plan: Plan) -> Array:
-    """A frame, from itself or from the one window that stands for it."""
-    return samples if samples.shape[-1] == plan.frame_size else lines.unfold(samples, plan.top)
+    """One frame: the first of several, or the one that a window stands for."""
+    return lines.unfold(samples, plan.top) if samples.shape[-1] < plan.frame_size else samples[..., : plan.frame_size]
+
+
+def as_frames(samples: Array, plan: Plan, count: int) -> Array:
+    """Some frames, from themselves or from the window or the frames that repeat in them."""
+    samples = as_frame(samples, plan) if samples.shape[-1] < plan.frame_size else samples
+    size = count * plan.frame_size
+    return (np.tile(samples, -(-size // samples.shape[-1])) if samples.shape[-1] < size else samples)[..., :size]
 
 
 def stays_real(values: Array, plan: Plan) -> bool:
@@ -66,25 +48,29 @@ def sound_lines(values: Array, plan: Plan, *, real: bool) -> Array:
     return np.ascontiguousarray(window.real) if real else window
 
 
-def lock_in_bank(samples: Array, plan: Plan, readout: Readout) -> Array:
-    """`a_j = (2**N / W) * integral over [0, tau] of conj(H_j) psi`, for each basis function H_j."""
-    if readout.is_whole:
-        window = samples[..., : plan.window_size]
-    else:
-        window = lines.fold(as_frame(samples, plan) * like(readout.weights(plan), samples), plan.top)
-    if readout.phases is None and ladder.suits(plan):
-        return ladder.amplitudes(window, ENCODINGS[plan.encoding])
+def lock_in_bank(window: Array, plan: Plan, phases: Array | None = None) -> Array:
+    """`a_j = (2**N / W) * integral over one window of conj(H_j) psi`, for each basis function H_j.
+
+    `phases` holds each oscillator's steady departure from its nominal phase, with the qubits last.
+    """
     values = read_lines(window, plan)
-    if readout.phases is not None:
-        signs = 2 * (np.arange(2**plan.qubits) >> np.arange(plan.qubits)[:, np.newaxis] & 1) - 1
-        values = values * np.exp(-1j * (readout.phases @ signs))
-    amplitudes = _on_each_qubit(values, plan, inverse=True)
-    return amplitudes.real if stays_real(samples, plan) else amplitudes
+    amplitudes = _on_each_qubit(values if phases is None else values * _turns(-phases), plan, inverse=True)
+    return amplitudes.real if stays_real(window, plan) else amplitudes
 
 
-def oscillator_bank(amplitudes: Array, plan: Plan) -> Array:
+def oscillator_bank(amplitudes: Array, plan: Plan, phases: Array | None = None) -> Array:
     """One window of `sum of a_j H_j`."""
-    return sound_lines(_on_each_qubit(amplitudes, plan, inverse=False), plan, real=stays_real(amplitudes, plan))
+    values = _on_each_qubit(amplitudes, plan, inverse=False)
+    return sound_lines(values if phases is None else values * _turns(phases), plan, real=stays_real(amplitudes, plan))
+
+
+def _turns(phases: Array) -> Array:
+    """The phase factor of each line."""
+    turns = np.ones((*phases.shape[:-1], 1), complex)
+    for qubit in range(phases.shape[-1]):
+        turn = np.exp(1j * phases[..., qubit, np.newaxis])
+        turns = np.concatenate([turns * turn.conj(), turns * turn], axis=-1)
+    return turns
 
 
 def _on_each_qubit(values: Array, plan: Plan, *, inverse: bool) -> Array:

@@ -8,7 +8,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.blocks.arithmetic import Constant
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.qubits.parts import Parts
 from dsp_qubits.qubits.unitary import Unitary
 
 Branch = Wire | None
@@ -17,7 +17,7 @@ Branch = Wire | None
 _NEGLIGIBLE = 1e-15
 
 
-def prepare(kit: Kit, phase: float = 0.0) -> Wire:
+def prepare(kit: Parts, phase: float = 0.0) -> Wire:
     """The product of every qubit's |0>."""
     psi: Wire | None = None
     with group("prepare"):
@@ -31,21 +31,21 @@ def prepare(kit: Kit, phase: float = 0.0) -> Wire:
     return kit.tap("prepare", psi)
 
 
-def split(kit: Kit, psi: Wire, qubit: int, rest: Sequence[int]) -> list[Branch]:
+def split(kit: Parts, psi: Wire, qubit: int, rest: Sequence[int]) -> list[Branch]:
     """Address a qubit: the factors of its |0> and |1> in `psi`, which are waveforms of the qubits `rest`.
 
     For `psi = F_s sin + F_c cos`, mix with the qubit's sine and with its cosine, and project each product.
     """
     with group(f"q{kit.labels[qubit]}"):
         sine, cosine = kit.oscillator(qubit)
-        f_s = kit.projector("F_s", kit.mixer("mix_s", psi, sine), rest)
-        f_c = kit.projector("F_c", kit.mixer("mix_c", psi, cosine), rest)
+        f_s = kit.projector("F_s", kit.mixer("mix_s", psi, sine), rest, qubit)
+        f_c = kit.projector("F_c", kit.mixer("mix_c", psi, cosine), rest, qubit)
         if kit.plan.encoding == "sincos":
             return [f_s, f_c]
         return weigh(kit, ENCODINGS[kit.plan.encoding].conj(), [f_s, f_c], "F_")
 
 
-def merge(kit: Kit, branches: Sequence[Branch], qubit: int) -> Branch:
+def merge(kit: Parts, branches: Sequence[Branch], qubit: int) -> Branch:
     """Undo `split`: mix each factor with its basis function, and sum."""
     with group(f"q{kit.labels[qubit]}"):
         if kit.plan.encoding != "sincos":
@@ -55,7 +55,7 @@ def merge(kit: Kit, branches: Sequence[Branch], qubit: int) -> Branch:
         return kit.summer("sum", products) if products else None
 
 
-def weigh(kit: Kit, gains: Array, branches: Sequence[Branch], name: str) -> list[Branch]:
+def weigh(kit: Parts, gains: Array, branches: Sequence[Branch], name: str) -> list[Branch]:
     """A matrix of amplifiers: output `name`i sums input j times `gains[i, j]`, on the wire `name`i_j."""
     outputs: list[Branch] = []
     for i, row in enumerate(gains):
@@ -68,11 +68,13 @@ def weigh(kit: Kit, gains: Array, branches: Sequence[Branch], name: str) -> list
     return outputs
 
 
-def transform(kit: Kit, psi: Wire, unitary: Unitary) -> Wire:
+def transform(kit: Parts, psi: Wire, unitary: Unitary) -> Wire:
     """Address the gate's qubits one within another, apply its gains, and put the state together again.
 
     Only a control's |1> branch is addressed further; its |0> branch passes by.
     """
+    if unitary.wiring is not None:
+        return kit.custom(psi, unitary)
     rest = list(range(kit.plan.qubits))
     idle: list[Branch] = []
     branch: Branch = psi
@@ -81,14 +83,16 @@ def transform(kit: Kit, psi: Wire, unitary: Unitary) -> Wire:
         rest.remove(control)
         zero, branch = split(kit, branch, control, rest)
         idle.append(zero)
-    factors = _split_all(kit, branch, unitary.targets, rest)
-    branch = _merge_all(kit, weigh(kit, unitary.matrix, factors, "u"), unitary.targets)
+    factors = weigh(kit, unitary.matrix, _split_all(kit, branch, unitary.targets, rest), "u")
+    if unitary.scale is not None:
+        factors = [factor and kit.scaled(factor, unitary.scale) for factor in factors]
+    branch = _merge_all(kit, factors, unitary.targets)
     for control in reversed(unitary.controls):
         branch = merge(kit, [idle.pop(), branch], control)
     return branch or Constant(value=0)()
 
 
-def gate(kit: Kit, psi: Wire, unitary: Unitary, name: str, *, linked: bool = True) -> Wire:
+def gate(kit: Parts, psi: Wire, unitary: Unitary, name: str, *, linked: bool = True) -> Wire:
     """A whole gate under its name: the transformation at its working level, then the link to the next gate."""
     with group(name):
         psi = kit.staged("drive", kit.tap("in", psi), lambda driven: transform(kit, driven, unitary))
@@ -96,7 +100,7 @@ def gate(kit: Kit, psi: Wire, unitary: Unitary, name: str, *, linked: bool = Tru
     return kit.tap(name, psi)
 
 
-def _split_all(kit: Kit, psi: Branch, targets: tuple[int, ...], rest: list[int]) -> list[Branch]:
+def _split_all(kit: Parts, psi: Branch, targets: tuple[int, ...], rest: list[int]) -> list[Branch]:
     """The factor of each basis state of the targets. Below the first target, the groups `0` and `1` name its bit."""
     assert psi is not None
     rest = [qubit for qubit in rest if qubit != targets[0]]
@@ -110,7 +114,7 @@ def _split_all(kit: Kit, psi: Branch, targets: tuple[int, ...], rest: list[int])
     return factors
 
 
-def _merge_all(kit: Kit, factors: list[Branch], targets: tuple[int, ...]) -> Branch:
+def _merge_all(kit: Parts, factors: list[Branch], targets: tuple[int, ...]) -> Branch:
     if len(targets) == 1:
         return merge(kit, factors, targets[0])
     pair = []

@@ -29,8 +29,28 @@ def choose(weights: Array, rule: str, random: np.random.Generator) -> int:
     return int(random.random() < chance)
 
 
-def collapse(qubit: int, outcome: int, weight: float, *, reset: bool = False) -> Unitary:
-    """The gains that keep one branch at unit energy. A reset puts it back on |0>."""
+def chances(weights: Array) -> Array:
+    """The probability of each outcome, on the last axis, for each trial. Both are 0 for a silent one."""
+    total = weights.sum(axis=-1, keepdims=True)
+    return (weights / np.where(total > 0, total, 1)).round(DECIMALS)
+
+
+def shares(energies: Array) -> Array:
+    """Some energies as probabilities to draw from."""
+    if not energies.sum() > 0:
+        raise InputError(SILENT)
+    rounded = (energies / energies.sum()).round(DECIMALS)
+    return rounded / rounded.sum()
+
+
+def collapse(qubit: int, outcome: int, weight: Array | float, *, reset: bool = False) -> Unitary:
+    """The gains that keep one branch at unit energy, given its energy in each trial. A reset puts it back on |0>."""
     gains = np.zeros((2, 2))
-    gains[0 if reset else outcome, outcome] = weight**-0.5
-    return Unitary(gains, (qubit,))
+    gains[0 if reset else outcome, outcome] = 1
+    return Unitary(gains, (qubit,), scale=restoring(weight))
+
+
+def restoring(weight: Array | float) -> Array:
+    """The gain that brings a branch of this energy to 1; or 0 where there is nothing to bring back."""
+    energy = np.asarray(weight, float)
+    return (energy > 1e-30) / np.sqrt(np.maximum(energy, 1e-30))

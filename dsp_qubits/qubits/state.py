@@ -1,7 +1,7 @@
 """A register of qubits, which is a sampled waveform and nothing else."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,25 +11,26 @@ from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array, inner, narrowed, power
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike
-from dsp_qubits.engines import spectral
-from dsp_qubits.graph.randomness import generator, settle_seed
+from dsp_qubits.graph.randomness import random_source, settle_seed
 from dsp_qubits.qubits import measurement
-from dsp_qubits.qubits.banks import Readout, as_frame, lock_in_bank, oscillator_bank
+from dsp_qubits.qubits.banks import as_frame, as_frames, oscillator_bank
 from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.readout import Readout
+from dsp_qubits.signals.export import Export
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from dsp_qubits.signals.spectrum import Spectrum
-    from dsp_qubits.sound import Export
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
     """The waveform of a register on one wire.
 
-    `samples` holds a frame, or just its first window where the second repeats that but for the sign.
+    `samples` holds the frames that the readout looks at. Where they repeat, it holds one, or just that one's first
+    window, which the second repeats but for the sign.
 
     >>> bell = State.from_amplitudes([1, 0, 0, 1])
     >>> bit, after = bell.measure(0, seed=1)
@@ -42,8 +43,9 @@ class State:
     readout: Readout = field(default_factory=Readout)
 
     def __post_init__(self) -> None:
-        if self.samples.shape[-1] not in (self.plan.window_size, self.plan.frame_size):
-            raise InputError(f"samples must hold one frame of {self.plan.frame_size}, got {self.samples.shape[-1]}")
+        size = self.samples.shape[-1]
+        if size != self.plan.window_size and (size % self.plan.frame_size or not size):
+            raise InputError(f"samples must hold one frame of {self.plan.frame_size}, or several; got {size}")
 
     def __repr__(self) -> str:
         return f"<State of {self.qubits} qubit{'s' * (self.qubits != 1)} from {min(self.frequencies):.6g} Hz>"
@@ -79,7 +81,7 @@ class State:
 
     @classmethod
     def from_signal(cls, signal: Signal, frequencies: Iterable[float], *, encoding: str = "sincos") -> "State":
-        """The register at `frequencies` in a signal that starts at t = 0, at its own level."""
+        """The register at `frequencies` in a signal, at its own level. The oscillators' phases count from t = 0."""
         return seam.sound.state_from_signal(signal, frequencies, encoding=encoding)
 
     @classmethod
@@ -108,13 +110,24 @@ class State:
         """The samples of one period of the fundamental."""
         return as_frame(self.samples, self.plan)
 
+    def frames(self, count: int) -> Array:
+        """The samples of so many frames, over which those that it holds repeat."""
+        return as_frames(self.samples, self.plan, count)
+
+    def held(self) -> "State":
+        """The same state as one frame on nominal oscillators, with a plain readout: what a file or another run gets.
+
+        Several frames are averaged. Oscillators that were out of phase are replaced, which keeps the lines alone.
+        """
+        return seam.engines.held(self)
+
     def window(self) -> Array:
         """The samples of the first window, which is all that an exact projector reads."""
         return self.samples[..., : self.plan.window_size]
 
     def amplitudes(self) -> Array:
         """Read from the waveform by a bank of lock-ins. They are not normalised."""
-        return lock_in_bank(self.samples, self.plan, self.readout)
+        return seam.engines.read(self)
 
     def probabilities(self) -> Array:
         """The squared amplitudes, normalised, by the value of the register."""
@@ -132,24 +145,23 @@ class State:
     ) -> tuple[int, "State"]:
         """Compare the energies of the qubit's two branches, and return the outcome and the collapsed state.
 
-        `rule` is `sampled`, or `likely` for the stronger branch. With `remove`, the qubit leaves the wire.
+        `rule` is `sampled`, or `likely` for the stronger branch. With `remove`, the qubit leaves the wire. The chances
+        are those of `probabilities`: a state with an imperfect readout is measured as its own lock-ins read it.
         """
         integer("qubit", qubit, most=self.qubits - 1)
-        weights = spectral.weights(self.window(), self.plan, qubit)
-        bit = measurement.choose(weights, rule, generator(settle_seed(seed), "measure", qubit))
-        if remove:
-            branch = spectral.split(self.window(), self.plan, qubit)[bit]
-            return bit, State(branch * float(weights[bit]) ** -0.5, self.plan.without(qubit))
-        keep = measurement.collapse(qubit, bit, weights[bit])
-        return bit, replace(self, samples=spectral.gate(self.window(), self.plan, keep))
+        random = random_source(settle_seed(seed), "measure", qubit)
+        return seam.engines.measure(self, qubit, rule, random, remove=remove)
 
-    def write(self, path: PathLike, **options: Any) -> "Export":
+    def write(self, path: PathLike, **options: Any) -> Export:
         """Write the waveform as a loopable WAV or FLAC file. `options` are those of `sound.export`."""
         return seam.sound.export(self, path, **options)
 
+    def play(self, **options: Any) -> None:
+        """Play the waveform on a sound card. `options` are those of `play`."""
+        seam.bench.play(self, **options)
+
     def spectrum(self) -> "Spectrum":
         """The lines of one frame."""
-
         return self.signal.spectrum()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -1,9 +1,10 @@
 """What a gate does, apart from how it is built."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.graph.wire import Wire
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,10 @@ class Unitary:
     matrix: Array
     targets: tuple[int, ...]
     controls: tuple[int, ...] = ()
+    wiring: Callable[..., Wire] | None = field(default=None, kw_only=True)
+    """A user's function that builds the gate. `matrix` is then only what it is scored against."""
+    scale: Array | None = field(default=None, kw_only=True)
+    """A further gain for each trial, with which a measurement restores the level."""
 
     @property
     def qubits(self) -> tuple[int, ...]:
@@ -24,4 +29,5 @@ class Unitary:
 
     def placed(self, labels: Sequence[int]) -> "Unitary":
         """The same gains, with each qubit given by its place on a wire that holds `labels`."""
-        return Unitary(self.matrix, tuple(map(labels.index, self.targets)), tuple(map(labels.index, self.controls)))
+        targets, controls = (tuple(map(labels.index, qubits)) for qubits in (self.targets, self.controls))
+        return Unitary(self.matrix, targets, controls, wiring=self.wiring, scale=self.scale)

@@ -17,6 +17,7 @@ from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import plan_for, splits
+from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
@@ -24,6 +25,7 @@ from dsp_qubits.report.canvas import Drawing, format_of
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.symbols import Sketch
+from dsp_qubits.runs.chain import Chain
 from dsp_qubits.runs.streaming import CircuitGraph
 
 Wires: TypeAlias = Wire | Iterable[Wire] | Mapping[str, Wire]
@@ -47,21 +49,30 @@ def draw(
     kind: str = "blocks",
     only: Iterable[str] | str = (),
     limit: int | None = None,
+    splice: Mapping[str, Splice] | None = None,
 ) -> Path:
     """Write `block_diagram`, or with `kind="circuit"` `circuit_diagram`, as a .svg, .png or .pdf file."""
     format_of(out)
     check_writable(out)
-    return picture(source, hardware, kind=kind, only=only, limit=limit).write(out)
+    return picture(source, hardware, kind=kind, only=only, limit=limit, splice=splice).write(out)
 
 
 def picture(
-    source: Source, hardware: Hardware | PathLike | None, *, kind: str, only: Iterable[str] | str, limit: int | None
+    source: Source,
+    hardware: Hardware | PathLike | None,
+    *,
+    kind: str,
+    only: Iterable[str] | str,
+    limit: int | None,
+    splice: Mapping[str, Splice] | None = None,
 ) -> Drawing:
     """What `draw` writes."""
     if choice("kind", kind, KINDS) == "blocks":
-        return block_diagram(source, hardware, only=only, limit=limit)
+        return block_diagram(source, hardware, only=only, limit=limit, splice=splice)
     if only:
         raise InputError("only chooses the gates of a block diagram; it does not apply to the kind circuit")
+    if splice:
+        raise InputError("splice adds to a block diagram; it does not apply to the kind circuit")
     return circuit_diagram(source, limit=limit)
 
 
@@ -71,6 +82,7 @@ def block_diagram(
     *,
     only: Iterable[str] | str = (),
     limit: int | None = None,
+    splice: Mapping[str, Splice] | None = None,
 ) -> Drawing:
     """The blocks behind a wire, a list or a dict of wires; or those that a circuit becomes on some hardware.
 
@@ -79,9 +91,11 @@ def block_diagram(
     names = [only] if isinstance(only, str) else list(only)
     limit = LIMIT if limit is None else integer("limit", limit, least=1)
     if not isinstance(source, Wire | Mapping | list | tuple):
-        return _of_circuit(load_circuit(source), Hardware.load(hardware), names, limit)
-    if hardware is not None:
-        raise InputError("hardware applies to a circuit; these wires have their blocks already")
+        return _of_circuit(load_circuit(source), Hardware.load(hardware), names, limit, Splices(splice))
+    if hardware is not None or splice:
+        raise InputError(
+            f"{'splice' if splice else 'hardware'} applies to a circuit; these wires have their blocks already"
+        )
     return Schematic(_named(source)).draw("Block diagram", only=names, limit=limit)
 
 
@@ -97,7 +111,7 @@ def _named(source: Wires) -> dict[str, Wire]:
     return wires
 
 
-def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: int) -> Drawing:
+def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: int, splices: Splices) -> Drawing:
     """Build each step by itself, so that a circuit is drawn even if it branches, or is too large to run."""
     program = compile_circuit(circuit)
     before = {name: earlier for earlier, name in itertools.pairwise(["prepare", *(s.name for s in program.steps)])}
@@ -106,12 +120,14 @@ def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: in
             raise unknown("step", name, ["prepare", *before])
     steps = [step for step in program.steps if step.name in only] if only else program.steps[:limit]
     is_split = splits(hardware, circuit.qubits)
-    whole = None if is_split else Kit(hardware, plan_for(hardware, circuit.qubits))
+    plan = Plan.octaves(1, 1.0, hardware.encoding) if is_split else plan_for(hardware, circuit.qubits)
+    Chain(program, hardware, plan, splices, is_split).check_names(())
+    whole = None if is_split else Kit(hardware, plan, splices=splices)
     outputs = {}
     if whole and (not only or "prepare" in only):
         outputs["prepare"] = gates.prepare(whole, program.phase)
     for step in steps:
-        outputs[step.name] = _step(step, Inlet((before[step.name],))(), whole, hardware)
+        outputs[step.name] = _step(step, Inlet((before[step.name],))(), whole, hardware, splices)
     if not outputs:
         outputs["prepare"] = Sketch(("Oscillators", "one for each qubit"))()
     titles = {step.name: f"{step.name}: {describe(step.operation, circuit)}" for step in steps}
@@ -124,13 +140,13 @@ def _of_circuit(circuit: Circuit, hardware: Hardware, only: list[str], limit: in
     return drawing
 
 
-def _step(step: Step, psi: Wire, kit: Kit | None, hardware: Hardware) -> Wire:
+def _step(step: Step, psi: Wire, kit: Kit | None, hardware: Hardware, splices: Splices) -> Wire:
     operation, qubits = step.operation, step.operation.qubits
     if len(qubits) > _MOST_QUBITS or (isinstance(operation, Gate) and np.count_nonzero(operation.matrix) > _MOST_GAINS):
         with group(step.name):
             return Sketch((f"A gate on {len(qubits)} qubits", "too many parts to draw"))(psi)
     # Which qubits share a split wire is known only in a run, but a gate has the same parts on any wire.
-    kit = kit or Kit(hardware, Plan.octaves(len(qubits), 1.0, hardware.encoding), qubits)
+    kit = kit or Kit(hardware, Plan.octaves(len(qubits), 1.0, hardware.encoding), qubits, splices)
     if isinstance(operation, Gate):
         return gates.gate(kit, psi, operation.placed(kit.labels), step.name)
     place = kit.labels.index(operation.qubit)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.engines.register import Labels
@@ -49,11 +49,24 @@ def sample(wires: Distribution, shots: int, program: Program, memory: int, rando
     return counts
 
 
+def joint(wires: Mapping[Labels, Array], share: Array | float = 1.0) -> Array:
+    """From each wire's amplitudes, `share` of the probability of each basis state of all qubits, by trial."""
+    order: Labels = ()
+    chances = np.ones((1, 1)) * share
+    for labels, amplitudes in wires.items():
+        own = power(amplitudes).reshape(-1, amplitudes.shape[-1])
+        product = own[:, :, np.newaxis] * chances[:, np.newaxis, :]
+        order, chances = order + labels, product.reshape(len(product), -1)
+    axes = [len(order) - order.index(qubit) for qubit in reversed(range(len(order)))]
+    return chances.reshape(-1, *(2,) * len(order)).transpose(0, *axes).reshape(chances.shape)
+
+
 def spelt_probabilities(wires: Distribution) -> dict[str, float] | None:
     """By the bit string of all qubits, qubit 0 last; None beyond `MAX_OUTCOMES` outcomes."""
-    qubits = sum(map(len, wires))
-    text, chances = np.zeros((1, qubits), np.uint8), np.ones(1)
-    for labels, own in wires.items():
+    chances = np.ones(1)
+    choices: list[tuple[Array | slice, Array]] = []
+    rows: Array | slice
+    for own in wires.values():
         values = np.flatnonzero(own >= NEGLIGIBLE)
         if len(values) > MAX_OUTCOMES:
             return None
@@ -62,9 +75,19 @@ def spelt_probabilities(wires: Distribution) -> dict[str, float] | None:
         kept = np.searchsorted(-own[values], -NEGLIGIBLE / chances, side="right")
         if (total := int(kept.sum())) > MAX_OUTCOMES:
             return None
-        rows = np.repeat(np.arange(len(kept)), kept)
-        values = values[np.arange(total) - (np.cumsum(kept) - kept)[rows]]
-        text, chances = text[rows] if total != len(text) or (kept != 1).any() else text, chances[rows] * own[values]
+        if (kept == 1).all():
+            rows, values = slice(None), values[:1]
+        else:
+            rows = np.repeat(np.arange(len(kept)), kept)
+            values = values[np.arange(total) - (np.cumsum(kept) - kept)[rows]]
+        chances = chances[rows] * own[values]
+        choices.append((rows, values))
+    # Only now are the strings spelt, from the last wire back, since they are as long as the register is wide.
+    qubits, index = sum(map(len, wires)), np.arange(len(chances))
+    text = np.zeros((len(chances), qubits), np.uint8)
+    for labels, (rows, values) in zip(reversed(list(wires)), reversed(choices), strict=True):
+        if not isinstance(rows, slice):
+            values, index = values[index], rows[index]
         for place, qubit in enumerate(labels):
             text[:, qubits - 1 - qubit] = ord("0") + (values >> place & 1)
     return dict(sorted(zip(_strings(text), chances.tolist(), strict=True)))

@@ -1,5 +1,6 @@
 """A plain state vector. It exists only to score fidelity: no waveform is ever made from it."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,6 +23,22 @@ class Reference:
                 self._put((qubit,), np.array([1.0, 0.0]))
         else:
             self._put(tuple(reversed(range(qubits))), np.array(initial).reshape((2,) * qubits))
+
+    def copy(self) -> "Reference":
+        other = copy.copy(self)
+        other._home, other._tensors = dict(self._home), {key: tensor.copy() for key, tensor in self._tensors.items()}
+        return other
+
+    def collapse(self, keep: Unitary) -> bool:
+        """Keep one branch of a qubit, at unit energy. False if the ideal state has no such branch."""
+        self.apply(keep)
+        labels = self._home[keep.targets[0]]
+        if (norm := np.linalg.norm(self._tensors[labels])) < 1e-7:
+            return False
+        self._tensors[labels] /= norm
+        for qubit in labels if self._factor else ():
+            self._separate(qubit)
+        return True
 
     def apply(self, gate: Unitary) -> None:
         homes = list(dict.fromkeys(self._home[qubit] for qubit in gate.qubits))

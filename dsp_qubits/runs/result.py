@@ -1,23 +1,24 @@
 """What a run gives."""
 
-from collections import Counter
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.errors import InputError, unknown
-from dsp_qubits.engines.register import WIDEST_AUTO_WIRE, Labels, Register
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.engines.register import WIDEST_AUTO_WIRE, Labels
+from dsp_qubits.hardware.board import Board
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.state import State
-from dsp_qubits.runs import scoring
-from dsp_qubits.runs.counts import Distribution, spelt_probabilities
+from dsp_qubits.runs import branches, scoring
+from dsp_qubits.runs.counts import joint, spelt_probabilities
 from dsp_qubits.runs.experiment import Experiment
-from dsp_qubits.runs.streaming import latency
+from dsp_qubits.runs.outcome import Outcome, Tally
+from dsp_qubits.runs.recording import recording
+from dsp_qubits.runs.stages import Stages
+from dsp_qubits.runs.straight import run_straight
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
@@ -25,72 +26,8 @@ if TYPE_CHECKING:
 
 JSON_KEYS = (
     *("qubits", "fidelity", "fidelity_error", "counts", "probabilities", "sample_rate", "frequencies", "seconds"),
-    *("shots", "trials", "seed", "latency"),
+    *("shots", "trials", "seed", "latency", "engine"),
 )
-
-
-@dataclass
-class Outcome:
-    """What the runner hands over."""
-
-    register: Register
-    counts: Counter[str]
-    probed: dict[str, Signal]
-    chances: Distribution | None = None
-    scores: list[Array | None] = field(default_factory=list)
-    """By batch. It is empty for a single trial, which is scored only if someone asks."""
-    path: Mapping[str, int | None] = field(default_factory=dict)
-
-
-class Stages(Mapping[str, State]):
-    """The state after `prepare` and after each step, by name or by position.
-
-    They are not kept, so a deep circuit takes no more memory than a shallow one: each look-up runs the circuit
-    again up to there, and `items()` and `values()` run it once for all.
-    """
-
-    def __init__(self, experiment: Experiment, trials: range | None, path: Mapping[str, int | None]) -> None:
-        self._replay = lambda: experiment.replay(trials, path)
-        self._names = [
-            "prepare",
-            *(step.name for step in experiment.program.steps if path.get(step.name, 0) is not None),
-        ]
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __getitem__(self, key: str | int) -> State:
-        wanted = self._names[key] if isinstance(key, int) else key
-        if wanted not in self._names:
-            raise KeyError(str(unknown("stage", key, self._names)))
-        return next(register for name, register in self._replay() if name == wanted).first_trial().as_state()
-
-    def __repr__(self) -> str:
-        return f"<Stages {', '.join(self._names[:8])}{', ...' * (len(self) > 8)}>"
-
-    def items(self) -> ItemsView[str, State]:
-        stages = self
-
-        class Items(ItemsView[str, State]):
-            def __iter__(self) -> Iterator[tuple[str, State]]:
-                return ((name, register.first_trial().as_state()) for name, register in stages._replay())
-
-        return Items(self)
-
-    def values(self) -> ValuesView[State]:
-        stages = self
-
-        class Values(ValuesView[State]):
-            def __iter__(self) -> Iterator[State]:
-                return (state for _, state in stages.items())
-
-        return Values(self)
 
 
 class Result:
@@ -103,6 +40,11 @@ class Result:
         self.seed: int = experiment.seed
         """The seed that repeats this run, also where none was given."""
         self.shots, self.trials = shots, trials
+        self.engine: str = experiment.engine
+        self.path: dict[str, int | None] = dict(outcome.path)
+        """On the branch that is shown: what each measurement or reset gave, and None for each step that it skips."""
+        self.path_chance: float = outcome.path_chance
+        """The chance of that branch in the first trial."""
         self.seconds = seconds
         """The time of the simulation alone."""
         self.counts: dict[str, int] = dict(sorted(outcome.counts.items()))
@@ -135,12 +77,57 @@ class Result:
     @cached_property
     def fidelities(self) -> Array | None:
         """Of each trial. None where there is no single ideal state."""
-        if self._experiment.program.branches:
+        return None if self._experiment.program.branches else self.branch_fidelities
+
+    @cached_property
+    def branch_fidelities(self) -> Array | None:
+        """`branch_fidelity` in each trial."""
+        if self._outcome.tally is None and not self._experiment.program.branches:
+            score = scoring.ideal_state(self._experiment).fidelity(scoring.read_wires(self._outcome.register))
+            return None if score is None else np.atleast_1d(score)
+        scores = self._tally(with_rows=False).fidelities
+        return None if np.isnan(scores).any() else np.minimum(scores, 1)
+
+    @property
+    def branch_fidelity(self) -> float | None:
+        """The fidelity of each branch against its ideal state, weighted by its chance, as a mean over the trials.
+
+        Without branches it is `fidelity`. Beyond six measurements, 256 branches are drawn by their chances.
+        """
+        return None if self.branch_fidelities is None else float(self.branch_fidelities.mean())
+
+    @property
+    def branch_fidelity_error(self) -> float | None:
+        """The standard error of `branch_fidelity`, as `fidelity_error` is of `fidelity`."""
+        experiment = self._experiment
+        if self.branch_fidelities is None:
             return None
-        scores = self._outcome.scores or [
-            scoring.ideal_state(self._experiment).fidelity(scoring.read_wires(self._outcome.register))
-        ]
-        return None if any(score is None for score in scores) else np.hstack(scores)  # type: ignore[arg-type]
+        is_drawn = experiment.program.branches and not (branches.has_few(experiment) or experiment.chain.is_ideal)
+        if is_drawn and self.trials == 1:
+            return None
+        return scoring.standard_error(experiment, float(self.branch_fidelities.var()), self.trials)
+
+    @cached_property
+    def trial_probabilities(self) -> Array:
+        """A row for each trial and a column for each basis state, with qubit 0 as the lowest bit."""
+        if self.trials == 1 and not self._experiment.program.branches:
+            memory.require(16 << self.qubits, f"the probabilities of {self.qubits} qubits")
+            return joint(scoring.read_wires(self._outcome.register))
+        rows = self._tally(with_rows=True).rows
+        assert rows is not None
+        return rows
+
+    @property
+    def board(self) -> Board:
+        """What the first trial's parts drew, and how its trimmers are set."""
+        return Board.of(self._outcome.log)
+
+    def recording(self, duration: float) -> Signal:
+        """The last wire for `duration` seconds, as it would go on after it has settled, with fresh noise.
+
+        It is of the first trial's board, on the branch that is shown, and at the rate of the simulation.
+        """
+        return recording(self._experiment, None if self.trials == 1 else range(1), self._outcome.path, duration)
 
     @property
     def fidelity(self) -> float | None:
@@ -149,10 +136,8 @@ class Result:
 
     @property
     def fidelity_error(self) -> float | None:
-        """The standard error of `fidelity`. One trial gives 0 on hardware without chance, and otherwise None."""
-        if self.fidelities is None:
-            return None
-        return scoring.standard_error(self.hardware, float(self.fidelities.var()), self.trials)
+        """The standard error of `fidelity`. One trial gives 0 without noise and tolerances, and otherwise None."""
+        return None if self.fidelities is None else self.branch_fidelity_error
 
     @cached_property
     def trace(self) -> dict[str, scoring.Score]:
@@ -174,7 +159,7 @@ class Result:
         experiment = self._experiment
         if experiment.is_split or experiment.program.branches:
             return None
-        return latency(experiment.program, self.hardware, experiment.plan)
+        return experiment.chain.memory.latency
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits run --json` prints."""
@@ -185,6 +170,20 @@ class Result:
 
     def _repr_html_(self) -> str:
         return seam.notebook.result_html(self)
+
+    def _tally(self, *, with_rows: bool) -> Tally:
+        """The run's own, or that of a second run which keeps more."""
+        experiment, tally = self._experiment, self._outcome.tally
+        if tally is None or (with_rows and tally.rows is None):
+            if not experiment.program.branches:
+                tally = run_straight(experiment, 0, self.trials, experiment.batch, with_rows=True).tally
+            elif branches.has_few(experiment):
+                tally = branches.run_all(experiment, 0, self.trials, experiment.batch, with_rows=with_rows).tally
+            else:
+                tally = branches.tally_drawn(experiment, self.trials, with_rows=with_rows)
+        assert tally is not None
+        self._outcome.tally = tally
+        return tally
 
     def _require_one_path(self, what: str) -> None:
         if self._experiment.program.branches:

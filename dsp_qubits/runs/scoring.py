@@ -45,11 +45,11 @@ def ideal_state(experiment: Experiment) -> Reference:
     return reference
 
 
-def standard_error(hardware: Hardware, variance: float, trials: int) -> float | None:
+def standard_error(source: Hardware | Experiment, variance: float, trials: int) -> float | None:
     """From the trials' mean squared deviation."""
     if trials > 1:
         return math.sqrt(max(variance, 0) / (trials - 1))
-    return None if hardware.is_random else 0.0
+    return None if source.is_random else 0.0
 
 
 def trace(experiment: Experiment, trials: int) -> dict[str, Score]:
@@ -65,6 +65,6 @@ def trace(experiment: Experiment, trials: int) -> dict[str, Score]:
                 losses = np.broadcast_to(1 - fidelities, len(numbers or [0]))  # Small numbers keep their digits.
                 sums[name] = sums.get(name, 0) + np.array([losses.sum(), (losses**2).sum()]) / trials
     return {
-        name: Score(float(1 - mean), standard_error(experiment.hardware, square - mean**2, trials))
+        name: Score(float(1 - mean), standard_error(experiment, square - mean**2, trials))
         for name, (mean, square) in sums.items()
     }

@@ -1,22 +1,20 @@
 """A whole circuit as one graph, for `simulate`, diagrams and SPICE."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, unknown
 from dsp_qubits.base.files import PathLike
-from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.circuits.operations import Gate
-from dsp_qubits.circuits.program import Program, compile_circuit
+from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.kit import Kit, Splice
+from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import check_plan, plan_for
+from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits import gates
-from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.runs.experiment import checked_splices
+from dsp_qubits.runs.chain import Chain
 
 
 class CircuitGraph(Mapping[str, Wire]):
@@ -25,12 +23,25 @@ class CircuitGraph(Mapping[str, Wire]):
     `simulate` runs it at its own `sample_rate` unless told otherwise. `out` is settled after `latency` seconds.
     """
 
-    def __init__(self, stages: list[str], wires: Mapping[str, Wire], plan: Plan, latency: float) -> None:
-        self._stages = [*stages, "out"]
+    def __init__(self, stages: list[str], wires: Mapping[str, Wire], chain: Chain) -> None:
+        self._stages, self._chain = [*stages, "out"], chain
         self.wires = {**wires, "out": wires[stages[-1]]}
         """Every named wire."""
-        self.plan, self.latency = plan, latency
-        self.sample_rate, self.frequencies = plan.sample_rate, plan.frequencies
+        self.plan = chain.plan
+        self.sample_rate, self.frequencies = self.plan.sample_rate, self.plan.frequencies
+
+    @property
+    def latency(self) -> float:
+        """The seconds until a step has come through: all of it with delay lines, and 99% of it with resonators.
+
+        The `window` projector sees its frame in advance, and so takes none.
+        """
+        return self._chain.memory.latency
+
+    @property
+    def settling(self) -> float:
+        """The seconds, in whole frames, after which `run` reads the stream: all but 1e-5 of a step has come through."""
+        return self._chain.stream_record().first / self.plan.fundamental
 
     def __getitem__(self, name: str) -> Wire:
         if name not in self.wires:
@@ -63,43 +74,33 @@ def graph(
     >>> list(wires), wires.latency
     (['prepare', 'h0', 'cx1', 'out'], 0.006)
     """
-    program, hardware, splices = (
-        compile_circuit(load_circuit(circuit)),
-        Hardware.load(hardware),
-        checked_splices(splice),
-    )
-    plan = plan_for(hardware, program.qubits, least_oversample=4 if splices else 2)
+    program, hardware, splices = compile_circuit(load_circuit(circuit)), Hardware.load(hardware), Splices(splice)
+    program.require_straight("a graph cannot branch; use run")
+    plan = plan_for(hardware, program.qubits, least_oversample=4 if splices or program.is_hand_wired else 2)
     check_plan(hardware, plan)
-    kit = Kit(hardware, plan, splices=splices)
-    psi = gates.prepare(kit, program.phase)
-    for step in program.steps:
-        if not isinstance(step.operation, Gate):
-            raise InputError(f"{step.name} comes before the end of the circuit, and a graph cannot branch; use run")
+    return graph_of(Chain(program, hardware, plan, splices))
+
+
+def graph_of(chain: Chain) -> CircuitGraph:
+    kit = Kit(chain.hardware, chain.plan, splices=chain.splices)
+    psi = gates.prepare(kit, chain.program.phase)
+    for step in chain.program.steps:
+        assert isinstance(step.operation, Gate)
         psi = gates.gate(kit, psi, step.operation, step.name)
-    for name in splices.keys() - kit.wires.keys():
-        raise unknown("wire", name, kit.wires)
-    stages = ["prepare", *(step.name for step in program.steps)]
-    return CircuitGraph(stages, kit.wires, plan, latency(program, hardware, plan))
+    chain.splices.check_matched(kit.wires)
+    return CircuitGraph(["prepare", *(step.name for step in chain.program.steps)], kit.wires, chain)
 
 
-def latency(program: Program, hardware: Hardware, plan: Plan) -> float:
-    """The seconds until the output has settled: exactly with `fir` projectors, to about 1% with resonators.
-
-    The `window` projector sees its frame in advance, and so takes none.
-    """
-    nested = [step.operation.qubits for step in program.steps]
-    if hardware.projector == "window" or not nested:
-        return 0.0
-    if hardware.projector == "fir":
-        return sum(map(len, nested)) * hardware.window * plan.window
-    from scipy.special import gammaincinv
-
-    kit, constants = Kit(hardware, plan), []
-    for qubits in nested:
-        for depth in range(1, len(qubits) + 1):
-            bank = kit.projector_block([qubit for qubit in range(plan.qubits) if qubit not in qubits[:depth]])
-            assert isinstance(bank, ResonatorProjector)
-            constants.append(bank.time_constant)
-    # The envelope is the step response of these poles in series, which is close to a gamma distribution.
-    mean, variance = math.fsum(constants), math.fsum(constant**2 for constant in constants)
-    return float(gammaincinv(mean**2 / variance, 0.99)) * variance / mean
+def buildable(hardware: Hardware) -> tuple[Hardware, str | None]:
+    """The hardware with a causal projector, and a note if that is not the one that it had."""
+    kind = hardware.projector_kind
+    if kind.stand_in is None:
+        return hardware, None
+    try:
+        causal = hardware.replace(projector=kind.stand_in)
+    except InputError as error:
+        key = str(error).split()[0]
+        raise InputError(
+            f"{key} has no SPICE form: it belongs to the {kind.name} projector, which is not causal"
+        ) from None
+    return causal, f"The {kind.name} projector is not causal, so the netlist has {kind.stand_in} projectors."

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio import wav_bytes, write_chunks
+from dsp_qubits.signals.export import Export
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.sound.description import Description
@@ -23,23 +23,6 @@ PEAK = 0.5  # The margin covers what `Series.peak` misses between its points, an
 _DURATION = 3.0
 _FADE = 0.01
 _FAINT = 0.01  # A wire's lines this far below its strongest do not decide the sample rate.
-
-
-@dataclass(frozen=True)
-class Export:
-    """A file that was written. Its samples are `gain` times the waveform with the qubits at `frequencies`.
-
-    `message` is None, or what a listener should know. `labels` is the label file of `export_stages`.
-    """
-
-    path: Path
-    gain: float
-    frequencies: tuple[float, ...]
-    sample_rate: int
-    duration: float
-    carrier: float | None = None
-    message: str | None = None
-    labels: Path | None = None
 
 
 def series_of(period: Array) -> Series:
@@ -84,7 +67,7 @@ class _Loop:
     def of_state(cls, state: State, pitch: float | None, sample_rate: int | None, carrier: Carrier) -> "_Loop":
         asked = fundamental_at(pitch, state.plan)
         tuning = tune(asked, state.plan.top, carrier, sample_rate, fixed=pitch is not None)
-        return cls.of(series_of(state.frame()), asked, tuning)
+        return cls.of(series_of(state.held().frame()), asked, tuning)
 
     @classmethod
     def of_wire(cls, period: Signal, pitch: float | None, sample_rate: int | None) -> "_Loop":

@@ -1,4 +1,4 @@
-"""Read a state from a waveform whose timing is known: one that starts at t = 0 and has met no channel."""
+"""Read a state from a waveform whose timing is known: one that knows its start and has met no channel."""
 
 from collections.abc import Iterable
 
@@ -25,7 +25,7 @@ MONO_MIX = (
 
 
 def state_from_signal(signal: Signal, frequencies: Iterable[float], encoding: str = "sincos") -> State:
-    """The state on a signal that starts at t = 0, by lock-in on its lines. Its level is kept, not normalised."""
+    """The state on a signal, by lock-in on its lines. Its level is kept, not normalised."""
     plan, samples = Plan.of(frequencies, encoding), signal.samples
     if samples.size != samples.shape[-1]:
         raise InputError(f"a state is read from one trial, got samples of shape {samples.shape}: choose one")
@@ -36,6 +36,7 @@ def state_from_signal(signal: Signal, frequencies: Iterable[float], encoding: st
     row = samples.reshape(-1)
     lines = np.sort(plan.lines)
     values = _lock_in(lambda start, count: row[start : start + count], len(row), signal.sample_rate, plan, lines)
+    values = values * np.exp(-2j * np.pi * lines * (signal.start * plan.fundamental % 1))  # Back to t = 0.
     return state_of(Series.of_lines(lines, values, real=row.dtype.kind != "c"), plan)
 
 

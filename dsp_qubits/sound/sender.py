@@ -11,6 +11,7 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio import write_chunks
+from dsp_qubits.signals.export import Export
 from dsp_qubits.signals.series import Series, turns
 from dsp_qubits.sound.description import Description
 from dsp_qubits.sound.layout import (
@@ -24,7 +25,7 @@ from dsp_qubits.sound.layout import (
     chirp,
     gate,
 )
-from dsp_qubits.sound.loop import FORMAT, PEAK, Export, gain_for, series_of
+from dsp_qubits.sound.loop import FORMAT, PEAK, gain_for, series_of
 from dsp_qubits.sound.tuning import (
     LOWEST_HEARD,
     Carrier,
@@ -66,7 +67,7 @@ def transmit(
             f"and the limit is {LONGEST_FRAME} s; use fewer qubits, a higher pitch, or the plain export"
         )
 
-    series = series_of(state.frame())
+    series = series_of(state.held().frame())
     layout = Layout(state.plan.tuned(fundamental), tuning.carrier, 1 if series.real or tuning.carrier else 2)
     plain = layout.phasors(series)
     if not plain.any():

@@ -11,8 +11,9 @@ from dsp_qubits.base.files import PathLike, check_writable, write_text
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio import write_chunks
+from dsp_qubits.signals.export import Export
 from dsp_qubits.signals.series import Series
-from dsp_qubits.sound.loop import FORMAT, Export, gain_for, series_of
+from dsp_qubits.sound.loop import FORMAT, gain_for, series_of
 from dsp_qubits.sound.tuning import Carrier, Tuning, fundamental_at, hearing_note, joined, slowing_note, tune
 
 _FADE = 0.03
@@ -43,7 +44,7 @@ def export_stages(
     each = tuning.count(min(max(1 / tuning.fundamental, _SHORTEST), _LONGEST) if duration is None else duration)
     gain, rate, count = gain_for(peak), tuning.sample_rate, each * len(names)
 
-    series = (series_of(state.frame()).within(*tuning.band) for _, state in stages.items())
+    series = (series_of(state.held().frame()).within(*tuning.band) for _, state in stages.items())
     kind = complex if stereo and not tuning.carrier else float
     chunks = (gain * chunk.astype(kind) for chunk in _cross_faded(series, tuning, each, count))
     file = write_chunks(path, chunks, rate, format=format or FORMAT, frames=count)
@@ -58,7 +59,7 @@ def _survey(stages: Mapping[str, State]) -> tuple[list[str], Plan, float, bool]:
     """The names, the widest plan, the highest peak, and whether any state is complex."""
     names, widest, peak, stereo = [], None, 0.0, False
     for name, state in stages.items():
-        series = series_of(state.frame())
+        series = series_of(state.held().frame())
         names.append(name)
         if widest is None or state.plan.top > widest.top:
             widest = state.plan

@@ -24,8 +24,9 @@ from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, listed
 from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import needed_oversample, plan_for
+from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.streaming import CircuitGraph, graph
+from dsp_qubits.runs.streaming import CircuitGraph, buildable, graph
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
 from dsp_qubits.spice.forms import Rails
@@ -98,6 +99,7 @@ def export_spice(
     duration: float | None = None,
     sample_rate: float | None = None,
     seed: int | None = None,
+    splice: Mapping[str, Splice] | None = None,
 ) -> SpiceExport:
     """Write an ngspice netlist of a circuit, or of any wires that `simulate` takes.
 
@@ -105,7 +107,7 @@ def export_spice(
     spaces the taps of delay lines. Each tolerance is drawn once, as `simulate` draws it with the same `seed`.
     """
     data = _data_path(out)
-    job = _job(source, hardware)
+    job = _job(source, hardware, splice)
     for path in (out, data):  # Only now are the inputs known.
         check_writable(path)
     wires, circuit = list(job.outputs.values()), job.circuit
@@ -160,11 +162,13 @@ class _Job:
         return self.hardware.full_scale if self.hardware else 1.0
 
 
-def _job(source: Any, hardware: Hardware | PathLike | None) -> _Job:
+def _job(source: Any, hardware: Hardware | PathLike | None, splice: Mapping[str, Splice] | None) -> _Job:
     if not isinstance(source, Wire | Mapping | list | tuple):
-        return _circuit_job(source, Hardware.load(hardware))
-    if hardware is not None:
-        raise InputError("hardware applies to a circuit; a graph's blocks already have their settings")
+        return _circuit_job(source, Hardware.load(hardware), splice)
+    if hardware is not None or splice:
+        raise InputError(
+            f"{'splice' if splice else 'hardware'} applies to a circuit; a graph's blocks already have their settings"
+        )
     if isinstance(source, CircuitGraph):
         return _Job({"out": source["out"]}, source)
     wires = listed(source)
@@ -173,14 +177,9 @@ def _job(source: Any, hardware: Hardware | PathLike | None) -> _Job:
     return _Job({"out": source} if isinstance(source, Wire) else {f"out{k}": wire for k, wire in enumerate(wires)})
 
 
-def _circuit_job(source: CircuitSource, hardware: Hardware) -> _Job:
-    notes = []
-    if hardware.projector == "window":
-        for key in hardware.faults:
-            if key.startswith("integrator."):
-                raise InputError(f"{key} has no SPICE form: it belongs to the window projector, which is not causal")
-        hardware = hardware.replace(projector="fir")
-        notes.append("The window projector is not causal, so the netlist has fir projectors: tapped delay lines.")
+def _circuit_job(source: CircuitSource, hardware: Hardware, splice: Mapping[str, Splice] | None) -> _Job:
+    hardware, note = buildable(hardware)
+    notes = [note] if note else []
     # Building the graph of a circuit that is far too large would itself take long.
     program = compile_circuit(loaded := load_circuit(source))
     if program.qubits > MAX_QUBITS:
@@ -189,10 +188,10 @@ def _circuit_job(source: CircuitSource, hardware: Hardware) -> _Job:
         raise InputError(f"{len(program.steps):,} gates would exceed the limit of {MAX_ELEMENTS:,} elements")
     # A simulation samples a few qubits finely because it is cheap. Here each sample of a window is a delay line.
     enough = max(needed_oversample(hardware), 2)
-    if hardware.projector == "fir" and plan_for(hardware, program.qubits).oversample > enough:
+    if hardware.heeds("window") and plan_for(hardware, program.qubits).oversample > enough:
         hardware = hardware.replace(oversample=enough)
         notes.append(f"The taps are spaced for oversample {enough}; set oversample for more.")
-    circuit = graph(loaded, hardware)
+    circuit = graph(loaded, hardware, splice=splice)
     return _Job({"out": circuit["out"]}, circuit, hardware, notes)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from dsp_qubits.base.errors import InputError, number
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.study import Study
 
 _DEEPEST = 1e-15  # No logarithm reaches 0, so a range from 0 goes on from this fraction of its top.
@@ -86,14 +87,14 @@ def unit_of(key: str) -> str:
 
 def _declared(hardware: Hardware, key: str) -> tuple[tuple[float, float] | None, str, str]:
     """A setting's default range, its scale and its unit."""
-    field = FIELDS[key]
+    field = SETTINGS[key]
     if isinstance(field.default, str | bool) or key == "frequencies":
         raise InputError(f"{key} is not a number, so it cannot be searched; sweep it")
     if key == "q" and hardware.projector != "resonator":
         raise InputError("q has no effect unless projector is resonator")
     scale = "whole" if key in _WHOLE else "linear" if key in _LINEAR else "log"
-    if key not in _BOUNDS and not field.metadata["fault"]:
+    if key not in _BOUNDS and not field.place:
         return None, scale, ""
-    volts = hardware.full_scale if "volts" in field.metadata["meaning"] else 1
+    volts = hardware.full_scale if field.is_volts else 1
     low, high = _BOUNDS.get(key, (1e-12, 0.5))
     return (low * volts, high * volts), scale, ""

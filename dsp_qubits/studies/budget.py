@@ -10,7 +10,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.graph.randomness import settle_seed
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.studies.budget_summary import summarise
 from dsp_qubits.studies.points import check_point, fidelities, settle_trials, standard_error
@@ -18,9 +18,6 @@ from dsp_qubits.studies.summary import Findings, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_COMPANIONS = {"window": "taper", "projector": "q", "bits": "converter.dither"}
-"""Settings that are no source by themselves, and are switched on with the one that they shape."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ def budget(
 ) -> Budget:
     """Rank the hardware's sources of error, by running the circuit with each alone, `trials` times (32).
 
-    All runs share one seed and one sample rate, so a part draws the same values alone as it does among the others.
+    All runs share one seed, so a part draws the same values alone as it does among the others.
 
     >>> from dsp_qubits import Circuit
     >>> found = budget(Circuit(2).h(0).cx(0, 1), Hardware(snr_db=20, bits=12), seed=1)
@@ -69,8 +66,8 @@ def budget(
     """
     circuit, hardware = load_circuit(circuit), Hardware.load(hardware)
     trials, seed = settle_trials(trials), settle_seed(seed)
-    whole = hardware.replace(oversample=check_point(circuit, hardware).plan.oversample)
-    parts = {source: _alone(whole, source) for source in _sources(whole)}
+    whole = check_point(circuit, hardware).hardware
+    parts = {source: whole.only(source) for source in whole.faults}
 
     runs = [whole, *parts.values()]
 
@@ -96,26 +93,3 @@ def budget(
         seed=seed,
         hardware=hardware,
     )
-
-
-def _sources(hardware: Hardware) -> list[str]:
-    """The hardware's faults. Gates and readout share a taper, so with one their windows are a single source."""
-    return [key for key in hardware.faults if key != "readout_window" or "taper" not in hardware.changes]
-
-
-def _alone(hardware: Hardware, source: str) -> Hardware:
-    """The same machine, at the same frequencies and levels, with all other sources of error switched off."""
-    settings = {
-        key: value
-        for key, value in hardware.changes.items()
-        if key in (source, _COMPANIONS.get(source))
-        or not (FIELDS[key].metadata["fault"] or key in _COMPANIONS.values())
-    }
-    if source == "window" and "taper" in settings:
-        settings["readout_window"] = hardware.readout_window
-    elif source == "window":
-        # The readout follows `window` unless it has one of its own, and resonators have no window to cut.
-        settings["readout_window"] = 1.0 if "readout_window" in hardware.faults else hardware.readout_window
-        if hardware.projector == "resonator":
-            settings.update(window=1.0, readout_window=settings["readout_window"] or hardware.window)
-    return Hardware(**settings)

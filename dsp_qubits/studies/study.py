@@ -19,7 +19,8 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.graph.randomness import generator, settle_seed
-from dsp_qubits.hardware.hardware import FIELDS, Hardware
+from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Splice
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.runs.experiment import Experiment, checked_splices
@@ -130,11 +131,11 @@ class Study:
     def is_argument(self, key: str) -> bool:
         """Whether a varied key goes to the function. If not, it is a setting."""
         kinds = {parameter.kind: name for name, parameter in self.parameters.items()}
-        if key in self.parameters or key in FIELDS:
+        if key in self.parameters or key in SETTINGS:
             return key in self.parameters
         if isinstance(key, str) and inspect.Parameter.VAR_KEYWORD in kinds:
             return True
-        raise unknown("parameter or setting" if self.parameters else "setting", key, [*self.parameters, *FIELDS])
+        raise unknown("parameter or setting" if self.parameters else "setting", key, [*self.parameters, *SETTINGS])
 
     def point(self, values: Mapping[str, Any]) -> Point:
         """Refuse what can be known to fail without running it."""

@@ -15,15 +15,17 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
-from dsp_qubits.blocks.projectors import MAX_WINDOW
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import compile_circuit
+from dsp_qubits.engines.graph import GraphEngine
 from dsp_qubits.engines.machine import Machine
+from dsp_qubits.engines.protocol import Site
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.parts.addressing import MAX_WINDOW
 from dsp_qubits.hardware.sampling import plan_for, wire_bytes
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.qubits.banks import Readout
+from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.runs.experiment import Experiment
@@ -108,12 +110,12 @@ def _row(experiment: Experiment, qubit: int | None) -> dict[str, Any]:
     """Run the graph of an identity gate, which is Fig. 1b and nothing else, with a probe on each branch."""
     plan, window = experiment.plan, experiment.hardware.window
     qubit = int(np.argmax(plan.harmonics) if qubit is None else qubit)
-    machine = Machine(experiment.hardware, experiment.seed, probes=_BRANCHES)
+    machine = Machine(GraphEngine(experiment.hardware, experiment.seed, probes=_BRANCHES))
     ((labels, psi),) = experiment.start(machine).wires.items()
-    rebuilt = machine.gate(psi, Unitary(np.eye(2), (qubit,)), "address", labels)
+    rebuilt = machine.gate(psi, Unitary(np.eye(2), (qubit,)), Site("address", labels))
 
     weights = Readout(window).weights(plan)  # A taper shapes the projector, but not the yardstick.
-    sine, cosine = (float(power(machine.probed[name].samples) @ weights) for name in _BRANCHES)
+    sine, cosine = (float(power(machine.graph.probed[name].samples) @ weights) for name in _BRANCHES)
     return {
         "qubits": plan.qubits,
         "window": window,

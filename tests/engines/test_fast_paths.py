@@ -7,16 +7,19 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group, unitary_group
 
 import dsp_qubits as dq
-from dsp_qubits.engines import ladder, spectral
+from dsp_qubits.engines import ladder
+from dsp_qubits.engines.exact import exact_engine
+from dsp_qubits.engines.graph import GraphEngine
 from dsp_qubits.engines.machine import Machine
+from dsp_qubits.engines.protocol import Site
 from dsp_qubits.qubits.unitary import Unitary
 
 ENCODINGS = ["sincos", "quadrature"]
 
 
-def plain(hardware=None, **options):
-    """A machine that must build the graphs of these steps, since they are probed."""
-    return Machine(hardware or dq.Hardware(), probes=["g/out", "prepare/out"], **options)
+def plain():
+    """A machine that builds every graph."""
+    return Machine(GraphEngine(dq.Hardware()), plain=True)
 
 
 def noise_frame(plan, seed, is_complex):
@@ -42,8 +45,8 @@ def test_a_fused_gate_equals_its_graph(path, unitary, encoding, is_complex):
     state = noise_frame(plan, 0, is_complex)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ladder, "LEAST_QUBITS", 1 if path == "ladder" else 99)
-        fast = dq.State(spectral.gate(state.window(), plan, unitary), plan)
-    np.testing.assert_allclose(fast.frame(), plain().gate(state, unitary, "g", range(5)).frame(), atol=1e-11)
+        fast = exact_engine(plan).gate(state, unitary, Site())
+    np.testing.assert_allclose(fast.frame(), plain().gate(state, unitary, Site("g")).frame(), atol=1e-11)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -55,8 +58,8 @@ def test_the_ladder_equals_the_graph_on_a_wire_wide_enough_for_all_its_tiles(tar
     unitary = Unitary(
         (unitary_group if is_complex else ortho_group).rvs(2 ** len(targets), random_state=1), targets, controls
     )
-    expected = plain().gate(state, unitary, "g", range(16)).window()
-    np.testing.assert_allclose(spectral.gate(state.window(), plan, unitary), expected, atol=1e-10)
+    expected = plain().gate(state, unitary, Site("g")).window()
+    np.testing.assert_allclose(exact_engine(plan).gate(state, unitary, Site()).samples, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("least", [1, 99], ids=["ladder", "fft"])
@@ -64,7 +67,7 @@ def test_the_ladder_equals_the_graph_on_a_wire_wide_enough_for_all_its_tiles(tar
 @pytest.mark.parametrize("qubits", [2, 5, 9])
 def test_readout_split_and_weights_follow_their_definitions(monkeypatch, least, encoding, qubits):
     monkeypatch.setattr(ladder, "LEAST_QUBITS", least)
-    plan = dq.Plan.octaves(qubits, 1, encoding)
+    plan = dq.Plan.octaves(qubits, 1, encoding, 1)
     state = noise_frame(plan, 2, True)
     basis = np.ones((1, plan.window_size))
     for frequency in plan.frequencies:
@@ -74,18 +77,22 @@ def test_readout_split_and_weights_follow_their_definitions(monkeypatch, least, 
     amplitudes = basis.conj() @ state.window()
     np.testing.assert_allclose(state.amplitudes(), amplitudes, atol=1e-10)
     for qubit in (0, qubits // 2, qubits - 1):
-        for bit, branch in enumerate(spectral.split(state.window(), plan, qubit)):
+        for bit, branch in enumerate(exact_engine(plan).split(state, qubit, Site())):
             expected = amplitudes.reshape(-1, 2, 2**qubit)[:, bit].ravel()
-            np.testing.assert_allclose(dq.State(branch, plan.without(qubit)).amplitudes(), expected, atol=1e-10)
-        energies = plain().weights(state, qubit, "g", range(qubits))
-        np.testing.assert_allclose(spectral.weights(state.window(), plan, qubit), energies)
+            np.testing.assert_allclose(branch.amplitudes(), expected, atol=1e-10)
+            np.testing.assert_allclose(plain().split(state, qubit, Site("g"))[bit].amplitudes(), expected, atol=1e-10)
+        energies = plain().weights(state, qubit, Site("g"))
+        np.testing.assert_allclose(exact_engine(plan).weights(state, qubit, Site()), energies)
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("frequencies", [[1], [1, 2, 4, 8], [2, 3, 4], [3, 5, 6, 7], [1, 3]])
 def test_fused_preparation_equals_its_graph(encoding, frequencies):
     plan, labels = dq.Plan.of(frequencies, encoding, 2), range(len(frequencies))
-    fast, slow = (machine.prepare(plan, labels, 0.3) for machine in (Machine(dq.Hardware()), plain()))
+    fast, slow = (
+        machine.prepare(plan, Site("prepare", labels), 0.3)
+        for machine in (Machine(GraphEngine(dq.Hardware())), plain())
+    )
     np.testing.assert_allclose(fast.frame(), slow.frame(), atol=1e-13)
 
 

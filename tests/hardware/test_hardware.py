@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsp_qubits as dq
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.file import parse_value
-from dsp_qubits.hardware.hardware import FIELDS
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "hardware-v1.toml"
 STORED = dq.Hardware(
@@ -38,7 +38,7 @@ def test_a_written_file_loads_again(tmp_path, source):
 
 def test_each_commented_line_of_a_printed_file_can_be_switched_on(tmp_path):
     lines = re.findall(r"^# ([\w.]+) = (.*)", dq.Hardware().to_toml(), re.MULTILINE)
-    assert [key for key, _ in lines] == list(FIELDS)
+    assert [key for key, _ in lines] == list(SETTINGS)
     for key, value in lines:
         (tmp_path / "h.toml").write_text(f"{key} = {value}")
         assert dq.Hardware.load(tmp_path / "h.toml") == dq.Hardware(**{key: parse_value(value)})
@@ -85,7 +85,7 @@ def test_a_bad_file_names_its_fault(tmp_path, text, message):
 EXTREMES = ["0", "-1", "1e-300", "1e-12", "0.5", "1", "3", "1e6", "1e12", "1e300", "nan", "true", "none", "1,3", "[]"]
 
 
-@pytest.mark.parametrize("key", FIELDS)
+@pytest.mark.parametrize("key", SETTINGS)
 def test_any_value_gives_an_error_or_a_finite_result(key):
     for value in EXTREMES:
         try:

@@ -9,7 +9,7 @@ from scipy.special import hyp1f1
 import dsp_qubits as dq
 from dsp_qubits.blocks import Delay, Gain, LowPass, arithmetic
 from dsp_qubits.graph import scheduler
-from dsp_qubits.hardware.hardware import FIELDS
+from dsp_qubits.hardware import SETTINGS
 
 COMPLEX = dq.Circuit(3).h(0).cx(0, 2).u(1, 2, 3, 1).cp(0.7, 1, 2).swap(0, 1)
 
@@ -91,7 +91,8 @@ def test_the_memory_of_trials_does_not_grow_with_their_number():
 
 
 @pytest.mark.parametrize(
-    "key", [key for key, field in FIELDS.items() if "." in key and field.type is float and not field.default]
+    "key",
+    [key for key, field in SETTINGS.items() if "." in key and isinstance(field.default, float) and not field.default],
 )
 def test_each_fault_vanishes_with_its_size(key):
     size = 1e-12 if "jitter" in key else 1e-9

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dsp_qubits import Circuit, Hardware, InputError, run
-from dsp_qubits.hardware.hardware import FIELDS
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.studies.budget import budget
 
 CIRCUIT = Circuit(2).ry(1.0, 0).cx(0, 1).rx(0.7, 1)
@@ -50,7 +50,7 @@ def loss(trials=1, **settings):
     return pytest.approx(1 - run(CIRCUIT, Hardware(**settings), trials=trials, seed=1).fidelity, rel=1e-6, abs=1e-13)
 
 
-@pytest.mark.parametrize("key", [key for key, field in FIELDS.items() if field.metadata["fault"]])
+@pytest.mark.parametrize("key", [key for key, field in SETTINGS.items() if field.place])
 def test_a_fault_planted_among_small_ones_ranks_first(key):
     if key == "oscillator.phase_offset":  # Preparation, gates and readout share the oscillator.
         assert costs(Hardware(**SMALL, **{key: 0.5}))[key] < 1e-12

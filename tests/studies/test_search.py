@@ -7,7 +7,7 @@ from scipy.special import hyp1f1
 
 from dsp_qubits import Circuit, Hardware, InputError, run
 from dsp_qubits.algorithms.standard import ghz
-from dsp_qubits.hardware.hardware import FIELDS
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.studies.search import search
 
 CIRCUIT = Circuit(2).ry(1.0, 0).cx(0, 1).rx(0.7, 1)
@@ -46,7 +46,7 @@ def test_bits_are_whole_and_one_fewer_misses():
     assert too_few < 0.99999 <= enough == found.fidelity
 
 
-@pytest.mark.parametrize("key", [key for key in FIELDS if FIELDS[key].metadata["fault"] and key not in HARMLESS])
+@pytest.mark.parametrize("key", [key for key in SETTINGS if SETTINGS[key].place and key not in HARMLESS])
 def test_each_source_of_error_has_bounds_that_hold_an_answer(key):
     found = search(CIRCUIT, key, 0.9999, trials=2, seed=1)
     assert found.fidelity >= 0.9999

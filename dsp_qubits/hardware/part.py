@@ -1,0 +1,124 @@
+"""A kind of part: some settings, and what they do to a wire. Defining one adds its settings to every `Hardware`."""
+
+import pkgutil
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
+
+from dsp_qubits.base.errors import InputError, choice
+from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.graph.randomness import Tolerance
+from dsp_qubits.graph.wire import Wire
+from dsp_qubits.hardware import survey
+from dsp_qubits.hardware.setting import Setting
+
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.hardware import Hardware
+    from dsp_qubits.hardware.kit import Kit
+
+Slot = Literal["mixer", "gain", "summer", "projector", "gate"]
+
+SETTINGS: dict[str, Setting[Any]] = {}
+"""Every setting by its key."""
+OWNERS: dict[str, type["Part"]] = {}
+"""The part that declares each key."""
+PARTS: list[type["Part"]] = []
+
+
+class Part:
+    """Subclass it with a `name`, some `Setting`s as attributes, the slot that it `follows`, and `wire`.
+
+    An instance belongs to one `Hardware`, and its attributes are the values that it has there.
+    """
+
+    name: ClassVar[str] = ""
+    """The first half of its settings' keys. Several parts may share one."""
+    follows: ClassVar[Slot | None] = None
+    """The kind of block after each of which `wire` is put in. What follows a gate lies between two gates."""
+    order: ClassVar[int] = 50
+    """Parts in one slot are wired from the lowest up: noise is picked up at 40, and the converter comes at 90."""
+    declared: ClassVar[dict[str, Setting[Any]]] = {}
+    """Its settings, by the names of their attributes."""
+
+    def __init_subclass__(cls) -> None:
+        cls.register()
+
+    def __init__(self, hardware: "Hardware") -> None:
+        self.hardware = hardware
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in self.declared)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Part) and type(other) is type(self) and self.changes == other.changes
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.changes))
+
+    @classmethod
+    def register(cls) -> None:
+        """Enter its settings. A class that is defined again, as in a notebook, replaces its earlier self."""
+        declared = {name: value for name, value in vars(cls).items() if isinstance(value, Setting)}
+        if cls in PARTS or not declared:
+            return
+        if cls.follows is not None:
+            choice(f"{cls.__name__}.follows", cls.follows, get_args(Slot))
+        earlier = [part for part in PARTS if (part.__module__, part.__name__) == (cls.__module__, cls.__name__)]
+        for name, setting in declared.items():
+            setting.key = setting.key or (f"{cls.name}.{name}" if cls.name else name)
+            if (owner := OWNERS.get(setting.key)) and owner not in earlier:
+                raise InputError(f"{cls.__name__} cannot declare {setting.key}, which belongs to {owner.__name__}")
+        cls.declared = declared
+        PARTS[:] = sorted([*(part for part in PARTS if part not in earlier), cls], key=lambda part: part.order)
+        entries = [(setting, part) for part in PARTS for setting in part.declared.values()]
+        SETTINGS.clear()
+        OWNERS.clear()
+        for setting, part in sorted(entries, key=lambda entry: "." in entry[0].key):
+            SETTINGS[setting.key], OWNERS[setting.key] = setting, part
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """Its settings that differ from their defaults, by key."""
+        changes = self.hardware.changes
+        return {setting.key: changes[setting.key] for setting in self.declared.values() if setting.key in changes}
+
+    @property
+    def is_on(self) -> bool:
+        """Whether any of its sources of error is switched on."""
+        return any(setting.key in self.hardware.faults for setting in self.declared.values())
+
+    def value(self, name: str) -> Any:
+        """A setting as a block takes it: volts as a fraction of full scale, and a tolerance as a `Tolerance`."""
+        setting, value = self.declared[name], getattr(self, name)
+        if value and setting.is_volts:
+            value /= self.hardware.full_scale
+        return Tolerance(value) if value and setting.is_tolerance else value
+
+    def values(self, *without: str) -> dict[str, Any]:
+        """`value` of each setting that is not 0, None or among `without`, as keyword arguments for a block."""
+        return {name: self.value(name) for name in self.declared if name not in without and getattr(self, name)}
+
+    def check(self) -> None:
+        """Raise `InputError` if its settings do not go with the hardware's others."""
+
+    def check_kit(self, kit: "Kit") -> None:
+        """Raise `InputError` if it cannot work on the kit's plan. Called, when it is on, before any sample is made."""
+
+    def wire(self, kit: "Kit", wire: Wire) -> Wire:
+        """What it makes of a wire in its slot."""
+        return wire
+
+    def memory(self, kit: "Kit") -> Memory:
+        """How long one such part remembers its input. Unless a part says so, that is measured."""
+        return survey.memory(partial(self.wire, kit), kit.plan, type(self).__name__) if self.follows else Memory()
+
+    def undeclared(self, kit: "Kit") -> Callable[[Wire], Wire] | None:
+        """A user's block inside it, whose noise and drift no setting declares, so that they must be measured."""
+        return None
+
+
+def discover(package: str) -> None:
+    """Import every file of a package, so that adding a file adds its part."""
+    for module in pkgutil.iter_modules(import_module(package).__path__):
+        import_module(f"{package}.{module.name}")

@@ -1,0 +1,1 @@
+"""One file for each kind of part. Every file here is found and imported."""

@@ -1,0 +1,135 @@
+"""Which projector addresses a qubit, and for how long the projectors and the readout integrate."""
+
+from typing import TYPE_CHECKING, Any
+
+from dsp_qubits.base.errors import InputError, choice, shown
+from dsp_qubits.blocks.gating import Taper, oversample_for, taper_values
+from dsp_qubits.blocks.projectors import IntegratingProjector
+from dsp_qubits.blocks.settings import whole
+from dsp_qubits.graph.block import Block
+from dsp_qubits.hardware.checks import positive
+from dsp_qubits.hardware.part import Part
+from dsp_qubits.hardware.projector import PROJECTORS
+from dsp_qubits.hardware.setting import Setting, option
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.readout import Readout
+
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.hardware import Hardware
+    from dsp_qubits.hardware.kit import Kit
+
+MAX_WINDOW = 64
+_MAX_TAU = 4096  # Windows. A wire's window shrinks as slow qubits leave it, and tau does not.
+
+
+def _projector(key: str, value: Any) -> Any:
+    if isinstance(value, Block):
+        raise InputError(
+            f"{key} must be a name, or a function that makes a block from fundamental and harmonics, since each "
+            f"projector has lines of its own; got the finished block {shown(value)}"
+        )
+    return value if callable(value) else choice(key, value, PROJECTORS)
+
+
+def _taper(key: str, taper: Any) -> Taper:
+    if not (isinstance(taper, str) and taper == "boxcar"):
+        taper_values(taper, 64)
+    return ":".join(map(str, taper)) if isinstance(taper, tuple) else taper
+
+
+def _fine_enough(hardware: "Hardware", plan: Plan) -> int:
+    windows = {hardware.part(Addressing).windows(plan), hardware.readout_window} - {None}
+    return max(oversample_for(window or 1, hardware.taper, plan.window_size) for window in windows)
+
+
+def _window_alone(hardware: "Hardware") -> dict[str, Any]:
+    """The readout follows the gates' window unless it has its own, and shares their taper."""
+    is_tapered = "taper" in hardware.changes
+    own = hardware.readout_window
+    readout = own if is_tapered or "readout_window" not in hardware.faults else 1.0
+    if hardware.heeds("window") or hardware.tau is not None:
+        return {"taper": hardware.taper, "readout_window": readout}
+    return {"taper": hardware.taper, "window": 1.0, "readout_window": readout or hardware.window}
+
+
+def _length(meaning: str, default: float | None, **more: Any) -> Setting[Any]:
+    return Setting(default, meaning, timing="repeats", is_linear=True, oversample=_fine_enough, **more)
+
+
+class Addressing(Part):
+    """Gates and readout."""
+
+    order = 10
+
+    projector: Setting[Any] = Setting(
+        "window",
+        "The filter that addresses a qubit, by its name; or in Python a function that makes one",
+        check=_projector,
+        example="fir",
+        timing="repeats",
+        is_linear=True,
+        is_on=lambda hardware: not hardware.projector_kind.is_ideal,
+    )
+    window = _length(
+        "How long the projectors and the readout integrate",
+        1.0,
+        unit="windows",
+        check=positive(MAX_WINDOW),
+        example=0.98,
+        search=(0.5, 1),
+        scale="linear",
+        is_on=lambda hardware: hardware.window != 1 or ("taper" in hardware.changes and hardware.tau is None),
+        alone=_window_alone,
+    )
+    tau = _length(
+        "The same time in seconds, in place of window",
+        None,
+        unit="s",
+        check=positive(),
+        example=0.00196,
+        search=(1e-3, 2e-3),
+        scale="linear",
+        instead_of=("window",),
+        alone=_window_alone,
+    )
+    readout_window = _length(
+        "How long the readout alone integrates. Unset, as long as the projectors do",
+        None,
+        unit="windows",
+        check=positive(MAX_WINDOW),
+        example=0.98,
+        place="readout",
+        search=(0.5, 1),
+        scale="linear",
+        is_on=lambda hardware: (
+            hardware.readout_window is not None
+            and "taper" not in hardware.changes  # With a taper, the two windows are one source of error.
+            and (hardware.readout_window != hardware.window or hardware.tau is not None)
+        ),
+    )
+    taper = option(
+        "boxcar",
+        "The weights over that time: a scipy window, such as hann or kaiser:8. Their scale does not matter",
+        _taper,
+        example="hann",
+        counts_with="window",
+    )
+
+    def windows(self, plan: Plan) -> float:
+        """The projectors' time of integration, in the plan's windows."""
+        if self.tau is None:
+            return self.window
+        if (count := self.tau / plan.window) > _MAX_TAU:
+            raise InputError(
+                f"tau must be at most {_MAX_TAU} windows ({_MAX_TAU * plan.window:.6g} s at f0 = "
+                f"{plan.fundamental:.6g} Hz), got {self.tau:.6g}; lower f0"
+            )
+        return float(whole(count)) or count
+
+    def integration(self, kit: "Kit") -> Readout:
+        """The projectors' weights. Where the hardware gives none, they are those of the projector's block."""
+        readout = Readout(self.windows(kit.plan), self.taper)
+        if readout.is_whole and "projector" in self.hardware.faults:
+            block = self.hardware.projector_kind.made(kit)
+            readout = Readout(block.window, block.taper) if isinstance(block, IntegratingProjector) else readout
+        return readout

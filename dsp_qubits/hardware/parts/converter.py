@@ -1,0 +1,96 @@
+"""The converter after each gate."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.converters import MAX_BITS, Quantiser
+from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.reclocked import Reclocked
+from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.wire import Wire
+from dsp_qubits.hardware.checks import FRACTION, flag, positive, whole_number
+from dsp_qubits.hardware.part import Part
+from dsp_qubits.hardware.setting import Setting, option, tolerance
+from dsp_qubits.qubits.plan import Plan
+
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.kit import Kit
+
+_OVERSAMPLE = 4  # Of its clock, unless the user gives a rate or `oversample`.
+# Whatever is wrong with it, it also clips, and its clock sets how its errors spread.
+_LINK: dict[str, Any] = {
+    "place": "link",
+    "is_linear": False,
+    "alone": lambda hardware: {"converter.rate": hardware.converter.rate},
+}
+_FORGOTTEN = 6  # Time constants of the coupling capacitor. Its transient starts small, and lies off the lines.
+
+
+class Converter(Part):
+    """The converter after each gate. It clips at full scale."""
+
+    name = "converter"
+    follows = "gate"
+    order = 90
+
+    bits: Setting[int | None] = Setting(
+        None,
+        "The resolution",
+        key="bits",
+        unit="bits",
+        example=5,
+        check=whole_number(1, MAX_BITS),
+        timing="repeats",
+        search=(2, 24),
+        scale="whole",
+        **_LINK,
+    )
+    rate: Setting[float | None] = Setting(
+        None,
+        "The converter's own clock, rounded to a whole number of ticks in a frame",
+        unit="Hz",
+        example=48_000.0,
+        check=positive(),
+        timing="repeats",
+        search=(100, 1e6),
+        **_LINK,
+    )
+    dither = option(False, "Triangular dither of one step", flag, example=True, timing="noise", counts_with="bits")
+    jitter = Setting(
+        0.0, "The jitter of the clock", unit="s RMS", example=2e-5, timing="noise", search=(1e-15, 1e-3), **_LINK
+    )
+    noise = Setting(0.0, "White noise at the input", unit="V/√Hz", example=1e-3, timing="noise", **_LINK)
+    gain_error = tolerance("The error of each channel's gain", "fraction", 0.05, FRACTION, **_LINK)
+    highpass: Setting[float | None] = Setting(
+        None,
+        "The corner of the coupling capacitor",
+        unit="Hz",
+        example=10.0,
+        check=positive(),
+        timing="repeats",
+        search=(1e-6, 1e4),
+        **_LINK,
+    )
+
+    def ticks(self, plan: Plan) -> int:
+        """The samples that it takes in one frame."""
+        if self.rate is not None:
+            return round(self.rate / plan.fundamental)
+        return plan.frame_size // plan.oversample * (self.hardware.oversample or _OVERSAMPLE)
+
+    def check_kit(self, kit: "Kit") -> None:
+        if (ticks := self.ticks(kit.plan)) < 1:
+            raise InputError(f"converter.rate must be at least f0 ({kit.plan.fundamental:.6g} Hz), got {self.rate}")
+        memory.require(128 * ticks, f"a converter.rate of {ticks:,} ticks in a frame", "lower it, or raise f0")
+
+    def wire(self, kit: "Kit", wire: Wire) -> Wire:
+        period = 1 / kit.plan.fundamental
+        block: Block = Quantiser(bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate"))
+        if (ticks := self.ticks(kit.plan)) != kit.plan.frame_size:
+            block = Reclocked(block=block, ticks=ticks, period=period)
+        return kit.staged("range", wire, lambda driven: kit.tap("converter", block(driven, name="converter")))
+
+    def memory(self, kit: "Kit") -> Memory:
+        return Memory(tail=_FORGOTTEN / (2 * math.pi * self.highpass) if self.highpass else 0)

@@ -1,0 +1,119 @@
+"""A kind of projector. Defining one adds its name to the choices of the setting `projector`."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.blocks.gating import oversample_for
+from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.projectors import IntegratingProjector, ProjectorBlock
+from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.wire import Wire, group
+from dsp_qubits.hardware import survey
+from dsp_qubits.hardware.part import Part
+
+if TYPE_CHECKING:
+    from dsp_qubits.hardware.kit import Kit
+
+Filter = Block | Callable[[Wire], Wire]
+"""A block with one input and one output, or a function from a wire to a wire."""
+
+PROJECTORS: dict[str, type["Projector"]] = {}
+
+
+class Projector(Part):
+    """Subclass it with a `name` and `block`. It may declare settings, as any `Part` does.
+
+    A `ProjectorBlock` tells its own memory, sample rate and causality. Of any other block they are measured.
+    """
+
+    summary: ClassVar[str] = ""
+    """One line for the reference."""
+    uses: ClassVar[tuple[str, ...]] = ()
+    """The keys that it heeds among those that other projectors declare, and `window` if it integrates over one."""
+    is_ideal: ClassVar[bool] = False
+    """Whether, with no other fault, it is the exact projector that the fast paths stand for."""
+    stand_in: ClassVar[str | None] = None
+    """For one that cannot be built, the name of the causal projector that a netlist uses in its place."""
+
+    @classmethod
+    def register(cls) -> None:
+        if name := vars(cls).get("name"):
+            known = PROJECTORS.get(name, cls)
+            if (known.__module__, known.__name__) != (cls.__module__, cls.__name__):
+                raise InputError(f"{cls.__name__} cannot be the projector {name}, which is {known.__name__}")
+            entries = sorted({**PROJECTORS, name: cls}.items(), key=lambda entry: entry[1].order)
+            PROJECTORS.clear()
+            PROJECTORS.update(entries)
+        super().register()
+
+    def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> Filter:
+        """The filter that keeps, with a gain of 2, the lines of the product of the cosines at `harmonics`.
+
+        It follows a mixer whose carrier is at `carrier`. Both count in multiples of `kit.plan.fundamental`.
+        """
+        raise InputError(f"the projector {type(self).__name__} must define block(kit, harmonics, carrier)")
+
+    def made(self, kit: "Kit", rest: Sequence[int] | None = None, qubit: int = 0) -> Filter:
+        """`block`, checked, to address `qubit` where the qubits `rest` remain; by default, the slowest of them all."""
+        harmonics = kit.plan.harmonics
+        block = self.block(kit, harmonics[1:] if rest is None else tuple(harmonics[m] for m in rest), harmonics[qubit])
+        if not callable(block) or isinstance(block, type):
+            raise InputError(f"projector must return a block, or a function from a wire to a wire; got {shown(block)}")
+        return block
+
+    def check_kit(self, kit: "Kit") -> None:
+        self.made(kit)
+
+    def memory_of(self, kit: "Kit", rest: Sequence[int], qubit: int) -> Memory:
+        """How long the filter of `made` remembers."""
+        block = self.made(kit, rest, qubit)
+        return block.memory if isinstance(block, ProjectorBlock) else survey.memory(block, kit.plan, "projector")
+
+    def oversample(self, kit: "Kit") -> int:
+        """The least `oversample` that it needs, given a kit at 1."""
+        block = self.made(kit)
+        if isinstance(block, IntegratingProjector):
+            return oversample_for(block.window, block.taper, kit.plan.window_size)
+        return block.oversample if isinstance(block, ProjectorBlock) else 8
+
+    def is_causal(self, kit: "Kit") -> bool:
+        """Whether it can be built."""
+        return getattr(self.made(kit), "is_causal", True)
+
+    def undeclared(self, kit: "Kit") -> Callable[[Wire], Wire] | None:
+        if type(self).__module__.startswith("dsp_qubits.") and self.name:
+            return None
+        return lambda wire: put_in("projector", "", self.made(kit), wire)
+
+
+class OwnProjector(Projector):
+    """What `Hardware(projector=function)` becomes."""
+
+    def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> Filter:
+        function = self.hardware["projector"]
+        arguments = {"fundamental": kit.plan.fundamental, "harmonics": harmonics}
+        signature = inspect.signature(function)
+        if "carrier" in signature.parameters:
+            arguments["carrier"] = carrier
+        try:
+            signature.bind(**arguments)
+        except TypeError as error:
+            raise InputError(f"projector must take the keywords fundamental and harmonics alone: {error}") from None
+        return function(**arguments)
+
+
+def put_in(what: str, name: str, part: Filter, wire: Wire) -> Wire:
+    """Pass a wire through a block, which gets `name`, or through a function, whose blocks are grouped under it."""
+    try:
+        if isinstance(part, Block):
+            out = part(wire, name=name or None)
+        else:
+            with group(name or what):
+                out = part(wire)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if not isinstance(out, Wire):
+        raise InputError(f"{what} must give one wire, got {shown(out)}")
+    return out

@@ -1,0 +1,72 @@
+"""An experiment whose waveforms come from ngspice."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dsp_qubits.base import seam
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.engines.machine import Machine
+from dsp_qubits.engines.register import Register
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import Scheduler
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.splices import Splice
+from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.experiment import Experiment, Initial, Path
+from dsp_qubits.runs.streaming import CircuitGraph, buildable, graph_of
+from dsp_qubits.signals.signal import Signal
+
+
+@dataclass(frozen=True)
+class SpiceExperiment(Experiment):
+    """Each trial is a netlist of the whole causal graph, with that trial's board."""
+
+    @classmethod
+    def of(
+        cls,
+        circuit: Circuit,
+        hardware: Hardware,
+        seed: int,
+        initial: Initial = None,
+        probes: Iterable[str] | str = (),
+        splices: Mapping[str, Splice] | None = None,
+        engine: str = "spice",
+    ) -> Self:
+        if initial is not None:
+            raise InputError(
+                "the engine spice starts from |0>, since a netlist cannot play a state; prepare it by gates"
+            )
+        hardware, note = buildable(hardware)
+        experiment = super().of(circuit, hardware, seed, None, probes, splices, engine)
+        if note:
+            warnings.warn(note, stacklevel=3)
+        return experiment
+
+    @property
+    def batch(self) -> int:
+        return 1
+
+    @cached_property
+    def graph(self) -> CircuitGraph:
+        return graph_of(self.chain)
+
+    def walk(self, machine: Machine, path: Path, *, overwrite: bool = False) -> Iterator[tuple[str, Register]]:
+        """With `overwrite` only the last stage is wanted, so ngspice keeps no other."""
+        stages, plan, record = list(self.graph)[:-1], self.plan, machine.record
+        wires = {name: self.graph[name] for name in (*(stages[-1:] if overwrite else stages), *self.probes)}
+        run = Run(plan.sample_rate, self.seed, machine.graph.trials, log=machine.graph.log)
+        first, count = record.first * plan.frame_size, record.read * plan.frame_size
+        found = seam.spice.transient(wires, run, count, self.hardware.full_scale, first=first)
+        rehearsal = Scheduler(list(wires.values()), run)  # Each part notes its values when it first works.
+        rehearsal.advance(rehearsal.span)
+        for name in self.probes:
+            machine.graph.probed.setdefault(name, Signal(np.ravel(found[name])[: plan.frame_size], plan.sample_rate))
+        for name in stages[-1:] if overwrite else stages:
+            samples = np.pad(np.ravel(found[name]), (first, record.frames * plan.frame_size - first - count))
+            yield name, Register({tuple(range(plan.qubits)): State(samples, plan)})

@@ -1,0 +1,55 @@
+"""Circuits that measure only at the end. Their shots are one draw from what the readout gives."""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.progress import Progress, silent
+from dsp_qubits.engines.register import Labels
+from dsp_qubits.graph.randomness import random_source
+from dsp_qubits.runs.counts import joint, sample
+from dsp_qubits.runs.experiment import Experiment
+from dsp_qubits.runs.outcome import Outcome, Tally, shares_of
+from dsp_qubits.runs.scoring import batches, ideal_state, read_wires
+
+
+def run_straight(
+    experiment: Experiment, shots: int, trials: int, size: int, progress: Progress = silent, *, with_rows: bool = False
+) -> Outcome:
+    program, steps = experiment.program, len(experiment.program.steps)
+    reference = ideal_state(experiment) if trials > 1 or with_rows else None
+    tally = None if reference is None else Tally(experiment, trials, with_rows=with_rows)
+    rounds = -(-trials // size)
+    sums: dict[Labels, Array] = {}
+    counts: Counter[str] = Counter()
+    shares = shares_of(experiment, shots, trials) if experiment.is_split and trials > 1 else None
+    for done, numbers in enumerate(batches(trials, size)):
+        machine = experiment.machine(numbers)
+        for place, (_, register) in enumerate(experiment.walk(machine, {}, overwrite=True)):  # noqa: B007
+            if place:
+                progress(done * steps + place, rounds * steps)
+        register = experiment.finish(machine, register)
+        if not done:
+            outcome = Outcome.of(register, machine)
+        amplitudes = read_wires(register)
+        if reference is not None and tally is not None:
+            score = reference.fidelity(amplitudes)
+            tally.add(numbers or range(1), np.nan if score is None else score, partial(joint, amplitudes))
+        chances = {labels: power(values).reshape(-1, values.shape[-1]) for labels, values in amplitudes.items()}
+        del amplitudes
+        for labels, rows in chances.items():
+            total = rows[0] if trials == 1 else rows.mean(axis=0) * (len(numbers or ()) / trials)
+            sums[labels] = sums[labels] + total if done else total
+        if shares is not None:  # A trial's parts are common to its wires, so their shots are drawn together.
+            for row, trial in enumerate(numbers or ()):
+                own = {labels: rows[row % len(rows)] for labels, rows in chances.items()}
+                if shares[trial]:
+                    counts += sample(
+                        own, int(shares[trial]), program, 0, random_source(experiment.seed, "shots", trial)
+                    )
+    if shares is None and shots:
+        counts = sample(sums, shots, program, 0, random_source(experiment.seed, "shots"))
+    outcome.counts, outcome.chances, outcome.tally = counts, sums, tally
+    return outcome
