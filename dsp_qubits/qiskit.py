@@ -26,6 +26,8 @@ from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.runner import run
 
 _BLOCKS = {"if_else": IfElseOp, "for_loop": ForLoopOp, "switch_case": SwitchCaseOp, "box": BoxOp}
+_READOUT = {"meas_level": 2, "meas_return": None, "init_qubits": True, "rep_delay": None}
+"""Options that qiskit-experiments passes to any backend. With counts as the only readout, they change nothing."""
 
 
 class AnalogJob(JobV1):
@@ -80,7 +82,7 @@ class AnalogBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Options:
-        return Options(shots=1024, memory=False, seed_simulator=None, trials=1, probe=(), splice=None)
+        return Options(shots=1024, memory=False, seed_simulator=None, trials=1, probe=(), splice=None, **_READOUT)
 
     @property
     def target(self) -> Target:
@@ -127,7 +129,12 @@ class AnalogBackend(BackendV2):
         settings = dict(self.options.items())
         for name in options.keys() - settings.keys():
             raise unknown("option", name, settings)
-        return settings | {name: value for name, value in options.items() if value is not None}
+        settings |= {name: value for name, value in options.items() if value is not None}
+        if settings["meas_level"] != 2:
+            raise InputError(f"meas_level must be 2, which gives counts; got {shown(settings['meas_level'])}")
+        if not settings["init_qubits"]:
+            raise InputError("init_qubits must be True: every shot begins with all qubits in |0>")
+        return settings
 
 
 def _hexadecimal(circuit: Circuit, counts: Mapping[str, int]) -> dict[str, int]:

@@ -29,9 +29,32 @@ def test_a_transpiled_circuit_keeps_its_width_and_its_waveform_is_at_hand(level)
     assert transpiled.num_qubits == 4
     (result,) = backend.run(transpiled).results
     found = Statevector(result.state.amplitudes())
-    # From level 2 on, the transpiler removes swaps by renaming qubits.
-    order = transpiled.layout.final_index_layout() if transpiled.layout else range(4)
-    assert state_fidelity(found, Statevector.from_label("0000").evolve(circuit, list(order))) == pytest.approx(1)
+    assert state_fidelity(found, Statevector(circuit)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"initial_layout": [7, 2, 4]}, {"initial_layout": [1, 2, 0], "coupling_map": [[0, 1], [1, 2]]}]
+)
+def test_swaps_that_the_transpiler_turns_into_a_layout_still_happen(options):
+    backend, circuit = AnalogBackend(), QuantumCircuit(3)
+    circuit.x(0)
+    circuit.swap(0, 2)
+    target = {"basis_gates": ["x", "cx"]} if "coupling_map" in options else {"backend": backend}
+    for source in (circuit, circuit.measure_all(inplace=False)):
+        transpiled = transpile(source, **target, **options)
+        job = backend.run(transpiled, shots=3)
+        assert job.result().get_counts() == {"100": 3}
+        assert dq.run(transpiled).probabilities == pytest.approx({"100": 1})
+        assert abs(job.results[0].state.amplitudes()[0b100]) == pytest.approx(1)
+
+
+def test_an_observable_follows_the_layout_as_on_any_backend():
+    backend, circuit = AnalogBackend(), QuantumCircuit(3)
+    circuit.x(0)
+    circuit.swap(0, 2)
+    transpiled = transpile(circuit, backend)
+    observables = [SparsePauliOp(label).apply_layout(transpiled.layout) for label in ("ZII", "IIZ")]
+    assert BackendEstimatorV2(backend=backend).run([(transpiled, observables)]).result()[0].data.evs.tolist() == [-1, 1]
 
 
 def test_counts_have_qiskits_keys():
@@ -105,12 +128,32 @@ def test_options_reach_the_engine():
     assert job.done()
 
 
+@pytest.mark.parametrize(("hardware", "is_ideal"), [("ideal", True), (dq.Hardware(snr_db=12), False)])
+def test_qiskits_experiments_measure_our_hardware(hardware, is_ideal):
+    library = pytest.importorskip("qiskit_experiments.library")
+    backend = AnalogBackend(hardware, seed_simulator=1)
+
+    def found(experiment, name):
+        data = experiment.run(backend_run=True).block_for_results()
+        return data.analysis_results(name, dataframe=True).iloc[0].value
+
+    plus = QuantumCircuit(1)
+    plus.h(0)
+    tomography = library.StateTomography(plus, backend)
+    tomography.set_run_options(shots=100_000)
+    assert (found(tomography, "state_fidelity") > 0.999) == is_ideal
+    benchmark = library.StandardRB([0], [1, 4, 8, 16], backend, num_samples=3, seed=1)
+    assert (found(benchmark, "EPC").nominal_value < 1e-3) == is_ideal
+
+
 def test_bad_input():
     backend = AnalogBackend()
     with pytest.raises(InputError, match="did you mean 'shots'"):
         backend.run(bell(), shot=1)
     with pytest.raises(InputError, match="shots must be at least 1"):
         backend.run(bell(), shots=0)
+    with pytest.raises(InputError, match="meas_level must be 2"):
+        backend.run(bell(), meas_level=1)
     with pytest.raises(InputError, match="runs Qiskit circuits"):
         backend.run(dq.Circuit(1))
     unbound = QuantumCircuit(1)

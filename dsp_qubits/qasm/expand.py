@@ -38,10 +38,10 @@ class _Frame(NamedTuple):
     when: Case = ()
 
 
-def expand(program: Iterable[Statement], circuit: Circuit) -> Circuit:
-    """Fill an empty circuit with the program's operations."""
+def expand(program: Iterable[Statement], circuit: Circuit, qubits: Sequence[int] = ()) -> Circuit:
+    """Fill an empty circuit with the program's operations. `qubits` renumbers those of the program."""
     expansion = _Expansion({})
-    frame = _Frame((), range(circuit.qubits), range(circuit.bits))
+    frame = _Frame((), qubits or range(circuit.qubits), range(circuit.bits))
     for statement in program:
         try:
             expansion.place = statement.place

@@ -45,17 +45,51 @@ _SYMBOLS |= {"BIT_AND": "&", "BIT_OR": "|", "BIT_XOR": "^", "LOGIC_AND": "&", "L
 
 
 def from_qiskit(source: qk.QuantumCircuit) -> Circuit:
-    """The same circuit, with its qubits and bits in the same order."""
-    if source.parameters:
-        names = ", ".join(parameter.name for parameter in source.parameters[:5])
+    """The same circuit, with its qubits and bits in the same order. A transpiled one gets back its original order."""
+    if unbound := _unbound(source, 0):
+        names = ", ".join([parameter.name for parameter in source.parameters if parameter in unbound][:5])
         raise InputError(f"the circuit has unbound parameters ({names}); give them values with assign_parameters")
-    circuit = Circuit(source.num_qubits, name=source.name)
+    wires = _wires(source)
+    circuit = Circuit(len(wires), name=source.name)
     circuit.bits = integer("bits", source.num_clbits, most=limits.BITS)
     circuit.registers = [(register.name, _indices(source, register)) for register in source.cregs if register.size]
     if sorted(bit for _, bits in circuit.registers for bit in bits) != list(range(circuit.bits)):
         # Loose bits or overlapping registers cannot be shown as groups.
         circuit.registers = [("c", tuple(range(circuit.bits)))]
-    return expand(_Translation().body(source, 0), circuit)
+    qubits = {wire: qubit for qubit, wire in enumerate(wires)}
+    return expand(_Translation().body(source, 0), circuit, [qubits.get(wire, -1) for wire in range(source.num_qubits)])
+
+
+def _unbound(circuit: qk.QuantumCircuit, depth: int) -> set[qk.Parameter]:
+    """Before version 2.4, Qiskit counts the variable of a loop among the parameters."""
+    check_depth(depth)
+    unbound = set(circuit.parameters)
+    for instruction in circuit.data if unbound else ():
+        if instruction.is_control_flow():
+            for block in instruction.operation.blocks:
+                unbound -= set(block.parameters) - _unbound(block, depth + 1)
+            if isinstance(instruction.operation, qk.ForLoopOp):
+                unbound.discard(instruction.operation.params[1])
+    return unbound
+
+
+def _wires(source: qk.QuantumCircuit) -> Sequence[int]:
+    """The wire on which each qubit of the untranspiled circuit ends, and then any other wire that is used.
+
+    The transpiler removes swaps and only notes them in the layout. As every qubit begins in |0>, naming each wire
+    after the qubit that ends there gives the original state, with no gate added. It may also pad a circuit with idle
+    wires to the width of the backend, and those are left out.
+    """
+    if source.layout is None:
+        return range(source.num_qubits)
+    ends = source.layout.final_index_layout()
+    used = {
+        wire
+        for step in source.data
+        if not isinstance(step.operation, qk.Barrier)
+        for wire in _indices(source, step.qubits)
+    }
+    return [*ends, *sorted(used.difference(ends))]
 
 
 class _Translation:

@@ -130,6 +130,16 @@ def test_for_loops_are_unrolled():
     assert steps == [("rx", 1, 0.5), ("rx", 1, 1.5), ("rx", 1, 2.5), ("h", 0), ("h", 0)]
 
 
+def test_the_variables_of_nested_loops_are_not_unbound():
+    theirs = QuantumCircuit(1, 1)
+    with theirs.if_test((0, 0)), theirs.for_loop([1, 2]) as outer, theirs.for_loop([10, 20]) as inner:
+        theirs.rx(outer + inner, 0)
+    assert [gate.parameters for gate in load_circuit(theirs).operations] == [(11,), (21,), (12,), (22,)]
+    theirs.rz(Parameter("theta"), 0)
+    with pytest.raises(InputError, match=r"unbound parameters \(theta\)"):
+        load_circuit(theirs)
+
+
 def while_loop(circuit):
     with circuit.while_loop((0, 0)):
         circuit.measure(0, 0)

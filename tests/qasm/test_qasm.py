@@ -97,7 +97,8 @@ SAMPLES = [
     v = c; switch (v) { case 1, 2 { box { delay[1ns] q; } } default { reset q; } }""",
     """OPENQASM 3.1; qubit[3] q; bit[2] c; uint[4] k = 5; const angle[8] a = -pi / 2; duration d = 1ns; bool t = k > 2;
     for uint i in [0:k / 2] { float f = float(i) * (1 << i) / mod(k, 3); bit m = measure q[i]; let r = q[i];
-    if (bool(k[i]) && t) gpi(a / 2 + f) r; else if (int[2](c) < -1 || m) { ctrl @ pow(0.5) @ U(a, 1 / 2, ~k) q[1], q[0:0]; }
+    if (bool(k[i]) && t) gpi(a / 2 + f) r; else if (int[2](c) < -1 || m) {
+    ctrl @ pow(0.5) @ U(a, 1 / 2, ~k) q[1], q[0:0]; }
     switch (rotl(k, i) % 2) { case 0 { nop; } default { cnot q[0], q[1]; } } }
     ms(1, 2, k[0:1]) q[0], q[2]; v q;""",
 ]
