@@ -9,7 +9,7 @@ from typing import TypeAlias, Union
 import numpy as np
 
 from dsp_qubits.base.errors import InputError, choice, integer, shown, unknown
-from dsp_qubits.base.files import PathLike, check_writable
+from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Step, compile_circuit
@@ -41,6 +41,7 @@ class _Choice(Sketch):
     outputs = ("0", "1")
 
 
+@protecting_inputs()
 def draw(
     source: Source,
     out: PathLike,

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.base.files import PathLike, check_writable, write_text
+from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
@@ -54,6 +54,7 @@ _HEAD = """<!DOCTYPE html>
 <link rel="icon" href="data:,">"""
 
 
+@protecting_inputs()
 def write_report(circuit: CircuitSource, result: Result, path: PathLike) -> Path:
     """Write a page about `result`, a run of `circuit`: its stages to see and hear, its parts, and its errors.
 

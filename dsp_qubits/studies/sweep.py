@@ -15,7 +15,7 @@ import numpy as np
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, integer, shown
-from dsp_qubits.base.files import PathLike
+from dsp_qubits.base.files import PathLike, protecting_inputs
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.base.tables import write_csv
 from dsp_qubits.circuits.circuit import Circuit
@@ -108,6 +108,7 @@ class Sweep(Findings):
         return Summary("", [*self.keys, *(self.metric if name == "score" else name for name in names)], rows, notes)
 
 
+@protecting_inputs()
 def sweep(
     circuit: Subject,
     vary: Mapping[str, Iterable[Any]],

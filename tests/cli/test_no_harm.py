@@ -11,6 +11,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits.base import files
 from dsp_qubits.cli.main import main
+from dsp_qubits.report.page import write_report
 from dsp_qubits.spice import export_spice
 
 COMMAND = [sys.executable, "-m", "dsp_qubits"]
@@ -49,6 +50,23 @@ def test_no_command_writes_over_an_input(capsys, role, command, options, victim)
     before = contents()
     assert main([command, *words, *options]) == 2
     assert "an input" in capsys.readouterr().err
+    assert before.items() <= contents().items()
+
+
+@pytest.mark.parametrize(
+    ("victim", "write"),
+    [
+        ("a.svg", lambda: dq.draw("c.qasm", "a.svg")),
+        ("a.html", lambda: write_report("c.qasm", dq.run("c.qasm"), "a.html")),
+        ("sweep.csv", lambda: dq.sweep("c.qasm", {"window": [1]}, out=".")),
+        ("sweep.jsonl", lambda: dq.sweep("c.qasm", {"window": [1]}, out=".")),
+    ],
+)
+def test_no_function_writes_over_an_input(victim, write):
+    write_inputs(included=victim)
+    before = contents()
+    with pytest.raises(dq.InputError, match="is an input"):
+        write()
     assert before.items() <= contents().items()
 
 

@@ -12,9 +12,11 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
+import dsp_qubits as dq
 from dsp_qubits import InputError
 from dsp_qubits.cli import main
 from dsp_qubits.report.paper import paper, reproduce
+from dsp_qubits.report.paper.results import waveforms
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,12 @@ def test_the_first_waveform_is_a_product_of_oscillators(made):
     phases = 2 * np.pi * np.outer(8000 / 2 ** np.arange(14), rows["time_s"])
     expected = np.sin(phases[:9] + np.pi / 4).prod(axis=0) * np.sin(phases[9:]).prod(axis=0)
     np.testing.assert_allclose(rows["real"], expected, atol=1e-9)
+
+
+def test_the_last_waveform_is_named_as_the_real_part(made):
+    figure, _ = waveforms(dq.shor(21, seed=0))
+    assert "real part" in figure.axes[3].get_title(loc="left") + figure.axes[3].get_title()
+    assert np.abs(table(made, "fig4-waveforms")["imaginary"]).max() < 1e-12
 
 
 def test_the_spectra_are_those_for_16(made):

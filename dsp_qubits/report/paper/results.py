@@ -73,7 +73,7 @@ def waveforms(run: Factoring) -> tuple[Figure, Table]:
         "superposition": "(a) After the Hadamard gates",
         "exponentiated": f"(b) With ${run.base}^x$ mod {run.number} in the second register",
         "measured": f"(c) After the second register gave {run.second_register} and left the wire",
-        "transformed": "(d) After the QFT",
+        "transformed": "(d) The real part after the QFT",
     }
     figure, axes = new_figure(len(titles), size=(WIDTH, 7.6))
     rows: list[Iterable[object]] = []
