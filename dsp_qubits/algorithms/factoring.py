@@ -2,11 +2,20 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
 from typing import Any
 
-from dsp_qubits.algorithms.numbers import as_power, is_prime
-from dsp_qubits.algorithms.period import find_period, register_sizes
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.splices import Splice
+from dsp_qubits.runs.experiment import EngineName
+from dsp_qubits.runs.runner import MAX_TRIALS
+from dsp_qubits.algorithms.numbers import as_power, denominators, is_prime, least_period
+from dsp_qubits.algorithms.period import Attempt, PeriodFinder, register_sizes
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
@@ -15,6 +24,8 @@ from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 
 MAX_ATTEMPTS = 50
+_BLIND_ATTEMPTS = 3  # Bases that show no period before imperfect hardware is given up.
+_READINGS = 32  # Measurements of the first register before a base is given up.
 _BYTES_PER_AMPLITUDE = 128  # One attempt peaks near 100, and a retry still holds the stages of the last.
 
 
@@ -24,6 +35,7 @@ class Factoring:
 
     number: int
     factors: list[int]
+    """Empty if none were found. The fields from `base` to `stages` are then those of the first base."""
     seed: int
     notes: list[str]
     """Bases that were given up, and short cuts that were taken."""
@@ -37,10 +49,21 @@ class Factoring:
     """The first register's probabilities at the end, by value."""
     stages: dict[str, State] = field(default_factory=dict, repr=False)
     """The waveforms `superposition`, `exponentiated`, `measured` and, with the QFT, `transformed`."""
+    success: float | None = None
+    """The chance that one reading has the true period as the denominator of a convergent; without the QFT, that it
+    is one of the values that go with the second register's. Like `fidelity`, it is the trials' mean for the first base.
+    """
+    success_error: float | None = None
+    fidelity: float | None = None
+    """Of the first register at the end, against the ideal state for the value that the second register gave."""
+    fidelity_error: float | None = None
+    trials: int = 1
+    successes: Array | None = field(default=None, repr=False, compare=False)
+    fidelities: Array | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits shor --json` prints."""
-        return {key: value for key, value in vars(self).items() if key != "stages"}
+        return {key: value for key, value in vars(self).items() if key not in ("stages", "successes", "fidelities")}
 
 
 def shor(
@@ -51,6 +74,11 @@ def shor(
     qft: bool = True,
     rule: str = "likely",
     seed: int | None = None,
+    hardware: Hardware | PathLike | None = None,
+    trials: int = 1,
+    splice: Mapping[str, Splice] | None = None,
+    engine: EngineName = "auto",
+    batch: int | None = None,
     progress: Progress = silent,
 ) -> Factoring:
     """Split `number` into two factors, from the period of `base**x mod number`.
@@ -59,12 +87,16 @@ def shor(
     `likely` outcome, as in the paper, or `sampled`. With `qft=False` the period comes from the spacing of the first
     register's values; `simplified` does so on a first register no larger than the second, and stays real.
 
+    `hardware`, `trials`, `splice`, `engine` and `batch` are as for `run`. The factors come from the first trial.
+
     >>> result = shor(21, seed=1)
     >>> result.factors, result.period, result.qubits
     ([3, 7], 6, 14)
     """
     number, seed = integer("the number to factor", number, least=2, most=2**63), settle_seed(seed)
     choice("rule", rule, RULES)
+    machine, trials = Hardware.load(hardware), integer("trials", trials, least=1, most=MAX_TRIALS)
+    batch = None if batch is None else integer("batch", batch, least=1)
     if is_prime(number):
         raise InputError(f"{number} is prime, so it has no factors to find")
     start = 2 if base is None else integer("base", base, least=2, most=number - 1)
@@ -74,21 +106,29 @@ def shor(
     qubits = sum(register_sizes(number, simplified=simplified))
     memory.require(_BYTES_PER_AMPLITUDE * 2**qubits, f"factoring {number} on {qubits} qubits")
 
-    random, notes = random_source(seed, "shor"), []
+    finder = PeriodFinder(
+        number, machine, seed, simplified=simplified, transform=qft and not simplified, rule=rule, splices=splice, engine=engine
+    )
+    random, notes, blind = random_source(seed, "shor"), [], 0
     # A base with a common factor would give the answer away, so none is picked.
     bases = (a for a in itertools.chain(range(start, number), range(2, start)) if math.gcd(a, number) == 1)
+    first: Factoring | None = None
     for tried in itertools.islice(itertools.cycle(bases), MAX_ATTEMPTS):
-        attempt = find_period(
-            number,
-            tried,
-            simplified=simplified,
-            transform=qft and not simplified,
-            rule=rule,
-            random=random,
-            progress=progress,
-        )
-        if (period := attempt.period) is None:
+        attempt = finder.run(tried, 1 if first else trials, batch, random, progress)
+        readings, period = _read(attempt.spectra[0], tried, finder, random)
+        seen: dict[str, Any] = {
+            "base": tried,
+            "period": period,
+            "second_register": int(attempt.second_registers[0]),
+            "readings": readings,
+            "spectrum": attempt.spectra[0].tolist(),
+            "stages": attempt.stages,
+        }
+        first = first or Factoring(number, [], seed, notes, qubits=qubits, **seen, **_figures(attempt, tried, finder))
+        if period is None:
             notes.append(f"Base {tried} was unlucky: its readings did not show the period.")
+            if machine.faults and (blind := blind + 1) == _BLIND_ATTEMPTS:
+                break
         elif period % 2:
             notes.append(f"Base {tried} was unlucky: its period {period} is odd.")
         elif (root := pow(tried, period // 2, number)) == number - 1:
@@ -97,20 +137,56 @@ def shor(
             )
         else:
             factor = math.gcd(root - 1, number)
-            return Factoring(
-                number,
-                sorted([factor, number // factor]),
-                seed,
-                notes,
-                base=tried,
-                period=period,
-                qubits=qubits,
-                second_register=attempt.second_register,
-                readings=attempt.readings,
-                spectrum=attempt.spectrum.tolist(),
-                stages=attempt.stages,
-            )
-    raise InputError(f"{MAX_ATTEMPTS} bases in a row were unlucky for {number}; try another base or seed")
+            return replace(first, factors=sorted([factor, number // factor]), **seen)
+    assert first is not None
+    notes.append(f"No factors were found with {len(notes)} bases.")
+    return first
+
+
+def _read(spectrum: Array, base: int, finder: PeriodFinder, random: np.random.Generator) -> tuple[list[int], int | None]:
+    """Measure the first register again and again, as a classical waveform allows, until it shows the period."""
+    readings: list[int] = []
+    while spectrum.any() and len(readings) < _READINGS:
+        readings.append(int(random.choice(len(spectrum), p=spectrum)))
+        multiple = _from_peaks(readings, len(spectrum), finder.number) if finder.transform else _from_spacing(readings)
+        if multiple and pow(base, multiple, finder.number) == 1:
+            return readings, least_period(base, multiple, finder.number)
+    return readings, None
+
+
+def _from_peaks(readings: list[int], size: int, number: int) -> int:
+    """Each reading is near `k * size / period`, so its best small denominator divides the period."""
+    divisors = [max(d for d in denominators(reading, size) if d < number) for reading in readings[-3:]]
+    return math.lcm(*divisors)
+
+
+def _from_spacing(readings: list[int]) -> int:
+    """Without the QFT, the readings are whole periods apart."""
+    return math.gcd(*(reading - readings[0] for reading in readings))
+
+
+def _figures(attempt: Attempt, base: int, finder: PeriodFinder) -> dict[str, Any]:
+    """The scores of a `Factoring`. They alone use the true period."""
+    powers = finder.powers(base)
+    if finder.transform:
+        period = 1 + int(np.argmax(powers[1:] == 1))
+        is_good = np.array([period in denominators(reading, len(powers)) for reading in range(len(powers))])
+    else:
+        is_good = powers == attempt.second_registers[:, np.newaxis]
+    successes, trials = (attempt.spectra * is_good).sum(axis=1), len(attempt.spectra)
+
+    def error(values: Array) -> float | None:
+        return float(values.std(ddof=1)) / trials**0.5 if trials > 1 else None if finder.is_random else 0.0
+
+    return {
+        "success": float(successes.mean()),
+        "success_error": error(successes),
+        "fidelity": float(attempt.fidelities.mean()),
+        "fidelity_error": error(attempt.fidelities),
+        "trials": trials,
+        "successes": successes,
+        "fidelities": attempt.fidelities,
+    }
 
 
 def _without_qubits(number: int, base: int | None) -> tuple[int, str] | None:

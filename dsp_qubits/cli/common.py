@@ -26,7 +26,7 @@ def add_circuit(parser: ArgumentParser) -> None:
 
 
 def add_hardware(parser: ArgumentParser) -> None:
-    parser.add_argument("--hardware", metavar="NAME|FILE.toml", help="ideal (the default), ad633, soundcard or a file")
+    parser.add_argument("--hardware", metavar="NAME|FILE.toml", help="ideal (the default), another preset such as ad633, or a file")
     add_settings(parser)
 
 
@@ -78,6 +78,11 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def scored(value: float, error: float | None) -> str:
+    """A fidelity or a chance, with its standard error if it has one."""
+    return f"{value:.6f} +- {error:.2g}" if error and error > 1e-14 else f"{value:.6f}"
 
 
 def tell(message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import check_writable
-from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, tell
+from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, scored, tell
 from dsp_qubits.qasm.load import load_circuit
 from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.runner import run
@@ -44,7 +44,7 @@ def execute(args: Namespace) -> Answer:
     data, lines = (result.to_dict(), []) if args.json else ({}, _summary(result))
     if args.trace:
         data["trace"] = [{"step": name, "fidelity": f, "fidelity_error": e} for name, (f, e) in result.trace.items()]
-        lines += ["", *(f"after {name:<12} {_fidelity(*score)}" for name, score in result.trace.items())]
+        lines += ["", *(f"after {name:<12} {scored(*score)}" for name, score in result.trace.items())]
     files = _write_sounds(args, result, data)
     if args.report:
         from dsp_qubits.report.page import write_report
@@ -102,7 +102,7 @@ def _summary(result: Result) -> list[str]:
     if result.fidelity is not None:
         trials = f" over {result.trials} trials" if result.trials > 1 else ""
         advice = " in one trial; --trials gives a mean and its error" if result.fidelity_error is None else ""
-        lines.append(f"fidelity {_fidelity(result.fidelity, result.fidelity_error)}{trials}{advice}")
+        lines.append(f"fidelity {scored(result.fidelity, result.fidelity_error)}{trials}{advice}")
     if result.latency:
         lines.append(f"as a stream it settles in {result.latency:.4g} s")
     commonest = sorted(result.counts.items(), key=lambda item: -item[1])
@@ -113,7 +113,3 @@ def _summary(result: Result) -> list[str]:
     if len(commonest) > _ROWS:
         lines.append(f"  and {len(commonest) - _ROWS} rarer outcomes, which --json lists")
     return lines
-
-
-def _fidelity(fidelity: float, error: float | None) -> str:
-    return f"{fidelity:.6f} +- {error:.2g}" if error and error > 1e-14 else f"{fidelity:.6f}"

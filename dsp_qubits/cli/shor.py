@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.algorithms.factoring import shor
-from dsp_qubits.cli.common import Answer, add_seed, progress_bar, tell
+from dsp_qubits.cli.common import Answer, add_hardware, add_seed, hardware_from, progress_bar, scored, tell
 from dsp_qubits.qubits.measurement import RULES
 
 
@@ -13,21 +13,31 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--simplified", action="store_true", help="real waveforms, a small first register and no QFT")
     parser.add_argument("--no-qft", action="store_true", help="the full first register, read without the QFT")
     parser.add_argument("--rule", choices=RULES, default="likely", help="how the second register is measured (likely)")
+    parser.add_argument("--trials", type=int, default=1, metavar="N", help="runs, each with its own parts and noise")
     add_seed(parser)
+    add_hardware(parser)
     parser.add_argument("--out", metavar="DIR", help="write each stage as a WAV file, with plots")
 
 
 def execute(args: Namespace) -> Answer:
     options = {"simplified": args.simplified, "qft": not args.no_qft, "rule": args.rule, "seed": args.seed}
+    hardware = hardware_from(args)
     with progress_bar("shor") as progress:
-        result = shor(args.number, args.base, **options, progress=progress)
-    lines = [f"{result.number} = {' x '.join(map(str, result.factors))}", *result.notes]
+        result = shor(args.number, args.base, **options, hardware=hardware, trials=args.trials, progress=progress)
+    product = " x ".join(map(str, result.factors))
+    lines = [f"{result.number} = {product}" if product else f"{result.number} was not factored.", *result.notes]
     if result.period is not None:
         lines += [
             f"{result.base}^x mod {result.number} has the period {result.period}, found on {result.qubits} qubits "
             f"with seed {result.seed}.",
             f"The second register gave {result.second_register}, and the first {', '.join(map(str, result.readings))}.",
         ]
+    if result.success is not None and result.fidelity is not None:
+        trials = f" over {result.trials} trials" * (result.trials > 1)
+        lines.append(
+            f"One reading succeeds with a chance of {scored(result.success, result.success_error)}{trials}, "
+            f"and the fidelity is {scored(result.fidelity, result.fidelity_error)}."
+        )
     files: list[str] = []
     if args.out is not None and result.stages:
         from dsp_qubits.report.factoring import write_factoring

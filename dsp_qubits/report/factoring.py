@@ -54,5 +54,6 @@ def _spectrum(result: Factoring) -> Figure:
     ax.spines[["top", "right"]].set_visible(False)
     spacing = f"{len(chances)} / {result.period}" if "transformed" in result.stages else result.period
     product = " x ".join(map(str, result.factors))
-    ax.set_title(f"Peaks {spacing} apart: the period is {result.period}, so {result.number} = {product}", loc="left")
+    found = f"Peaks {spacing} apart: the period is {result.period}, so {result.number} = {product}"
+    ax.set_title(found if result.factors else f"With base {result.base}, {result.number} was not factored", loc="left")
     return figure

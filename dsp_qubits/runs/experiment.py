@@ -56,7 +56,7 @@ class Experiment:
     @classmethod
     def of(
         cls,
-        circuit: Circuit,
+        circuit: Circuit | Program,
         hardware: Hardware,
         seed: int,
         initial: Initial = None,
@@ -66,11 +66,11 @@ class Experiment:
     ) -> Self:
         """Check everything that can be known before a sample is made."""
         probes, spliced = (probes,) if isinstance(probes, str) else tuple(probes), Splices(splices)
-        program = compile_circuit(circuit, from_zeros=initial is None)
+        program = circuit if isinstance(circuit, Program) else compile_circuit(circuit, from_zeros=initial is None)
         if initial is not None:
             initial, hardware = _initial_state(initial, circuit.qubits, hardware)
         is_causal = choice("engine", engine, ENGINES) != "auto"
-        if is_causal:
+        if is_causal and program is not circuit:
             program.require_straight(f"the engine {engine} runs one graph, which cannot branch; use the engine auto")
         needs_one_wire = is_causal or program.is_hand_wired
         if needs_one_wire and hardware.layout == "split":
@@ -143,8 +143,10 @@ class Experiment:
         graph = GraphEngine(self.hardware, self.seed, trials, self.splices, self.probes, record or self.record)
         return Machine(graph, plain=self.engine != "auto")
 
-    def reference(self) -> Reference:
-        initial = None if self.initial is None else normalised(self.initial.amplitudes())
+    def reference(self, initial: Array | None = None) -> Reference:
+        """The ideal state before the first step, unless `initial` gives other amplitudes."""
+        if initial is None and self.initial is not None:
+            initial = normalised(self.initial.amplitudes())
         return Reference(self.program.qubits, initial, factor=self.is_split)
 
     def start(self, machine: Machine, initial: State | None = None) -> Register:

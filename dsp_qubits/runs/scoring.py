@@ -36,9 +36,9 @@ def read_wires(register: Register) -> dict[Labels, Array]:
     }
 
 
-def ideal_state(experiment: Experiment) -> Reference:
+def ideal_state(experiment: Experiment, initial: Array | None = None) -> Reference:
     """Of a circuit that does not branch."""
-    reference = experiment.reference()
+    reference = experiment.reference(initial)
     for step in experiment.program.steps:
         assert isinstance(step.operation, Gate)
         reference.apply(step.operation)

@@ -11,6 +11,7 @@ import numpy as np
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.program import Program
 from dsp_qubits.engines.machine import Machine
 from dsp_qubits.engines.register import Register
 from dsp_qubits.graph.run import Run
@@ -30,7 +31,7 @@ class SpiceExperiment(Experiment):
     @classmethod
     def of(
         cls,
-        circuit: Circuit,
+        circuit: Circuit | Program,
         hardware: Hardware,
         seed: int,
         initial: Initial = None,
