@@ -2,26 +2,26 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field, replace
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.files import PathLike
-from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.splices import Splice
-from dsp_qubits.runs.experiment import EngineName
-from dsp_qubits.runs.runner import MAX_TRIALS
 from dsp_qubits.algorithms.numbers import as_power, denominators, is_prime, least_period
 from dsp_qubits.algorithms.period import Attempt, PeriodFinder, register_sizes
 from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, integer
+from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.graph.randomness import random_source, settle_seed
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
+from dsp_qubits.runs.experiment import EngineName
+from dsp_qubits.runs.runner import MAX_TRIALS
 
 MAX_ATTEMPTS = 50
 _BLIND_ATTEMPTS = 3  # Bases that show no period before imperfect hardware is given up.
@@ -107,9 +107,17 @@ def shor(
     memory.require(_BYTES_PER_AMPLITUDE * 2**qubits, f"factoring {number} on {qubits} qubits")
 
     finder = PeriodFinder(
-        number, machine, seed, simplified=simplified, transform=qft and not simplified, rule=rule, splices=splice, engine=engine
+        number,
+        machine,
+        seed,
+        simplified=simplified,
+        transform=qft and not simplified,
+        rule=rule,
+        splices=splice,
+        engine=engine,
     )
-    random, notes, blind = random_source(seed, "shor"), [], 0
+    random, blind = random_source(seed, "shor"), 0
+    notes: list[str] = []
     # A base with a common factor would give the answer away, so none is picked.
     bases = (a for a in itertools.chain(range(start, number), range(2, start)) if math.gcd(a, number) == 1)
     first: Factoring | None = None
@@ -143,7 +151,9 @@ def shor(
     return first
 
 
-def _read(spectrum: Array, base: int, finder: PeriodFinder, random: np.random.Generator) -> tuple[list[int], int | None]:
+def _read(
+    spectrum: Array, base: int, finder: PeriodFinder, random: np.random.Generator
+) -> tuple[list[int], int | None]:
     """Measure the first register again and again, as a classical waveform allows, until it shows the period."""
     readings: list[int] = []
     while spectrum.any() and len(readings) < _READINGS:

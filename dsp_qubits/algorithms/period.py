@@ -86,7 +86,9 @@ class PeriodFinder:
         """Whether the parts of two trials can differ."""
         return any(experiment.is_random for experiment in (*self._wires, self._last))
 
-    def run(self, base: int, trials: int, batch: int | None, random: np.random.Generator, progress: Progress) -> Attempt:
+    def run(
+        self, base: int, trials: int, batch: int | None, random: np.random.Generator, progress: Progress
+    ) -> Attempt:
         """`random` decides the measurements of the first trial."""
         memory.require(64 * trials * self._last.plan.window_size, f"the first register in {trials:,} trials")
         size = min(batch or self._wires[0].batch, trials)
@@ -185,7 +187,9 @@ class PeriodFinder:
         """On the hardware's own plan from |0>, or else on what is left of it from a state that will come."""
         hardware, initial = self._hardware, None
         if plan is not None:
-            hardware = hardware.replace({"f0": plan.fundamental} if plan.is_octaves else {"frequencies": plan.frequencies})
+            hardware = hardware.replace(
+                {"f0": plan.fundamental} if plan.is_octaves else {"frequencies": plan.frequencies}
+            )
             initial = State(np.zeros(plan.window_size), plan)
         splices = {}
         for pattern, splice in self._splices.items():

@@ -26,7 +26,9 @@ def add_circuit(parser: ArgumentParser) -> None:
 
 
 def add_hardware(parser: ArgumentParser) -> None:
-    parser.add_argument("--hardware", metavar="NAME|FILE.toml", help="ideal (the default), another preset such as ad633, or a file")
+    parser.add_argument(
+        "--hardware", metavar="NAME|FILE.toml", help="ideal (the default), another preset such as ad633, or a file"
+    )
     add_settings(parser)
 
 

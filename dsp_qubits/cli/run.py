@@ -8,13 +8,16 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import check_writable
 from dsp_qubits.cli.common import Answer, add_circuit, add_hardware, add_seed, hardware_from, progress_bar, scored, tell
 from dsp_qubits.qasm.load import load_circuit
+from dsp_qubits.runs.experiment import ENGINES
 from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.runner import run
 from dsp_qubits.signals.audio import FORMATS, audio_suffix
 
 _ROWS = 16
 _BAR = 40
-_SOUNDS = ("wav", "stages", "transmit")
+_SOUNDS = ("wav", "stages", "transmit", "record")
+_USERS = {"duration": ("wav", "stages", "record"), "pitch": _SOUNDS[:3], "carrier": _SOUNDS[:3]}
+_RECORDED = 3.0  # Seconds.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,24 +26,38 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--trials", type=int, default=1, metavar="N", help="runs, each with its own parts and noise")
     add_seed(parser)
     add_hardware(parser)
+    parser.add_argument(
+        "--engine", choices=ENGINES, default="auto", help="auto, the causal stream from rest, or ngspice"
+    )
     parser.add_argument("--trace", action="store_true", help="also give the fidelity after each gate")
     parser.add_argument("--report", metavar="OUT.html", help="write one page with pictures and players")
     sound = parser.add_argument_group("sound (.wav or .flac)")
     sound.add_argument("--wav", metavar="OUT", help="write the final state, plain and loopable")
     sound.add_argument("--stages", metavar="OUT", help="write the state gate by gate, with labels for Audacity")
     sound.add_argument("--transmit", metavar="OUT", help="write the final state with sync and pilots, for decode")
+    sound.add_argument("--record", metavar="OUT", help="write the last wire as it would go on, with fresh noise")
     sound.add_argument("--pitch", type=float, metavar="HZ", help="the slowest qubit's frequency in the file")
-    sound.add_argument("--duration", type=float, metavar="SECONDS", help="of --wav, and of each of --stages")
+    sound.add_argument(
+        "--duration", type=float, metavar="SECONDS", help="of --wav and --record, and of each of --stages"
+    )
     sound.add_argument("--rate", type=int, metavar="HZ", help="the file's sample rate (48000)")
     sound.add_argument("--format", choices=FORMATS, help="of the samples")
     sound.add_argument("--carrier", nargs="?", type=float, const=True, metavar="HZ", help="write mono, on a carrier")
 
 
 def execute(args: Namespace) -> Answer:
-    _check_outputs(args)
     hardware, circuit = hardware_from(args), load_circuit(args.file)
+    _check_outputs(args)
     with progress_bar("run") as progress:
-        result = run(circuit, hardware, shots=args.shots, seed=args.seed, trials=args.trials, progress=progress)
+        result = run(
+            circuit,
+            hardware,
+            shots=args.shots,
+            seed=args.seed,
+            trials=args.trials,
+            engine=args.engine,
+            progress=progress,
+        )
     data, lines = (result.to_dict(), []) if args.json else ({}, _summary(result))
     if args.trace:
         data["trace"] = [{"step": name, "fidelity": f, "fidelity_error": e} for name, (f, e) in result.trace.items()]
@@ -66,7 +83,7 @@ def _check_outputs(args: Namespace) -> None:
             raise InputError(f"{path} is named twice: an output must not replace an input or another output")
         taken.add(Path(path).resolve())
     for flag in ("pitch", "duration", "rate", "format", "carrier"):
-        users = _SOUNDS[:2] if flag == "duration" else _SOUNDS
+        users = _USERS.get(flag, _SOUNDS)
         if getattr(args, flag) is not None and not any(getattr(args, user) for user in users):
             raise InputError(f"--{flag} needs one of {', '.join(f'--{user}' for user in users)}")
 
@@ -75,12 +92,20 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
     if not any(getattr(args, flag) for flag in _SOUNDS):
         return []
     from dsp_qubits import sound
+    from dsp_qubits.sound.recording import export_recording
 
     options = {"pitch": args.pitch, "sample_rate": args.rate, "format": args.format, "carrier": args.carrier}
     writers = {
         "wav": lambda path: sound.export(result.state, path, duration=args.duration, **options),
         "stages": lambda path: sound.export_stages(result.stages, path, duration=args.duration, **options),
         "transmit": lambda path: sound.transmit(result.state, path, **options),
+        "record": lambda path: export_recording(
+            result.recording(_RECORDED if args.duration is None else args.duration),
+            result.frequencies,
+            path,
+            sample_rate=args.rate,
+            format=args.format,
+        ),
     }
     exports = {flag: write(path) for flag, write in writers.items() if (path := getattr(args, flag))}
     for message in dict.fromkeys(export.message for export in exports.values() if export.message):
@@ -103,6 +128,8 @@ def _summary(result: Result) -> list[str]:
         trials = f" over {result.trials} trials" if result.trials > 1 else ""
         advice = " in one trial; --trials gives a mean and its error" if result.fidelity_error is None else ""
         lines.append(f"fidelity {scored(result.fidelity, result.fidelity_error)}{trials}{advice}")
+    elif result.trials > 1 and result.branch_fidelity is not None:
+        lines.append(f"fidelity of the branches {scored(result.branch_fidelity, result.branch_fidelity_error)}")
     if result.latency:
         lines.append(f"as a stream it settles in {result.latency:.4g} s")
     commonest = sorted(result.counts.items(), key=lambda item: -item[1])

@@ -1,7 +1,6 @@
 """The last wire of a run, as it would go on."""
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from dsp_qubits.runs.experiment import Experiment, Path
 from dsp_qubits.signals.signal import Signal
 
 
-def recording(experiment: Experiment, trials: range | None, path: Path, duration: float) -> Signal:
+def recording(experiment: Experiment, trials: range | None, path: Path, duration: float, stage: str | None) -> Signal:
     """Stream the circuit until it has settled and `duration` seconds more; or, where all repeats, repeat one frame."""
     plan, record = experiment.plan, experiment.record
     if experiment.is_split:
@@ -21,7 +20,9 @@ def recording(experiment: Experiment, trials: range | None, path: Path, duration
     if not record.repeats:
         record = experiment.chain.stream_record(max(math.ceil(count / plan.frame_size), record.read))
         experiment.check_batch(1, record)
-    ((_, register),) = deque(experiment.walk(experiment.machine(trials, record), path, overwrite=True), maxlen=1)
+    for name, register in Experiment.walk(experiment, experiment.machine(trials, record), path, overwrite=True):  # noqa: B007
+        if name == stage:
+            break
     (state,) = register.first_trial().wires.values()
     samples = state.frames(record.first + math.ceil(count / plan.frame_size))[record.first * plan.frame_size :]
     return Signal(np.array(samples[:count]), plan.sample_rate, record.first / plan.fundamental)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.errors import InputError, unknown
 from dsp_qubits.engines.register import WIDEST_AUTO_WIRE, Labels
 from dsp_qubits.hardware.board import Board
 from dsp_qubits.hardware.hardware import Hardware
@@ -122,12 +122,15 @@ class Result:
         """What the first trial's parts drew, and how its trimmers are set."""
         return Board.of(self._outcome.log)
 
-    def recording(self, duration: float) -> Signal:
-        """The last wire for `duration` seconds, as it would go on after it has settled, with fresh noise.
+    def recording(self, duration: float, stage: str | None = None) -> Signal:
+        """The last wire, or that after a `stage`, for `duration` seconds as it would go on, with fresh noise.
 
-        It is of the first trial's board, on the branch that is shown, and at the rate of the simulation.
+        It starts when the circuit has settled, is of the first trial's board and the branch that is shown, and has the
+        rate of the simulation.
         """
-        return recording(self._experiment, None if self.trials == 1 else range(1), self._outcome.path, duration)
+        if stage is not None and stage not in self.stages:
+            raise unknown("stage", stage, self.stages)
+        return recording(self._experiment, None if self.trials == 1 else range(1), self._outcome.path, duration, stage)
 
     @property
     def fidelity(self) -> float | None:

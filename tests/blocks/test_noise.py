@@ -58,7 +58,16 @@ def test_pink_noise_falls_as_one_over_f(settled):
 
 def test_pink_noise_is_flat_below_its_lowest_frequency(settled):
     heard = settled(PinkNoise(density=0.1, lowest=750)(), trials=150)
-    assert band_levels(heard, 48_000, [20, 150, 300]) == pytest.approx([0.01 / 750] * 2, rel=0.25)
+    assert band_levels(heard, 48_000, [20, 80, 150]) == pytest.approx([0.01 / 750] * 2, rel=0.25)
+
+
+def test_settled_pink_noise_is_as_strong_at_the_start_as_long_after():
+    fresh, settled = (
+        simulate(PinkNoise(density=0.1, lowest=0.5, settled=flag)(), 4, 100, seed=1, trials=2000).samples.var(axis=0)
+        for flag in (False, True)
+    )
+    assert settled[[0, 10, 100]] == pytest.approx([fresh[-100:].mean()] * 3, rel=0.1)
+    assert fresh[0] < 0.7 * settled[0]
 
 
 def test_hum_has_its_levels_and_any_phase(settled, phasor):

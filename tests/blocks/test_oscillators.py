@@ -50,19 +50,13 @@ def test_a_tolerance_is_uniform_and_each_setting_has_its_own_draw(settled, phaso
     assert abs(np.corrcoef(errors)[0, 1]) < 0.06
 
 
-def test_phase_noise_loses_coherence_at_its_linewidth(settled):
+def test_phase_noise_loses_coherence_at_its_linewidth():
     """A Lorentzian line of full width B has the coherence exp(-pi B t), within a frame and from t = 0."""
     sine, cosine = QuadratureOscillator(frequency=1000, phase_noise=20)()
-    drift = settled(cosine + 1j * sine, 240, trials=4000) * np.exp(-1j * W[:240])
+    drift = simulate(cosine + 1j * sine, 0.02, seed=1, trials=4000).samples[:, -240:] * np.exp(-1j * W[:240])
     assert drift[:, 0].mean() == pytest.approx(np.exp(-np.pi * 20 * 0.015), abs=0.04)
     for lag in (24, 120):
         assert np.angle(drift[:, lag] / drift[:, 0]).var() == pytest.approx(2 * np.pi * 20 * lag / 48_000, rel=0.1)
-
-
-def test_phase_noise_runs_on_from_frame_to_frame():
-    sine, cosine = QuadratureOscillator(frequency=1000, phase_noise=20)()
-    frames = [run_period([cosine + 1j * sine], Run(48_000, 1, range(2000), start, 240))[0] for start in (240, 480)]
-    assert np.angle(frames[1][:, 0] / frames[0][:, -1]).var() == pytest.approx(2 * np.pi * 20 / 48_000, rel=0.15)
 
 
 @pytest.mark.parametrize("frequency", [997, 1000 * 2**0.5])

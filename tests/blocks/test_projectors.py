@@ -30,9 +30,9 @@ def hann(position):
     [
         ({"window": 0.777}, 0.777 * W, lambda t: 1),
         ({"window": 1.5}, 1.5 * W, lambda t: 1 / 1.5),
-        ({"window": 3.3, "taper": "hann"}, 3.3 * W, lambda t: hann(t / (3.3 * W)) / 1.65),
-        ({"taper": hann}, W, lambda t: hann(t / W)),
-        ({"taper": np.hanning}, W, lambda t: hann(t / W)),
+        ({"window": 3.3, "taper": "hann", "frames": 1}, 3.3 * W, lambda t: hann(t / (3.3 * W)) / 1.65),
+        ({"taper": hann}, W, lambda t: 2 * hann(t / W)),
+        ({"taper": np.hanning}, W, lambda t: 2 * hann(t / W)),
         ({"window_error": -0.123}, 0.877 * W, lambda t: 1),
         ({"window": 0.5, "window_error": 0.2}, 0.6 * W, lambda t: 1),
         ({"leak": 200}, W, lambda t: np.exp(-200 * (W - t))),

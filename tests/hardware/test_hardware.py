@@ -38,7 +38,7 @@ def test_a_written_file_loads_again(tmp_path, source):
 
 def test_each_commented_line_of_a_printed_file_can_be_switched_on(tmp_path):
     lines = re.findall(r"^# ([\w.]+) = (.*)", dq.Hardware().to_toml(), re.MULTILINE)
-    assert [key for key, _ in lines] == list(SETTINGS)
+    assert [key for key, _ in lines] == [key for key, setting in SETTINGS.items() if setting.is_text]
     for key, value in lines:
         (tmp_path / "h.toml").write_text(f"{key} = {value}")
         assert dq.Hardware.load(tmp_path / "h.toml") == dq.Hardware(**{key: parse_value(value)})

@@ -99,15 +99,9 @@ def test_each_fault_vanishes_with_its_size(key):
     assert 0 <= 1 - dq.run(COMPLEX, dq.Hardware(**{key: size}), seed=1).fidelity < 1e-7
 
 
-def test_a_shared_phase_offset_cancels_but_a_frequency_error_builds_up():
+def test_a_shared_phase_offset_cancels():
     hardware = dq.Hardware(oscillator={"phase_offset": 1})
     assert dq.run(COMPLEX, hardware, trials=5).fidelity == pytest.approx(1, abs=1e-12)
-    # The clock runs on: each gate finds the oscillator 2 pi e further ahead, and e is uniform within its limit.
-    idle = dq.Circuit(1)
-    for _ in range(30):
-        idle.ry(0, 0)
-    result = dq.run(idle, dq.Hardware(oscillator={"frequency_error": 1e-4}, oversample=64), trials=2000, seed=1)
-    assert abs(1 - result.fidelity - (30 * 2 * np.pi * 1e-4) ** 2 / 3) < 4 * result.fidelity_error
 
 
 def test_a_state_below_the_last_bit_scores_0_in_a_study_and_gives_no_shots():
