@@ -20,7 +20,6 @@ from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure, save_figur
 from dsp_qubits.report.study_plots import draw_infidelity
 from dsp_qubits.runs.scoring import Score
 from dsp_qubits.studies.budget import budget
-from dsp_qubits.studies.points import score
 
 SEED = 1
 TARGETS = (0.99, 0.9)
@@ -28,6 +27,11 @@ COLOURS = {"ideal": GREY, "ad633": ORANGE, "soundcard": BLUE, "window": BLUE, "f
 
 Curves = Mapping[str, Mapping[int, Score]]
 """For each line's label, the score at each count of qubits or gates."""
+
+
+def score(circuit: Circuit, hardware: Hardware, trials: int, seed: int) -> Score:
+    result = run(circuit, hardware, shots=0, trials=trials if hardware.is_random else 1, seed=seed)
+    return Score(result.fidelity, result.fidelity_error)
 
 
 def random_circuit(qubits: int, gates: int) -> Circuit:

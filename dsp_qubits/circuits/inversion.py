@@ -14,7 +14,7 @@ def inverted(step: Operation) -> Gate:
     """The inverse has a standard name where one fits its matrix, and otherwise the gate's own with `_dg`."""
     if not isinstance(step, Gate):
         raise InputError(f"a circuit with a {step.name} has no inverse; invert the gates before it")
-    if getattr(step, "wiring", None) is not None:
+    if step.wiring is not None:
         raise InputError(f"{step.name} is wired by hand, so its inverse is not known; wire that with custom too")
     matrix = np.ascontiguousarray(step.matrix.conj().T)
     matrix.flags.writeable = False

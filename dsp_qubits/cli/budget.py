@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from dsp_qubits.cli.common import Answer, hardware_from, progress_bar
-from dsp_qubits.cli.studies import add_study
+from dsp_qubits.cli.common import Answer, progress_bar
+from dsp_qubits.cli.studies import add_study, study_from
 from dsp_qubits.studies.budget import budget
 
 
@@ -12,7 +12,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    hardware = hardware_from(args)
     with progress_bar("budget") as progress:
-        found = budget(args.file, hardware, trials=args.trials, seed=args.seed, progress=progress)
+        found = budget(**study_from(args), progress=progress)
     return Answer(found.to_dict(), str(found))

@@ -10,10 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from dsp_qubits.base.errors import choice
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
-from dsp_qubits.studies.axis import unit_of
 from dsp_qubits.studies.budget import Budget
 from dsp_qubits.studies.search import Search
-from dsp_qubits.studies.summary import value_text
+from dsp_qubits.studies.summary import unit_of, value_text
 from dsp_qubits.studies.sweep import Sweep
 from dsp_qubits.studies.truncation import Truncation
 from dsp_qubits.studies.yields import Yield
@@ -148,7 +147,7 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
     if all(type(value) in (int, float) for value in values):
         numbers = sorted(distinct.values())
         is_even = len(numbers) > 2 and np.allclose(np.diff(numbers), numbers[1] - numbers[0], atol=0)
-        if key == "snr_db" or is_even or numbers[-1] < 30 * min((x for x in numbers if x > 0), default=np.inf):
+        if unit_of(key) == "dB" or is_even or numbers[-1] < 30 * min((x for x in numbers if x > 0), default=np.inf):
             ax.locator_params(axis="x", integer=type(numbers[0]) is int)
         elif numbers[0] > 0:
             ax.set_xscale("log")
@@ -162,17 +161,20 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
 def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     """A bar for each source, the largest on top, beside a line for the whole hardware."""
     ax = ax or _new_axes(1.4 + 0.3 * len(budget.rows))
-    whole = max(1 - budget.fidelity, FLOOR)
-    losses = [row["infidelity"] for row in budget.rows]
-    errors = [row["infidelity_error"] or 0 for row in budget.rows]
+    whole, name = max(abs(budget.loss), FLOOR), budget.ranked_by
+    losses = [abs(row[name]) for row in budget.rows]
+    errors = [row[f"{name}_error"] or 0 for row in budget.rows]
     smallest = min((loss for loss in [*losses, whole] if loss > 10 * FLOOR), default=FLOOR)
     ax.set_xlim(smallest / 5, 3 * max([*losses, whole]))
     ax.set_xscale("log")
     ax.barh(range(len(losses)), losses, xerr=errors, color=BLUE, capsize=2)
-    ax.set_yticks(range(len(losses)), [row["source"] for row in budget.rows])
+    ax.set_yticks(
+        range(len(losses)), [_literal(row["source"]) + " (a gain)" * (row[name] < -10 * FLOOR) for row in budget.rows]
+    )
     ax.axvline(whole, color=GREY, linestyle="--")
     ax.yaxis.set_inverted(True)
-    ax.set_xlabel(f"infidelity of each source alone (dashed: all together, {whole:.2g})")
+    what = name if budget.score is None else f"loss of {budget.metric}"
+    ax.set_xlabel(_literal(f"{what} from each source alone\n(dashed: all together, {whole:.2g})"))
     ax.grid(axis="x", alpha=0.3)
     return ax
 

@@ -7,25 +7,14 @@ from numbers import Integral
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.part import OWNERS
+from dsp_qubits.hardware.projector import Projector
+from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.studies.study import Study
+from dsp_qubits.studies.summary import unit_of
 
 _DEEPEST = 1e-15  # No logarithm reaches 0, so a range from 0 goes on from this fraction of its top.
-_WHOLE = ("bits", "oversample")
-_LINEAR = ("snr_db", "window", "readout_window", "bits")
-_BOUNDS: dict[str, tuple[float, float]] = {
-    "snr_db": (-20, 160),
-    "bits": (2, 24),
-    "window": (0.5, 1),
-    "readout_window": (0.5, 1),
-    "q": (1, 1e6),
-    "oscillator.phase_noise": (1e-12, 1e3),
-    "mixer.saturation": (0.01, 100),
-    "mixer.bandwidth": (10, 1e12),
-    "integrator.leak": (1e-6, 1e4),
-    "integrator.jitter": (1e-15, 1e-3),
-    "converter.jitter": (1e-15, 1e-3),
-    "converter.highpass": (1e-6, 1e4),
-}
+_DECLARED_WINDOW = 2e-3  # A range in seconds is declared for this window, which is that of f0 = 250 Hz.
 
 
 @dataclass(frozen=True)
@@ -40,13 +29,10 @@ class Axis:
 
     @classmethod
     def of(cls, study: Study, key: str, low: float | None, high: float | None) -> "Axis":
-        if study.is_argument(key):
-            usual, scale, unit = None, None, ""
-        else:
-            usual, scale, unit = _declared(study.hardware, key)
+        scale, unit = (None, "") if study.is_argument(key) else (_scale(study.hardware, key), unit_of(key))
         if low is None or high is None:
-            if usual is None:
-                raise InputError(f"{key} has no default range; give low and high")
+            if scale is None or not (usual := _usual_range(study, key)):
+                raise InputError(f"{key} has no default range here; give low and high")
             low, high = usual[0] if low is None else low, usual[1] if high is None else high
         if number("low", low) >= number("high", high):
             raise InputError(f"low must be below high, got {low:g} and {high:g}")
@@ -81,20 +67,22 @@ class Axis:
         return self.low / self.high or _DEEPEST
 
 
-def unit_of(key: str) -> str:
-    return ""
-
-
-def _declared(hardware: Hardware, key: str) -> tuple[tuple[float, float] | None, str, str]:
-    """A setting's default range, its scale and its unit."""
-    field = SETTINGS[key]
-    if isinstance(field.default, str | bool) or key == "frequencies":
+def _scale(hardware: Hardware, key: str) -> str:
+    setting, owner = SETTINGS[key], OWNERS[key]
+    if setting.scale is None:
         raise InputError(f"{key} is not a number, so it cannot be searched; sweep it")
-    if key == "q" and hardware.projector != "resonator":
-        raise InputError("q has no effect unless projector is resonator")
-    scale = "whole" if key in _WHOLE else "linear" if key in _LINEAR else "log"
-    if key not in _BOUNDS and not field.place:
-        return None, scale, ""
-    volts = hardware.full_scale if field.is_volts else 1
-    low, high = _BOUNDS.get(key, (1e-12, 0.5))
-    return (low * volts, high * volts), scale, ""
+    if issubclass(owner, Projector) and not hardware.heeds(key):
+        raise InputError(f"{key} has no effect unless projector is {owner.name}")
+    return setting.scale
+
+
+def _usual_range(study: Study, key: str) -> tuple[float, float] | None:
+    """The declared range, in this hardware's volts and windows."""
+    setting, hardware = SETTINGS[key], study.hardware
+    factor = hardware.full_scale if setting.is_volts else 1.0
+    if setting.unit == "s":
+        circuit = study.point({}).circuit
+        if circuit is None and hardware.f0 is None:
+            return None
+        factor = plan_for(hardware, circuit.qubits if circuit else 1).window / _DECLARED_WINDOW
+    return setting.search and (setting.search[0] * factor, setting.search[1] * factor)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.graph.randomness import generator
+from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.studies.axis import Axis
 from dsp_qubits.studies.scores import ROUNDING, Measured, UserCodeError, decisive
 
@@ -112,7 +112,7 @@ class Curve:
         return np.partition(scores, failures)[..., failures]
 
     def _resampled(self, scores: Array) -> Array:
-        random, rows = generator(self._seed, "bootstrap"), min(max(2**20 // len(scores), 1), _RESAMPLES)
+        random, rows = random_source(self._seed, "bootstrap"), min(max(2**20 // len(scores), 1), _RESAMPLES)
         draws = (random.choice(scores, (rows, len(scores))) for _ in range(0, _RESAMPLES, rows))
         return np.hstack([self._height(each) for each in draws])[:_RESAMPLES]
 

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Program
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.summary import value_text
 
 _INSTALLED = (
@@ -69,13 +70,8 @@ def fingerprint(program: Program, *, with_readout: bool = False) -> str:
     steps = []
     for name, clock, step in program.steps:
         if isinstance(step, Gate):
-            wiring = getattr(step, "wiring", None)
-            what: list[Any] = [
-                step.targets,
-                step.controls,
-                _rounded(step.matrix),
-                *([digest(wiring)] if wiring else []),
-            ]
+            what: list[Any] = [step.targets, step.controls, _rounded(step.matrix)]
+            what += [] if step.wiring is None else [digest(step.wiring)]
         else:
             what = [step.qubit, step.bit if isinstance(step, Measure) else None]
         steps.append([name, clock, *what, *map(dataclasses.astuple, step.when)])
@@ -111,6 +107,8 @@ def _parts(thing: Any) -> Any:
         return thing
     if isinstance(thing, Mapping):
         return thing.items()
+    if isinstance(thing, Hardware):
+        return [Hardware, thing.changes]
     if isinstance(thing, ModuleType):
         return [thing.__name__]
     if isinstance(thing, CodeType):

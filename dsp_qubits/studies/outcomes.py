@@ -9,6 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.circuits.library import counted
+from dsp_qubits.circuits.operations import Measure
 from dsp_qubits.circuits.program import Program
 
 
@@ -42,8 +43,14 @@ class Outcomes:
                     f"{width}; write x for a bit that does not matter"
                 )
 
+    def is_read_at_the_end(self, program: Program) -> bool:
+        """Whether the final state tells every bit that matters, with no need to know the branch."""
+        early = {step.operation.bit for step in program.steps if isinstance(step.operation, Measure)} - {*program.final}
+        places = [place for place, bit in enumerate(_bits(program)) if bit in early]
+        return all(pattern[place] == "x" for pattern in self.patterns for place in places)
+
     def chances(self, program: Program, probabilities: Array) -> Array:
-        """For each row of probabilities by basis state, in a circuit that measures only at its end."""
+        """For each row of probabilities by basis state, where the outcomes are read at the end."""
         states = np.arange(probabilities.shape[-1])
         is_wanted = np.zeros(len(states), bool)
         for pattern in self.patterns:

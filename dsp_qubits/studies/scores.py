@@ -35,6 +35,14 @@ class Scores(NamedTuple):
     def mean(self) -> float:
         return float(self.values.mean())
 
+    def less(self, other: "Scores") -> "Scores":
+        """Trial by trial where that can be done, so that the luck which the two share drops out."""
+        sizes = {len(each.values) for each in (self, other) if len(each.values) > 1 or each.error != 0}
+        if len(sizes) == 1 and sizes != {1}:
+            return Scores.of(self.values - other.values)
+        error = None if self.error is None or other.error is None else math.hypot(self.error, other.error)
+        return Scores(np.array([self.mean - other.mean]), error)
+
     def share(self, target: float) -> tuple[float, float | None]:
         """The share of the trials that reach `target`, and its error: half the width of Wilson's interval.
 

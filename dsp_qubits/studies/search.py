@@ -13,7 +13,7 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.axis import Axis
 from dsp_qubits.studies.curve import Curve, place_of_crossing, place_of_peak
 from dsp_qubits.studies.scores import ROUNDING, Measured, figures
-from dsp_qubits.studies.study import DEFAULT_TRIALS, Metric, Splices, Study, Subject
+from dsp_qubits.studies.study import DEFAULT_TRIALS, Metric, Spliced, Study, Subject
 from dsp_qubits.studies.summary import Findings, Summary, figure_text, value_text
 from dsp_qubits.studies.yields import YIELD_TRIALS
 
@@ -87,7 +87,7 @@ def search(
     trials: int | None = None,
     seed: int | None = None,
     shots: int = 1024,
-    splice: Splices | None = None,
+    splice: Spliced | None = None,
     engine: str = "auto",
     progress: Progress = silent,
 ) -> Search:

@@ -3,7 +3,7 @@
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -13,17 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_qubits.algorithms.factoring import Factoring, shor
-from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
+from dsp_qubits.base.errors import InputError, choice, integer, number, shown, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.program import Program
-from dsp_qubits.graph.randomness import generator, settle_seed
+from dsp_qubits.graph.randomness import random_source, settle_seed
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.kit import Splice
+from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.experiment import Experiment, checked_splices
+from dsp_qubits.runs import branches
+from dsp_qubits.runs.experiment import ENGINES, Experiment
 from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.runner import MAX_SHOTS, MAX_TRIALS, run
 from dsp_qubits.studies.identity import plain
@@ -38,7 +38,7 @@ Subject: TypeAlias = CircuitSource | Callable[..., Any]
 """A circuit; or a function that gives a circuit, a result, or scores."""
 Metric: TypeAlias = Callable[[Any], ArrayLike] | str | Sequence[str]
 """A function from a result to its score or to each trial's; `fidelity` or `success`; or the expected outcomes."""
-Splices: TypeAlias = Mapping[str, Splice]
+Spliced: TypeAlias = Mapping[str, Splice]
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Study:
         metric: Metric | None,
         trials: int | None,
         seed: int | None,
-        splice: Splices | None,
+        splice: Spliced | None,
         engine: str,
         shots: int = 1024,
         batch: int | None = None,
@@ -85,8 +85,8 @@ class Study:
         trials = bound.get("trials", usual_trials) if trials is None else trials
         is_named = isinstance(metric, str) and metric in ("fidelity", "success")
         options = {
-            "splice": checked_splices(splice),
-            "engine": None if engine == "auto" else engine,
+            "splice": dict(Splices(splice)),
+            "engine": None if choice("engine", engine, ENGINES) == "auto" else engine,
             "batch": None if batch is None else integer("batch", batch, least=1),
         }
         return cls(
@@ -165,9 +165,12 @@ class Study:
             self._check_reach(False, is_run_by_function=True)
             return self._scored(given)
 
-    def with_splices(self, splices: Splices) -> "Study":
-        others = {name: value for name, value in self.options.items() if name != "splice"}
-        return replace(self, options=others | ({"splice": splices} if splices else {}))
+    def on(self, hardware: Hardware, patterns: Iterable[str]) -> "Study":
+        """The same question about other hardware, with only these of the splices."""
+        splices = (
+            {"splice": {each: self.options["splice"][each] for each in patterns}} if "splice" in self.options else {}
+        )
+        return replace(self, hardware=hardware, options=self.options | splices)
 
     def _circuit(self, arguments: dict[str, Any], hardware: Hardware) -> Circuit | None:
         """A function that takes the hardware may do the whole work, so it is called only to run its point."""
@@ -196,11 +199,12 @@ class Study:
         with _blaming("the function"):
             return self.subject(**self._bound(arguments, hardware))
 
-    def _check(self, circuit: Circuit, hardware: Hardware) -> Program:
-        program = Experiment.of(circuit, hardware, self.seed, splices=self.options.get("splice")).program
+    def _check(self, circuit: Circuit, hardware: Hardware) -> Experiment:
+        splices, engine = self.options.get("splice"), self.options.get("engine", "auto")
+        experiment = Experiment.of(circuit, hardware, self.seed, splices=splices, engine=engine)
         if isinstance(self.metric, Outcomes):
-            self.metric.check(program)
-        return program
+            self.metric.check(experiment.program)
+        return experiment
 
     def _check_reach(self, has_hardware: bool, *, is_run_by_function: bool = False) -> None:
         """A function that does its own running would ignore what it has no parameter for."""
@@ -213,22 +217,23 @@ class Study:
             )
 
     def _run(self, circuit: Circuit, hardware: Hardware, progress: Progress) -> Measured:
-        is_certain = not (hardware.is_random or "splice" in self.options)  # A spliced block may make noise.
+        experiment = self._check(circuit, hardware)
+        program = experiment.program
+        is_certain = not experiment.is_random and (not program.branches or branches.has_few(experiment))
         trials = 1 if is_certain else self.trials
         running = partial(run, circuit, hardware, **self.options)
         if not isinstance(self.metric, Outcomes):
             shots = self.shots if callable(self.metric) else 0
             return self._scored(running(shots=shots, seed=self.seed, trials=trials, progress=progress), is_certain)
-        program = self._check(circuit, hardware)
-        if not program.branches and trials * 2**program.qubits <= _MOST_PROBABILITIES:
+        if self.metric.is_read_at_the_end(program) and trials * 2**program.qubits <= _MOST_PROBABILITIES:
             result = running(shots=0, seed=self.seed, trials=trials, progress=progress)
-            fidelities, chances = _fidelities(result), self.metric.chances(program, result.trial_probabilities)
+            fidelities, chances = result.branch_fidelities, self.metric.chances(program, result.trial_probabilities)
             score = Scores.of(chances, is_certain=is_certain)
         else:  # Each trial has shots of its own, so that the error takes in their luck as well.
             each, shares = [], []
-            for seed in generator(self.seed, "outcomes").integers(2**63, size=self.trials).tolist():
+            for seed in random_source(self.seed, "outcomes").integers(2**63, size=self.trials).tolist():
                 result = running(shots=self.shots, seed=seed)
-                each.append(_fidelities(result))
+                each.append(result.branch_fidelities)
                 shares.append(self.metric.share(result.counts))
                 progress(len(shares), self.trials)
             fidelities = None if any(one is None for one in each) else np.hstack(each)
@@ -240,7 +245,7 @@ class Study:
         """From a result, or from whatever the function gave."""
         measured, trials = {}, None
         if isinstance(given, Result | Factoring):
-            if (fidelities := _fidelities(given)) is not None:
+            if (fidelities := given.branch_fidelities if isinstance(given, Result) else given.fidelities) is not None:
                 trials, is_certain = len(fidelities), is_certain or _is_certain(given)
                 measured["fidelity"] = Scores.of(np.asarray(fidelities), is_certain=is_certain)
             elif isinstance(given, Factoring):
@@ -261,12 +266,8 @@ class Study:
         return measured
 
 
-def _fidelities(result: Any) -> Any:
-    return getattr(result, "branch_fidelities" if hasattr(type(result), "branch_fidelities") else "fidelities")
-
-
 def _is_certain(result: Any) -> bool:
-    return (result.success_error if isinstance(result, Factoring) else result.fidelity_error) == 0
+    return (result.success_error if isinstance(result, Factoring) else result.branch_fidelity_error) == 0
 
 
 def _is_circuit(given: Any) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dsp_qubits.base import seam
+from dsp_qubits.hardware import SETTINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,6 +64,12 @@ def figure_text(row: Mapping[str, Any], figure: str) -> str:
     """A row's `fidelity`, `score` or `yield`, with its error."""
     value, error = row[figure], row[f"{figure}_error"]
     return f"{value:.1%}" + (f" +- {error:.1%}" if error else "") if figure == "yield" else score_text(value, error)
+
+
+def unit_of(key: str) -> str:
+    """Of a setting, where it has one that its name does not already spell."""
+    unit = SETTINGS[key].unit if key in SETTINGS else ""
+    return "" if unit in (key, "fraction") else unit
 
 
 def value_text(value: Any, unit: str = "") -> str:

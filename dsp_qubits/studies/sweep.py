@@ -25,7 +25,7 @@ from dsp_qubits.studies import sweep_file
 from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
 from dsp_qubits.studies.outcomes import Outcomes
 from dsp_qubits.studies.scores import figures
-from dsp_qubits.studies.study import Metric, Point, Splices, Study, Subject, at_point
+from dsp_qubits.studies.study import Metric, Point, Spliced, Study, Subject, at_point
 from dsp_qubits.studies.summary import Findings, Summary, figure_text, value_text
 from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, Figures, Journal, Record, point_name
 from dsp_qubits.studies.workers import as_executor, check_portable, run_all, run_in_processes
@@ -119,7 +119,7 @@ def sweep(
     trials: int | None = None,
     seed: int | None = None,
     shots: int = 1024,
-    splice: Splices | None = None,
+    splice: Spliced | None = None,
     engine: str = "auto",
     workers: int = 1,
     executor: Executor | None = None,

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike, check_writable, make_folder, text_encoding, write_text
 from dsp_qubits.engines.revision import REVISION, is_unchanged
-from dsp_qubits.hardware import IDEAL, SETTINGS
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.studies.identity import plain
 
 FORMAT, VERSION = "dsp-qubits sweep", 2
@@ -56,7 +56,9 @@ class Stored(NamedTuple):
 
         def changed(record: Record) -> list[str]:
             settings = {**self.header["hardware"], **record.settings}
-            return [key for key, value in settings.items() if key not in SETTINGS or value != plain(IDEAL[key])]
+            return [
+                key for key, value in settings.items() if key not in SETTINGS or value != plain(SETTINGS[key].default)
+            ]
 
         return {name for name, record in self.records.items() if not is_unchanged(revision, changed(record))}
 

@@ -10,7 +10,7 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.scores import decisive, wilson
-from dsp_qubits.studies.study import Metric, Splices, Study, Subject
+from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
 from dsp_qubits.studies.summary import Findings, Summary, score_text
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def board_yield(
     trials: int | None = None,
     seed: int | None = None,
     shots: int = 1024,
-    splice: Splices | None = None,
+    splice: Spliced | None = None,
     engine: str = "auto",
     progress: Progress = silent,
 ) -> Yield:

@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from dsp_qubits import Circuit, Hardware, InputError, run
+from dsp_qubits import Circuit, Hardware, grover, run
+from dsp_qubits.blocks import Gain, Mixer
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.studies.budget import budget
 
@@ -12,6 +13,9 @@ PLANTED = {
     "projector": "resonator",
     "window": 0.8,
     "readout_window": 0.8,
+    "tau": 0.0016,
+    "mixer": Mixer(offset=0.05),
+    "converter.rate": 1000,
     "snr_db": 20,
     "bits": 4,
     "oscillator.frequency_error": 0.05,
@@ -55,8 +59,10 @@ def test_a_fault_planted_among_small_ones_ranks_first(key):
     if key == "oscillator.phase_offset":  # Preparation, gates and readout share the oscillator.
         assert costs(Hardware(**SMALL, **{key: 0.5}))[key] < 1e-12
         return
-    found = costs(Hardware(**{**SMALL, key: PLANTED[key]}, q=3))
-    assert set(found) == {key, *SMALL}
+    small = {name: value for name, value in SMALL.items() if not name.startswith(f"{key}.")}
+    host = {"projector": "decoupled"} if SETTINGS[key].needs_projector else {}
+    found = costs(Hardware(**{**small, **host, key: PLANTED.get(key, SETTINGS[key].example)}, q=3))
+    assert set(found) == {key, *small, *host}
     assert list(found.values()) == sorted(found.values(), reverse=True)
     first, second, *_ = found
     assert first == key
@@ -75,10 +81,10 @@ def test_independent_noises_cost_what_theory_says_and_add_up():
     assert sum(row["infidelity"] for row in found.rows) + found.interaction == pytest.approx(1 - found.fidelity)
 
 
-def test_the_whole_is_what_run_gives_and_rows_keep_its_sample_rate():
+def test_the_whole_and_each_row_are_what_run_gives():
     hardware = Hardware(bits=5, window=0.99)
     assert 1 - budget(CIRCUIT, hardware).fidelity == loss(bits=5, window=0.99)
-    assert costs(hardware)["bits"] == loss(bits=5, oversample=256) != loss(bits=5)
+    assert costs(hardware) == {"bits": loss(bits=5), "window": loss(window=0.99)}
 
 
 def test_companions_go_with_their_source():
@@ -122,6 +128,29 @@ def test_the_reported_seed_repeats_it_and_progress_reaches_its_end():
     assert calls[-1][0] == calls[-1][1]
 
 
-def test_a_circuit_without_one_ideal_state_is_refused():
-    with pytest.raises(InputError, match="single ideal state, but measure1"):
-        budget(Circuit(1, 1).h(0).measure(0, 0).h(0), "ad633")
+def test_a_splice_is_a_source_and_so_is_a_flawed_custom_gate():
+    splice = {"*/F_c": Gain(gain=0.9)}
+    found = budget(CIRCUIT, Hardware(bits=8), splice=splice)
+    assert {row["source"]: row["infidelity"] for row in found.rows} == {
+        "splice */F_c": pytest.approx(1 - run(CIRCUIT, splice=splice).fidelity),
+        "bits": loss(bits=8),
+    }
+    idle = Circuit(1).custom(lambda psi: psi, 0, ideal=[[0.8, -0.6], [0.6, 0.8]])
+    assert costs(Hardware(snr_db=60), idle) == pytest.approx({"circuit": 0.36, "snr_db": 0}, abs=2e-3)
+
+
+def test_with_a_metric_the_sources_are_ranked_by_what_they_take_from_the_ideal_score():
+    hardware = Hardware(snr_db=30, mixer={"gain_error": 1e-3})
+    found = budget(grover(3, 5), hardware, metric="101", trials=20, seed=1)
+    noisy = run(grover(3, 5), Hardware(snr_db=30), trials=20, seed=1)
+    assert found.ideal_score == pytest.approx(121 / 128)
+    assert found.rows[0]["loss"] == pytest.approx(121 / 128 - noisy.probabilities["101"])
+    assert found.rows[0]["infidelity"] == pytest.approx(1 - noisy.fidelity)
+    assert sum(row["loss"] for row in found.rows) + found.interaction == pytest.approx(121 / 128 - found.score)
+    assert str(found).startswith("Chance of 101 0.9")
+
+
+def test_the_table_names_the_preset_and_the_units():
+    summary = budget(CIRCUIT, "ad633", trials=2, seed=1).summary()
+    assert "on ad633 (2 trials, seed 1)" in summary.heading
+    assert ["mixer.bandwidth", "1e+06 Hz"] in [row[:2] for row in summary.rows]

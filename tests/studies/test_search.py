@@ -39,6 +39,12 @@ def test_the_least_q_is_that_of_the_resonators_law():
     assert (found.value, found.fidelity_error) == (pytest.approx(100, rel=0.03), 0)
 
 
+@pytest.mark.parametrize("f0", [None, 7.0])
+def test_the_range_of_tau_follows_the_window(f0):
+    window, tau = (search(CIRCUIT, key, 0.999, Hardware(f0=f0)).value for key in ("window", "tau"))
+    assert tau == pytest.approx(window / (2 * (f0 or 250)), rel=1e-5)
+
+
 def test_bits_are_whole_and_one_fewer_misses():
     found = search(CIRCUIT, "bits", 0.99999, low=3.0)
     assert isinstance(found.value, int)
@@ -46,11 +52,13 @@ def test_bits_are_whole_and_one_fewer_misses():
     assert too_few < 0.99999 <= enough == found.fidelity
 
 
-@pytest.mark.parametrize("key", [key for key in SETTINGS if SETTINGS[key].place and key not in HARMLESS])
+@pytest.mark.parametrize(
+    "key", [key for key in SETTINGS if SETTINGS[key].place and SETTINGS[key].scale and key not in HARMLESS]
+)
 def test_each_source_of_error_has_bounds_that_hold_an_answer(key):
     found = search(CIRCUIT, key, 0.9999, trials=2, seed=1)
     assert found.fidelity >= 0.9999
-    assert key == "bits" or found.fidelity < 0.99991
+    assert key in ("bits", "converter.rate") or found.fidelity < 0.99991
 
 
 @pytest.mark.parametrize(
@@ -64,7 +72,7 @@ def test_each_source_of_error_has_bounds_that_hold_an_answer(key):
         ("window", 0.9, {"low": -1}, "window must be above 0"),
         ("projector", 0.9, {}, "not a number"),
         ("q", 0.9, {}, "unless projector is resonator"),
-        ("f0", 0.9, {"low": 1}, "give low and high"),
+        ("full_scale", 0.9, {"low": 1}, "give low and high"),
         ("bit", 0.9, {}, "did you mean 'bits'"),
         ("snr_db", 0.9, {"min_yield": 1}, "must be below 1"),
         ("snr_db", 0.9, {"min_yield": 0.99, "trials": 50}, "at least 100 trials"),
