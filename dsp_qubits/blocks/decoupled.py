@@ -18,6 +18,7 @@ from dsp_qubits.blocks.sampled import Filter
 from dsp_qubits.blocks.settings import Toleranced, check_part_tolerance, draw_each, spread
 from dsp_qubits.blocks.trim import Trim, check_trim, listed
 from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 
 MAX_LINES = 400
@@ -79,7 +80,7 @@ class DecoupledProjector(ProjectorBlock):
 
     @property
     def memory(self) -> Memory:
-        return Memory.decay(-1 / _transfer(self._nominal, "", 0, None).poles.real.max())
+        return Memory.decay(_slowest(self._nominal))
 
     @property
     def oversample(self) -> int:
@@ -102,7 +103,9 @@ class DecoupledProjector(ProjectorBlock):
 
     def bank(self, run: Run) -> Bank:
         """The circuit of one rail, as it is drawn and trimmed for `run`."""
-        bank = _bank(self, run.name, run.seed, run.trials)
+        bank, log = _bank(self, run.name, run.seed, run.trials)
+        if run.log is not None:
+            run.log.drawn.update(log.drawn)
         if self.trim:
             tunings = {
                 f"tuning {frequency:.10g} Hz": bank.trims["tuning"][..., k, np.newaxis]
@@ -177,8 +180,8 @@ class DecoupledProjector(ProjectorBlock):
 
 
 @lru_cache(maxsize=32)
-def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> Bank:
-    run = Run(1.0, seed, trials, name=name)
+def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> tuple[Bank, Log]:
+    run = Run(1.0, seed, trials, name=name, log=(log := Log()))
     bank = block._draw(run)
     bank = block._trimmed(bank, run, block.trim) if block.trim else bank
     if (growing := bank.transfer.poles.real.max()) >= 0:
@@ -187,8 +190,13 @@ def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None)
             f"{name}: this bank would oscillate, at {abs(poles[poles.real == growing][0].imag) / (2 * np.pi):.4g} Hz; "
             "lower its frequencies or its loop gain, tune it more closely, or take op-amps with more bandwidth"
         )
-    return bank
+    return bank, log
+
+
+@lru_cache(maxsize=1024)
+def _slowest(block: DecoupledProjector) -> float:
+    return float(-1 / _transfer(block, "", 0, None).poles.real.max())
 
 
 def _transfer(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> Transfer:
-    return _bank(block, name, seed, trials).transfer
+    return _bank(block, name, seed, trials)[0].transfer

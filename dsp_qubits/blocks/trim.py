@@ -1,9 +1,6 @@
-"""Trimmers: their step, what they do to a part, and the list of their settings. `calibration` finds the settings."""
+"""Trimmers: their step, and what they do to a part. `calibration` finds their settings."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,8 +18,6 @@ Trims = dict[str, Array]
 
 SHELF = 5
 """A lead network's gain far above its corner."""
-
-_record: ContextVar["Record | None"] = ContextVar("trimmers", default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,39 +76,8 @@ def check_trim(block: Any) -> None:
         raise InputError(f"trim must be a Trim, such as Trim(step=1e-4, top=1e4), got {shown(block.trim)}")
 
 
-class Record:
-    """The trimmers of the parts that have run."""
-
-    def __init__(self) -> None:
-        self._batches: dict[str, dict[int | None, Array]] = {}
-
-    def add(self, run: Run, trims: Trims) -> None:
-        for name, setting in trims.items():
-            self._batches.setdefault(f"{run.name}/{name}", {})[run.trials.start if run.trials else None] = setting
-
-    @property
-    def settings(self) -> dict[str, float | Array]:
-        """By the part's name and the trimmer's: a number, or with trials one for each trial that the part ran in."""
-        return {
-            name: batches[None].item()
-            if None in batches
-            else np.concatenate([batches[first].ravel() for first in sorted(batches, key=lambda first: first or 0)])
-            for name, batches in sorted(self._batches.items())
-        }
-
-
-@contextmanager
-def recorded() -> Iterator[Record]:
-    """Collect the setting of each trimmer of the graphs that run inside."""
-    token = _record.set(record := Record())
-    try:
-        yield record
-    finally:
-        _record.reset(token)
-
-
 def listed(run: Run, trims: Trims) -> Trims:
-    """Enter a part's trims in the record, if one is kept."""
-    if (record := _record.get()) is not None:
-        record.add(run, trims)
+    """Enter a part's trims in the run's log, if it keeps one."""
+    if run.log is not None:
+        run.log.trims.setdefault(run.name, {}).update({name: setting[..., 0] for name, setting in trims.items()})
     return trims

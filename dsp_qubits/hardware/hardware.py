@@ -22,7 +22,9 @@ from dsp_qubits.hardware.setting import Setting
 from dsp_qubits.qubits.plan import Plan
 
 if TYPE_CHECKING:
+    from dsp_qubits.hardware.parts.amplifier import Amplifiers
     from dsp_qubits.hardware.parts.converter import Converter
+    from dsp_qubits.hardware.parts.filter import Filters
     from dsp_qubits.hardware.parts.mixer import Mixers
     from dsp_qubits.hardware.parts.noise import Pickup
     from dsp_qubits.hardware.parts.oscillator import Oscillators
@@ -52,6 +54,7 @@ class Hardware:
     window, tau: how long the projectors and the readout integrate, in windows or in seconds.
     snr_db: white noise after each gate, in dB.
     bits: the resolution of a converter after each gate.
+    trim: the step of the trimmers that each board is calibrated with.
     mixer: the mixers' settings, or a block with the inputs (state, carrier).
 
     >>> Hardware(window=0.99, mixer={"offset": 0.01}).replace({"mixer.noise": 1e-6}, window=1)
@@ -73,10 +76,13 @@ class Hardware:
     taper: Taper
     full_scale: float
     level: float | None
+    trim: float | None
     snr_db: float | None
     bits: int | None
     oscillator: "Oscillators"
     mixer: "Mixers"
+    amplifier: "Amplifiers"
+    filter: "Filters"
     integrator: "Integrator"
     converter: "Converter"
     noise: "Pickup"
@@ -101,10 +107,13 @@ class Hardware:
         taper: Taper = "boxcar",
         full_scale: float = 1.0,
         level: float | None = None,
+        trim: float | None = None,
         snr_db: float | None = None,
         bits: int | None = None,
         oscillator: Group = None,
         mixer: Group | Block = None,
+        amplifier: Group = None,
+        filter: Group = None,
         integrator: Group = None,
         converter: Group = None,
         noise: Group = None,

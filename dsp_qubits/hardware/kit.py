@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
@@ -12,11 +12,13 @@ from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.converters import GainControl, TrialGain
 from dsp_qubits.blocks.memory import Memory
 from dsp_qubits.blocks.projectors import WindowProjector
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group, qualified
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.part import Slot
 from dsp_qubits.hardware.parts.addressing import Addressing
+from dsp_qubits.hardware.parts.trim import Trimmers
 from dsp_qubits.hardware.projector import Filter, put_in
 from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.hardware.survey import Traits
@@ -77,7 +79,9 @@ class Kit:
         return self._finished("mixer", name, self._mixer(signal, carrier, name=name))
 
     def gain(self, name: str, wire: Wire, gain: complex) -> Wire:
-        return self.tap(name, wire) if gain == 1 else self._finished("gain", name, Gain(gain=gain)(wire, name=name))
+        if gain == 1:
+            return self.tap(name, wire)
+        return self._finished("gain", name, Gain(gain=gain, **self._amplifier)(wire, name=name))
 
     def scaled(self, wire: Wire, factors: Array) -> Wire:
         """A wire times a factor for each trial, by a gain control that a measurement has set."""
@@ -86,7 +90,7 @@ class Kit:
     def summer(self, name: str, wires: Sequence[Wire]) -> Wire:
         if len(wires) == 1:
             return self.tap(name, wires[0])
-        return self._finished("summer", name, Summer()(*wires, name=name))
+        return self._finished("summer", name, Summer(**self._amplifier)(*wires, name=name))
 
     def pickup(self, name: str, wires: Sequence[Wire]) -> Wire:
         """A sum that no amplifier makes, such as that of a signal and the noise on its wire."""
@@ -120,6 +124,11 @@ class Kit:
         """Drive `parts` at the hardware's `level`. The gain is taken out again, so a state keeps its own units."""
         if self.hardware.level is None:
             return parts(wire)
+        if self.has_fixed_levels:
+            # No unit state peaks above 1, so that stands in where the circuit does not say.
+            gain = self.hardware.level / self.peaks().get(qualified(name), 1.0)
+            driven = self.tap(name, Gain(gain=gain)(wire, name=name))
+            return self.tap(f"{name}_undo", Gain(gain=1 / gain)(parts(driven), name=f"{name}_undo"))
         period = 2 * self.plan.window * (1 if self._repeats else self.cycle)
         driven, undo = GainControl(level=self.hardware.level, period=period)(wire, name=name)
         return self.tap(f"{name}_undo", Mixer()(parts(self.tap(name, driven)), undo, name=f"{name}_undo"))
@@ -147,6 +156,22 @@ class Kit:
         block = self.hardware.projector_kind.made(self)
         return block.span(self.plan.sample_rate) // self.plan.frame_size if isinstance(block, WindowProjector) else 1
 
+    @cached_property
+    def trim(self) -> Trim | None:
+        """The trimmers that each imperfect part gets."""
+        return self.hardware.part(Trimmers).on(self.plan)
+
+    @cached_property
+    def filter_parts(self) -> dict[str, Any]:
+        """`tolerance`, `opamp` and `trim` for a bank of resonators; none of them if its parts are ideal."""
+        tolerance = self.hardware.filter.value("tolerance")
+        return {"tolerance": tolerance, "trim": self.trim, **self._amplifier} if tolerance else self._amplifier
+
+    @property
+    def has_fixed_levels(self) -> bool:
+        """Whether the drive levels are set once for the circuit, and not by a gain control that looks ahead."""
+        return self.hardware["fixed_levels"] or self.trim is not None
+
     def traits(self) -> Traits:
         """How the parts differ between frames and between trials: as declared, or else as measured."""
         hardware = self.hardware
@@ -167,7 +192,7 @@ class Kit:
             chain.append(self.hardware.projector_kind.memory_of(self, rest, qubit))
         if controls:  # A control's idle branch passes the inner projectors by, and so comes earlier.
             chain.append(Memory(variance=(Memory.chain(chain[1:]).delay / 2) ** 2))
-        if self.hardware.level is not None and Memory.chain(chain).settling:
+        if self.hardware.level is not None and not self.has_fixed_levels and Memory.chain(chain).settling:
             chain.append(Memory(tail=2 / self.plan.fundamental))  # The gain controls settle a frame later.
         for follows, memory in self._memories:
             chain += [memory] * (int(linked) if follows == "gate" else 2 * len(qubits))
@@ -183,7 +208,12 @@ class Kit:
 
     @cached_property
     def _mixer(self) -> Block:
-        return self.hardware.mixer.block()
+        return self.hardware.mixer.block(self.trim)
+
+    @cached_property
+    def _amplifier(self) -> dict[str, Any]:
+        opamp = self.hardware.amplifier.opamp()
+        return {"opamp": opamp, "trim": self.trim} if opamp else {}
 
     def _finished(self, slot: Slot, name: str, wire: Wire) -> Wire:
         """A block's output, after the parts that follow such a block."""

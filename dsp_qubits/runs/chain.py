@@ -1,7 +1,7 @@
 """A circuit on some hardware as one chain of parts: its wires' names, what it remembers, and the record it needs."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -20,7 +20,9 @@ from dsp_qubits.hardware.splices import Splices, is_pattern, matches, may_reach,
 from dsp_qubits.hardware.survey import Traits
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
+from dsp_qubits.runs.levels import ideal_peaks
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,16 @@ class Chain:
     """Of the widest wire."""
     splices: Splices
     is_split: bool = False
-    prepares: bool = True
+    initial: State | None = field(default=None, compare=False)
+
+    @property
+    def prepares(self) -> bool:
+        return self.initial is None
+
+    @cached_property
+    def peaks(self) -> dict[str, float]:
+        """The ideal peak of each wire whose level is set, by the name of its gain."""
+        return {} if self.is_split else ideal_peaks(self.program, self.plan, self.initial)
 
     @cached_property
     def kit(self) -> Kit:

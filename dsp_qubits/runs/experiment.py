@@ -108,7 +108,7 @@ class Experiment:
     @cached_property
     def chain(self) -> Chain:
         plan = self.plan if self.splits_wires else self.widest_plan
-        return Chain(self.program, self.hardware, plan, self.splices, self.is_split, self.initial is None)
+        return Chain(self.program, self.hardware, plan, self.splices, self.is_split, self.initial)
 
     @cached_property
     def record(self) -> Record:
@@ -140,7 +140,10 @@ class Experiment:
             tracking.check_size(plan, record.read * plan.frame_size)
 
     def machine(self, trials: range | None, record: Record | None = None) -> Machine:
-        graph = GraphEngine(self.hardware, self.seed, trials, self.splices, self.probes, record or self.record)
+        record = record or self.record
+        graph = GraphEngine(
+            self.hardware, self.seed, trials, self.splices, self.probes, record, lambda: self.chain.peaks
+        )
         return Machine(graph, plain=self.engine != "auto")
 
     def reference(self, initial: Array | None = None) -> Reference:

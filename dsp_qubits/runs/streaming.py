@@ -82,7 +82,7 @@ def graph(
 
 
 def graph_of(chain: Chain) -> CircuitGraph:
-    kit = Kit(chain.hardware, chain.plan, splices=chain.splices)
+    kit = Kit(chain.hardware, chain.plan, splices=chain.splices, peaks=lambda: chain.peaks)
     psi = gates.prepare(kit, chain.program.phase)
     for step in chain.program.steps:
         assert isinstance(step.operation, Gate)

@@ -15,8 +15,9 @@ from dsp_qubits.blocks import (
     Tolerance,
     Trim,
 )
-from dsp_qubits.blocks.trim import recorded
+from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import run_period
 
 TRIM = Trim(step=1e-5, top=2000)
 OPAMP = OpAmp(gain_error=Tolerance(0.02), offset=Tolerance(0.01), bandwidth=1e6)
@@ -28,11 +29,10 @@ class Crooked(Block):
 
 
 def test_the_trimmers_of_a_black_box_are_found():
-    with recorded() as record:
-        heard = simulate(Product(multiplier=Crooked(), trim=TRIM)(0.5, -0.4, name="m"), 1, 1, trials=2)
+    run = Run(1000, period=1, log=Log())
+    assert run_period([Product(multiplier=Crooked(), trim=TRIM)(0.5, -0.4, name="m")], run)[0] == pytest.approx(-0.2)
     wanted = {"offset_x": -0.03, "offset_y": 0.02, "gain": 0.25, "offset": -0.0625, "lead": 0}
-    assert record.settings == {f"m/re re/{name}": pytest.approx([value] * 2) for name, value in wanted.items()}
-    assert heard.samples == pytest.approx(-0.2)
+    assert run.log.trims == {"m/re re": pytest.approx(wanted)}
 
 
 def test_the_lead_takes_back_a_delay(settled, phasor):

@@ -23,7 +23,10 @@ _OVERSAMPLE = 4  # Of its clock, unless the user gives a rate or `oversample`.
 _LINK: dict[str, Any] = {
     "place": "link",
     "is_linear": False,
-    "alone": lambda hardware: {"converter.rate": hardware.converter.rate},
+    "alone": lambda hardware: (
+        {"converter.rate": hardware.converter.rate}
+        | ({"projector": hardware.projector} if hardware.heeds("bits") else {})
+    ),
 }
 _FORGOTTEN = 6  # Time constants of the coupling capacitor. Its transient starts small, and lies off the lines.
 
@@ -85,11 +88,14 @@ class Converter(Part):
             raise InputError(f"converter.rate must be at least f0 ({kit.plan.fundamental:.6g} Hz), got {self.rate}")
         memory.require(128 * ticks, f"a converter.rate of {ticks:,} ticks in a frame", "lower it, or raise f0")
 
+    def block(self, plan: Plan) -> Block:
+        period = 1 / plan.fundamental
+        block = Quantiser(bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate"))
+        ticks = self.ticks(plan)
+        return block if ticks == plan.frame_size else Reclocked(block=block, ticks=ticks, period=period)
+
     def wire(self, kit: "Kit", wire: Wire) -> Wire:
-        period = 1 / kit.plan.fundamental
-        block: Block = Quantiser(bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate"))
-        if (ticks := self.ticks(kit.plan)) != kit.plan.frame_size:
-            block = Reclocked(block=block, ticks=ticks, period=period)
+        block = self.block(kit.plan)
         return kit.staged("range", wire, lambda driven: kit.tap("converter", block(driven, name="converter")))
 
     def memory(self, kit: "Kit") -> Memory:

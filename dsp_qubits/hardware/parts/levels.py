@@ -1,6 +1,6 @@
 """Full scale, and the level at which parts are driven."""
 
-from dsp_qubits.hardware.checks import positive
+from dsp_qubits.hardware.checks import flag, positive
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.setting import option
 
@@ -24,4 +24,11 @@ class Levels(Part):
         unit="of full scale",
         example=0.5,
         search=(0.01, 2),
+    )
+    fixed_levels = option(
+        False,
+        "Whether those gains are set once, from the circuit's ideal waveforms, as they always are with trim. Otherwise "
+        "a gain control looks ahead at each frame",
+        flag,
+        example=True,
     )

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.arithmetic import Mixer, Product
 from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.checks import FRACTION, LEVEL, positive
 from dsp_qubits.hardware.part import Part
+from dsp_qubits.hardware.parts.amplifier import slew_setting
 from dsp_qubits.hardware.setting import Setting, tolerance
 
 if TYPE_CHECKING:
@@ -68,18 +70,23 @@ class Mixers(Part):
         oversample=4,
         search=(10, 1e12),
     )
+    slew = slew_setting("mixer")
     noise = Setting(0.0, "White noise at the output", unit="V/√Hz", example=5e-4, timing="noise", is_linear=True)
 
-    def block(self) -> Block:
-        return Mixer(**self.values()) if self.own is None else Product(multiplier=self.own)
+    def block(self, trim: Trim | None = None) -> Block:
+        if self.own is not None:
+            return Product(multiplier=self.own, trim=trim)
+        return Mixer(**self.values(), trim=trim if self.is_on else None)
 
     def memory(self, kit: "Kit") -> Memory:
         if function := self.undeclared(kit):
             return survey.memory(function, kit.plan, "mixer")
+        slewing = 2 / self.value("slew") if self.slew else 0
         if self.bandwidth is None:
-            return Memory()
+            return Memory(tail=slewing)
         constant = 1 / (2 * math.pi * self.bandwidth)
-        return Memory(variance=constant**2, tail=_FORGOTTEN * (constant + 1 / kit.plan.sample_rate))
+        poles = 2 if kit.trim else 1  # A lead network has one too.
+        return Memory(variance=constant**2, tail=poles * _FORGOTTEN * (constant + 1 / kit.plan.sample_rate) + slewing)
 
     def undeclared(self, kit: "Kit") -> Callable[[Wire], Wire] | None:
         return None if self.own is None else lambda wire: self.block()(wire, kit.oscillator(0)[1], name="/mixer")

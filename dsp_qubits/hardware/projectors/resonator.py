@@ -15,6 +15,7 @@ class Resonator(Projector):
     name = "resonator"
     summary = "A band-pass on each line, and a low-pass at 0 Hz; at most 12 qubits on a wire"
     order = 13
+    uses = ("filter.tolerance",)
 
     q = option(
         100.0,
@@ -27,4 +28,4 @@ class Resonator(Projector):
     )
 
     def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> ResonatorProjector:
-        return ResonatorProjector(fundamental=kit.plan.fundamental, harmonics=harmonics, q=self.q)
+        return ResonatorProjector(fundamental=kit.plan.fundamental, harmonics=harmonics, q=self.q, **kit.filter_parts)
