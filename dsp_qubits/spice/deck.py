@@ -1,25 +1,28 @@
-"""A netlist being written: its lines, its count of parts, and the small circuits that blocks are made of.
+"""A netlist being written: its lines, its parts, and the small circuits of ideal sources that blocks are made of.
 
 Every net that leaves one of these circuits is driven by an ideal source, so no block loads another.
 """
 
 import math
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.run import Run
+from dsp_qubits.spice.models import MULTIPLIER, OPAMP, Device, Model
+from dsp_qubits.spice.parts_list import Part
+from dsp_qubits.spice.values import figure, marked
 
 MAX_ELEMENTS = 20_000
+OHMS = 1000.0
 
-_OHMS = 1000.0
 _POINTS_PER_SAMPLE = 8
-_PHASE_ERROR = 0.002  # Radians that the solver's step may cost a resonator.
-_KINDS = {"R": "resistors", "C": "capacitors", "L": "inductors", "T": "delay lines"}
+_LEAST_SUPPLY = 15.0
+_KINDS = {"R": ("resistors", "ohm"), "C": ("capacitors", "F"), "L": ("inductors", "H")}
 
 Term = tuple[float, str]
 """A gain, and the net that it applies to."""
@@ -30,26 +33,30 @@ def comment(text: str) -> str:
     return "* " + re.sub(r"[^A-Za-z0-9 _/.,:()=+'%-]", "?", text[:300])
 
 
-def figure(value: float) -> str:
-    if not math.isfinite(value):
-        raise InputError("a setting is too large or too small for a SPICE value")
-    return f"{value + 0.0:.12g}"
-
-
 class Deck:
     """Nets and elements are numbered, so no name of a user's is ever part of one.
 
-    A net carries `volts` where the simulated wire carries 1.
+    A net carries `volts` where the simulated wire carries 1. The deck of the engine `plays_noise` from files.
+    `models` has the makers' models that stand for our generic devices.
     """
 
-    def __init__(self, sample_rate: float, volts: float, *, plays_noise: bool = False) -> None:
-        self.sample_rate, self.volts, self.plays_noise = sample_rate, volts, plays_noise
-        self.played: dict[str, Callable[[int], Array]] = {}
-        """The nets that play noise from a file, each with the function that draws so many samples of it, in volts."""
-        self.lines: list[str] = []
-        self.parts: Counter[str] = Counter()
+    def __init__(
+        self, sample_rate: float, volts: float, *, plays_noise: bool = False, models: Mapping[Device, Model] = {}
+    ) -> None:
+        self.sample_rate, self.volts, self.plays_noise, self.models = sample_rate, volts, plays_noise, models
+        self.supply = max(_LEAST_SUPPLY, 1.5 * volts)
+        self.parts: list[Part] = []
+        self.notes: dict[str, None] = {}
+        """What the user is told about this netlist, as an ordered set."""
+        self.played: dict[tuple[str, str], Callable[[int], Array]] = {}
+        """Each pair of nets between which noise is played, and the function that draws so many samples, in volts."""
         self.fixed: dict[str, float] = {}
         """The nets that stand for a gain which is set once, by that gain."""
+        self.has_opamps = False
+        """Whether any block has them. Fixed gains are then built from op-amps too."""
+        self._lines: list[str] = []
+        self._devices: dict[Device, set[str]] = {}
+        self._block = ""
         self._step = 1 / (_POINTS_PER_SAMPLE * sample_rate)
         self._nets = self._elements = 0
 
@@ -58,8 +65,27 @@ class Deck:
         """The solver's longest step in seconds: a whole fraction of a sample."""
         return 1 / (self.sample_rate * math.ceil(1 / (self.sample_rate * self._step) - 1e-9))
 
+    def resolve(self, speed: float, q: float, phase_error: float) -> None:
+        """Keep the step so short that it costs a resonator at `speed` rad/s no more than `phase_error` radians."""
+        # The trapezoid rule detunes it by (w h)**2 / 12, which its phase magnifies by 2 q.
+        self._step = min(self._step, math.sqrt(6 * phase_error / q) / speed)
+
     def text(self) -> list[str]:
-        return self.lines
+        """The sub-circuits and their supplies, and then every block."""
+        used = [device for device in (OPAMP, MULTIPLIER) if device in self._devices]
+        files = dict.fromkeys(self.models[device].path.as_posix() for device in used if device in self.models)
+        lines = [f'.include "{file}"' for file in files]
+        lines += [line for device in used for line in device.definition(self._devices[device], self.models.get(device))]
+        supplies = [f"Vcc vcc 0 DC {figure(self.supply)}", f"Vee vee 0 DC {figure(-self.supply)}", ""]
+        return [*lines, *supplies * bool(used), *self._lines]
+
+    def begin(self, block: str, kind: str) -> None:
+        """The elements that follow belong to this block."""
+        self._block = block
+        self.remark(f"{block}: {kind}")
+
+    def remark(self, text: str) -> None:
+        self._lines.append(comment(text))
 
     def net(self) -> str:
         self._nets += 1
@@ -73,17 +99,30 @@ class Deck:
                 "size with each qubit"
             )
 
-    def element(self, letter: str, *fields: str | float, part: str | None = None) -> None:
-        """One line of the netlist. `part` names what it counts as, if anything."""
+    def element(self, letter: str, *fields: str | float, part: str | None = None, **details: Any) -> None:
+        """One line of the netlist. `part` names what it counts as, if anything, and `details` are those of a `Part`."""
+        reference = self._count(letter, part, **details)
+        self._lines.append(f"{reference} {' '.join(x if isinstance(x, str) else figure(x) for x in fields)}")
+
+    def _count(self, letter: str, part: str | None, **details: Any) -> str:
         self.reserve(1)
         self._elements += 1
-        words = (field if isinstance(field, str) else figure(field) for field in fields)
-        self.lines.append(f"{letter}{self._elements} {' '.join(words)}")
         if part:
-            self.parts[part] += 1
+            self.parts.append(Part(f"{letter}{self._elements}", part, self._block, **details))
+        return f"{letter}{self._elements}"
 
-    def passive(self, letter: str, *fields: str | float) -> None:
-        self.element(letter, *fields, part=_KINDS[letter])
+    def passive(self, letter: str, a: str, b: str, value: float, factor: float = 1.0, tolerance: float = 0.0) -> None:
+        """A resistor, capacitor or coil that is marked with `value`, and has drawn `factor` times that."""
+        kind, unit = _KINDS[letter]
+        written = marked(value) if figure(factor) == "1" else f"{{{marked(value)}*{figure(factor)}}}"
+        self.element(letter, a, b, written, part=kind, value=value, unit=unit, tolerance=tolerance or None)
+
+    def device(self, device: Device, pins: str, parameters: Mapping[str, float | None]) -> None:
+        """An instance of a sub-circuit. A parameter that is 0 or None keeps its ideal default."""
+        given = {name: f"{name}={figure(value)}" for name, value in parameters.items() if value}
+        self._devices.setdefault(device, set()).update(given)
+        model = self.models[device].name if device in self.models else "generic"
+        self.element("X", pins, f"dq_{device.name}", *given.values(), part=device.part, model=model)
 
     def formula(self, expression: str, part: str | None) -> str:
         """A behavioural source."""
@@ -91,12 +130,12 @@ class Deck:
         return out
 
     def buffer(self, net: str, gain: float = 1.0, *, low: str = "0", out: str | None = None) -> str:
-        """An amplifier of the voltage between `net` and `low`."""
+        """An ideal amplifier of the voltage between `net` and `low`."""
         self.element("E", out := out or self.net(), "0", net, low, gain, part="amplifiers")
         return out
 
     def weighted(self, terms: Sequence[Term]) -> str:
-        """A summing amplifier: each input drives a current into one resistor."""
+        """An ideal summing amplifier: each input drives a current into one resistor."""
         terms = [(gain, net) for gain, net in terms if gain and net != "0"]
         if not terms:
             return "0"
@@ -104,8 +143,8 @@ class Deck:
             return terms[0][1] if terms[0][0] == 1 else self.buffer(terms[0][1], terms[0][0])
         junction = self.net()
         for gain, net in terms:
-            self.element("G", "0", junction, net, "0", gain / _OHMS)
-        self.element("R", junction, "0", _OHMS)
+            self.element("G", "0", junction, net, "0", gain / OHMS)
+        self.element("R", junction, "0", OHMS)
         self.element("E", out := self.net(), "0", junction, "0", 1, part="summers")
         return out
 
@@ -116,44 +155,36 @@ class Deck:
         self.element("V", out := self.net(), "0", "DC", level * self.volts, part="references")
         return out
 
-    def play(self, draw: Callable[[int], Array], part: str | None = None) -> str:
-        """A source of the samples that `draw` gives, in the wire's units. Only a deck that `plays_noise` has these."""
-        self.reserve(1)
-        self._elements += 1
-        self.played[out := self.net()] = lambda count: self.volts * np.ravel(draw(count))
-        if part:
-            self.parts[part] += 1
+    def play(self, draw: Callable[[int], Array], part: str | None = None, *, onto: str = "0") -> str:
+        """A net that is `onto` plus the samples that `draw` gives, in the wire's units."""
+        self._count("A", part)
+        out = self.net()
+        self.played[out, onto] = lambda count: self.volts * np.ravel(draw(count))
         return out
 
-    def noise(self, density: float, run: Run, part: str | None = None) -> str:
-        """White noise up to half the sample rate, by its density in the wire's units per root hertz."""
-        if not (rms := density * math.sqrt(self.sample_rate / 2)):
-            return "0"
+    def noise(self, density: float, run: Run, part: str | None = None, *, onto: str = "0") -> str:
+        """`onto` plus white noise up to half the sample rate, by its density in the wire's units per root hertz."""
+        if not density:
+            return onto
         if self.plays_noise:
-            return self.play(lambda count: rms * run.random.normal(count), part)
-        source = f"TRNOISE({figure(rms * self.volts)} {figure(1 / self.sample_rate)} 0 0)"
-        self.element("V", out := self.net(), "0", "DC 0", source, part=part)
+            rms = density * math.sqrt(self.sample_rate / 2)
+            return self.play(lambda count: rms * run.random.normal(count), part, onto=onto)
+        source = "TRNOISE({} {} 0 0)".format(*map(figure, self.own_noise(density).values()))
+        self.element("V", out := self.net(), onto, "DC 0", source, part=part)
         return out
 
-    def pole(self, net: str, time_constant: float, *, high: bool = False, inside: bool = False) -> str:
-        """An RC low-pass, or high-pass. One `inside` another part is not counted."""
-        middle, out = self.net(), self.net()
-        self.element("R", net, middle, _OHMS, part=None if inside else "resistors")
-        self.element("C", middle, "0", time_constant / _OHMS, part=None if inside else "capacitors")
-        across = (net, middle) if high else (middle, "0")
-        self.element("E", out, "0", *across, 1, part=None if inside else "amplifiers")
-        return out
+    def own_noise(self, density: float) -> dict[str, float]:
+        """The parameters with which ngspice draws that noise for itself, one value in each sample."""
+        if not density or self.plays_noise:
+            return {}
+        self.notes["ngspice draws its own noise: the level is the same, and the samples differ."] = None
+        return {"noise": abs(density) * math.sqrt(self.sample_rate / 2) * self.volts, "hold": 1 / self.sample_rate}
 
-    def resonator(self, net: str, frequency: float, q: float, across: str) -> str:
-        """A series RLC: a low-pass `across` "C", a band-pass across "R" and a high-pass across "L"."""
-        w = math.tau * frequency
-        ends = [net, self.net(), self.net(), "0"]
-        values = {"R": _OHMS / q, "L": _OHMS / w, "C": 1 / (_OHMS * w)}
-        for place, letter in enumerate(sorted(values, key=across.__eq__)):
-            self.passive(letter, ends[place], ends[place + 1], values[letter])
-        # The trapezoid rule detunes it by (w h)**2 / 12, which its phase magnifies by 2 q.
-        self._step = min(self._step, math.sqrt(6 * _PHASE_ERROR / q) / w)
-        return self.buffer(ends[2])
+    def pole(self, net: str, time_constant: float, *, high: bool = False, gain: float = 1.0) -> str:
+        """An RC low-pass, or high-pass, and a buffer."""
+        self.passive("R", net, middle := self.net(), OHMS)
+        self.passive("C", middle, "0", time_constant / OHMS)
+        return self.buffer(net, gain, low=middle) if high else self.buffer(middle, gain)
 
     def delays(self, net: str, times: Sequence[float]) -> list[str]:
         """The taps of one matched line, at rising times in seconds."""
@@ -161,13 +192,14 @@ class Deck:
         for time in times:
             if time > reached:
                 # Loose REL and ABS keep the line from asking for a time point at every bend of its input.
-                line = f"Z0={figure(_OHMS)} TD={figure(time - reached)} REL=1e6 ABS=1e30"
-                self.passive("T", end, "0", end := self.net(), "0", line)
+                line = f"Z0={figure(OHMS)} TD={figure(time - reached)} REL=1e6 ABS=1e30"
+                seconds = float(figure(time - reached))
+                self.element("T", end, "0", end := self.net(), "0", line, part="delay lines", value=seconds, unit="s")
                 self._step = min(self._step, (time - reached) / 2)
                 reached = time
             taps.append(end)
         if reached:
-            self.passive("R", end, "0", _OHMS)
+            self.passive("R", end, "0", OHMS)
         return taps
 
     def integrator(self, net: str, gain: float, leak: float) -> str:

@@ -14,7 +14,8 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import require
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import Wire
-from dsp_qubits.spice.deck import Deck, comment, figure
+from dsp_qubits.spice.deck import Deck, comment
+from dsp_qubits.spice.values import figure
 from dsp_qubits.spice.wiring import lay_out
 
 _MARGIN = 2  # Samples on each side of those asked for, so that each has time points on both sides.
@@ -68,10 +69,10 @@ def _players(deck: Deck, samples: int, folder: Path) -> list[str]:
     fine = resample_poly(coarse, _NOISE_POINTS, 1, window=("kaiser", 8))
     times = np.arange(len(fine)) / (_NOISE_POINTS * deck.sample_rate)
     lines = []
-    for number, net in enumerate(deck.played):  # A file each: ngspice cuts long lines short.
+    for number, (high, low) in enumerate(deck.played):  # A file each: ngspice cuts long lines short.
         rows = np.column_stack([times, fine[:, number]]).ravel().tolist()
         (folder / f"noise{number}.txt").write_text("%.12g %.7g\n" * len(times) % tuple(rows))
-        lines.append(f"Anoise{number} %v([{net}]) noise{number}")
+        lines.append(f"Anoise{number} %vd([{high} {low}]) noise{number}")
         lines.append(f'.model noise{number} filesource(file="noise{number}.txt" amploffset=[0] amplscale=[1])')
     return lines
 

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -28,8 +29,9 @@ from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.runs.streaming import CircuitGraph, buildable, graph
 from dsp_qubits.signals.signal import Signal
-from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
-from dsp_qubits.spice.forms import Rails
+from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment
+from dsp_qubits.spice.registry import Rails
+from dsp_qubits.spice.values import figure
 from dsp_qubits.spice.wiring import lay_out
 
 MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
@@ -121,10 +123,7 @@ def export_spice(
     duration = number("duration", duration, least=1 / rate)
     netlist, run = Netlist(wires), Run(rate, settle_seed(seed))
     deck, outputs = lay_out(wires, run, job.volts, duration, fix_gains=circuit is not None)
-    if deck.fixed:
-        job.notes.append("Each gain control is an amplifier, trimmed to the gain at which it settles.")
-    if any("TRNOISE" in line for line in deck.lines if line[0] == "V"):
-        job.notes.append("ngspice draws its own noise: the level is the same, and the samples differ.")
+    job.notes += deck.notes
     if is_drawn := any(map(_is_drawn, netlist.nodes)):
         job.notes.append(f"Tolerances are drawn with seed {run.seed}.")
     numbers = iter(range(1, 2 * len(outputs) + 1))
@@ -132,7 +131,7 @@ def export_spice(
         path=Path(out),
         data=data,
         columns={name: tuple(next(numbers) for _ in rails) for name, rails in zip(job.outputs, outputs, strict=True)},
-        parts=dict(deck.parts.most_common()),
+        parts=dict(Counter(part.kind for part in deck.parts).most_common()),
         sample_rate=rate,
         duration=duration,
         full_scale=job.volts,

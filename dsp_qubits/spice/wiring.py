@@ -12,20 +12,30 @@ from dsp_qubits.graph.netlist import Netlist, Port
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.wire import Node, Wire
-from dsp_qubits.spice.deck import Deck, comment
-from dsp_qubits.spice.forms import FORMS, Rails
+from dsp_qubits.spice import bank_forms, converter_forms, filter_forms, source_forms  # noqa: F401 - they register.
+from dsp_qubits.spice.amplifier_forms import fixed_gain
+from dsp_qubits.spice.deck import Deck
+from dsp_qubits.spice.models import Device, Model
+from dsp_qubits.spice.registry import FORMS, Rails, place
 
 MAX_STEPS = 20_000_000
 
 
 def lay_out(
-    wires: Sequence[Wire], run: Run, volts: float, duration: float, *, fix_gains: bool, plays_noise: bool = False
+    wires: Sequence[Wire],
+    run: Run,
+    volts: float,
+    duration: float,
+    *,
+    fix_gains: bool,
+    plays_noise: bool = False,
+    models: Mapping[Device, Model] = {},
 ) -> tuple[Deck, list[Rails]]:
     """The deck of the board that `run` draws, and the rails of each wire.
 
     With `fix_gains`, each gain control becomes an amplifier with the gain at which it settles.
     """
-    netlist, blank = Netlist(wires), partial(Deck, run.sample_rate, volts, plays_noise=plays_noise)
+    netlist, blank = Netlist(wires), partial(Deck, run.sample_rate, volts, plays_noise=plays_noise, models=models)
     controls = [node for node in netlist.nodes if fix_gains and type(node.block) is GainControl]
     deck, outputs = _wire_up(netlist, run, blank, dict.fromkeys(controls, 1.0))
     if duration / deck.step > MAX_STEPS:
@@ -58,6 +68,7 @@ def _wire_up(
     widths: dict[Port, int] = {}
     while True:
         deck = blank()
+        deck.has_opamps = any(getattr(node.block, "opamp", None) for node in order)
         driven: dict[Port, Rails] = {}
         awaited: dict[Port, Rails] = {}
         for node in order:
@@ -77,11 +88,12 @@ def _wire_up(
 
 
 def _place(deck: Deck, node: Node, run: Run, inputs: list[Rails], trims: Mapping[Node, float]) -> list[Rails]:
-    deck.lines.append(comment(f"{run.name}: {type(node.block).__name__}"))
-    if node in trims:
-        deck.fixed[undo := deck.net()] = 1 / trims[node]
-        return [tuple(deck.buffer(net, trims[node]) for net in inputs[0]), (undo,)]
+    deck.begin(run.name, type(node.block).__name__)
     try:
-        return FORMS[type(node.block)](deck, node.block, run, *inputs)
+        if node not in trims:
+            return place(deck, node.block, run, *inputs)
+        deck.fixed[undo := deck.net()] = 1 / trims[node]
+        deck.notes["Each gain control is an amplifier, trimmed to the gain at which it settles."] = None
+        return [fixed_gain(deck, trims[node], run, inputs[0]), (undo,)]
     except InputError as error:
         raise InputError(f"{run.name}: {error}") from None

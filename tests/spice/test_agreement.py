@@ -7,7 +7,7 @@ import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.blocks import Tolerance
 from dsp_qubits.spice import export_spice
-from dsp_qubits.spice.forms import FORMS
+from dsp_qubits.spice.registry import FORMS
 
 BELL = dq.Circuit(2).h(0).cx(0, 1)
 

@@ -1,0 +1,104 @@
+"""The SPICE forms of amplifiers and multipliers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
+from dsp_qubits.blocks.opamp import IDEAL, Stage
+from dsp_qubits.blocks.trim import Trims
+from dsp_qubits.graph.run import Run
+from dsp_qubits.spice.deck import Deck, Term
+from dsp_qubits.spice.models import MULTIPLIER
+from dsp_qubits.spice.registry import Rails, check_settings, drawn, form, one, place
+from dsp_qubits.spice.stages import Input, dynamics, offset_source, summing_stage
+
+_CUBIC = 3**1.5 / 2  # The cubic term whose largest deviation within full scale is 1.
+
+
+@form(Summer, settings="opamp trim")
+@form(Gain, settings="gain opamp trim")
+def _amplifier(deck: Deck, block: Gain | Summer, run: Run, *inputs: Rails) -> list[Rails]:
+    rails = {}
+    for rail, terms in block.terms([len(x) > 1 for x in inputs]).items():
+        weighted, own = [(term.gain, inputs[term.input][term.rail == "im"]) for term in terms], run.part(rail)
+        if terms and block.opamp:
+            rails[rail] = drawn_stage(deck, block.stage(own, terms), block.trims(own, terms), own, weighted)
+        elif terms or rail == "re" or (len(inputs[0]) > 1 and not block.opamp):
+            rails[rail] = deck.weighted(weighted)
+    return [tuple(rails.values())]
+
+
+def drawn_stage(deck: Deck, stage: Stage, trims: Trims, run: Run, terms: Sequence[Term]) -> str:
+    """A block's summing stage, with the values that it drew and the settings of its trimmers."""
+    settings = {name: one(setting) for name, setting in trims.items()}
+    inputs = [
+        Input(net, gain, one(actual) / gain, settings.get(f"gain{k}"))
+        for k, ((gain, net), actual) in enumerate(zip(terms, stage.gains, strict=True))
+    ]
+    faults = {"offset": one(stage.offset), "noise_gain": stage.noise_gain}
+    null, lead = settings.get("offset"), settings.get("lead", 0.0)
+    return summing_stage(deck, stage.opamp, run, inputs, **faults, null=null, lead=lead)
+
+
+def fixed_gain(deck: Deck, gain: float, run: Run, x: Rails) -> Rails:
+    """What stands for a gain control. The simulation takes it as ideal, and so does the netlist."""
+    if not deck.has_opamps:
+        return tuple(deck.buffer(net, gain) for net in x)
+    return tuple(summing_stage(deck, IDEAL, run, [Input(net, gain, trim=0.0)]) for net in x)
+
+
+@form(Product, settings="multiplier trim")
+@form(
+    Mixer,
+    settings="gain_error offset feedthrough feedthrough_y nonlinearity nonlinearity_y noise saturation bandwidth slew "
+    "trim",
+)
+def _product(deck: Deck, block: Mixer | Product, run: Run, x: Rails, y: Rails) -> list[Rails]:
+    if y[0] in deck.fixed:
+        return [fixed_gain(deck, deck.fixed[y[0]], run, x)]
+    rails: list[list[Term]] = [[] for _ in max(x, y, key=len)]
+    for i, j in np.ndindex(len(x), len(y)):
+        own = run.part(f"{('re', 'im')[i]} {('re', 'im')[j]}")
+        rails[i ^ j].append((-1 if i & j else 1, _unit(deck, block, own, x[i], y[j])))
+    return [tuple(map(deck.weighted, rails))]
+
+
+def _unit(deck: Deck, block: Mixer | Product, run: Run, x: str, y: str) -> str:
+    """The multiplier of one pair of rails, with its trimmers."""
+    mixer = block.multiplier if isinstance(block, Product) else block
+    if type(mixer) is not Mixer or (mixer is not block and mixer.trim):
+        ((out, *_),) = place(deck, mixer, run, (x,), (y,))
+        if block.trim:
+            raise InputError(f"trimmers around a {type(mixer).__name__} have no SPICE form")
+        return out
+    check_settings(mixer)
+    if not block.trim:
+        return multiplier(deck, mixer, run, (x, "0"), (y, "0"))
+    # A maker's model has none of the drawn errors that these settings correct.
+    trims = {name: one(setting) * (MULTIPLIER not in deck.models) for name, setting in block.trims(run).items()}
+    at_x = offset_source(deck, -trims["offset_x"] * deck.volts, "offset at X, against feedthrough of Y")
+    at_y = offset_source(deck, -trims["offset_y"] * deck.volts, "offset at Y, against feedthrough of X")
+    # The stage after it inverts, so X goes to the minus pin. That stage's trimmers also take up its own errors.
+    inverted = multiplier(deck, mixer, run, (at_x, x), (y, at_y), sign=-1)
+    inputs = [Input(inverted, -1, trim=trims["gain"])]
+    return summing_stage(deck, IDEAL, run, inputs, null=trims["offset"], lead=trims["lead"])
+
+
+def multiplier(deck: Deck, block: Mixer, run: Run, x: tuple[str, str], y: tuple[str, str], sign: int = 1) -> str:
+    """One multiplier, from the two pins of each input. With X reversed, a `sign` of -1 reverses its errors too."""
+    parameters = {
+        "scale": deck.volts,
+        "gain": drawn(block, run, "gain_error"),
+        "offset": sign * drawn(block, run, "offset") * deck.volts,
+        "leakx": drawn(block, run, "feedthrough"),
+        "leaky": sign * drawn(block, run, "feedthrough_y"),
+        "bendx": _CUBIC * drawn(block, run, "nonlinearity"),
+        "bendy": _CUBIC * drawn(block, run, "nonlinearity_y"),
+        **dynamics(deck, block.bandwidth, block.slew, block.saturation),
+        **deck.own_noise(block.noise),
+    }
+    z, out = deck.noise(sign * block.noise * deck.plays_noise, run), deck.net()
+    deck.device(MULTIPLIER, " ".join((*x, *y, "vee", z, out, "vcc")), parameters)
+    return out

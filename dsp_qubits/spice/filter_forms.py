@@ -1,0 +1,117 @@
+"""The SPICE forms of passive filters, delay lines, integrators and lock-ins."""
+
+import math
+
+import numpy as np
+
+from dsp_qubits.blocks.analog import Section
+from dsp_qubits.blocks.arithmetic import Gain, Mixer
+from dsp_qubits.blocks.delay import Delay
+from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
+from dsp_qubits.blocks.integrators import Integrator
+from dsp_qubits.blocks.lockin import LockIn
+from dsp_qubits.blocks.oscillators import QuadratureOscillator
+from dsp_qubits.blocks.projectors import FIRProjector
+from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.settings import extreme
+from dsp_qubits.graph.run import Run
+from dsp_qubits.spice.amplifier_forms import drawn_stage, multiplier
+from dsp_qubits.spice.deck import OHMS, Deck
+from dsp_qubits.spice.registry import Rails, drawn, form, on_each_rail, one, place
+
+_PHASE_ERROR = 0.002  # Radians that the solver's step may cost a resonator.
+
+
+def _components(section: Section) -> dict[str, float]:
+    w = math.tau * one(section.frequency)
+    if section.q is None:
+        return {"R": OHMS, "C": 1 / (OHMS * w)}
+    return {"R": OHMS / one(section.q), "L": OHMS / w, "C": 1 / (OHMS * w)}
+
+
+def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance: float) -> str:
+    """An RC or a series RLC, and a buffer across the component that gives its kind of response."""
+    marked, values = _components(nominal), _components(actual)
+    across = {"low": "C", "band": "R", "high": "L" if "L" in values else "R"}[nominal.kind]
+    for letter in sorted(values, key=across.__eq__):
+        top, net = net, "0" if letter == across else deck.net()
+        deck.passive(letter, top, net, marked[letter], values[letter] / marked[letter], abs(tolerance))
+    if actual.q is not None:
+        deck.resolve(math.tau * one(actual.frequency), one(actual.q), _PHASE_ERROR)
+    return deck.buffer(top)
+
+
+def _pairs(block: LowPass | HighPass | BandPass | ResonatorProjector, run: Run) -> list[tuple[Section, Section]]:
+    """Each section as it is marked, and as it is drawn."""
+    groups = zip(block.nominal(), block.drawn(run), strict=True)
+    return [pair for nominal, actual in groups for pair in zip(nominal.each(), actual.each(), strict=True)]
+
+
+@form(BandPass, settings="frequency q order tolerance opamp")
+@form(LowPass, HighPass, settings="cutoff order tolerance opamp")
+def _sections(deck: Deck, block: LowPass | HighPass | BandPass, run: Run, x: Rails) -> list[Rails]:
+    rails = []
+    for net, own in zip(x, (run, run.part("imag")), strict=False):
+        for nominal, actual in _pairs(block, own):
+            net = _section(deck, net, nominal, actual, extreme(block.tolerance))
+        rails.append(net)
+    return place(deck, Gain(gain=1, opamp=block.opamp), run.part("buffer"), tuple(rails))
+
+
+@on_each_rail(ResonatorProjector, settings="fundamental harmonics q tolerance opamp trim", named=True)
+def _bank(deck: Deck, block: ResonatorProjector, run: Run, net: str) -> str:
+    bands = [_section(deck, net, *pair, extreme(block.tolerance)) for pair in _pairs(block, run)]
+    if block.trim and block.tolerance:
+        deck.notes["The tuning of each RLC resonator is written into its coil and its capacitor."] = None
+    if not block.opamp:
+        return deck.weighted([(2, band) for band in bands])
+    return drawn_stage(deck, block.stage(run), block.trims(run), run, [(2, deck.weighted([(1, x) for x in bands]))])
+
+
+@on_each_rail(FIRProjector, settings="fundamental harmonics window taper")
+def _generator_line(deck: Deck, block: FIRProjector, run: Run, net: str) -> str:
+    deck.reserve(block.window * block.window_size(run.sample_rate))
+    return _tapped_line(deck, net, block.impulse_response(run.sample_rate))
+
+
+@on_each_rail(FIR, settings="taps tolerance")
+def _fir(deck: Deck, block: FIR, run: Run, net: str) -> str:
+    return _tapped_line(deck, net, np.ravel(block.drawn(run)))
+
+
+def _tapped_line(deck: Deck, net: str, taps: np.ndarray) -> str:
+    used = np.flatnonzero(np.abs(taps) > 1e-14 * np.abs(taps).max())
+    return deck.weighted(list(zip(taps[used], deck.delays(net, (used / deck.sample_rate).tolist()), strict=True)))
+
+
+@on_each_rail(Delay, settings="time samples")
+def _delay(deck: Deck, block: Delay, run: Run, net: str) -> str:
+    return deck.buffer(deck.delays(net, [block.length(run.sample_rate) / run.sample_rate])[0])
+
+
+@on_each_rail(Comb, settings="delay feedforward feedback tolerance")
+def _comb(deck: Deck, block: Comb, run: Run, net: str) -> str:
+    feedforward, feedback = np.ravel(block.drawn(run))
+    line = deck.net() if feedback else net
+    (echo,) = deck.delays(line, [block.delay])
+    if feedback:
+        deck.buffer(deck.weighted([(1, net), (feedback, echo)]), out=line)
+    return deck.weighted([(1, line), (feedforward, echo)])
+
+
+@on_each_rail(Integrator, settings="gain leak offset tolerance")
+def _integrator(deck: Deck, block: Integrator, run: Run, net: str) -> str:
+    offset = deck.reference(drawn(block, run, "offset"))
+    return deck.integrator(deck.weighted([(1, net), (1, offset)]), one(block.drawn(run)), block.leak)
+
+
+@form(LockIn, settings="frequency time_constant order phase")
+def _lock_in(deck: Deck, block: LockIn, run: Run, x: Rails) -> list[Rails]:
+    def arm(net: str, carrier: str) -> str:
+        net = multiplier(deck, Mixer(), run, (net, "0"), (carrier, "0"))
+        for pole in range(block.order):
+            net = deck.pole(net, block.time_constant, gain=1 if pole else 2)  # The gain of 2 gives peak values.
+        return net
+
+    carriers = place(deck, QuadratureOscillator(frequency=block.frequency, phase_offset=block.phase), run)
+    return [tuple(arm(net, carrier) for net in x) for (carrier,) in carriers]
