@@ -12,6 +12,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.version import __version__
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.loops import SlowLoopWarning
 from dsp_qubits.graph.netlist import AliasingWarning
 from dsp_qubits.graph.simulate import record, simulate, stream
 from dsp_qubits.graph.wire import Feedback, Wire, group
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 seam.fill(
     {
         "arithmetic": f"{__name__}.blocks.arithmetic",
+        "rails": f"{__name__}.blocks.rails",
         "engines": f"{__name__}.engines.states",
         "sound": f"{__name__}.sound",
         "spice": f"{__name__}.spice.engine",
@@ -81,6 +83,7 @@ __all__ = [
     "Plan",
     "Result",
     "Signal",
+    "SlowLoopWarning",
     "State",
     "Sweep",
     "Wire",

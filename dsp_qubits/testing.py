@@ -4,6 +4,7 @@ Each raises `AssertionError` and says what it found, so any test runner will do.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,21 +13,25 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown, unknown
+from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.block import Block, input_count
+from dsp_qubits.graph.kernel import has_form
+from dsp_qubits.graph.loops import SlowLoopWarning
 from dsp_qubits.graph.netlist import span_of
+from dsp_qubits.graph.rates import factor_of
 from dsp_qubits.graph.response import response
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.scheduler import run_period
+from dsp_qubits.graph.scheduler import Scheduler
 from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
-from dsp_qubits.graph.wire import Node, Wire
+from dsp_qubits.graph.wire import Feedback, Node, Wire
 from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.signal import Signal
 
 __all__ = ["assert_response", "assert_snr", "assert_state", "assert_tone", "check_block"]
 
-_CLAUSES = ("inputs", "reuse", "chunks", "batch", "seed", "rails", "steady")
+_CLAUSES = ("inputs", "reuse", "chunks", "batch", "seed", "rails", "steady", "loop")
 _SETTLING_PERIODS = 64
 
 
@@ -56,7 +61,8 @@ def check_block(
         raise unknown("clause", name, _CLAUSES)
     count = input_count(type(block)) if inputs is None else integer("inputs", inputs)
     size = integer("samples", samples, least=16)
-    size += -size % span_of(Node(block, (), "block"), number("sample_rate", sample_rate, above=0))
+    node = Node(block, (), "block")
+    size += -size % math.lcm(span_of(node, number("sample_rate", sample_rate, above=0)), factor_of(node).denominator)
     noise = np.random.default_rng(0).uniform(-1, 1, (1 if count is None else count, 3, size))
     noise -= noise.mean(axis=-1, keepdims=True)  # Lets an integrator settle.
     noise /= np.abs(noise).max(initial=1)
@@ -78,12 +84,12 @@ class _Bench:
         fault = "inputs: it writes into its input, which other blocks read too"
         tapes, outputs = self._wired(self.noise)
         try:
-            heard = self._simulate([*tapes, *outputs], trials=3, periods=1)
+            heard = simulate([*tapes, *outputs], self.noise.shape[-1] / self.rate, self.rate, trials=3)
         except ValueError as error:
             if "read-only" in str(error):
                 raise self._failure(f"{fault}; write x = x * 2, not x *= 2") from error
             raise
-        self._same(heard[: len(tapes)], self.noise, fault)
+        self._same(np.array([tape.samples for tape in heard[: len(tapes)]]), self.noise, fault)
         return bool(tapes)
 
     def reuse(self) -> bool:
@@ -134,15 +140,35 @@ class _Bench:
         return True
 
     def steady(self) -> bool:
-        size, feed = self.noise.shape[-1], self.noise[:, 0]
+        period, feed = self.noise.shape[-1], self.noise[:, 0]
         stream = self._simulate(self._wired(feed)[1], periods=_SETTLING_PERIODS)
+        size = stream.shape[-1] // _SETTLING_PERIODS
         last = stream[..., -size:]
         if not self._close(stream[..., _SETTLING_PERIODS // 2 * size - size :][..., :size], last):
             return False  # Noise, a slow filter or a tone that does not fit: the stream never repeats.
         if not self._close(stream[..., -2 * size : -size], last):
             return False
-        frame = run_period(self._wired(feed)[1], Run(self.rate, seed=1, period=size))
+        frame = Scheduler(self._wired(feed)[1], Run(self.rate, seed=1, period=period)).advance(period)
         self._same(np.array(frame), last, "steady: its periodic steady state differs from its settled stream")
+        return True
+
+    def loop(self) -> bool:
+        """The loop's gain is 0, so that it cannot magnify a difference."""
+        node = Node(self.block, (), "block")
+        if not (has_form(type(self.block)) and len(self.noise)) or span_of(node, self.rate) > 1:
+            return False
+        for feed, trials in ((self.noise[:, 0], None), (self.noise, 3), (self._complex(self.noise), 3)):
+            back = Feedback()
+            first, *rest = (Playback(source=samples, loop=True)() for samples in feed)
+            outputs = self.block(first + 0 * Delay(samples=1)(back).real, *rest, name="block")
+            outputs = list(outputs) if isinstance(outputs, tuple) else [outputs]
+            back.connect(outputs[0])
+            with warnings.catch_warnings(action="error", category=SlowLoopWarning):
+                try:
+                    heard = self._simulate(outputs, trials=trials, chunk=101)
+                except SlowLoopWarning as warning:
+                    raise self._failure(f"loop: {warning}") from None
+            self._same(heard, self._run(feed, trials=trials), "loop: one_sample gives other samples than process")
         return True
 
     @staticmethod

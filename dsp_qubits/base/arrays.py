@@ -12,6 +12,8 @@ _SLICE = 2**13
 
 def from_rails(real: Array, imag: Array) -> Array:
     """The complex wire that two real rails make."""
+    if not isinstance(imag, np.ndarray) or not isinstance(real, np.ndarray):  # Single samples of a compiled loop.
+        return real + 1j * imag
     out = np.empty(np.broadcast_shapes(real.shape, imag.shape), np.result_type(real, imag, np.complex64))
     out.real, out.imag = real, imag
     return out

@@ -1,19 +1,35 @@
 """Numba, for the few loops that numpy cannot do quickly. It is slow to import, so only kernel modules import this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numba
 
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+
 
 def compiled(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function now, or load it from Numba's cache."""
+    """Compile a function now, or load it from Numba's cache. A cache that is broken or full costs only a compile."""
 
     def compile(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-        try:
-            return numba.njit(list(signatures), cache=True, **options)(function)
-        except RuntimeError:  # There is no folder to keep the cache in.
-            return numba.njit(list(signatures), **options)(function)
+        for afresh in (False, True):
+            with suppress(Exception):  # Unpickling a damaged file can raise anything. A real fault comes again below.
+                return _cached(function, signatures, afresh=afresh)
+        return numba.njit(list(signatures), **_OPTIONS)(function)
 
     return compile
+
+
+def _cached(function: Callable[..., Any], signatures: Sequence[str], *, afresh: bool) -> Any:
+    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    if afresh:
+        dispatcher.recompile()  # It empties this function's cache, which mends it for the next run.
+    for count, signature in enumerate(signatures, 1):
+        try:
+            dispatcher.compile(signature)
+        except OSError:
+            if len(dispatcher.signatures) < count:  # Otherwise it is compiled, and only could not be stored.
+                raise
+    dispatcher.disable_compile()
+    return dispatcher

@@ -6,23 +6,32 @@ from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
 from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
-from dsp_qubits.blocks.lockin import LockIn
+from dsp_qubits.blocks.lockin import ExternalLockIn, LockIn
+from dsp_qubits.blocks.modulation import VCO, Chirp
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.sos import SOSFilter
+from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.randomness import Tolerance
 
 __all__ = [
     "FIR",
+    "VCO",
     "BandPass",
+    "Chirp",
     "Comb",
+    "Comparator",
     "Constant",
+    "Decimate",
     "DecoupledProjector",
     "Delay",
+    "ExternalLockIn",
     "FIRProjector",
     "Gain",
     "GainControl",
@@ -30,6 +39,7 @@ __all__ = [
     "HighPass",
     "Hum",
     "Integrator",
+    "Interpolate",
     "LockIn",
     "LowPass",
     "Mixer",
@@ -43,6 +53,8 @@ __all__ = [
     "Quantiser",
     "Qubit",
     "ResonatorProjector",
+    "SOSFilter",
+    "SampleHold",
     "Summer",
     "Tolerance",
     "Trim",

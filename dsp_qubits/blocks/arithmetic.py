@@ -2,10 +2,10 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,18 @@ from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration
 from dsp_qubits.blocks.analog import Section, in_series
+from dsp_qubits.blocks.one_sample import normal_like
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
 from dsp_qubits.blocks.sampled import LONG_FRAME
 from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
+from dsp_qubits.graph.kernel import Kernel, form_of
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import NoSampleForm, Value
+from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.wire import Node, Wire
 
 _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.
@@ -92,6 +96,9 @@ class _Amplifier(Block):
     def start(self, run: Run) -> Process:
         return self._start(run, periodic=False) if self.opamp else self.process
 
+    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
+        return self.start(run.plain)(t, *inputs)
+
     def start_periodic(self, run: Run) -> Process:
         return self._start(run, periodic=True) if self.opamp else self.process
 
@@ -109,7 +116,7 @@ class _Amplifier(Block):
                 else None
                 for rail, terms in self.terms([x.dtype.kind == "c" for x in inputs]).items()
             )
-            real = np.zeros(len(t), run.dtype) if real is None else real
+            real = np.zeros_like(inputs[0].real) if real is None else real
             return real if imag is None else from_rails(real, imag)
 
         return process
@@ -148,6 +155,8 @@ class Gain(_Amplifier):
     def process(self, t: Array, *inputs: Array) -> Array:
         return inputs[0] * self.gain
 
+    one_sample = _Amplifier.one_sample
+
 
 @dataclass(frozen=True, kw_only=True)
 class Summer(_Amplifier):
@@ -168,6 +177,8 @@ class Summer(_Amplifier):
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return reduce(operator.add, inputs)
+
+    one_sample = _Amplifier.one_sample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +202,9 @@ class _Multiplier(Block):
 
     def start(self, run: Run) -> Process:
         return self._start(run, periodic=False)
+
+    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
+        return self.start(run.plain)(t, *inputs)
 
     def start_periodic(self, run: Run) -> Process:
         return self._start(run, periodic=True)
@@ -262,7 +276,7 @@ class Mixer(_Multiplier):
         multiply = self._real_part(run)
         after = [Section("low", self.bandwidth).start(run, periodic=periodic)] if self.bandwidth else []
         output = in_series(after + ([slew_limit(self.slew, run, periodic=periodic)] if self.slew else []))
-        return lambda t, x, y: output(multiply(x, y))
+        return lambda t, x, y: output(multiply(t, x, y))
 
     def trims(self, run: Run) -> Trims:
         if not self.trim:
@@ -273,26 +287,28 @@ class Mixer(_Multiplier):
     def _start(self, run: Run, *, periodic: bool) -> Process:
         return super()._start(run, periodic=periodic) if any(vars(self).values()) else lambda t, x, y: x * y
 
-    def _real_part(self, run: Run) -> Callable[[Array, Array], Array]:
+    def _real_part(self, run: Run) -> Process:
         gain, offset, through_x, through_y, bend_x, bend_y = (
             np.asarray(run.random.draw(name, getattr(self, name)), run.dtype) for name in _DRAWN
         )
         bend_x, bend_y = bend_x / _CUBIC_PEAK, bend_y / _CUBIC_PEAK
         rms = self.noise * math.sqrt(run.sample_rate / 2)
 
-        def compiled(x: Array, y: Array) -> Array:
-            from dsp_qubits.blocks import mixer_kernel
+        def equation(x: Any, y: Any) -> Any:
+            bent_x, bent_y = (
+                v * (1 + k - k * np.minimum(v * v, 4)) if k.any() else v for v, k in ((x, bend_x), (y, bend_y))
+            )
+            total = (1 + gain) * bent_x * bent_y + through_x * x + through_y * y + offset
+            total = total + rms * normal_like(x, run) if rms else total
+            return np.clip(total, -self.saturation, self.saturation) if self.saturation else total
 
-            out = np.empty((*run.batch, x.shape[-1]))
-            noise = run.random.normal(x.shape[-1]) if rms else np.zeros(out.shape)
-            settings = (gain, offset, through_x, through_y, bend_x, bend_y, rms, self.saturation or math.inf)
-            for trial in np.ndindex(run.batch):
-                rows = (np.ascontiguousarray(np.broadcast_to(wire, out.shape)[trial], float) for wire in (x, y, noise))
-                own = tuple(np.broadcast_to(setting, (*run.batch, 1))[trial].item() for setting in settings)
-                mixer_kernel.multiply(*rows, tuple(map(float, own)), out[trial])
-            return out
+        kernel = Kernel(lambda _, t, x, y: equation(x, y), run, fuses=True)
 
-        def multiply(x: Array, y: Array) -> Array:
+        def multiply(t: Array, x: Array, y: Array) -> Array:
+            if isinstance(x, Value):
+                return equation(x, y)
+            if (run.period or 0) >= LONG_FRAME:
+                return kernel(t, x, y)
             shape = (*run.batch, x.shape[-1])
             out, work = np.empty(shape, run.dtype), np.empty(shape, run.dtype)
             x = np.ascontiguousarray(x)
@@ -310,7 +326,7 @@ class Mixer(_Multiplier):
                 np.clip(out, -self.saturation, self.saturation, out=out)
             return out
 
-        return compiled if (run.period or 0) >= LONG_FRAME and run.dtype is np.float64 else multiply
+        return multiply
 
 
 @cached_table
@@ -365,7 +381,15 @@ class Product(_Multiplier):
         if type(self.multiplier) is Mixer and not self.multiplier.trim:
             return self.multiplier.unit(run, periodic=periodic)
         instance = Instance(self.multiplier, run, 2, steady=periodic)
-        return lambda t, x, y: instance(t, [x, y])[0]
+
+        def process(t: Array, x: Array, y: Array) -> Array:
+            if not isinstance(x, Value):
+                return instance(t, [x, y])[0]
+            if instance.lag:
+                raise NoSampleForm("its multiplier has a lag")
+            return form_of(self.multiplier)(SampleRun.of(x, run), t, x, y)[0]
+
+        return process
 
     def trims(self, run: Run) -> Trims:
         """They are measured anew each time, since a block of one's own may have been changed."""

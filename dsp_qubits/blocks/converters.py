@@ -9,6 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import integer, number
 from dsp_qubits.blocks.analog import Section
+from dsp_qubits.blocks.one_sample import normal_like, uniform_like
 from dsp_qubits.blocks.settings import (
     Toleranced,
     check_flag,
@@ -18,6 +19,8 @@ from dsp_qubits.blocks.settings import (
 )
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import NoSampleForm, Value
+from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import filter_period
 
 MAX_BITS = 52
@@ -69,6 +72,11 @@ class Quantiser(Block):
     def start(self, run: Run) -> Process:
         return self._start(run, periodic=False)
 
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
+        if self.period and self.jitter:
+            raise NoSampleForm("with a period, its slope needs a whole period of samples")
+        return self.start(run.plain)(t, x)
+
     def start_periodic(self, run: Run) -> Process:
         return self._start(run, periodic=True)
 
@@ -94,18 +102,17 @@ class Quantiser(Block):
 
     def _converter(self, run: Run) -> Process:
         gain = 1 + run.random.draw("gain_error", self.gain_error)
-        clock, hiss, first, second = (run.part(name).random for name in ("clock", "noise", "dither 1", "dither 2"))
+        clock, hiss, first, second = (run.part(name) for name in ("clock", "noise", "dither 1", "dither 2"))
         step = 0 if self.bits is None else self.full_scale * 2.0 ** (1 - self.bits)
 
         def convert(x: Array, slope: Array | float) -> Array:
-            count = x.shape[-1]
             if self.jitter:
-                x = x + slope * self.jitter * clock.normal(count)
+                x = x + slope * self.jitter * normal_like(x, clock)
             x = x * gain
             if self.noise:
-                x = x + self.noise * math.sqrt(run.sample_rate / 2) * hiss.normal(count)
+                x = x + self.noise * math.sqrt(run.sample_rate / 2) * normal_like(x, hiss)
             if step:
-                dither = first.uniform(count) - second.uniform(count) if self.dither else 0
+                dither = uniform_like(x, first) - uniform_like(x, second) if self.dither else 0
                 x = np.rint(x / step + dither) * step
             return np.clip(x, -self.full_scale, self.full_scale - step)
 

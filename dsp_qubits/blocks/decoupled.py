@@ -20,6 +20,8 @@ from dsp_qubits.blocks.trim import Trim, check_trim, listed
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
+from dsp_qubits.graph.sample_run import SampleRun
 
 MAX_LINES = 400
 
@@ -98,6 +100,9 @@ class DecoupledProjector(ProjectorBlock):
     def start(self, run: Run) -> Process:
         return on_rails(lambda rail: self._start(run.part(rail), periodic=False))
 
+    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
+        return self.start(run.plain)(t, *inputs)
+
     def start_periodic(self, run: Run) -> Process:
         return on_rails(lambda rail: self._start(run.part(rail), periodic=True))
 
@@ -133,7 +138,7 @@ class DecoupledProjector(ProjectorBlock):
         flat, steep = bank.summer_noise_gain, math.sqrt(2) * corner / (self.loop_gain * self.fundamental)
 
         def process(u: Array) -> Array:
-            noise = flat * opamp.hiss(run, u.shape[-1]) + steep * slope(opamp.hiss(rising, u.shape[-1]))
+            noise = flat * opamp.hiss(run, u) + steep * slope(opamp.hiss(rising, u))
             return limits(loop(u + noise.astype(run.dtype, copy=False)) + offset)
 
         return process

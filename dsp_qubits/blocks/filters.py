@@ -14,6 +14,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.blocks.analog import Kind, Section, each_rail
 from dsp_qubits.blocks.arithmetic import Gain
+from dsp_qubits.blocks.one_sample import biquads, echoed, tapped
 from dsp_qubits.blocks.opamp import OpAmp, check_opamp
 from dsp_qubits.blocks.recursion import cascade_response, cascades
 from dsp_qubits.blocks.sampled import Filter, by_gains, by_trial
@@ -21,6 +22,8 @@ from dsp_qubits.blocks.settings import Toleranced, as_array, check_part_toleranc
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
+from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import filter_period
 
 MAX_ORDER = 32
@@ -69,6 +72,10 @@ class _Sections(Block):
         passive = each_rail(lambda own: cascades(_bilinear(self.drawn(own), run.sample_rate)), run, self.tolerance)
         buffer = Gain(gain=1, opamp=self.opamp).start(run.part("buffer")) if self.opamp else None
         return (lambda t, x: buffer(t, passive(t, x))) if buffer else passive
+
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
+        y = run.each_rail(lambda own, rail: biquads(rail, _bilinear(self.drawn(own.plain), run.sample_rate)), x)
+        return Gain(gain=1, opamp=self.opamp).one_sample(run.part("buffer"), t, y)
 
     def start_periodic(self, run: Run) -> Process | None:
         if not (self.tolerance or self.opamp):
@@ -197,6 +204,12 @@ class TappedFilter(Block):
         convolver = Convolver(self.impulse_response(run.sample_rate))
         return lambda t, x: convolver(x)
 
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
+        return tapped(x, self.impulse_response(run.sample_rate))
+
+    def reach(self, sample_rate: float) -> int:
+        return len(self.impulse_response(sample_rate))
+
     def start_periodic(self, run: Run) -> Process:
         gains = scipy.fft.rfft(wrapped(self.impulse_response(run.sample_rate), run.period or 1))
         return lambda t, x: filter_period(x, gains)
@@ -238,6 +251,11 @@ class FIR(TappedFilter):
         if not self.tolerance:
             return super().start(run)
         return each_rail(lambda own: by_trial(Convolver, self.drawn(own), run.batch), run, self.tolerance)
+
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
+        if not self.tolerance:
+            return super().one_sample(run, t, x)
+        return run.each_rail(lambda own, rail: tapped(rail, self.drawn(own.plain)), x)
 
     def start_periodic(self, run: Run) -> Process:
         if not self.tolerance:
@@ -295,6 +313,12 @@ class Comb(Block):
         line = partial(_echoes, round(self.delay * run.sample_rate))
         batch = run.batch if self.tolerance else ()
         return each_rail(lambda own: by_trial(line, self.drawn(own), batch), run, self.tolerance)
+
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
+        return run.each_rail(lambda own, rail: echoed(rail, self.reach(run.sample_rate), self.drawn(own.plain)), x)
+
+    def reach(self, sample_rate: float) -> int:
+        return round(self.delay * sample_rate)
 
     def start_periodic(self, run: Run) -> Process:
         bins = scipy.fft.rfftfreq(run.period or 1, 1 / run.sample_rate)

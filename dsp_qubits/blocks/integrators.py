@@ -1,7 +1,9 @@
 """Integrators: running, and gated over a window."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +24,12 @@ from dsp_qubits.blocks.settings import (
 )
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import NoSampleForm, Value
+from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import filter_period, until_repeats
 
 JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` reaches.
+_MOST_OVERLAPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +79,13 @@ class Integrator(Block):
             return total((x + np.concatenate([before, x[..., :-1]], axis=-1)) / 2)
 
         return process
+
+    def one_sample(self, run: SampleRun, t: Value, x: Any) -> Value:
+        step, *_, feedback, _ = self._accumulator(run.sample_rate)[0].tolist()
+        x = (x + run.draw("offset", self.offset)) * self._drift(run.plain)
+        total, weight = run.memory(), run.memory()  # The weight is 0 at the first sample, before which no area lies.
+        total.value = weight.swap(step / 2) * (x + run.memory().swap(x)) + -feedback * total.value
+        return total.value
 
     def start_periodic(self, run: Run) -> Process | None:
         # A slow leak would outlast any number of frames; one that rounding hides is no leak.
@@ -131,35 +143,70 @@ class GatedIntegrator(Block):
             raise InputError(f"period must be at least one sample ({1 / sample_rate:.3g} s), got {period}")
 
     def start(self, run: Run) -> Process:
+        schedule, offset = self._schedule(run), run.random.draw("offset", self.offset)
+        held: Array | float = 0.0
+
+        def process(t: Array, x: Array) -> Array:
+            nonlocal held
+            first, gates = schedule(len(t))
+            x = x + offset
+            out, filled = np.empty(x.shape), 0
+            for gate in gates:
+                index, weights = gate.weights(first, len(t))
+                gate.total = gate.total + (weights * x[..., index]).sum(axis=-1, keepdims=True)
+                if gate.closed < first + len(t):
+                    out[..., filled : gate.closed - first] = held
+                    held, filled = gate.total * self.gain / run.sample_rate, gate.closed - first
+            out[..., filled:] = held
+            return out
+
+        return process
+
+    def one_sample(self, run: SampleRun, t: Value, x: Any) -> Value:
+        """Gates that may overlap take turns on several integrators. Their weights are known ahead."""
+        schedule, rate = self._schedule(run.plain), run.sample_rate
+        slots = math.ceil((self._longest + JITTER_LIMIT * self.jitter + 3 / rate) / (self.period or self.tau))
+        if slots > _MOST_OVERLAPS:
+            raise NoSampleForm(f"{slots} of its gates overlap, and the limit is {_MOST_OVERLAPS}")
+
+        def switches(times: Array) -> list[Array]:
+            first, gates = schedule(len(times))
+            weights, closing = np.zeros((slots, *run.plain.batch, len(times))), np.zeros((slots, len(times)))
+            for gate in gates:
+                index, own = gate.weights(first, len(times))
+                weights[gate.number % slots][..., index] = own
+                closing[gate.number % slots, gate.closed - first : gate.closed - first + 1] = 1
+            return [*weights, *closing]
+
+        x, held, fed = x + run.draw("offset", self.offset), run.memory(), run.feed(switches, 2 * slots)
+        for weight, closes in zip(fed[:slots], fed[slots:], strict=True):
+            total = run.memory()
+            reached = total.value + weight * x
+            held.value = np.where(closes, reached * (self.gain / rate), held.value)
+            total.value = np.where(closes, 0.0, reached)
+        return held.value
+
+    def _schedule(self, run: Run) -> Callable[[int], tuple[int, list["_Gate"]]]:
+        """A function from the size of the next chunk to its first sample, and the gates that are open in it."""
         rate, jitter = run.sample_rate, self.jitter * run.sample_rate
         period = (self.period or self.tau) * rate
         length = self.tau * rate * (1 + run.random.draw("window_error", self.window_error))
         longest = self._longest * rate
-        offset = run.random.draw("offset", self.offset)
         gates: list[_Gate] = []
-        held: Array | float = 0.0
         position = opened = 0
 
-        def process(t: Array, x: Array) -> Array:
-            nonlocal held, position, opened
-            first, position = position, position + len(t)
+        def schedule(count: int) -> tuple[int, list[_Gate]]:
+            nonlocal position, opened
+            first, position = position, position + count
+            gates[:] = [gate for gate in gates if gate.closed >= first]
             while (earliest := math.floor(opened * period - JITTER_LIMIT * jitter)) < position:
                 edges = opened * period + (jitter * run.random.normal(2) if jitter else np.zeros(2))
                 closed = math.ceil(whole(opened * period + longest))
-                gates.append(_Gate(edges[..., :1], edges[..., 1:] + length, earliest, closed))
+                gates.append(_Gate(opened, edges[..., :1], edges[..., 1:] + length, earliest, closed, self.leak / rate))
                 opened += 1
-            x = x + offset
-            out, filled = np.empty(x.shape), 0
-            for gate in gates:
-                gate.take(x, first, self.leak / rate)
-                if gate.closed < position:
-                    out[..., filled : gate.closed - first] = held
-                    held, filled = gate.total * self.gain / rate, gate.closed - first
-            out[..., filled:] = held
-            gates[:] = [gate for gate in gates if gate.closed >= position]
-            return out
+            return first, gates
 
-        return process
+        return schedule
 
     def start_periodic(self, run: Run) -> Process:
         process = self.start(run)
@@ -186,13 +233,16 @@ class GatedIntegrator(Block):
 class _Gate:
     """One window under way. Its edges are in samples, and it reads those from `earliest` to `closed`."""
 
+    number: int
     start: Array
     stop: Array
     earliest: int
     closed: int
+    decay: float
     total: Array | float = 0.0
 
-    def take(self, chunk: Array, first: int, decay: float) -> None:
-        index = np.arange(max(self.earliest, first), min(self.closed + 1, first + chunk.shape[-1]))
-        weights = gate_weights(index, self.start, self.stop) * np.exp(decay * np.minimum(index - self.stop, 0))
-        self.total = self.total + (weights * chunk[..., index - first]).sum(axis=-1, keepdims=True)
+    def weights(self, first: int, count: int) -> tuple[Array, Array]:
+        """The places that it reads in a chunk of `count` samples from `first`, and the weight of each."""
+        index = np.arange(max(self.earliest, first), min(self.closed + 1, first + count))
+        decayed = np.exp(self.decay * np.minimum(index - self.stop, 0))
+        return index - first, gate_weights(index, self.start, self.stop) * decayed

@@ -1,27 +1,61 @@
-"""The lock-in amplifier."""
+"""Lock-in amplifiers: with an oscillator of their own, or on a reference from outside."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import below_nyquist, integer, number
 from dsp_qubits.blocks.oscillators import Oscillator
-from dsp_qubits.blocks.recursion import Cascade, cascade_response, rc_section
+from dsp_qubits.blocks.recursion import cascade_response, rc_section
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
+from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import filter_period
-
-_LONG_CHUNK = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
-class LockIn(Block):
-    """A dual-phase lock-in: two mixers, each followed by `order` equal RC poles of `time_constant` seconds.
+class _Demodulator(Block):
+    """Two mixers, each followed by equal RC poles."""
 
-    It reads peak values, where a bench instrument shows RMS: for `a sin(w t + phase) + b cos(w t + phase)` its
-    outputs I and Q settle at `(a, b)`.
+    time_constant: float
+    order: int = 1
+    phase: float = 0.0
+    outputs = ("i", "q")
+    takes_raw_arrays = True
+
+    def __post_init__(self) -> None:
+        number("time_constant", self.time_constant, above=0)
+        integer("order", self.order, least=1, most=4)
+        number("phase", self.phase)
+
+    def _arms(self, run: SampleRun, x: Any, *carriers: Value) -> tuple[Value, ...]:
+        """The gain of 2 turns the mean of a product into a peak value."""
+        now, last, _, _, feedback, _ = rc_section(self.time_constant, run.sample_rate)
+
+        def poles(run: SampleRun, u: Any) -> Value:
+            for _ in range(self.order):  # With its gain taken out, a pole is two multiply-adds.
+                held = run.memory()
+                u, held.value = u + (last / now - feedback) * held.value, u - feedback * held.value
+            return u
+
+        scaled = 2 * now**self.order * x
+        return tuple(run.each_rail(poles, scaled * carrier) for carrier in carriers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LockIn(_Demodulator):
+    """A dual-phase lock-in: for `a sin(w t + phase) + b cos(w t + phase)` its outputs I and Q settle at `(a, b)`.
+
+    It reads peak values, where a bench instrument shows RMS.
+
+    frequency: Hz.
+    time_constant: seconds, of each RC pole after the two mixers.
+    order: the number of those poles, from 1 to 4.
+    phase: radians.
 
     >>> from dsp_qubits import simulate
     >>> from dsp_qubits.blocks import Qubit
@@ -31,52 +65,64 @@ class LockIn(Block):
     """
 
     frequency: float
-    time_constant: float
-    order: int = 1
-    phase: float = 0.0
-    inputs = 1
-    outputs = ("i", "q")
-    takes_raw_arrays = True
 
     def __post_init__(self) -> None:
         number("frequency", self.frequency, above=0)
-        number("time_constant", self.time_constant, above=0)
-        integer("order", self.order, least=1, most=4)
-        number("phase", self.phase)
+        super().__post_init__()
 
     def check(self, sample_rate: float) -> None:
         below_nyquist("frequency", self.frequency, sample_rate)
 
-    def start(self, run: Run) -> Process:
-        sine, cosine = self._references(run)
-        demodulate: Process | None = None
-
-        def process(t: Array, x: Array) -> tuple[Array, Array]:
-            nonlocal demodulate
-            demodulate = demodulate or self._demodulator(run, len(t))
-            return demodulate(x, sine(t), cosine(t))
-
-        return process
+    def one_sample(self, run: SampleRun, t: Value, x: Value) -> tuple[Value, ...]:
+        return self._arms(run, x, *map(run.feed, self._references(run.plain)))
 
     def start_periodic(self, run: Run) -> Process:
-        gains = cascade_response(self._poles(run), np.fft.rfftfreq(run.period or 1), 1)
+        poles = np.array([rc_section(self.time_constant, run.sample_rate)] * self.order)
+        gains: Array = 2 * cascade_response(poles, np.fft.rfftfreq(run.period or 1), 1)
         references = self._references(run)
         return lambda t, x: tuple(filter_period(x * reference(t), gains) for reference in references)
-
-    def _demodulator(self, run: Run, chunk: int) -> Process:
-        if chunk >= _LONG_CHUNK and not run.batch and run.dtype is np.float64:
-            from dsp_qubits.blocks.lockin_kernel import Demodulator
-
-            return Demodulator(self._poles(run))
-        i, q = Cascade(self._poles(run)), Cascade(self._poles(run))
-        return lambda x, sine, cosine: (i(x * sine), q(x * cosine))
 
     def _references(self, run: Run) -> list[Process]:
         phases = (self.phase, self.phase + math.pi / 2)
         return [Oscillator(frequency=self.frequency, phase=phase).start(run) for phase in phases]
 
-    def _poles(self, run: Run) -> Array:
-        """The output filter, with the gain of 2 that turns the mean of a product into a peak value."""
-        sections = np.array([rc_section(self.time_constant, run.sample_rate)] * self.order)
-        sections[0, :3] *= 2
-        return sections
+
+@dataclass(frozen=True, kw_only=True)
+class ExternalLockIn(_Demodulator):
+    """A lock-in whose second input is its reference: any wave that rises through 0 once in each cycle.
+
+    It times those crossings, and runs a unit sine from each at the speed of the cycle before. So the reference may
+    drift, and its level does not matter. The outputs are those of `LockIn`, from the second crossing on. Of a
+    complex reference it uses the real rail.
+
+    time_constant: seconds, of each RC pole after the two mixers.
+    order: the number of those poles, from 1 to 4.
+    phase: radians, added to the reference's.
+    hysteresis: a crossing counts only once the reference has been this far below 0. Set it above its noise.
+
+    >>> from dsp_qubits import simulate
+    >>> from dsp_qubits.blocks import Oscillator, Qubit
+    >>> signal, reference = Qubit(frequency=997, alpha=0.6, beta=0.8)(), Oscillator(frequency=997, amplitude=3)()
+    >>> i, q = ExternalLockIn(time_constant=0.01, order=4)(signal, reference)
+    >>> [round(float(signal.samples[-1]), 4) for signal in simulate([i, q], duration=0.5)]
+    [0.6, 0.8]
+    """
+
+    hysteresis: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("hysteresis", self.hysteresis, least=0)
+
+    def one_sample(self, run: SampleRun, t: Value, x: Value, reference: Value) -> tuple[Value, ...]:
+        reference = reference.real
+        is_armed, has_crossed, age, speed = (run.memory() for _ in range(4))
+        before = run.memory().swap(reference)
+        crosses = is_armed.value & (reference > 0)
+        is_armed.value = (is_armed.value & ~crosses) | (reference <= -self.hysteresis)
+        since = reference / (reference - before)  # Samples since the line between the last two passed 0.
+        speed.value = np.where(crosses & has_crossed.value, math.tau / (age.value + 1 - since), speed.value)
+        age.value = np.where(crosses, since, age.value + 1)
+        has_crossed.value |= crosses
+        angle = speed.value * age.value + self.phase
+        return self._arms(run, np.where(speed.value, x, 0.0), np.sin(angle), np.cos(angle))

@@ -11,6 +11,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.analog import Section, in_series
+from dsp_qubits.blocks.one_sample import normal_like, slewed
 from dsp_qubits.blocks.sampled import Filter
 from dsp_qubits.blocks.settings import (
     Toleranced,
@@ -21,6 +22,7 @@ from dsp_qubits.blocks.settings import (
 )
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
 from dsp_qubits.graph.steady import MAX_PERIODS
 
 HEADROOM = 10
@@ -73,9 +75,9 @@ class OpAmp:
                 f"{HEADROOM * frequency:.6g} Hz, got {self.bandwidth:.6g} Hz; lower the frequency, or take faster ones"
             )
 
-    def hiss(self, run: Run, count: int) -> Array:
-        """The next samples of the noise at its input."""
-        return self.noise * math.sqrt(run.sample_rate / 2) * run.random.normal(count)
+    def hiss(self, run: Run, x: Array) -> Array:
+        """The noise at its input, for the samples `x`."""
+        return self.noise * math.sqrt(run.sample_rate / 2) * normal_like(x, run)
 
     def limits(self, run: Run, *, periodic: bool) -> Filter:
         """The slew limit and the swing of its output."""
@@ -113,7 +115,7 @@ class Stage:
         def process(t: Array, *inputs: Array) -> Array:
             terms = (x * np.asarray(gain, run.dtype) for x, gain in zip(inputs, self.gains, strict=True))
             total = reduce(np.add, terms, offset)
-            return output(total + self.noise_gain * opamp.hiss(run, total.shape[-1]) if opamp.noise else total)
+            return output(total + self.noise_gain * opamp.hiss(run, total) if opamp.noise else total)
 
         return process
 
@@ -134,6 +136,8 @@ def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
 
     def process(x: Array) -> Array:
         nonlocal held
+        if isinstance(x, Value):
+            return slewed(x, step)
         if not x.size:
             return x
         if periodic:

@@ -17,6 +17,8 @@ from dsp_qubits.blocks.settings import Toleranced, check_part_tolerance
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
+from dsp_qubits.graph.sample_run import SampleRun
 
 MAX_RESONATOR_QUBITS = 12
 
@@ -74,6 +76,9 @@ class ResonatorProjector(ProjectorBlock):
 
     def start(self, run: Run) -> Process:
         return self._start(run, periodic=False)
+
+    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
+        return self.start(run.plain)(t, *inputs)
 
     def start_periodic(self, run: Run) -> Process:
         return self._start(run, periodic=True)

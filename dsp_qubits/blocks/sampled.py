@@ -14,7 +14,9 @@ import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, from_rails, like
+from dsp_qubits.blocks.one_sample import ringing
 from dsp_qubits.graph.instance import join
+from dsp_qubits.graph.sample import Value
 from dsp_qubits.graph.steady import filter_period
 
 Filter = Callable[[Array], Array]
@@ -130,6 +132,8 @@ class Sampled:
 
         def process(x: Array) -> Array:
             nonlocal imag
+            if isinstance(x, Value):
+                return ringing(x, self.head, np.exp(self.poles), self.weights)
             if imag is None and x.dtype.kind != "c":
                 return real(x)
             imag = imag or _Rail(self)

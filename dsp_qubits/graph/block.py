@@ -3,11 +3,13 @@
 import inspect
 import re
 from collections.abc import Callable
-from functools import cache
+from fractions import Fraction
+from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.graph.kernel import Kernel, form_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import Node, Wire, as_wire, qualified
 
@@ -19,7 +21,8 @@ class Block:
     """Frozen settings. Each call on wires makes a new node, and returns its wire or wires.
 
     A block without memory defines `process`. One with memory or noise defines `start`, and keeps what it remembers
-    in the function that `start` returns, never on `self`.
+    in the function that `start` returns, never on `self`. A block that also defines `one_sample(run, t, *inputs)` can
+    be compiled into a loop, and one that defines only that works everywhere.
 
     >>> class Rectifier(Block):
     ...     def process(self, t, x):
@@ -38,6 +41,11 @@ class Block:
     """By default each rail of a complex wire gets a `process` of its own, and every input has the batch's shape.
     A block that sets this gets its inputs as they are: perhaps complex, perhaps without the batch axis."""
 
+    @property
+    def rate_factor(self) -> Fraction | float:
+        """The rate of the outputs over that of the inputs. A plain attribute serves as well."""
+        return 1
+
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Any:
         kind = type(self)
         count = input_count(kind)
@@ -55,7 +63,19 @@ class Block:
 
     def start(self, run: Run) -> Process:
         """A fresh `process` for one run."""
+        if self.is_only_compiled:
+            return self.compiled(run)
         return self.process
+
+    def compiled(self, run: Run) -> Process:
+        """A fresh `process` that is the block's `one_sample`, compiled."""
+        return Kernel(form_of(self), run, fuses=True)
+
+    @property
+    def is_only_compiled(self) -> bool:
+        """Whether `one_sample` is all that the block defines."""
+        kind = type(self)
+        return kind.process is Block.process and kind.start is Block.start and hasattr(kind, "one_sample")
 
     def check(self, sample_rate: float) -> None:
         """Raise `InputError` if the block cannot work at this rate. Called before any sample is made."""
@@ -85,10 +105,12 @@ class Block:
         return None
 
 
+@lru_cache(maxsize=1024)
 def input_count(kind: type[Block]) -> int | None:
-    if kind.inputs is not None or kind.process is Block.process:
+    method, fixed = (getattr(kind, "one_sample", None), 3) if kind.process is Block.process else (kind.process, 2)
+    if kind.inputs is not None or method is None:
         return kind.inputs
-    parameters = list(inspect.signature(kind.process).parameters.values())[2:]
+    parameters = list(inspect.signature(method).parameters.values())[fixed:]
     is_open = any(p.kind is p.VAR_POSITIONAL or p.default is not p.empty for p in parameters)
     return None if is_open else len(parameters)
 

@@ -8,8 +8,10 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.rates import factor_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
+from dsp_qubits.graph.wire import Node
 
 
 class DelayLine:
@@ -17,8 +19,11 @@ class DelayLine:
 
     def __init__(self, lag: int, dtype: type) -> None:
         self._chunks: deque[Array] = deque([np.broadcast_to(np.zeros(1, dtype), lag)])
+        self.is_complex = False
+        """Once a complex chunk is in, all that comes out is complex, whatever the size of the chunks."""
 
     def push(self, samples: Array) -> None:
+        self.is_complex |= samples.dtype.kind == "c"
         self._chunks.append(samples)
 
     def pop(self, count: int) -> Array:
@@ -29,7 +34,8 @@ class DelayLine:
                 self._chunks.appendleft(chunk[..., count:])
             pieces.append(chunk[..., :count])
             count -= pieces[-1].shape[-1]
-        return join(pieces)
+        samples = join(pieces)
+        return samples + 0j if self.is_complex and samples.dtype.kind != "c" else samples
 
 
 def join(pieces: list[Array]) -> Array:
@@ -49,6 +55,7 @@ class Instance:
         self._block, self._run, self._steady = block, run, steady
         self.lag = block.lag(run.sample_rate)
         self.lines = [DelayLine(self.lag, run.dtype) for _ in range(inputs)] if self.lag and not steady else []
+        self._factor = 1 if block.rate_factor == 1 else factor_of(Node(block, (), run.name))
         self._real = self._start(run)
         self._imag: Process | None = None
 
@@ -69,11 +76,12 @@ class Instance:
             return list(result) if isinstance(result, tuple) else [result]
         # The views are read-only, so a block cannot spoil a wire that others read.
         inputs = [np.broadcast_to(samples, (*self._run.batch, len(t))) for samples in inputs]
-        real = self._checked(self._real(t, *(samples.real for samples in inputs)), len(t))
+        count = int(len(t) * self._factor)
+        real = self._checked(self._real(t, *(samples.real for samples in inputs)), count)
         if all(samples.dtype.kind != "c" for samples in inputs):
             return real
         self._imag = self._imag or self._start(self._run.part("imag"))
-        imag = self._checked(self._imag(t, *(x.imag if x.dtype.kind == "c" else x for x in inputs)), len(t))
+        imag = self._checked(self._imag(t, *(x.imag if x.dtype.kind == "c" else x for x in inputs)), count)
         return [
             a + 1j * b if "c" in (a.dtype.kind, b.dtype.kind) else from_rails(a, b)
             for a, b in zip(real, imag, strict=True)

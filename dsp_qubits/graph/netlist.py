@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 from dsp_qubits.base.errors import InputError, integer
-from dsp_qubits.graph.wire import Node, Wire
-
-Port = tuple[Node, int]
+from dsp_qubits.graph.rates import input_rates, scaled
+from dsp_qubits.graph.wire import Node, Port, Wire
 
 
 class AliasingWarning(UserWarning):
@@ -33,26 +33,36 @@ class Netlist:
         self.nodes = [node for component in self._components for node in component]
         self.names = _unique_names(self.nodes)
 
+    def rates(self, sample_rate: float) -> dict[Node, Fraction]:
+        """The rate of each node's inputs over the run's; or nothing, where no block changes the rate."""
+        if all(node.block.rate_factor == 1 for node in self.nodes):
+            return {}
+        return input_rates(self._components, self.inputs, self.names, sample_rate)
+
     def steps(self, sample_rate: float) -> list[Step]:
         """The running order, after every check that needs no samples."""
         tops: dict[Node, float] = {}
+        rates = self.rates(sample_rate)
         for node in self.nodes:
+            rate = scaled(sample_rate, rates[node]) if rates else sample_rate
             try:
-                node.block.check(sample_rate)
+                node.block.check(rate)
             except InputError as error:
                 raise InputError(f"{self.names[node]}: {error}") from None
-            top = node.block.top_frequency(*(tops.get(source, 0.0) for source, _ in self.inputs[node]))
-            if top >= sample_rate / 2:
-                message = f"{self.names[node]} makes a tone at {top:.10g} Hz, which aliases at {sample_rate:.10g} Hz"
+            top = node.block.top_frequency(*[tops.get(source, 0.0) for source, _ in self.inputs[node]])
+            if top >= rate / 2:
+                message = f"{self.names[node]} makes a tone at {top:.10g} Hz, which aliases at {rate:.10g} Hz"
                 warnings.warn(message, AliasingWarning, stacklevel=4)
                 top = 0.0
             tops[node] = top
-        return [self._step(component, sample_rate) for component in self._components]
+        return [self._step(nodes, scaled(sample_rate, rates.get(nodes[0], 1))) for nodes in self._components]
 
     def reach(self, sample_rate: float) -> float:
         """The seconds after which an input has come through every delay line."""
         self.steps(sample_rate)
-        return sum(node.block.reach(sample_rate) for node in self.nodes) / sample_rate
+        rates = self.rates(sample_rate)
+        own = {node: scaled(sample_rate, rates.get(node, 1)) for node in self.nodes}
+        return sum(node.block.reach(rate) / rate for node, rate in own.items())
 
     def _find_components(self, roots: Iterable[Node]) -> Iterator[list[Node]]:
         """Tarjan's strongly connected components, sources first. It iterates: graphs outgrow Python's stack."""
@@ -112,7 +122,8 @@ class Netlist:
 def span_of(node: Node, sample_rate: float) -> int:
     """A block's span, whether it is a method or a plain number."""
     span = node.block.span
-    return integer(f"the span of {node.name}", span(sample_rate) if callable(span) else span, least=1)
+    size = span(sample_rate) if callable(span) else span
+    return size if type(size) is int and size > 0 else integer(f"the span of {node.name}", size, least=1)
 
 
 def _unique_names(nodes: list[Node]) -> dict[Node, str]:

@@ -1,5 +1,6 @@
 """Run a graph for a while: into memory, chunk by chunk, or into a file."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, overload
@@ -11,6 +12,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.graph.rates import scaled
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler
 from dsp_qubits.graph.wire import Wire, as_wire
@@ -46,6 +48,7 @@ class _Job:
         trials: int | None,
         chunk: int | None,
         usual_chunk: int = _LEAN_CHUNK,
+        compiled: bool = True,
     ) -> None:
         self.wires = wires
         self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
@@ -55,21 +58,33 @@ class _Job:
             raise InputError(f"duration must cover at least one sample ({1 / self.rate:.3g} s), got {duration}")
         batch = None if trials is None else range(integer("trials", trials, least=1, most=MAX_TRIALS))
         self.run = Run(float(self.rate), settle_seed(seed), batch)
-        self.scheduler = Scheduler(listed(wires), self.run)
+        self.scheduler = Scheduler(listed(wires), self.run, compiled=compiled)
+        self.ratios, top = self.scheduler.output_rates, self.scheduler.top_rate
         self.rows = trials or 1
-        size = max(usual_chunk // self.rows, 256) if chunk is None else integer("chunk", chunk, least=1)
+        size = (
+            math.ceil(max(usual_chunk // self.rows, 256) / top) if chunk is None else integer("chunk", chunk, least=1)
+        )
         self.chunk = self._whole_spans(min(size, self.count))
-        memory.require(64 * self.rows * self.chunk, f"a chunk of {self.chunk} samples")
+        memory.require(64 * self.rows * int(self.chunk * top), f"a chunk of {int(self.chunk * top)} samples")
 
     def chunks(self) -> Iterator[list[Array]]:
         for first in range(0, self.count, self.chunk):
             count = min(self.chunk, self.count - first)
             outputs = self.scheduler.advance(self._whole_spans(count))
-            yield [np.broadcast_to(samples[..., :count], (*self.run.batch, count)) for samples in outputs]
+            yield [
+                np.broadcast_to(samples[..., :size], (*self.run.batch, size))
+                for samples, size in zip(outputs, self.sizes(count), strict=True)
+            ]
+
+    def sizes(self, count: int) -> list[int]:
+        """The samples of each wire that fall within the first `count` of the run's."""
+        return [math.ceil(count * ratio) for ratio in self.ratios]
 
     def signals(self, arrays: list[Array], first: int = 0) -> Signals:
         """Signals in the form in which the wires came."""
-        signals = [Signal(samples, self.rate, first / self.rate) for samples in arrays]
+        signals = [
+            Signal(x, scaled(self.rate, ratio), first / self.rate) for x, ratio in zip(arrays, self.ratios, strict=True)
+        ]
         if isinstance(self.wires, Mapping):
             return dict(zip(self.wires, signals, strict=True))
         return tuple(signals) if isinstance(self.wires, list | tuple) else signals[0]
@@ -87,6 +102,7 @@ def simulate(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
+    compiled: bool = True,
 ) -> Signal: ...
 @overload
 def simulate(
@@ -97,6 +113,7 @@ def simulate(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
+    compiled: bool = True,
 ) -> tuple[Signal, ...]: ...
 @overload
 def simulate(
@@ -107,6 +124,7 @@ def simulate(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
+    compiled: bool = True,
 ) -> dict[str, Signal]: ...
 def simulate(
     wires: Wires,
@@ -116,24 +134,28 @@ def simulate(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
+    compiled: bool = True,
 ) -> Signals:
     """Run a graph from rest for `duration` seconds, and return a `Signal` for each wire.
 
     `wires` is a wire, a sequence or a dict, and the result has the same form. The rate is 48 kHz unless the wires
     are a circuit's graph, which has its own. `trials` adds a batch axis, each row with its own noise and parts.
-    `chunk` is the number of samples processed at a time; it does not change the result.
+    `chunk` is the number of samples processed at a time; it does not change the result. Nor does `compiled=False`,
+    which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
     """
-    job = _Job(wires, duration, sample_rate, seed, trials, chunk, _CHUNK)
-    size = 8 * job.rows * job.count * len(job.scheduler.netlist.outputs)
+    job = _Job(wires, duration, sample_rate, seed, trials, chunk, _CHUNK, compiled)
+    size = 8 * job.rows * sum(job.sizes(job.count))
     memory.require(size, f"{duration:g} s of samples", "use stream() or record(), which keep one chunk at a time")
     arrays: list[Array] = []
     first = 0
     for outputs in job.chunks():
-        arrays = arrays or [np.empty((*job.run.batch, job.count), samples.dtype) for samples in outputs]
-        for place, samples in enumerate(outputs):
-            if samples.dtype.kind == "c" and arrays[place].dtype.kind != "c":  # It came round a loop or a delay.
+        arrays = arrays or [
+            np.empty((*job.run.batch, size), x.dtype) for x, size in zip(outputs, job.sizes(job.count), strict=True)
+        ]
+        for place, (samples, start) in enumerate(zip(outputs, job.sizes(first), strict=True)):
+            if samples.dtype.kind == "c" and arrays[place].dtype.kind != "c":  # A block may turn complex at any chunk.
                 arrays[place] = arrays[place].astype(complex)
-            arrays[place][..., first : first + job.chunk] = samples
+            arrays[place][..., start : start + samples.shape[-1]] = samples
         first += job.chunk
     return job.signals(arrays)
 
@@ -199,6 +221,9 @@ def record(
     if len(channels) > 2:
         raise InputError(f"record takes one wire or a pair, got {len(channels)}")
     job = _Job(channels, duration, sample_rate, seed, None, None)
+    rates = [scaled(job.rate, ratio) for ratio in job.ratios]
+    if rates[0] != rates[-1]:
+        raise InputError(f"the two wires of a file must have one rate, got {rates[0]:.10g} and {rates[1]:.10g} Hz")
 
     def chunks() -> Iterator[Array]:
         for left, *right in job.chunks():
@@ -206,5 +231,5 @@ def record(
                 raise InputError("a complex wire is already stereo: record it alone")
             yield left + 1j * right[0] if right else left
 
-    write_chunks(path, chunks(), job.rate, frames=job.count, **options)
+    write_chunks(path, chunks(), rates[0], frames=job.sizes(job.count)[0], **options)
     return Path(path)

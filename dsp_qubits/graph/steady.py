@@ -25,12 +25,12 @@ def start_steady(block: Block, run: Run) -> Process:
         if gains is not None:
             return lambda t, x: filter_period(x, gains)
     process = block.start(run)
-    if type(block).start is Block.start:
+    if type(block).start is Block.start and not block.is_only_compiled:
         return process
 
     def settled(t: Array, *inputs: Array) -> object:
         def once() -> object:
-            run.random.rewind()
+            getattr(process, "rewind", run.random.rewind)()
             return process(t, *inputs)
 
         return until_repeats(once, run.name) if inputs else once()

@@ -43,8 +43,15 @@ class Node:
     serial: int = field(default_factory=_serial.__next__)
 
 
+Port = tuple[Node, int]
+"""A node, and which of its outputs."""
+
+
 class Wire:
-    """One output of a node. `a * b` is a mixer, `a + b` a summer, and `2 * a` a gain."""
+    """One output of a node. `a * b` is a mixer, `a + b` a summer, and `2 * a` a gain.
+
+    `real`, `imag`, `conj()` and `abs()` do to each sample what they do to a complex number.
+    """
 
     __array_ufunc__ = None  # Makes numpy's scalars defer to the operators below.
 
@@ -60,6 +67,23 @@ class Wire:
         if source is None:
             raise InputError("a Feedback wire was never connected: call its connect(wire)")
         return source
+
+    @property
+    def real(self) -> "Wire":
+        """The real rail."""
+        return seam.rails.Real()(self)
+
+    @property
+    def imag(self) -> "Wire":
+        """The imaginary rail, as a real wire."""
+        return seam.rails.Imaginary()(self)
+
+    def conj(self) -> "Wire":
+        """The wire with its imaginary rail inverted."""
+        return seam.rails.Conjugate()(self)
+
+    def __abs__(self) -> "Wire":
+        return seam.rails.Magnitude()(self)
 
     def __repr__(self) -> str:
         return f"<wire from {self._source[0].name}>" if isinstance(self._source, tuple) else "<feedback wire>"

@@ -50,6 +50,17 @@ CASES = [
     (b.Noise(density=0.01, complex=True), "seed"),
     (b.PinkNoise(density=1, lowest=10, complex=True, settled=True), "seed"),
     (b.Hum(amplitude=1, frequency=100, harmonics=(0, 0.3), complex=True), "seed steady"),
+    (b.VCO(frequency=1000, gain=300, phase=1), "steady"),
+    (b.Chirp(frequency=100, final=5000, duration=0.0037, logarithmic=True, amplitude=2, phase=1), ""),
+    (b.Comparator(threshold=0.1, hysteresis=0.5, low=0, high=5), "steady"),
+    (b.SampleHold(frequency=7000), "steady"),
+    (b.SampleHold(), "steady"),
+    (b.SOSFilter(sos=[[1, 2, 1, 2, -1, 0.5], [1, 0, 0, 1, 0.3, 0]]), "steady"),
+    (b.ExternalLockIn(time_constant=1e-3, order=2, phase=1, hysteresis=0.2), "steady"),
+    (b.Decimate(factor=7), "steady"),
+    (b.Decimate(factor=3, filtered=False), "steady"),
+    (b.Interpolate(factor=3), "steady"),
+    (b.Interpolate(factor=2, filtered=False), "steady"),
     (b.Delay(samples=0), "steady"),
     (b.Delay(samples=700), "steady"),
     (b.Delay(samples=0.4), "steady"),
@@ -95,8 +106,12 @@ CASES = [
 def test_contract(block, clauses):
     # One gain serves both rails of a gain control, and a tape that runs out has no steady state.
     skip = ["rails"] if isinstance(block, b.GainControl) else ["steady"] if not getattr(block, "loop", True) else []
-    applied = check_block(block, inputs=3 if isinstance(block, b.Summer) else None, skip=skip)
+    applied = check_block(
+        block, inputs=3 if isinstance(block, b.Summer) else 2 if block == b.SampleHold() else None, skip=skip
+    )
     assert {"seed", "steady"}.intersection(applied) == set(clauses.split())
+    # Every block that takes a sample at a time has a one-sample form.
+    assert "loop" in applied or "inputs" not in applied or block.span(48_000) > 1 or block.rate_factor != 1
 
 
 @pytest.mark.parametrize("name", sorted(set(b.__all__) - {"OpAmp", "Tolerance", "Trim"}))

@@ -1,0 +1,253 @@
+"""Stand-ins for one sample of a wire. Arithmetic on them computes nothing: it is written down, to be compiled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Complex, Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, shown
+
+Operation = tuple[Any, ...]
+"""A name, then its operands: the places of earlier operations, and whole numbers that say where to read."""
+
+
+class NoSampleForm(InputError):
+    """A block, or something that it does, cannot be written for one sample."""
+
+
+class Formula:
+    """The operations that make one sample, in order. Numbers are kept apart, so that other settings reuse the code."""
+
+    def __init__(self, trials: int) -> None:
+        self.trials = trials
+        self.operations: list[Operation] = []
+        self.constants: list[float | Array] = [0.0]
+        self.zero = self.write("constant", 0)
+
+    def write(self, *operation: Any) -> "Sample":
+        self.operations.append(operation)
+        return Sample(self, len(self.operations) - 1)
+
+    def real(self, value: Any) -> "Sample":
+        """A real sample, a number, or an array with a number for each trial, as a sample."""
+        if isinstance(value, Sample):
+            return value
+        if not isinstance(value, float) and _is_complex(value):
+            raise NoSampleForm("this step takes real samples; use .real and .imag, or run.each_rail")
+        if not isinstance(value, float):
+            array = np.asarray(value)
+            if array.dtype.kind not in "biuf" or (array.size != 1 and array.shape != (self.trials, 1)):
+                raise NoSampleForm(f"expected a sample, a number, or one number for each trial, got {shown(value)}")
+            value = float(array.item()) if array.size == 1 else array[:, 0]
+        self.constants.append(value)
+        return self.write("constant", len(self.constants) - 1)
+
+    def value(self, value: Any) -> "Value":
+        """The same for something that may be complex."""
+        return ComplexSample(self.real(value.real), self.real(value.imag)) if _is_complex(value) else self.real(value)
+
+    def apply(self, name: str, *operands: Any) -> "Sample":
+        return self.write(name, *(self.real(operand).place for operand in operands))
+
+
+def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
+    if reflected:
+        return lambda self, other: _call(name, other, self)
+    return lambda self, *other: _call(name, self, *other)
+
+
+class Value:
+    """What a block's `one_sample` computes with. It takes Python's operators and numpy's elementwise functions."""
+
+    formula: Formula
+    real: "Sample"
+    imag: "Sample"
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", reflected=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", reflected=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __and__ = __rand__ = _operator("logical_and")
+    __or__ = __ror__ = _operator("logical_or")
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __invert__, conj, clip = _operator("logical_not"), _operator("conjugate"), _operator("clip")
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            raise NoSampleForm(f"numpy.{function.__name__} takes only its operands in a one-sample form")
+        return _call(function.__name__, *operands)
+
+    def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
+        return self.__array_ufunc__(function, "__call__", *operands, **options)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(complex if isinstance(self, ComplexSample) else float)
+
+    def astype(self, dtype: Any, copy: bool = True) -> "Value":
+        """The sample itself: compiled code works in double precision."""
+        if np.dtype(dtype).kind != self.dtype.kind:
+            raise NoSampleForm(f"a sample cannot become {np.dtype(dtype)}; use numpy.floor or numpy.rint")
+        return self
+
+    def _refuse_array(self, *_: Any, **__: Any) -> NoReturn:
+        raise NoSampleForm("a sample is not an array: it has no shape, and no earlier samples; use run.memory()")
+
+    __len__ = __getitem__ = __array__ = _refuse_array
+    shape = property(_refuse_array)
+
+    def __bool__(self) -> NoReturn:
+        raise NoSampleForm("a sample cannot decide an if, min or max; use numpy.where, numpy.minimum or numpy.maximum")
+
+    def __float__(self) -> NoReturn:
+        raise NoSampleForm("a sample is not a Python number; use numpy's functions, such as numpy.sin for math.sin")
+
+
+class Sample(Value):
+    """One real sample. A comparison gives 1 or 0."""
+
+    def __init__(self, formula: Formula, place: int) -> None:
+        self.formula, self.place = formula, place
+
+    @property
+    def real(self) -> "Sample":  # type: ignore[override]
+        return self
+
+    @property
+    def imag(self) -> "Sample":  # type: ignore[override]
+        return self.formula.zero
+
+
+@dataclass(eq=False)
+class ComplexSample(Value):
+    """One sample of both rails."""
+
+    real: Sample
+    imag: Sample
+
+    def __post_init__(self) -> None:
+        self.formula = self.real.formula
+
+
+def rails(value: Value) -> list[Sample]:
+    """The one rail of a real sample, or the two of a complex one."""
+    return [value.real, value.imag] if isinstance(value, ComplexSample) else [value.real]
+
+
+def joined(real: Any, imag: Any) -> Value:
+    """The complex sample that two real rails make."""
+    formula = (real if isinstance(real, Value) else imag).formula
+    return ComplexSample(formula.real(real), formula.real(imag))
+
+
+def _is_complex(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind == "c"
+    return isinstance(value, ComplexSample) or (isinstance(value, Complex) and not isinstance(value, Real))
+
+
+def _is(value: Any, number: float) -> bool:
+    if isinstance(value, Sample):
+        return number == 0 and value is value.formula.zero
+    return isinstance(value, float | int) and value == number
+
+
+def _call(name: str, *operands: Any) -> Any:
+    """The numpy function of that name."""
+    formula = next(operand.formula for operand in operands if isinstance(operand, Value))
+    a, b = operands[0], operands[-1]
+    if name == "power" and isinstance(b, Real) and b in range(1, 5):
+        return math.prod([a] * int(b))  # type: ignore[call-overload]
+    if name == "multiply" and (_is(a, 0) or _is(b, 0)) and not any(map(_is_complex, operands)):
+        return formula.zero
+    if name in _NEUTRAL and _is(b, _NEUTRAL[name]):
+        return formula.value(a)
+    if name in ("add", "multiply") and _is(a, _NEUTRAL[name]):
+        return formula.value(b)
+    if name in _OF_ANY:
+        return _OF_ANY[name](*operands)
+    if any(map(_is_complex, operands)):
+        if name not in _OF_COMPLEX:
+            raise NoSampleForm(f"numpy.{name} of a complex sample cannot be compiled")
+        return _OF_COMPLEX[name](*operands)
+    if name in _OF_REAL:
+        return _OF_REAL[name](*operands)
+    if BASIC.get(name) != len(operands):
+        raise NoSampleForm(f"numpy.{name} with {len(operands)} operand{'s' * (len(operands) > 1)} cannot be compiled")
+    return formula.apply(name, *operands)
+
+
+def _product(a: Any, b: Any) -> Value:
+    if not _is_complex(a):
+        a, b = b, a
+    if not _is_complex(b):
+        return joined(a.real * b, a.imag * b)
+    return joined(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+
+
+def _quotient(a: Any, b: Any) -> Value:
+    return a * np.conj(b) / (b.real**2 + b.imag**2) if _is_complex(b) else joined(a.real / b, a.imag / b)
+
+
+def _clipped(x: Any, low: Any, high: Any) -> Any:
+    x = x if low is None else np.maximum(x, low)
+    return x if high is None else np.minimum(x, high)
+
+
+def _imag(x: Any) -> Any:
+    return x.imag if _is_complex(x) else 0.0
+
+
+BASIC = {
+    **dict.fromkeys(("negative", "absolute", "sqrt", "floor", "ceil", "trunc", "rint", "exp", "expm1", "log"), 1),
+    **dict.fromkeys(("log1p", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 1),
+    **dict.fromkeys(("arcsin", "arccos", "arctan", "arcsinh"), 1),
+    **dict.fromkeys(("add", "subtract", "multiply", "divide", "power", "minimum", "maximum", "copysign"), 2),
+    **dict.fromkeys(("arctan2", "hypot", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"), 2),
+    "where": 3,
+}
+"""The functions that become machine code directly, and how many operands each takes. The rest are made of these."""
+
+_NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
+_OF_ANY: dict[str, Callable[..., Any]] = {
+    "positive": lambda x: x,
+    "real": lambda x: x.real,
+    "imag": lambda x: x.imag,
+    "square": lambda x: x * x,
+    "angle": lambda x: np.arctan2(x.imag, x.real),
+    "zeros_like": lambda x: x.formula.zero,
+    "ones_like": lambda x: x.formula.real(1.0),
+}
+_OF_REAL: dict[str, Callable[..., Any]] = {
+    "conjugate": lambda x: x,
+    "clip": _clipped,
+    "round": np.rint,
+    "fabs": np.absolute,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "floor_divide": lambda a, b: np.floor(a / b),
+    "remainder": lambda a, b: a - b * np.floor(a / b),
+    "logical_not": lambda x: x == 0,
+    "logical_and": lambda a, b: np.where(a, b != 0, 0.0),
+    "logical_or": lambda a, b: np.where(a, 1.0, b != 0),
+}
+_OF_COMPLEX: dict[str, Callable[..., Any]] = {
+    "add": lambda a, b: joined(a.real + b.real, _imag(a) + _imag(b)),
+    "subtract": lambda a, b: joined(a.real - b.real, _imag(a) - _imag(b)),
+    "multiply": _product,
+    "divide": _quotient,
+    "negative": lambda x: joined(-x.real, -x.imag),
+    "conjugate": lambda x: joined(x.real, -x.imag),
+    "absolute": lambda x: np.hypot(x.real, x.imag),
+    "exp": lambda x: np.exp(x.real) * joined(np.cos(x.imag), np.sin(x.imag)),
+    "where": lambda test, a, b: joined(np.where(test, a.real, b.real), np.where(test, _imag(a), _imag(b))),
+}
