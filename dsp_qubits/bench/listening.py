@@ -8,23 +8,48 @@ import numpy as np
 
 from dsp_qubits.base.errors import InputError, number, shown, unknown
 from dsp_qubits.base.files import PathLike
+from dsp_qubits.base.memory import require
 from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.sampling import splits
 from dsp_qubits.qasm.load import CircuitSource
+from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.runner import run
 from dsp_qubits.signals.signal import CAPTURE_SUFFIXES, Signal
 from dsp_qubits.sound import render
-from dsp_qubits.sound.tuning import Carrier
+from dsp_qubits.sound.loop import gain_for, series_of
+from dsp_qubits.sound.tuning import Carrier, Tuning, fundamental_at, tune
 
 Source: TypeAlias = State | Result | CircuitSource
 
+_DURATION = 3.0
 _SOUND_FILES = (".wav", ".flac", ".aif", ".aiff", ".mp3", ".ogg", ".opus", *CAPTURE_SUFFIXES)
 
 
-def usual_carrier(state: State, carrier: Carrier = None) -> Carrier:
+def usual_carrier(plan: Plan, carrier: Carrier = None) -> Carrier:
     """In the `quadrature` encoding a line and its mirror image are two basis states, which only a carrier parts."""
-    return state.plan.encoding == "quadrature" if carrier is None else carrier
+    return plan.encoding == "quadrature" if carrier is None else carrier
+
+
+def _tuning(plan: Plan, pitch: float | None, carrier: Carrier) -> Tuning:
+    return tune(fundamental_at(pitch, plan), plan.top, usual_carrier(plan, carrier), None, fixed=pitch is not None)
+
+
+def frames_heard(plan: Plan, duration: float, pitch: float | None = None, carrier: Carrier = None) -> int:
+    """How many frames, at least one, sound for about `duration` seconds."""
+    tuning = _tuning(plan, pitch, carrier)
+    return max(round(tuning.count(duration) * tuning.step), 1)
+
+
+def audible(recording: Signal, plan: Plan, pitch: float | None = None, carrier: Carrier = None) -> Signal:
+    """Whole frames of a wire with all their noise, at a rate and a level for a sound card. The sound loops."""
+    tuning, frames = _tuning(plan, pitch, carrier), round(recording.duration * plan.fundamental)
+    series = series_of(recording.samples).within(*(frames * bound for bound in tuning.band))
+    count = round(frames / tuning.step)
+    require(64 * count, f"{count / tuning.sample_rate:.3g} s of sound")
+    samples = series.samples(tuning.step / frames, count, offset=tuning.offset)
+    return Signal(samples * gain_for(float(np.abs(samples).max())), tuning.sample_rate)
 
 
 def state_of(
@@ -51,17 +76,31 @@ def sound_of(
     carrier: Carrier = None,
     seed: int | None = None,
 ) -> Signal:
-    """One trial of sound."""
+    """One trial of sound. The end of a run goes on with fresh noise, and a state or a stage repeats its frame."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SOUND_FILES:
         source = Signal.read(source)
     if not isinstance(source, Signal):
-        state = state_of(source, hardware, stage=stage, seed=seed)
-        return render(state, pitch=pitch, duration=duration, carrier=usual_carrier(state, carrier))
+        if not isinstance(source, State | Result):
+            source, hardware, seed = run(source, hardware, shots=0, seed=seed), None, None
+        state, duration = (
+            state_of(source, hardware, stage=stage, seed=seed),
+            _DURATION if duration is None else duration,
+        )
+        plan = state.plan
+        if isinstance(source, Result) and stage is None and _has_fresh_noise(source):
+            recording = source.recording(frames_heard(plan, duration, pitch, carrier) / plan.fundamental)
+            return audible(recording, plan, pitch, carrier)
+        return render(state, pitch=pitch, duration=duration, carrier=usual_carrier(plan, carrier))
     _refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
     sound = source if duration is None else source.between(0, number("duration", duration, above=0))
     if sound.samples.size != sound.samples.shape[-1] or not sound.samples.size or not np.isfinite(sound.samples).all():
         raise InputError(f"a sound must be one trial of finite samples, such as signal[0]; got {shown(source)}")
     return Signal(sound.samples.reshape(-1), sound.sample_rate)
+
+
+def _has_fresh_noise(result: Result) -> bool:
+    """Qubits on separate wires have no one wire to record."""
+    return result.hardware.is_random and not splits(result.hardware, result.qubits)
 
 
 def _refuse_for(source: object, **options: object) -> None:

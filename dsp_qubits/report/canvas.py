@@ -1,6 +1,8 @@
 """A line drawing that becomes SVG by itself, and PNG or PDF through matplotlib. Units are pixels, and y runs down."""
 
+import bisect
 import html
+import itertools
 import math
 import textwrap
 import unicodedata
@@ -60,6 +62,8 @@ class Drawing:
     texts: list[Text] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What the picture leaves out. They are written under it too."""
+    breaks: list[float] = field(default_factory=list)
+    """The heights between stacked drawings, at which nothing is drawn."""
 
     def __repr__(self) -> str:
         return f"<Drawing of {self.width:.0f} x {self.height:.0f} pixels>"
@@ -89,6 +93,7 @@ class Drawing:
     def stack(self, below: "Drawing", margin: float = 12) -> None:
         """Add another drawing under this one."""
         x, y = margin, self.height or margin
+        self.breaks += [y - margin / 2] if self.height else []
         self.lines += [replace(line, points=tuple((a + x, b + y) for a, b in line.points)) for line in below.lines]
         self.texts += [replace(text, x=text.x + x, y=text.y + y) for text in below.texts]
         self.width, self.height = max(self.width, below.width + 2 * margin), y + below.height + margin
@@ -101,6 +106,18 @@ class Drawing:
         for index, row in enumerate(rows):
             words.text(0, 15 * index + 7, row, colour=MUTED, anchor="start")
         self.stack(words)
+
+    def strips(self) -> list["Drawing"]:
+        """The picture cut at its `breaks`, so that a printed page can end between two rows."""
+        tops = [0.0, *self.breaks]
+        strips = [Drawing(self.title, self.width, b - a) for a, b in itertools.pairwise([*tops, self.height])]
+        for line in self.lines:
+            index = bisect.bisect(self.breaks, line.points[0][1])
+            strips[index].lines.append(replace(line, points=tuple((x, y - tops[index]) for x, y in line.points)))
+        for text in self.texts:
+            index = bisect.bisect(self.breaks, text.y)
+            strips[index].texts.append(replace(text, y=text.y - tops[index]))
+        return strips
 
     def svg(self) -> str:
         """The text of an SVG file, which can also stand inside HTML."""

@@ -2,21 +2,32 @@
 
 import base64
 import html
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 
+from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.bench.listening import usual_carrier
+from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.canvas import printable
 from dsp_qubits.report.figures import figure_bytes, new_figure
 from dsp_qubits.runs.result import Result
-from dsp_qubits.sound.loop import clip
+from dsp_qubits.signals.audio import wav_bytes
+from dsp_qubits.sound.loop import clip, faded, render
+from dsp_qubits.sound.tuning import joined, slowing_note, tune
+from dsp_qubits.studies.summary import value_text
 
 WIDEST_SHOWN = 20
 """The most qubits on a wire that is plotted and played. A wider one takes many seconds for each."""
 
 _WIDTH, _DPI = 4.8, 160  # Inches, of which a phone shows the text at three quarters of its size.
-_SHORTEST, _LONGEST = 1.0, 2.0
+_SHORTEST, _LONGEST, _LONGEST_SEARCHED = 1.0, 2.0, 140.0  # Seconds.
+_RATE = 48_000
+_MOST_OUTCOMES = 64
 
 
 def text(words: object) -> str:
@@ -27,13 +38,31 @@ def paragraph(words: str) -> str:
     return f"<p>{text(words)}</p>"
 
 
-def table(rows: Iterable[Sequence[object]]) -> str:
+def table(rows: Iterable[Sequence[object]], columns: Sequence[str] = ()) -> str:
     """Each row's first cell heads it."""
+    heads = "".join(f'<th scope="col">{text(column)}</th>' for column in columns)
     lines = (
         f'<tr><th scope="row">{text(head)}</th>{"".join(f"<td>{text(cell)}</td>" for cell in cells)}</tr>'
         for head, *cells in rows
     )
-    return f"<table>{''.join(lines)}</table>"
+    return f"<table>{f'<thead><tr>{heads}</tr></thead>' if heads else ''}{''.join(lines)}</table>"
+
+
+def counts_table(counts: Mapping[str, int], groups: Sequence[str]) -> str:
+    """Whole outcomes with their shots, the most frequent first. `groups` heads the parts of an outcome."""
+    shots, ranked = sum(counts.values()), sorted(counts.items(), key=lambda item: -item[1])
+    heads = "".join(f'<th scope="col">{text(head)}</th>' for head in (*groups, "Shots", "Share"))
+    rows = []
+    for outcome, count in ranked[:_MOST_OUTCOMES]:
+        parts = outcome.split(" ") if len(groups) > 1 else [outcome]
+        bits = "".join(f'<td><code style="word-break:break-all">{text(part)}</code></td>' for part in parts)
+        figures = (f"{count:,}", f"{100 * count / shots:.3g}%")
+        rows.append(f"<tr>{bits}{''.join(f'<td nowrap>{figure}</td>' for figure in figures)}</tr>")
+    rest = [count for _, count in ranked[_MOST_OUTCOMES:]]
+    note = (
+        f"{len(rest):,} more outcomes share the other {sum(rest):,} shots. The result's counts, and --json, list all."
+    )
+    return f"<table><thead><tr>{heads}</tr></thead>{''.join(rows)}</table>" + (paragraph(note) if rest else "")
 
 
 def picture(plot: Callable[[Axes], object], description: str, height: float = 2.2) -> str:
@@ -54,14 +83,40 @@ def player(wav: bytes, description: str) -> str:
 
 
 def state_player(state: State, description: str) -> str:
-    """A player of one frame, but of 1 to 2 seconds."""
-    return player(clip(state, duration=min(max(2 * state.plan.window, _SHORTEST), _LONGEST)), description)
+    """A player of one frame, repeated to fill a second. Of a frame over 2 s it has the loudest part, and says so."""
+    carrier = usual_carrier(state.plan)
+    tuning = tune(state.plan.fundamental, state.plan.top, carrier, _RATE, fixed=False)
+    slowed, frame = slowing_note(state.plan.fundamental, tuning), 1 / tuning.fundamental
+    if frame <= _LONGEST or frame > _LONGEST_SEARCHED:
+        wav = clip(state, duration=min(max(frame, _SHORTEST), _LONGEST), sample_rate=_RATE, carrier=carrier)
+        cut = (
+            f"The player is cut to the first {_LONGEST:g} s of a frame of {frame:.3g} s." if frame > _LONGEST else None
+        )
+    else:
+        whole = render(state, duration=frame, sample_rate=_RATE, carrier=carrier).samples
+        count = round(_LONGEST * _RATE)
+        middle = _loudest(whole, count)
+        wav = wav_bytes(faded(whole.take(middle - count // 2 + np.arange(count), mode="wrap"), _RATE // 100), _RATE)
+        cut = f"The player is cut to the loudest {_LONGEST:g} s of a frame of {frame:.3g} s, "
+        cut += f"around {middle / _RATE:.1f} s."
+    note = joined(slowed, cut)
+    return player(wav, description) + (paragraph(note) if note else "")
+
+
+def _loudest(period: Array, count: int) -> int:
+    """The middle of the `count` samples of a looped sound that hold the most energy. A lone click is centred."""
+    stride = count // 100
+    energies = np.add.reduceat(power(period), np.arange(0, len(period), stride))
+    smooth = np.convolve(np.pad(energies, 50, mode="wrap"), np.bartlett(101), "valid")
+    return stride * int(smooth.argmax())
 
 
 def facts(result: Result) -> str:
     """A run's main figures."""
     error = f" ± {result.fidelity_error:.2g}" if result.fidelity_error else ""
     fidelity = "none: there is no single ideal state" if result.fidelity is None else f"{result.fidelity:.6f}{error}"
+    if result.fidelity is None and result.branch_fidelity is not None:
+        fidelity = f"{result.branch_fidelity:.6f}, as a mean over the branches"
     wire = "" if len(result.wires) == 1 else f" (the widest of {len(result.wires)} wires)"
     return table(
         [
@@ -73,6 +128,18 @@ def facts(result: Result) -> str:
             ("Seed", result.seed),
         ]
     )
+
+
+def hardware_table(hardware: Hardware) -> str:
+    """The settings that are not at their defaults, with their units and meanings."""
+    preset = next((name for name in PRESETS if Hardware.load(name) == hardware), None)
+    rows = [
+        (key, value_text(value, SETTINGS[key].unit), SETTINGS[key].meaning) for key, value in hardware.changes.items()
+    ]
+    if not rows:
+        return paragraph("Ideal parts.")
+    heading = paragraph(f"The preset {preset}.") if preset else ""
+    return f'{heading}<div style="overflow-x:auto">{table(rows, ("Setting", "Value", "Meaning"))}</div>'
 
 
 def tones(frequencies: Sequence[float]) -> str:

@@ -1,57 +1,57 @@
 """One HTML page about a run. It holds all its pictures and sounds, and has no script."""
 
 import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
 
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.state import State
-from dsp_qubits.report.canvas import Drawing
 from dsp_qubits.report.diagram import block_diagram
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
-from dsp_qubits.report.markup import WIDEST_SHOWN, facts, paragraph, picture, state_player, table, text
+from dsp_qubits.report.markup import (
+    WIDEST_SHOWN,
+    counts_table,
+    facts,
+    hardware_table,
+    paragraph,
+    picture,
+    state_player,
+    table,
+    text,
+)
+from dsp_qubits.report.page_style import HEAD, fitted, key
 from dsp_qubits.report.plots import plot_amplitudes, plot_counts, plot_spectrum, plot_waveform
+from dsp_qubits.report.study_html import summary_html
 from dsp_qubits.runs.result import Result
 from dsp_qubits.sound.tuning import HIGHEST_HEARD, LOWEST_HEARD
 from dsp_qubits.studies.budget import budget
 
 _MOST_STAGES, _MOST_DRAWN = 12, 8
 _WIDEST_STAGED = 16
-_BUDGET_SECONDS = 60
+_MOST_BRANCH_ROWS = 64
+_BUDGET_SECONDS, _BUDGET_TRIALS = 60, 32
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1000px;
-       margin: 0 auto; padding: 8px 16px 40px; overflow-wrap: anywhere; }
-h1 { font-size: 1.7em; margin: .6em 0; line-height: 1.2; }
-h2 { font-size: 1.25em; margin: 1.6em 0 .5em; padding-top: .7em; border-top: 1px solid #c5cbd3; }
-h3 { font-size: 1em; margin: 0 0 .3em; }
-p { margin: .4em 0; color: #48515c; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { text-align: left; vertical-align: top; padding: 2px 16px 2px 0; }
-th { font-weight: 600; overflow-wrap: normal; }
-audio { width: 100%; max-width: 480px; }
-meter { width: min(280px, 18vw); }
-.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 400px), 1fr)); gap: 28px;
-         margin-top: 16px; }
-.wide { overflow-x: auto; }
-#circuit .wide { max-height: 70vh; }
-.wide svg { display: block; }
-.budget { font-size: .9em; }
-.budget th { font-weight: 400; }
-.budget td { padding-right: 8px; }
-"""
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,">"""
+
+class _Final(NamedTuple):
+    """The waveform that stands for the end of the run. `wire` names its qubits, unless it holds them all."""
+
+    state: State | None
+    wire: str = ""
+    note: str = ""
+
+
+class _TooSlow(Exception):
+    """Ends a budget that would keep the page waiting."""
 
 
 @protecting_inputs()
@@ -65,110 +65,140 @@ def write_report(circuit: CircuitSource, result: Result, path: PathLike) -> Path
     if not isinstance(result, Result) or result.qubits != circuit.qubits:
         raise InputError(f"result must be a run of this circuit of {circuit.qubits} qubits, got {shown(result)}")
     title = text(circuit.name or "Circuit")
-    sections = {
-        "Circuit": [_wide(circuit_diagram(circuit))],
+    sections: dict[str, Iterable[str]] = {
+        "Circuit": [fitted(circuit_diagram(circuit), "circuit")],
+        **({"Branch": _branch(circuit, result)} if compile_circuit(circuit).branches else {}),
         "Stages": _stages(circuit, result),
         "Result": _readings(circuit, result),
         "Error budget": _budget(circuit, result),
         "Block diagram": _blocks(circuit, result),
-        "Hardware": [table(result.hardware.changes.items()) if result.hardware.changes else paragraph("Ideal.")],
+        "Hardware": [hardware_table(result.hardware)],
     }
-    lines = [_HEAD, f"<title>{title} - dsp-qubits</title>", f"<style>{_STYLE}</style>", f"<h1>{title}</h1>"]
+    lines = [HEAD, f"<title>{title} - dsp-qubits</title>", f"<h1>{title}</h1>"]
     lines.append(facts(result))
     for heading, pieces in sections.items():
         lines += [f'<section id="{heading.lower().replace(" ", "-")}"><h2>{heading}</h2>', *pieces, "</section>"]
     return write_text(path, "\n".join([*lines, "</html>\n"]))
 
 
-def _final(result: Result) -> tuple[State | None, str]:
-    """The waveform that stands for the end of the run, and what a reader should know of it."""
+def _final(result: Result) -> _Final:
     if result.qubits <= WIDEST_SHOWN:
-        return result.state, ""
+        return _Final(result.state)
     labels, state = max(result.wires.items(), key=lambda wire: wire[1].qubits)
     if state.qubits > WIDEST_SHOWN:
-        return None, f"A wire of {state.qubits} qubits is too wide to show here; the limit is {WIDEST_SHOWN}."
-    qubits = ", ".join(f"q{label}" for label in labels)
-    return state, f"The qubits end on {len(result.wires)} wires. This is the widest, which holds {qubits}."
+        note = f"A wire of {state.qubits} qubits is too wide to show here; the limit is {WIDEST_SHOWN}."
+        return _Final(None, note=note)
+    wire = ", ".join(f"q{label}" for label in reversed(labels))
+    note = f"The qubits end on {len(result.wires)} wires. One of the widest is drawn, which holds {wire}."
+    return _Final(state, wire, note)
+
+
+def _branch(circuit: Circuit, result: Result) -> Iterator[str]:
+    """What happened at each measurement, reset and condition on the way to the waveforms that are shown."""
+    rows = []
+    for name, _, operation in compile_circuit(circuit).steps:
+        if (outcome := result.path.get(name, 0)) is None:
+            rows.append((name, describe(operation, circuit), "skipped"))
+        elif not isinstance(operation, Gate):
+            verb = "gave" if isinstance(operation, Measure) else "found"
+            rows.append((name, describe(operation, circuit), f"{verb} {outcome}"))
+        elif operation.when:
+            rows.append((name, describe(operation, circuit), "applied"))
+    yield paragraph(
+        "The circuit measures or resets before its end, so its shots take different branches. The waveforms below "
+        f"follow the most taken branch, which has a chance of {100 * result.path_chance:.3g}%. The counts are of all."
+    )
+    yield f'<div class="scrolls">{table(rows[:_MOST_BRANCH_ROWS], ("Step", "Operation", "On this branch"))}</div>'
+    if len(rows) > _MOST_BRANCH_ROWS:
+        yield paragraph(f"These are the first {_MOST_BRANCH_ROWS} of {len(rows):,} such steps.")
 
 
 def _stages(circuit: Circuit, result: Result) -> Iterator[str]:
     """The first stages and the last. That bounds both the page and the steps that are run again."""
-    final, note = _final(result)
+    final, wire, note = _final(result)
     if final is None:
         yield paragraph(note)
         return
     program, names = compile_circuit(circuit), list(result.stages)
-    operations = {step.name: step.operation for step in program.steps}
+    headings = {step.name: f"{step.name}: {describe(step.operation, circuit)}" for step in program.steps}
     early = min(len(names), _MOST_STAGES) - 1 if result.qubits <= _WIDEST_STAGED else 0
-    yield paragraph("The waveform is the state. Each plot is one frame of it, and each player repeats that frame.")
+    yield paragraph("The waveform is the state. Each plot is one frame of it, and each player repeats a short frame.")
     if early < len(names) - 1:
-        which = f"The first {early} and the last of {len(names):,} stages are shown"
-        yield paragraph(f"{which if early else f'Above {_WIDEST_STAGED} qubits, only the last stage is shown'}. {note}")
-    if program.branches:
-        yield paragraph("The circuit measures or resets before its end. These stages follow its most taken branch.")
+        which = f"The first {early} and the last of {len(names):,} stages are shown."
+        yield paragraph(which if early else f"Above {_WIDEST_STAGED} qubits, only the last stage is shown.")
+    if note:
+        yield paragraph(note)
     if result.trials > 1:
         yield paragraph(f"The waveforms are those of the first of {result.trials:,} trials.")
     if min(final.frequencies) < LOWEST_HEARD or max(final.frequencies) > HIGHEST_HEARD:
         yield paragraph("The qubits do not all fit the audio band. Slow ones are beats; fast ones are slowed to fit.")
     yield '<div class="cards">'
     for name, state in itertools.chain(itertools.islice(result.stages.items(), early), [(names[-1], final)]):
-        heading = f"{name}: {describe(operations[name], circuit)}" if name in operations else name
+        heading = f"The wire of {wire} at the end" if wire else headings.get(name, name)
         waveform = picture(partial(plot_waveform, state), f"Waveform after {name}", height=2)
         yield _card(heading, waveform, state_player(state, f"The state after {name}"))
     yield "</div>"
 
 
 def _readings(circuit: Circuit, result: Result) -> Iterator[str]:
-    final, note = _final(result)
+    final, wire, note = _final(result)
+    if result.counts:
+        is_measured = any(isinstance(operation, Measure) for operation in circuit.operations)
+        unnamed = f"q{circuit.qubits - 1} to q0" if circuit.qubits > 1 else "q0"
+        groups = [name for name, _ in reversed(circuit.registers)] if is_measured else [unnamed]
+        yield paragraph("In an outcome, the lowest bit of each register is on the right.")
+        yield f'<div class="scrolls" id="counts">{counts_table(result.counts, groups)}</div>'
     yield '<div class="cards">'
     if result.counts:
         yield _card("Counts", picture(partial(plot_counts, result), "Counts", height=2.6))
     if final is not None:
-        spectrum = picture(partial(plot_spectrum, final), "Line spectrum", height=2.6)
-        yield _card("Spectrum", spectrum, paragraph(note) if note else "")
-        is_scored = not note and not compile_circuit(circuit).branches
-        plot = partial(plot_amplitudes, final, ideal=result.ideal_amplitudes if is_scored else None)
+        of_wire = f" of the wire of {wire}" if wire else ""
+        yield _card(f"Spectrum{of_wire}", picture(partial(plot_spectrum, final), "Line spectrum", height=2.6))
+        is_scored = not wire and not compile_circuit(circuit).branches
+
+        def plot(ax: Axes) -> None:
+            plot_amplitudes(final, ax, ideal=result.ideal_amplitudes if is_scored else None)
+            if wire:
+                ax.set_xlabel(ax.get_xlabel().replace("qubit 0", wire.rpartition(" ")[2]))
+
         why = "Read from the waveform by lock-ins"
-        why += ", and set against the ideal ones." if is_scored else f". {note or 'There is no single ideal state.'}"
-        yield _card("Amplitudes", picture(plot, "Amplitudes", height=2.6), paragraph(why))
+        why += ", and set against the ideal ones." if is_scored else f". {note or 'They are those of one branch.'}"
+        yield _card(f"Amplitudes{of_wire}", picture(plot, "Amplitudes", height=2.6), paragraph(why))
     yield "</div>"
 
 
 def _budget(circuit: Circuit, result: Result) -> Iterator[str]:
-    runs = len(result.hardware.faults) + 1
-    if runs == 1:
+    """The table that `dsp-qubits budget` prints. It has that command's trials too, or it would rank by luck."""
+    if not (result.hardware.faults or result.splices or compile_circuit(circuit).is_hand_wired):
         yield paragraph("The hardware is ideal, so it has no source of error.")
-    elif result.fidelity is None:
-        yield paragraph("There is no single ideal state to measure the errors against.")
-    elif runs * result.seconds > _BUDGET_SECONDS:
-        yield paragraph(f"Left out: it takes {runs} more runs of the circuit. The command dsp-qubits budget gives it.")
+        return
+    started = time.monotonic()
+
+    def watch(done: int, total: int) -> None:
+        spent = time.monotonic() - started
+        if spent >= _BUDGET_SECONDS / 3 and spent * total >= _BUDGET_SECONDS * done:
+            raise _TooSlow
+
+    try:
+        trials = max(result.trials, _BUDGET_TRIALS)
+        found = budget(circuit, result.hardware, trials=trials, seed=result.seed, splice=result.splices, progress=watch)
+    except _TooSlow:
+        yield paragraph("Left out, since it would take over a minute. The command dsp-qubits budget gives it.")
+    except InputError as error:
+        yield paragraph(f"Left out: {error}.")
     else:
-        found = budget(circuit, result.hardware, trials=result.trials, seed=result.seed)
-        yield paragraph(f"The infidelity is {1 - found.fidelity:.1e}. Each row is what one source causes by itself.")
-        rows = [(row["source"], row["infidelity"]) for row in found.rows] + [("their interaction", found.interaction)]
-        most = max(abs(loss) for _, loss in rows) or 1
-        yield '<div class="wide"><table class="budget">'
-        for source, loss in rows:
-            bar = f'<meter value="{max(loss, 0) / most:.3f}"></meter>'
-            yield f'<tr><th scope="row">{text(source)}</th><td>{loss:.1e}</td><td>{bar}</td></tr>'
-        yield "</table></div>"
-        if result.trials == 1 and result.hardware.is_random:
-            yield paragraph("This is one draw of the parts and the noise. More trials give their mean.")
+        yield paragraph("Each row is the loss of fidelity that one source causes by itself.")
+        yield summary_html(found.summary())
 
 
 def _blocks(circuit: Circuit, result: Result) -> Iterator[str]:
     yield paragraph(
         "A gate mixes the state with a qubit's sine and cosine, filters out the two branches, weighs them, and mixes "
-        "them back. A wire that leaves a row goes on where its name appears again."
+        "them back."
     )
-    yield _wide(block_diagram(circuit, result.hardware, limit=_MOST_DRAWN))
+    yield key()
+    yield fitted(block_diagram(circuit, result.hardware, limit=_MOST_DRAWN, splice=result.splices), "blocks")
 
 
 def _card(heading: str, *pieces: str) -> str:
     return f"<div><h3>{text(heading)}</h3>{''.join(pieces)}</div>"
-
-
-def _wide(drawing: Drawing) -> str:
-    """A drawing keeps its size, and scrolls by itself on a narrow screen."""
-    notes = "".join(map(paragraph, drawing.notes))  # Its own are at its foot, which may be out of sight.
-    return f'{notes}<div class="wide" tabindex="0">{drawing.svg()}</div>'

@@ -19,7 +19,8 @@ from dsp_qubits.report.wiring import Frame, draw_row
 T = TypeVar("T")
 
 MOST_BLOCKS = 1500
-_SET_BY_TUNING = ("period", "density")
+_SET_BY_RUN = ("frames",)
+_SET_BY_TUNING = (*_SET_BY_RUN, "period", "density")
 _COLUMNS, _MOST_COLUMNS = 10, 16  # Groups share a row up to the first; one that is wider than the second is cut.
 
 
@@ -165,7 +166,7 @@ class Schematic:
             wires.remove(shared[-1])
             stub = shortened(self._label(shared[-1]))
         name = self._netlist.names[node].removeprefix(f"{_group_of(node)}/")
-        return symbol_of(node.block, name, len(wires), stub, () if self._tuned else _SET_BY_TUNING), wires
+        return symbol_of(node.block, name, len(wires), stub, _SET_BY_RUN if self._tuned else _SET_BY_TUNING), wires
 
     def _label(self, port: Port) -> str:
         node, output = port

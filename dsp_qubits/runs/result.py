@@ -37,6 +37,7 @@ class Result:
         self._experiment, self._outcome = experiment, outcome
         self.qubits: int = experiment.program.qubits
         self.hardware: Hardware = experiment.hardware
+        self.splices = experiment.splices
         self.seed: int = experiment.seed
         """The seed that repeats this run, also where none was given."""
         self.shots, self.trials = shots, trials

@@ -1,15 +1,20 @@
+import base64
 import html
+import io
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 import dsp_qubits as dq
-from dsp_qubits.report import page, write_report
-from dsp_qubits.studies.budget import budget
+from dsp_qubits.cli import main
+from dsp_qubits.report import markup, page, write_report
 
 FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+BELL = str(Path(__file__).parents[2] / "examples" / "bell.qasm")
 NAME = "<img src=x onerror=alert(1)>&amp;" + "long" * 30
 GATE = "<script>$\\a{$"
 
@@ -27,17 +32,57 @@ def stages(text):
     return [html.unescape(name) for name in re.findall(r'aria-label="The state after ([^"]*)"', text)]
 
 
-def test_the_budget_is_that_of_the_run_and_the_page_repeats(report):
-    circuit, hardware = dq.Circuit(1).h(0), dq.Hardware(snr_db=20, bits=6)
-    text = report(circuit, hardware, trials=3)
-    for row in budget(circuit, hardware, trials=3, seed=1).rows:
-        assert f"{row['source']}</th><td>{row['infidelity']:.1e}</td>" in text
-    assert text == report(circuit, hardware, trials=3)
+def rows(text, section):
+    """The cells of each row of a section's tables."""
+    found = re.findall(r"<tr>(.*?)</tr>", text.partition(f'id="{section}"')[2].partition("</section>")[0])
+    cells = [re.findall(r"<t[hd][^>]*>(.*?)</t[hd]>", row) for row in found]
+    return [[html.unescape(re.sub("<[^>]*>", "", cell)) for cell in row] for row in cells]
+
+
+def test_the_budget_of_one_trial_is_the_commands_and_the_page_repeats(report, capsys):
+    text = report(BELL, "soundcard")
+    assert main(["budget", BELL, "--hardware", "soundcard", "--seed", "1"]) == 0
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    table = [" ".join(row).split() for row in rows(text, "error-budget")]
+    assert len(table) == 6
+    assert all(row in printed for row in table)
+    assert "on soundcard" in text
+    assert "Improve converter.highpass first" in text
+    assert ["converter.highpass", "3.7 Hz"] in [row[:2] for row in rows(text, "hardware")]
+    assert text == report(BELL, "soundcard")
+
+
+def test_a_runs_splices_are_in_its_budget_and_diagram(report):
+    text = report(dq.Circuit(1).h(0).h(0), splice={"*/F_s": dq.blocks.Gain(gain=0.625)})
+    assert rows(text, "error-budget")[1][0] == "splice */F_s"
+    assert ">0.625</text>" in text
 
 
 def test_a_slow_budget_is_left_out(report, monkeypatch):
     monkeypatch.setattr(page, "_BUDGET_SECONDS", 0)
-    assert "Left out: it takes 2 more runs" in report(dq.Circuit(1), dq.Hardware(snr_db=20))
+    assert "Left out, since it would take" in report(dq.Circuit(1), dq.Hardware(snr_db=20))
+
+
+def test_counts_are_a_table_under_the_names_of_the_registers(report):
+    circuit = dq.Circuit(3).x(0).add_register("low", 2).add_register("<top>", 1).measure([0, 1, 2], [0, 1, 2])
+    assert rows(report(circuit), "result") == [["<top>", "low", "Shots", "Share"], ["0", "01", "1,024", "100%"]]
+
+
+def test_long_outcomes_are_whole_and_rare_ones_are_counted(report):
+    outcomes = sorted(row[0] for row in rows(report(dq.Circuit(30).h(15)), "result")[1:])
+    assert outcomes == ["0" * 30, "0" * 14 + "1" + "0" * 15]
+    assert "36 more outcomes share the other 36 shots" in markup.counts_table(
+        dict.fromkeys(map(str, range(100)), 1), "c"
+    )
+
+
+def test_a_long_frame_plays_its_loudest_part():
+    """Nine qubits in |+> are a burst in each window, and little between."""
+    state = dq.State.from_amplitudes(np.ones(512), f0=0.1)
+    text = markup.state_player(state, "")
+    assert "cut to the loudest 2 s of a frame of 10 s" in text
+    samples, rate = soundfile.read(io.BytesIO(base64.b64decode(re.search('base64,([^"]+)', text)[1])))
+    assert (len(samples) / rate, np.abs(samples).max()) == (2, pytest.approx(0.5, abs=0.01))
 
 
 def test_a_deep_circuit_shows_its_first_stages_and_its_last(report, monkeypatch):
@@ -54,7 +99,8 @@ def test_a_deep_circuit_shows_its_first_stages_and_its_last(report, monkeypatch)
 def test_a_wide_circuit_shows_its_widest_wire(report):
     text = report(dq.Circuit(60).h(7).cx(7, 50), shots=0)
     assert stages(text) == ["cx1"]
-    assert re.search(r"59 wires. This is the widest, which holds (q7, q50|q50, q7)\.", text)
+    assert re.search(r"59 wires. One of the widest is drawn, which holds (q7, q50|q50, q7)\.", text)
+    assert re.search(r"<h3>The wire of (q7, q50|q50, q7) at the end", text)
 
 
 def test_a_wire_that_is_too_wide_is_left_out(report, monkeypatch):
@@ -65,13 +111,18 @@ def test_a_wire_that_is_too_wide_is_left_out(report, monkeypatch):
 
 
 def test_a_dynamic_circuit_follows_one_branch(report):
-    circuit = dq.Circuit(1, 1).x(0).measure(0, 0)
-    with circuit.when(0, 0):
-        circuit.h(0)
-    text = report(circuit, dq.Hardware(snr_db=60))
-    assert stages(text) == ["prepare", "x0", "measure1"]
-    assert "most taken branch" in text
-    assert "no single ideal state to measure" in text
+    circuit = dq.Circuit(1, 1).ry(2 * np.pi / 3, 0).measure(0, 0)
+    for value in (0, 1):
+        with circuit.when(0, value):
+            circuit.h(0)
+    text = report(circuit)
+    assert stages(text) == ["prepare", "ry0", "measure1", "h3"]
+    assert [row[::2] for row in rows(text, "branch")[1:]] == [
+        ["measure1", "gave 1"],
+        ["h2", "skipped"],
+        ["h3", "applied"],
+    ]
+    assert "has a chance of 75%" in text
 
 
 def test_the_result_of_another_circuit_is_refused(tmp_path):
@@ -107,6 +158,24 @@ def test_the_page_fits_a_phone(phone):
     tab = phone[0]
     assert tab.evaluate("document.documentElement.scrollWidth") <= 375
     assert tab.evaluate("document.querySelector('#block-diagram .wide').scrollWidth") > 375
+    assert tab.is_visible("#blocks-cue")
+
+
+@pytest.mark.parametrize(("width", "media"), [(1280, "screen"), (700, "print")])
+def test_on_a_desk_and_on_a4_the_whole_diagram_shows(phone, width, media):
+    tab = phone[0]
+    tab.set_viewport_size({"width": width, "height": 700})
+    tab.emulate_media(media=media)
+    try:
+        assert tab.evaluate(
+            "[...document.querySelectorAll('svg')].every(e => e.getBoundingClientRect().right <= innerWidth)"
+        )
+        assert tab.evaluate("[...document.querySelectorAll('.wide')].every(e => e.scrollWidth <= e.clientWidth)")
+        assert not tab.is_visible("#blocks-cue")
+        assert "A mixer multiplies" in tab.inner_text(".key")
+    finally:
+        tab.set_viewport_size({"width": 375, "height": 700})
+        tab.emulate_media(media="screen")
 
 
 def test_every_player_plays_and_holds_sound(phone):
