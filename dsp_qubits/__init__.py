@@ -27,9 +27,11 @@ from dsp_qubits.runs.streaming import graph
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:
+    from dsp_qubits.bench import compare, loopback, play
     from dsp_qubits.graph.response import response
     from dsp_qubits.qasm.qasm import parse_qasm
     from dsp_qubits.report.diagram import draw
+    from dsp_qubits.report.explore import explore
     from dsp_qubits.report.paper.reproduce import paper
     from dsp_qubits.sound import decode, export_stages, export_wire, transmit
     from dsp_qubits.spice.export import export_spice
@@ -52,6 +54,7 @@ seam.fill(
         "bench_plots": f"{__name__}.report.bench_plots",
         "study_plots": f"{__name__}.report.study_plots",
         "study_html": f"{__name__}.report.study_html",
+        "factoring_plots": f"{__name__}.report.factoring",
         "notebook": f"{__name__}.report.notebook",
     }
 )
@@ -69,6 +72,7 @@ _LATER = {
     "response": "graph.response",
     "parse_qasm": "qasm.qasm",
     "export_spice": "spice.export",
+    "explore": "report.explore",
     "draw": "report.diagram",
     "paper": "report.paper.reproduce",
 }
@@ -95,6 +99,7 @@ __all__ = [
     "compare",
     "decode",
     "draw",
+    "explore",
     "export_spice",
     "export_stages",
     "export_wire",

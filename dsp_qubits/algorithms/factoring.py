@@ -4,13 +4,13 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dsp_qubits.algorithms.numbers import as_power, denominators, is_prime, least_period
 from dsp_qubits.algorithms.period import Attempt, PeriodFinder, register_sizes
-from dsp_qubits.base import memory
+from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.files import PathLike
@@ -22,6 +22,9 @@ from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.experiment import EngineName
 from dsp_qubits.runs.runner import MAX_TRIALS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_ATTEMPTS = 50
 _BLIND_ATTEMPTS = 3  # Bases that show no period before imperfect hardware is given up.
@@ -60,6 +63,13 @@ class Factoring:
     trials: int = 1
     successes: Array | None = field(default=None, repr=False, compare=False)
     fidelities: Array | None = field(default=None, repr=False, compare=False)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the first register's probabilities at the end."""
+        return seam.factoring_plots.plot_factoring(self, ax)
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.factoring_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits shor --json` prints."""

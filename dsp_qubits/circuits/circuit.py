@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array, narrowed
 from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
 from dsp_qubits.circuits import limits
@@ -17,6 +18,9 @@ from dsp_qubits.circuits.inversion import inverted
 from dsp_qubits.circuits.library import counted, gate_matrix, standard_gate
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation, Reset
 from dsp_qubits.graph.wire import Wire
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Circuit(GateMethods):
@@ -44,6 +48,13 @@ class Circuit(GateMethods):
     def __repr__(self) -> str:
         sizes = counted(self.qubits, "qubit"), counted(self.bits, "bit"), counted(len(self.operations), "operation")
         return f"<Circuit{' ' if self.name else ''}{self.name}: {', '.join(sizes)}>"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the qubits' lines and the gates."""
+        return seam.notebook.plot_circuit(self, ax)
+
+    def _repr_svg_(self) -> str:
+        return seam.notebook.circuit_svg(self)
 
     def add_register(self, name: str, bits: int) -> Self:
         """Add a named group of classical bits after the existing ones."""

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import PathLike, write_text
 from dsp_qubits.blocks.gating import Taper
@@ -153,6 +154,9 @@ class Hardware:
             part, _, name = key.rpartition(".")
             (nested.setdefault(part, {}) if part else nested)[name] = value
         return f"Hardware({', '.join(f'{key}={value!r}' for key, value in nested.items())})"
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.hardware_html(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hardware) and self.changes == other.changes

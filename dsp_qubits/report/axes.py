@@ -16,11 +16,11 @@ FREQUENCIES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
 _LONGEST_NAME = 24
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 3.4)) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")[1]
+        return pyplot.subplots(figsize=size, layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be matplotlib axes, got {shown(ax)}")
     return ax

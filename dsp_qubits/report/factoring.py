@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsp_qubits.algorithms.factoring import Factoring
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike, make_folder
+from dsp_qubits.report.axes import axes_or_new
 from dsp_qubits.report.figures import new_figure, save_figure
 from dsp_qubits.report.plots import plot_lines, plot_waveform
 
@@ -45,14 +47,22 @@ def _waveforms(result: Factoring) -> Figure:
     return figure
 
 
-def _spectrum(result: Factoring) -> Figure:
-    chances = np.array(result.spectrum)
-    figure, ax = new_figure(size=(9, 3.6))
+def plot_factoring(result: Factoring, ax: Axes | None = None) -> Axes:
+    """The first register's probabilities at the end."""
+    if result.spectrum is None:
+        raise InputError(f"{result.number} was factored without qubits, so there is nothing to plot")
+    chances, ax = np.array(result.spectrum), axes_or_new(ax)
     values = np.flatnonzero(chances > 1e-4 * chances.max())
     plot_lines(ax, values, chances[values])
     ax.set(xlabel="Value of the first register", ylabel="Probability", xlim=(-0.02 * len(chances), len(chances)))
     ax.spines[["top", "right"]].set_visible(False)
-    spacing = f"{len(chances)} / {result.period}" if "transformed" in result.stages else result.period
+    return ax
+
+
+def _spectrum(result: Factoring) -> Figure:
+    figure, ax = new_figure(size=(9, 3.6))
+    plot_factoring(result, ax)
+    spacing = f"{len(result.spectrum or ())} / {result.period}" if "transformed" in result.stages else result.period
     product = " x ".join(map(str, result.factors))
     found = f"Peaks {spacing} apart: the period is {result.period}, so {result.number} = {product}"
     ax.set_title(found if result.factors else f"With base {result.base}, {result.number} was not factored", loc="left")

@@ -1,19 +1,31 @@
-"""What signals, states, results and graphs show in Jupyter."""
+"""What circuits, signals, states, results and graphs show in Jupyter."""
 
+import itertools
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from dsp_qubits.algorithms.factoring import Factoring
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report import markup
+from dsp_qubits.report.axes import axes_or_new
 from dsp_qubits.report.diagram import Wires, block_diagram
-from dsp_qubits.report.plots import plot_counts, plot_waveform
+from dsp_qubits.report.gate_picture import circuit_diagram
+from dsp_qubits.report.plots import plot_amplitudes, plot_counts, plot_waveform
 from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.audio import wav_bytes
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.sound import Decoded
 from dsp_qubits.sound.loop import faded, gain_for
+from dsp_qubits.studies.summary import value_text
 
 _RATES = (8_000, 192_000)  # What every browser plays.
+_MOST_STAGES, _WIDEST_STAGED = 8, 16
 _SHORTEST = 0.1  # Seconds; less is only a click.
 _MOST_SAMPLES = 480_000  # A player is saved in the notebook's file.
 
@@ -51,6 +63,56 @@ def result_html(result: Result) -> str:
     return markup.facts(result) + (
         markup.picture(lambda ax: plot_counts(result, ax), "Counts") if result.counts else ""
     )
+
+
+def stages_html(stages: Mapping[str, State]) -> str:
+    """A waveform and a player for each of the first stages."""
+    cards = []
+    for name, state in itertools.islice(stages.items(), _MOST_STAGES):
+        cards.append(f"<div><b>{markup.text(name)}</b>{state_html(state)}</div>")
+        if state.qubits > _WIDEST_STAGED:
+            break
+    rest = f"These are the first {len(cards)} of {len(stages):,} stages. Index the stages by name to see another."
+    note = markup.paragraph(rest) if len(cards) < len(stages) else ""
+    return f'<div style="display:flex;flex-wrap:wrap;gap:24px">{"".join(cards)}</div>{note}'
+
+
+def circuit_svg(circuit: Circuit) -> str:
+    """The qubits' lines and the gates."""
+    return circuit_diagram(circuit).svg()
+
+
+def plot_circuit(circuit: Circuit, ax: Axes | None = None) -> Axes:
+    """The qubits' lines and the gates, on matplotlib axes."""
+    drawing = circuit_diagram(circuit)
+    return drawing.plot(axes_or_new(ax, (drawing.width / 80, drawing.height / 80)))
+
+
+def factoring_html(result: Factoring) -> str:
+    """The factors, how they were found, and the first register's probabilities."""
+    found = result.to_dict()
+    keys = ("base", "period", "qubits", "success", "fidelity")
+    rows = [(key.capitalize(), value_text(found[key])) for key in keys if found.get(key) is not None]
+    heading = markup.paragraph(f"{result.number} = {' x '.join(map(str, result.factors))}")
+    plot = markup.picture(result.plot, "The first register's probabilities") if result.spectrum else ""
+    return heading + markup.table(rows) + plot + "".join(map(markup.paragraph, result.notes))
+
+
+def hardware_html(hardware: Hardware) -> str:
+    return markup.hardware_table(hardware)
+
+
+def plot_html(plotted: Any) -> str:
+    """Whatever its `plot` draws."""
+    return markup.picture(plotted.plot, f"A plot of the {type(plotted).__name__.lower()}", 2.8)
+
+
+def decoded_html(decoded: Decoded) -> str:
+    """The figures of a recording, and the amplitudes that it gave."""
+    figures = {"Fidelity": "fidelity", "Trust": "trust", "SNR (dB)": "snr_db", "Clock error (ppm)": "clock_error_ppm"}
+    rows = [(head, f"{value:z.6g}") for head, key in figures.items() if (value := getattr(decoded, key)) is not None]
+    bars = markup.picture(lambda ax: plot_amplitudes(decoded.state, ax), "Amplitudes")
+    return markup.table(rows) + bars + (markup.paragraph(decoded.message) if decoded.message else "")
 
 
 def graph_svg(wires: Wires) -> str:

@@ -3,6 +3,7 @@
 Each draws on matplotlib axes and returns them. Without axes it opens a pyplot figure, for `plt.show()` and Jupyter.
 """
 
+import itertools
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -23,7 +24,7 @@ from dsp_qubits.signals.signal import Signal
 from dsp_qubits.signals.spectrum import Spectrum
 
 _COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
-_MOST_BARS = 32
+_MOST_BARS, _MOST_STAGES = 32, 16
 _FAINT = 1e-3  # Of the strongest line: less than a pixel.
 _RAIL_STYLES: dict[str, dict[str, Any]] = {
     "real": {"label": "real", "color": BLUE},
@@ -135,6 +136,23 @@ def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> A
         return finish(ax, "Outcome", "Shots")
     share = 100 * shots[kept].sum() / (shots.sum() or 1)
     return finish(ax, f"Outcome (top {len(kept)} of {len(keys)}: {share:.3g}% of the shots)", "Shots")
+
+
+def plot_stages(stages: Mapping[str, State], ax: Axes | None = None) -> Axes:
+    """The waveforms of the first 16 stages, one under another on a common scale, each over its own frame."""
+    waves = {name: _smooth(state).samples for name, state in itertools.islice(stages.items(), _MOST_STAGES)}
+    ax = axes_or_new(ax, (6.4, 1 + 0.7 * len(waves)))
+    pitch = 2.2 * max(np.abs(wave).max() for wave in waves.values()) or 1
+    for row, wave in enumerate(waves.values()):
+        starts = _column_starts(len(wave), keep=4 * _COLUMNS)
+        for name, rail in rails_of(wave[np.newaxis]).items():
+            strokes = np.column_stack(_extremes(rail, starts)).reshape(-1)
+            colour = _RAIL_STYLES[name]["color"]
+            ax.plot(starts.repeat(2) / len(wave), strokes - row * pitch, color=colour, linewidth=0.9)
+    ax.set_yticks(-pitch * np.arange(len(waves)), list(waves), parse_math=False)
+    ax.margins(x=0)
+    part = f" (the first {len(waves)} of {len(stages):,})" if len(waves) < len(stages) else ""
+    return finish(ax, "Time (frames)", f"Stage{part}")
 
 
 def plot_lines(ax: Axes, places: Array, heights: Array) -> None:

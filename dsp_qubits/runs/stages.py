@@ -1,10 +1,15 @@
 """The state after each step of a run."""
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from typing import TYPE_CHECKING
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.errors import unknown
 from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.experiment import Experiment, Path
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Stages(Mapping[str, State]):
@@ -39,6 +44,13 @@ class Stages(Mapping[str, State]):
 
     def __repr__(self) -> str:
         return f"<Stages {', '.join(self._names[:8])}{', ...' * (len(self) > 8)}>"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the waveforms one under another."""
+        return seam.plots.plot_stages(self, ax)
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.stages_html(self)
 
     def items(self) -> ItemsView[str, State]:
         return _Items(self)

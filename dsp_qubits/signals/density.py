@@ -38,6 +38,9 @@ class PowerDensity:
         step = self.frequencies[1] - self.frequencies[0]
         return self.density[..., (low <= self.frequencies) & (self.frequencies <= high)].sum(axis=-1) * step
 
+    def _repr_html_(self) -> str:
+        return seam.notebook.plot_html(self)
+
     def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
         """Draw the density in dB on matplotlib axes, and return them. `log` makes the frequency axis logarithmic."""
         return seam.analyser_plots.plot_density(self, ax, log=log)
@@ -58,6 +61,9 @@ class Spectrogram:
     def db(self) -> Array:
         """The density in dB relative to one unit squared per hertz."""
         return decibels(self.density)
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.plot_html(self)
 
     def plot(self, ax: "Axes | None" = None, *, range_db: float = 100.0) -> "Axes":
         """Draw the top `range_db` of the density as colours on matplotlib axes, and return the axes."""

@@ -28,6 +28,9 @@ class Spectrum:
         """The amplitudes in dB, where a full-scale tone is 0."""
         return decibels(self.amplitudes**2)
 
+    def _repr_html_(self) -> str:
+        return seam.notebook.plot_html(self)
+
     def plot(self, ax: "Axes | None" = None, *, db: bool = False) -> "Axes":
         """Draw the lines on matplotlib axes, and return the axes. With `db`, weak lines show too."""
         return seam.analyser_plots.plot_levels(self, ax) if db else seam.plots.plot_spectrum(self, ax)

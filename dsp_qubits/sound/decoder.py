@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike
@@ -19,6 +20,9 @@ from dsp_qubits.sound.readback import MONO_MIX, read_converted, read_described, 
 from dsp_qubits.sound.receiver import Reception, receive
 from dsp_qubits.sound.sync import ECHO, MATCH, Mark, Recording, Scan, distance, is_clipped, tag_match
 from dsp_qubits.sound.tuning import Carrier
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _USUAL_CLOCK_ERROR, _MOST_CLOCK_ERROR = 0.0003, 0.005
 _PLAIN = "This is a plain export, read as it stands: it has no pilots to show or undo the effect of a channel."
@@ -53,6 +57,13 @@ class Decoded:
     @property
     def amplitudes(self) -> Array:
         return self.state.amplitudes()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the amplitudes."""
+        return seam.plots.plot_amplitudes(self.state, ax)
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.decoded_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""

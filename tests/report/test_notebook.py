@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import soundfile
+from matplotlib.figure import Figure
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import Oscillator
@@ -58,3 +59,28 @@ def test_a_result_shows_its_fidelity_and_counts():
 def test_wires_and_graphs_show_their_diagrams():
     assert "1.5 kHz" in ElementTree.fromstring(Oscillator(frequency=1500)()._repr_svg_()).itertext()
     assert "q0/F_c" in ElementTree.fromstring(dq.graph(dq.Circuit(1).h(0))._repr_svg_()).itertext()
+
+
+def test_a_quadrature_pair_plays_as_a_chord_until_it_is_measured():
+    pair = dq.run(dq.Circuit(2).h(0).cx(0, 1), dq.Hardware(encoding="quadrature")).state
+    for state, notes in ((pair, 2), (pair.measure(0, seed=1)[1], 1)):
+        ((samples, rate),) = sounds(state)
+        assert (dq.Signal(samples, rate).spectrum().amplitudes > 0.2).sum() == notes
+
+
+def test_circuits_and_stages_show_and_plot_themselves():
+    circuit = dq.Circuit(2).h(0).cx(0, 1)
+    stages = dq.run(circuit).stages
+    assert "H" in ElementTree.fromstring(circuit._repr_svg_()).itertext()
+    assert "H" in [text.get_text() for text in circuit.plot(Figure().subplots()).texts]
+    assert [pitch(*sound) for sound in sounds(stages)][-1] == 250
+    assert [label.get_text() for label in stages.plot(Figure().subplots()).get_yticklabels()] == list(stages)
+
+
+def test_other_results_show_themselves(tmp_path):
+    assert "15 = 3 x 5" in dq.shor(15, seed=1)._repr_html_()
+    assert "is even" in dq.shor(14)._repr_html_()
+    assert "The preset ad633" in dq.Hardware.load("ad633")._repr_html_()
+    state = dq.State.from_amplitudes([1, 0])
+    assert "<img" in state.spectrum()._repr_html_()
+    assert "Trust" in dq.decode(dq.transmit(state, tmp_path / "sent.wav").path)._repr_html_()
