@@ -1,16 +1,20 @@
 """Which revision of the engines made a stored result, and whether today's would give the same."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 REVISION = 2
 """Raise this with any change that alters what a circuit, a hardware and a seed give."""
 
-_KEPT_SINCE: dict[int, set[str]] = {
-    1: {"f0", "snr_db", "oscillator.harmonics"},
+_TUNING = {"f0", "max_frequency", "encoding", "oversample", "full_scale", "level"}
+_WITHOUT_MEMORY = {
+    *("snr_db", "noise.white", "oscillator.amplitude_error", "oscillator.harmonics", "oscillator.quadrature_error"),
+    *("mixer.gain_error", "mixer.offset", "mixer.feedthrough", "mixer.feedthrough_y", "mixer.nonlinearity"),
+    *("mixer.nonlinearity_y", "mixer.saturation", "mixer.noise"),
 }
-"""For each earlier revision, the settings that still give its results, alone and together."""
+_KEPT_SINCE = {1: [_TUNING | _WITHOUT_MEMORY, _TUNING | {"snr_db", "bits"}]}
+"""For each earlier revision, the groups of settings within which any choice still gives its results."""
 
 
-def is_unchanged(revision: int, changed_settings: Iterable[str]) -> bool:
+def is_unchanged(revision: int, keys: Collection[str]) -> bool:
     """Whether hardware that differs from the ideal in these settings still gives what it gave in that revision."""
-    return revision == REVISION or (revision in _KEPT_SINCE and _KEPT_SINCE[revision].issuperset(changed_settings))
+    return revision == REVISION or any(group.issuperset(keys) for group in _KEPT_SINCE.get(revision, ()))

@@ -84,6 +84,7 @@ class Study:
         bound = subject.keywords if isinstance(subject, partial) else {}
         trials = bound.get("trials", usual_trials) if trials is None else trials
         is_named = isinstance(metric, str) and metric in ("fidelity", "success")
+        splice, engine = splice or bound.get("splice"), bound.get("engine", engine) if engine == "auto" else engine
         options = {
             "splice": dict(Splices(splice)),
             "engine": None if choice("engine", engine, ENGINES) == "auto" else engine,
@@ -115,7 +116,7 @@ class Study:
     def metric_name(self) -> str:
         """What the score is called in tables and plots, where there is one."""
         if self.metric is None:
-            return "success" if getattr(self.subject, "func", self.subject) is shor else "score"
+            return "success" if self._is_shor else "score"
         name = value_text(self.metric)
         return "score" if name == "<lambda>" else name
 
@@ -159,7 +160,7 @@ class Study:
     def measure(self, point: Point, progress: Progress = silent) -> Measured:
         """Run a point."""
         with at_point(point.values):
-            given = self._call(point.arguments, point.hardware) if point.circuit is None else point.circuit
+            given = self._call(point.arguments, point.hardware, progress) if point.circuit is None else point.circuit
             if _is_circuit(given):
                 return self._run(load_circuit(given), point.hardware, progress)
             self._check_reach(False, is_run_by_function=True)
@@ -171,6 +172,10 @@ class Study:
             {"splice": {each: self.options["splice"][each] for each in patterns}} if "splice" in self.options else {}
         )
         return replace(self, hardware=hardware, options=self.options | splices)
+
+    @property
+    def _is_shor(self) -> bool:
+        return getattr(self.subject, "func", self.subject) is shor
 
     def _circuit(self, arguments: dict[str, Any], hardware: Hardware) -> Circuit | None:
         """A function that takes the hardware may do the whole work, so it is called only to run its point."""
@@ -184,8 +189,11 @@ class Study:
             self._built[name] = load_circuit(given).copy() if _is_circuit(given) else None
         return self._built[name]
 
-    def _bound(self, arguments: dict[str, Any], hardware: Hardware) -> dict[str, Any]:
-        offered = {"trials": self.trials, "seed": self.seed, **self.options}
+    def _bound(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> dict[str, Any]:
+        offered = {"trials": self.trials, "seed": self.seed, "progress": progress, **self.options}
+        if self._is_shor and not (hardware.is_random or self.options.get("splice")):
+            rule = arguments.get("rule", self.parameters["rule"].default)
+            offered["trials"] = 1 if rule == "likely" else self.trials  # One board stands for all.
         given = {name: value for name, value in offered.items() if name in self.parameters} | arguments
         given |= {"hardware": hardware} if "hardware" in self.parameters else {}
         try:
@@ -194,10 +202,10 @@ class Study:
             raise UserCodeError(f"the function cannot be called: {error}; vary that, or give it a default") from None
         return given
 
-    def _call(self, arguments: dict[str, Any], hardware: Hardware) -> Any:
+    def _call(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> Any:
         assert callable(self.subject)
         with _blaming("the function"):
-            return self.subject(**self._bound(arguments, hardware))
+            return self.subject(**self._bound(arguments, hardware, progress))
 
     def _check(self, circuit: Circuit, hardware: Hardware) -> Experiment:
         splices, engine = self.options.get("splice"), self.options.get("engine", "auto")

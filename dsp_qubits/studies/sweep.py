@@ -238,7 +238,7 @@ def _identity(
     varied = first.values.keys() - first.arguments.keys()
     identity = {
         **subject,
-        "metric": None if study.metric is None else digest(study.metric),
+        "metric": digest(study.metric) if callable(study.metric) else study.metric and study.metric_name,
         "score": study.metric_name,
         "hardware": {key: plain(value) for key, value in study.hardware.changes.items() if key not in varied},
         "splice": digest(study.options["splice"]) if "splice" in study.options else None,

@@ -63,6 +63,17 @@ def test_budget_says_when_sources_feed_each_other(tmp_path, capsys):
     assert "feed each other" in capsys.readouterr().out
 
 
+def test_an_expected_outcome_is_the_metric(say):
+    (row,) = say("sweep --vary snr_db=20 --expect 0000,1111 --trials 3 --seed 2 --json")["rows"]
+    chances = run(GHZ, Hardware(snr_db=20), trials=3, seed=2).probabilities
+    assert row["score"] == pytest.approx(chances["0000"] + chances["1111"])
+
+
+def test_a_search_for_a_yield_gives_that_yield(say):
+    value = say("search --vary snr_db --target 0.99 --yield 0.8 --trials 20 --seed 1 --json")["value"]
+    assert say(f"yield --set snr_db={value} --target 0.99 --trials 20 --seed 1").startswith("80.0% +- ")
+
+
 def test_search_gives_the_bound(say):
     line = "search --vary snr_db --target 0.99 --low 10 --high 40 --trials 100 --seed 1"
     # Four gates lose 15/16 of 4 e, which is 0.01 at 25.7 dB.
@@ -77,6 +88,10 @@ def test_search_gives_the_bound(say):
         ("sweep --vary bits=,", "one or more values"),
         ("sweep --vary bits=8 --vary bits=9", "twice"),
         ("sweep --vary bits=8,many", "bits must be a whole number"),
+        ("budget --expect 01", "has 2 bits, and the circuit's counts have 4"),
+        ("budget --expect two", "--expect takes outcomes"),
+        ("budget --base 7", "need --shor"),
+        ("budget --engine fast", "engine must be one of"),
         ("budget --trials 0", "trials must be at least 1"),
         ("search --vary bits --target 0.5 --low 12", "both ends"),
     ],

@@ -56,7 +56,8 @@ def test_bits_are_whole_and_one_fewer_misses():
     "key", [key for key in SETTINGS if SETTINGS[key].place and SETTINGS[key].scale and key not in HARMLESS]
 )
 def test_each_source_of_error_has_bounds_that_hold_an_answer(key):
-    found = search(CIRCUIT, key, 0.9999, trials=2, seed=1)
+    hardware = Hardware(projector="decoupled") if SETTINGS[key].needs_projector else None
+    found = search(CIRCUIT, key, 0.9999, hardware, trials=2, seed=1)
     assert found.fidelity >= 0.9999
     assert key in ("bits", "converter.rate") or found.fidelity < 0.99991
 

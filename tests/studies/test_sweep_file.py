@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from dsp_qubits import Circuit, Hardware, InputError
-from dsp_qubits.studies.sweep import sweep
+from dsp_qubits.studies.sweep import Sweep, sweep
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep-v1.jsonl"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURE = FIXTURES / "sweep-v1.jsonl"
 CALL = {
     "circuit": Circuit(2).ry(1.0, 0).cx(0, 1),
     "vary": {"snr_db": [10, 20, 30, 40]},
@@ -119,3 +120,35 @@ def test_a_file_of_version_1_resumes(tmp_path):
     found = swept(tmp_path, seed=None)
     assert (found.seed, found.resumed) == (5, 3)
     assert [row["fidelity"] for row in found.rows[:3]] == stored
+    assert swept(tmp_path).resumed == 4
+
+
+def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_opens(tmp_path):
+    shutil.copy(FIXTURES / "sweep-v1-detuned.jsonl", path := tmp_path / "sweep.jsonl")
+    with pytest.warns(UserWarning, match="other results for 2 of its 4 points"):
+        old = Sweep.read(tmp_path)
+    vary = {"oscillator.frequency_error": [0, 0.01], "snr_db": [20, 30]}
+    call = {"vary": vary, "hardware": Hardware.load("ad633").replace(mixer={"bandwidth": None})}
+    with pytest.warns(UserWarning, match="2 of its 4 points run again; .*earlier-1"):
+        found = swept(tmp_path, **call)
+    assert (found.resumed, found.rows[:2]) == (2, old.rows[:2])
+    assert found.rows == [pytest.approx(row, abs=1e-12) for row in swept(None, **call).rows]
+    assert found.rows[3]["fidelity"] > old.rows[3]["fidelity"] + 1e-3
+    assert (tmp_path / "earlier-1" / path.name).read_bytes() == (FIXTURES / "sweep-v1-detuned.jsonl").read_bytes()
+    assert Sweep.read(path).rows == found.rows
+
+
+def test_a_file_of_version_2_resumes_with_what_todays_engines_give(tmp_path):
+    """If the figures differ, raise REVISION in engines/revision.py."""
+    shutil.copy(FIXTURES / "sweep-v2.jsonl", tmp_path / "sweep.jsonl")
+    call = {"vary": {"snr_db": [30, 20], "bits": [6]}, "metric": "00", "target": 0.77}
+    found = swept(tmp_path, **call)
+    assert (found.resumed, found.metric, found.target) == (2, "chance of 00", 0.77)
+    assert found.rows == [pytest.approx(row, abs=1e-9) for row in swept(None, **call).rows]
+    assert Sweep.read(tmp_path).rows == found.rows[::-1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_an_editor_has_saved_resumes(tmp_path, encoding):
+    (tmp_path / "sweep.jsonl").write_text(FIXTURE.read_text().rstrip(), encoding, newline="\r\n")
+    assert (swept(tmp_path).resumed, swept(tmp_path).resumed) == (3, 4)
