@@ -47,7 +47,7 @@ class Trim:
         return self.step / (2 * math.pi * self.top)
 
     def nearest(self, settings: Array) -> Array:
-        return np.rint(settings / self.step) * self.step + 0.0
+        return (np.rint(settings / self.step) * self.step).round(15) + 0.0
 
     def multiplier(self, unit: Process, trims: Trims, run: Run, *, periodic: bool) -> Process:
         """A multiplier with an offset at each input, and then a gain, an offset and a lead network."""

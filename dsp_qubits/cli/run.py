@@ -59,6 +59,8 @@ def execute(args: Namespace) -> Answer:
             progress=progress,
         )
     data, lines = (result.to_dict(), []) if args.json else ({}, _summary(result))
+    if args.json and hardware.trim is not None:
+        data["trims"] = result.board.trims
     if args.trace:
         data["trace"] = [{"step": name, "fidelity": f, "fidelity_error": e} for name, (f, e) in result.trace.items()]
         lines += ["", *(f"after {name:<12} {scored(*score)}" for name, score in result.trace.items())]
@@ -132,6 +134,8 @@ def _summary(result: Result) -> list[str]:
         lines.append(f"fidelity of the branches {scored(result.branch_fidelity, result.branch_fidelity_error)}")
     if result.latency:
         lines.append(f"as a stream it settles in {result.latency:.4g} s")
+    if trimmers := sum(map(len, result.board.trims.values())):
+        lines.append(f"the board has {trimmers} trimmers, whose settings --json lists")
     commonest = sorted(result.counts.items(), key=lambda item: -item[1])
     for key, count in sorted(commonest[:_ROWS]):
         lines.append(

@@ -36,6 +36,8 @@ class Projector(Part):
     """Whether, with no other fault, it is the exact projector that the fast paths stand for."""
     stand_in: ClassVar[str | None] = None
     """For one that cannot be built, the name of the causal projector that a netlist uses in its place."""
+    remedy: ClassVar[str | None] = None
+    """For one that may amplify what lies between the lines, the name of a projector that does not."""
 
     @classmethod
     def register(cls) -> None:

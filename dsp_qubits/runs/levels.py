@@ -17,6 +17,8 @@ _OVERSAMPLE = 4  # Fixed, so that the levels do not depend on the simulation's o
 
 def ideal_peaks(program: Program, plan: Plan, initial: State | None) -> dict[str, float]:
     """Of the larger rail before and after each step. They end at the first measurement, whose outcome is not known."""
+    if initial is not None and not initial.samples.any():  # It only holds the place of a state that is still to come.
+        return {}
     plan = replace(plan, oversample=_OVERSAMPLE)
     engine, peaks = exact_engine(plan), {}
     if initial is None:

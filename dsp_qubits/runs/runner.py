@@ -12,6 +12,7 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.runs import branches
+from dsp_qubits.runs.amplified import warn_if_amplified
 from dsp_qubits.runs.experiment import EngineName, Experiment, Initial
 from dsp_qubits.runs.result import Result
 from dsp_qubits.runs.spiced import SpiceExperiment
@@ -68,4 +69,6 @@ def run(
         outcome = branches.run_all(experiment, shots, trials, size, progress)
     else:
         outcome = branches.run_drawn(experiment, shots, trials, progress)
-    return Result(experiment, outcome, shots, trials, time.perf_counter() - started)
+    result = Result(experiment, outcome, shots, trials, time.perf_counter() - started)
+    warn_if_amplified(experiment, outcome)
+    return result

@@ -14,6 +14,7 @@ class FIR(Projector):
     summary = "The same integral over the last tau, as a tapped delay line"
     order = 12
     uses = ("window",)
+    remedy = "triangle"
 
     def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> FIRProjector:
         window, taper = self.hardware.windows(kit.plan), self.hardware.taper
