@@ -5,33 +5,30 @@ python benchmarks/how_many_qubits.py [--quick] [--out DIR]
 
 import argparse
 import math
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from dsp_qubits import Circuit, Hardware, run
+from dsp_qubits import Circuit, Hardware, InputError, budget, graph, run
 from dsp_qubits.algorithms.standard import ghz
-from dsp_qubits.blocks.projectors import FIRProjector
-from dsp_qubits.hardware import SETTINGS
-from dsp_qubits.hardware.presets import PRESETS
+from dsp_qubits.blocks import DecoupledProjector, FIRProjector, Gain, Mixer, Quantiser, Summer
+from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure, save_figure
 from dsp_qubits.report.study_plots import draw_infidelity
 from dsp_qubits.runs.scoring import Score
-from dsp_qubits.studies.budget import budget
 
 SEED = 1
-TARGETS = (0.99, 0.9)
-COLOURS = {"ideal": GREY, "ad633": ORANGE, "soundcard": BLUE, "window": BLUE, "fir": ORANGE}
+TARGET = 0.99
+COLOURS = {"bench": ORANGE, "hybrid": BLUE, "window": GREY, "triangle": BLUE, "fir": ORANGE}
+WIDTHS = {"bench": range(2, 10), "hybrid": (2, 4, 5, 6, 8, 10, 12, 14, 16)}
+SLOW_FROM = {"bench": 8, "hybrid": 14}  # Qubits from which a quarter of the trials are run.
 
 Curves = Mapping[str, Mapping[int, Score]]
 """For each line's label, the score at each count of qubits or gates."""
-
-
-def score(circuit: Circuit, hardware: Hardware, trials: int, seed: int) -> Score:
-    result = run(circuit, hardware, shots=0, trials=trials if hardware.is_random else 1, seed=seed)
-    return Score(result.fidelity, result.fidelity_error)
 
 
 def random_circuit(qubits: int, gates: int) -> Circuit:
@@ -43,28 +40,44 @@ def random_circuit(qubits: int, gates: int) -> Circuit:
     return circuit
 
 
-def against_width(hardware: Hardware, widths: Iterable[int], trials: int) -> dict[int, Score]:
-    return {qubits: score(ghz(qubits), hardware, trials, SEED) for qubits in widths}
+def boards(preset: str) -> dict[str, Hardware]:
+    hardware = Hardware.load(preset)
+    return {f"`{preset}`, trimmed": hardware, f"`{preset}`, untrimmed": hardware.replace(trim=None)}
 
 
 def against_depth(hardware: Hardware, qubits: int, gates: int, trials: int) -> dict[int, Score]:
-    trace = run(random_circuit(qubits, gates), hardware, trials=trials if hardware.is_random else 1, seed=SEED).trace
+    trace = run(random_circuit(qubits, gates), hardware, trials=trials, seed=SEED).trace
     return {depth: point for depth, point in enumerate(trace.values()) if depth}
 
 
-def reach(curve: Mapping[int, Score], target: float) -> str:
+def reach(curve: Mapping[int, Score]) -> str:
     """The last count before the fidelity first falls below the target."""
-    first_miss = next((count for count, point in curve.items() if point.fidelity < target), None)
-    return f"{max(curve)} or more" if first_miss is None else str(first_miss - 1)
+    held = 0
+    for count, point in curve.items():
+        if point.fidelity < TARGET:
+            return str(held)
+        held = count
+    return f"{held} or more"
 
 
-def first_to_improve(name: str, qubits: int, trials: int) -> list[object]:
-    hardware = Hardware.load(name)
-    found = budget(ghz(qubits), hardware, trials=trials, seed=SEED)
-    first, second = (f"`{row['source']}`, {row['infidelity']:.2g}" for row in found.rows[:2])
-    source = found.rows[0]["source"]
-    mended = score(ghz(qubits), hardware.replace({source: SETTINGS[source].default}), trials, SEED)
-    return [f"`{name}`", qubits, f"{1 - found.fidelity:.2g}", first, second, f"{1 - mended.fidelity:.2g}"]
+def parts(circuit: Circuit, hardware: Hardware) -> Counter[str]:
+    """The active parts of a circuit whose wires are all real."""
+    count: Counter[str] = Counter()
+    for node in Netlist([graph(circuit, hardware)["out"]]).nodes:
+        if isinstance(block := node.block, DecoupledProjector):
+            count["Op-amps"] += 3 + sum(3 if frequency else 1 for frequency in block.frequencies)
+        count["Op-amps"] += isinstance(block, Gain | Summer) and block.opamp is not None
+        count["Multipliers"] += isinstance(block, Mixer)
+        count["Converters"] += isinstance(block, Quantiser)
+        count["Delay lines"] += isinstance(block, FIRProjector)
+    return +count
+
+
+def cell(point: Score) -> str:
+    """A fidelity, to two digits of what it lacks."""
+    digits = max(1 - math.floor(math.log10(max(1 - point.fidelity, 1e-9))), 2)
+    error = round(point.error or 0, digits)
+    return f"{point.fidelity:.{digits}f}" + f" ± {error:.{digits}f}" * bool(error)
 
 
 def fir_peak_gain(qubits: int) -> float:
@@ -83,76 +96,86 @@ def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> N
     print()
 
 
-def print_curves(curves: Curves, counts: Sequence[int], unit: str) -> None:
-    def cell(point: Score) -> str:
-        return f"{point.fidelity:.4f}" + (f" ± {point.error:.4f}" if (point.error or 0) >= 5e-5 else "")
-
-    rows = [[count, *(cell(curve[count]) for curve in curves.values())] for count in counts]
-    limits = [[f"Most at {target}", *(reach(curve, target) for curve in curves.values())] for target in TARGETS]
-    print_table([unit, *curves], rows + limits)
-
-
-def draw(ax: Axes, curves: Curves, unit: str, counts: Sequence[int]) -> None:
-    """Lines of one preset share a colour, and all but its first are dashed."""
-    seen = set()
+def draw(ax: Axes, curves: Curves, unit: str) -> None:
+    """Lines of one kind share a colour, and the untrimmed are dashed."""
     for label, curve in curves.items():
-        family = label.partition(",")[0].strip("`")
-        style = {"color": COLOURS[family], "linestyle": "--" if family in seen else "-"}
-        seen.add(family)
-        points = [(count, 1 - curve[count].fidelity, curve[count].error or 0) for count in counts]
+        style = {"color": COLOURS[label.partition(",")[0].strip("`")], "linestyle": "--" if "untr" in label else "-"}
+        points = [(count, 1 - point.fidelity, point.error or 0) for count, point in curve.items()]
         draw_infidelity(ax, *zip(*points, strict=True), label=label.replace("`", ""), **style)
     ax.set_xlabel(unit)
-    ax.legend(fontsize="small", loc="upper left", handlelength=3)
+    ax.legend(fontsize="small", loc="best", handlelength=3)
 
 
-def measure_presets(widest: int, deepest: int, depth_widths: Sequence[int], trials: int, out: Path) -> None:
-    widths, depths = range(2, widest + 1), [2**power for power in range(1, deepest.bit_length())]
-    presets = {name: Hardware.load(name) for name in PRESETS}
-    real = [name for name, hardware in presets.items() if hardware.faults]
+def measure_width(preset: str, widths: Iterable[int], trials: int) -> Curves:
+    """Print one preset's table of GHZ states."""
+    curves: dict[str, dict[int, Score]] = {label: {} for label in boards(preset)}
+    (trimmed, board), (untrimmed, raw) = boards(preset).items()
+    rows = []
+    for qubits in widths:
+        circuit, count = ghz(qubits), max(trials // 4, 2) if qubits >= SLOW_FROM[preset] else trials
+        result = run(circuit, board, trials=count, seed=SEED)
+        curves[trimmed][qubits] = Score(result.fidelity, result.fidelity_error)
+        try:
+            before = run(circuit, raw, trials=count, seed=SEED)
+            curves[untrimmed][qubits] = Score(before.fidelity, before.fidelity_error)
+        except InputError as error:
+            if "oscillate" not in str(error):
+                raise
+        needs = {**parts(circuit, board), "Trimmers": sum(map(len, result.board.trims.values()))}
+        scores = [cell(curves[label][qubits]) if qubits in curves[label] else "oscillates" for label in curves]
+        rows.append([qubits, *scores[::-1], *(f"{needs[kind]:,}" for kind in sorted(needs)), f"{result.latency:.3g} s"])
+    print_table([f"`{preset}`: qubits", "Untrimmed", "Trimmed", *sorted(needs), "Latency"], rows)
+    return curves
 
-    wide = {f"`{name}`": against_width(hardware, widths, trials) for name, hardware in presets.items()}
-    # A slow clock keeps the top line far below the multipliers' corner.
-    wide["`ad633`, top line 1 kHz"] = {
-        qubits: score(ghz(qubits), presets["ad633"].replace(f0=1000 / 2**qubits), trials, SEED) for qubits in widths
-    }
-    print_curves(wide, widths[::2], "Qubits")
-    deep = {f"`ideal`, {depth_widths[-1]} qubits": against_depth(presets["ideal"], depth_widths[-1], deepest, 1)}
-    for name in real:
-        deep |= {f"`{name}`, {n} qubits": against_depth(presets[name], n, deepest, trials) for n in depth_widths}
-    print_curves(deep, depths[1::2], "Gates")
+
+def measure_presets(widest: int, deepest: int, qubits: int, trials: int, out: Path) -> None:
+    wide: dict[str, Mapping[int, Score]] = {}
+    for preset, widths in WIDTHS.items():
+        wide |= measure_width(preset, [width for width in widths if width <= widest], trials)
+    every = boards("bench") | boards("hybrid")
+    deep = {label: against_depth(hardware, qubits, deepest, trials // 2) for label, hardware in every.items()}
+    print_table(
+        ["Board", "Qubits in a GHZ state", f"Gates on {qubits} qubits", f"Fidelity after {deepest} gates"],
+        [[label, reach(wide[label]), reach(deep[label]), cell(deep[label][deepest])] for label in every],
+    )
     figure, (left, right) = new_figure(1, 2, size=(10, 4.2), sharey=True)
-    draw(left, wide, "qubits of a GHZ state", widths)
-    draw(right, deep, "gates of a random circuit", depths)
+    draw(left, wide, "qubits of a GHZ state")
+    depths = [2**power for power in range(1, deepest.bit_length())]
+    draw(right, {label: {n: deep[label][n] for n in depths} for label in deep}, f"random gates on {qubits} qubits")
     right.set_xscale("log")
     save_figure(figure, out / "how-many-qubits.png", dpi=110)
 
-    print_table(
-        ["Preset", "Qubits", "Infidelity", "Largest source", "Next", "Without the largest"],
-        [first_to_improve(name, qubits, trials) for name in real for qubits in widths[2::4]],
-    )
+    rows = []
+    for label, hardware in every.items():
+        width = min(widest, 5 if "bench" in label else 10)
+        found = budget(ghz(width), hardware, trials=trials // 2, seed=SEED)
+        largest = (f"`{row['source']}`, {row['infidelity']:.2g}" for row in found.rows[:2])
+        rows.append([label, width, f"{1 - found.fidelity:.2g}", *largest])
+    print_table(["Board", "Qubits", "Infidelity", "Largest source", "Next"], rows)
+
+
+def measure_steps(qubits: int, trials: int) -> None:
+    steps = (1e-2, 1e-3, 1e-4, 1e-5)
+    results = [run(ghz(qubits), Hardware.load("bench").replace(trim=step), trials=trials, seed=SEED) for step in steps]
+    scores = (cell(Score(result.fidelity, result.fidelity_error)) for result in results)
+    print_table(["`trim`", *steps], [[f"`bench`, {qubits} qubits", *scores]])
 
 
 def measure_fir(widest: int, trials: int, out: Path) -> None:
-    noisy = {
-        kind: against_width(Hardware(projector=kind, snr_db=30), range(2, min(widest, 12) + 1, 2), trials)
-        for kind in ("window", "fir")
-    }
-    print_table(
-        ["Qubits", "Peak gain of `fir`", "Infidelity with `window`", "With `fir`"],
-        [
-            [qubits, f"{fir_peak_gain(qubits):.2f}", *(f"{1 - curve[qubits].fidelity:.2g}" for curve in noisy.values())]
-            for qubits in noisy["fir"]
-        ],
-    )
-    noiseless = against_depth(Hardware(projector="fir"), min(widest, 8), 200, trials=1)
-    print(f"With fir and no noise, the most gates at 0.99 on {min(widest, 8)} qubits: {reach(noiseless, 0.99)}")
+    noisy = {kind: Hardware(projector=kind, snr_db=30) for kind in ("window", "fir", "triangle")}
+    rows = []
+    for qubits in range(2, min(widest, 12) + 1, 2):
+        losses = (1 - run(ghz(qubits), hardware, trials=trials, seed=SEED).fidelity for hardware in noisy.values())
+        rows.append([qubits, f"{fir_peak_gain(qubits):.2f}", *(f"{loss:.2g}" for loss in losses)])
+    print_table(["Qubits", "Peak gain of `fir`", "Infidelity with `window`", "With `fir`", "With `triangle`"], rows)
+    for kind in ("fir", "triangle"):
+        noiseless = against_depth(Hardware(projector=kind), min(widest, 8), 200 if widest > 8 else 4, trials=1)
+        print(f"With {kind} and no noise, the most gates at {TARGET} on {min(widest, 8)} qubits: {reach(noiseless)}")
     figure, ax = new_figure(size=(6.4, 3.6))
     qubits = min(widest, 10)
-    traces = {
-        kind: run(ghz(qubits), Hardware(projector=kind, snr_db=30), trials=trials, seed=SEED).trace for kind in noisy
-    }
-    steps = {kind: dict(enumerate(trace.values())) for kind, trace in traces.items()}
-    draw(ax, steps, f"gates done of a GHZ circuit on {qubits} qubits, at snr_db = 30", range(1, qubits + 1))
+    traces = {kind: run(ghz(qubits), hardware, trials=trials, seed=SEED).trace for kind, hardware in noisy.items()}
+    steps = {kind: dict(enumerate(list(trace.values())[1:], 1)) for kind, trace in traces.items()}
+    draw(ax, steps, f"gates done of a GHZ circuit on {qubits} qubits, at snr_db = 30")
     save_figure(figure, out / "fir-compounds.png", dpi=110)
 
 
@@ -162,9 +185,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the plots (out)")
     args = parser.parse_args(argv)
     args.out.mkdir(parents=True, exist_ok=True)
-    widest, deepest, trials, depth_widths = (4, 8, 4, (3,)) if args.quick else (14, 256, 32, (4, 8))
-    measure_presets(widest, deepest, depth_widths, trials, args.out)
-    measure_fir(widest, trials, args.out)
+    widest, deepest, qubits, trials = (2, 2, 2, 4) if args.quick else (16, 128, 4, 16)
+    measure_presets(widest, deepest, qubits, trials, args.out)
+    measure_steps(min(widest, 5), trials)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # That fir loses the run is the point.
+        measure_fir(widest, 2 * trials, args.out)
 
 
 if __name__ == "__main__":

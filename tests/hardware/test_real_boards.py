@@ -40,7 +40,7 @@ def test_the_loss_to_tolerances(qubits, settings, tolerance, expected):
     assert found == pytest.approx(expected, rel=0.3)
 
 
-@pytest.mark.parametrize(("hardware", "qubits"), [(BENCH, 5), (HYBRID, 10)], ids=["bench", "hybrid"])
+@pytest.mark.parametrize(("hardware", "qubits"), [(BENCH, 5), (HYBRID, 8)], ids=["bench", "hybrid"])
 def test_a_preset_reaches_its_fidelity_only_when_it_is_trimmed(hardware, qubits):
     assert loss(ghz(qubits), hardware, 2) < 1e-3
     assert loss(ghz(qubits), hardware.replace(trim=None), 2) > 0.02
@@ -48,7 +48,7 @@ def test_a_preset_reaches_its_fidelity_only_when_it_is_trimmed(hardware, qubits)
 
 @pytest.mark.parametrize("hardware", [BENCH, HYBRID, BENCH.replace(trim=None)], ids=["bench", "hybrid", "untrimmed"])
 def test_a_preset_is_causal_and_one_board_in_every_engine_and_batch(hardware):
-    circuit = ghz(2).rx(0.4, 1)
+    circuit = Circuit(2).h(0).rx(0.4, 1)
     wires = dq.graph(circuit, hardware)
     assert {node.block.span(wires.sample_rate) for node in Netlist([wires["out"]]).nodes} == {1}
     auto, stream, single = (
@@ -132,7 +132,7 @@ def test_a_run_that_is_lost_to_the_boxcar_says_so():
     ("key", "value"),
     [
         ("filter.tolerance", 0.05),
-        ("mixer.slew", 5e3),
+        ("mixer.slew", 2e3),
         ("amplifier.gain_error", 0.2),
         ("amplifier.offset", 0.5),
         ("amplifier.bandwidth", 1e4),

@@ -11,18 +11,20 @@ ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "benchmarks" / "how_many_qubits.py"))
 
 
-def test_the_quick_mode_makes_the_guides_plots_and_finds_its_culprits(tmp_path, capsys):
+def test_the_quick_mode_makes_the_guides_tables_and_plots(tmp_path, capsys):
     SCRIPT["main"](["--quick", "--out", str(tmp_path)])
     rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
-    culprits = {row[0]: row[3].split(",")[0] for row in rows if row[0].startswith("`")}
-    assert culprits == {"`ad633`": "`mixer.bandwidth`", "`soundcard`": "`converter.highpass`"}
+    bench = dict(zip(rows[0], rows[2], strict=True))
+    # One to prepare, four for H and eight for CX.
+    assert bench["Multipliers"] == "13"
+    assert float(bench["Untrimmed"].split()[0]) < float(bench["Trimmed"].split()[0])
     for name in ("how-many-qubits.png", "fir-compounds.png"):
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_curve_reaches_only_to_its_first_miss():
     curve = {count: Score(fidelity, 0) for count, fidelity in enumerate([0.999, 0.995, 0.98, 0.991], 2)}
-    assert [SCRIPT["reach"](curve, target) for target in (0.99, 0.9)] == ["3", "5 or more"]
+    assert [SCRIPT["reach"](curve), SCRIPT["reach"]({2: curve[2]})] == ["3", "2 or more"]
 
 
 def test_a_lone_qubits_fir_is_a_moving_average_whose_gain_peaks_on_its_line():

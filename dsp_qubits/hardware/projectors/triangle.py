@@ -40,4 +40,4 @@ class Digital(Triangle):
         return Memory.chain([Triangle(self.hardware).memory_of(kit, rest, qubit), converter, converter])
 
     def oversample(self, kit: "Kit") -> int:
-        return Triangle(self.hardware).oversample(kit)
+        return 2  # Its taps lie on the converters' clock, and they ask for that rate themselves.
