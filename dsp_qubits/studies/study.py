@@ -22,6 +22,7 @@ from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.qubits.measurement import SILENT
 from dsp_qubits.runs import branches
 from dsp_qubits.runs.experiment import ENGINES, Experiment
 from dsp_qubits.runs.result import Result
@@ -231,14 +232,21 @@ class Study:
         trials = 1 if is_certain else self.trials
         running = partial(run, circuit, hardware, **self.options)
         if not isinstance(self.metric, Outcomes):
-            shots = self.shots if callable(self.metric) else 0
-            return self._scored(running(shots=shots, seed=self.seed, trials=trials, progress=progress), is_certain)
+            running = partial(running, seed=self.seed, trials=trials, progress=progress)
+            try:
+                result = running(shots=self.shots if callable(self.metric) else 0)
+            except InputError as error:
+                if str(error) != SILENT:
+                    raise
+                result = running(shots=0)  # A silent wire gives no counts, but it can still be scored.
+            return self._scored(result, is_certain)
         if self.metric.is_read_at_the_end(program) and trials * 2**program.qubits <= _MOST_PROBABILITIES:
             result = running(shots=0, seed=self.seed, trials=trials, progress=progress)
             fidelities, chances = result.branch_fidelities, self.metric.chances(program, result.trial_probabilities)
             score = Scores.of(chances, is_certain=is_certain)
         else:  # Each trial has shots of its own, so that the error takes in their luck as well.
-            each, shares = [], []
+            each: list[Any] = []
+            shares = []
             for seed in random_source(self.seed, "outcomes").integers(2**63, size=self.trials).tolist():
                 result = running(shots=self.shots, seed=seed)
                 each.append(result.branch_fidelities)

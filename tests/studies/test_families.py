@@ -50,6 +50,11 @@ def test_a_bare_number_has_no_error_bar():
     assert sweep(lambda x: x**2, {"x": [3]}).rows == [{"x": 3, "score": 9, "score_error": None}]
 
 
+def test_a_wire_that_falls_silent_scores_nothing_and_ends_no_sweep():
+    found = sweep(ghz(2), {"f0": [100]}, metric=lambda result: result.fidelities, splice={"*/F_?": Gain(gain=0)})
+    assert found.rows[0]["score"] == 0
+
+
 def test_a_splice_reaches_every_point_and_its_noise_gets_trials():
     splice = {"cx1/q0/F_c": lambda wire: wire + Noise(rms=0.1)()}
     (row,) = sweep(ghz(2), {"f0": [100]}, splice=splice, trials=6, seed=1).rows
