@@ -13,13 +13,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_hardware(parser)
     parser.add_argument("--duration", type=float, metavar="SECONDS", help="twice the latency and four frames, if unset")
     add_seed(parser)
+    parser.add_argument("--parts", metavar="OUT.csv", help="also write the parts list")
+    for name, part in (("opamp", "op-amp"), ("multiplier", "multiplier")):
+        parser.add_argument(f"--{name}", metavar="FILE[:NAME]", help=f"a maker's SPICE model to use for every {part}")
 
 
 def execute(args: Namespace) -> Answer:
-    export = export_spice(args.file, args.out, hardware_from(args), duration=args.duration, seed=args.seed)
+    options = {name: getattr(args, name) for name in ("duration", "seed", "parts", "opamp", "multiplier")}
+    export = export_spice(args.file, args.out, hardware_from(args), **options)
     lines = [
         f"Wrote {export.path}: qubits at {', '.join(f'{frequency:g}' for frequency in export.frequencies)} Hz, "
         f"settled after {export.latency:.4g} s of {export.duration:.4g} s.",
+        *([f"Wrote the parts list to {export.parts_path}."] if export.parts_path else []),
         *export.notes,
         "",
         table(["part", "count"], list(export.parts.items())),

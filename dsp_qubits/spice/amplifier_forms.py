@@ -20,6 +20,8 @@ _CUBIC = 3**1.5 / 2  # The cubic term whose largest deviation within full scale 
 @form(Summer, settings="opamp trim")
 @form(Gain, settings="gain opamp trim")
 def _amplifier(deck: Deck, block: Gain | Summer, run: Run, *inputs: Rails) -> list[Rails]:
+    if deck.has_opamps and isinstance(block, Gain) and not (block.opamp or block.gain.imag or block.gain in (0, 1)):
+        return [fixed_gain(deck, block.gain.real, run, inputs[0])]
     rails = {}
     for rail, terms in block.terms([len(x) > 1 for x in inputs]).items():
         weighted, own = [(term.gain, inputs[term.input][term.rail == "im"]) for term in terms], run.part(rail)
@@ -37,16 +39,19 @@ def drawn_stage(deck: Deck, stage: Stage, trims: Trims, run: Run, terms: Sequenc
         Input(net, gain, one(actual) / gain, settings.get(f"gain{k}"))
         for k, ((gain, net), actual) in enumerate(zip(terms, stage.gains, strict=True))
     ]
-    faults = {"offset": one(stage.offset), "noise_gain": stage.noise_gain}
     null, lead = settings.get("offset"), settings.get("lead", 0.0)
-    return summing_stage(deck, stage.opamp, run, inputs, **faults, null=null, lead=lead)
+    return summing_stage(
+        deck, stage.opamp, run, inputs, offset=one(stage.offset), noise_gain=stage.noise_gain, null=null, lead=lead
+    )
 
 
 def fixed_gain(deck: Deck, gain: float, run: Run, x: Rails) -> Rails:
-    """What stands for a gain control. The simulation takes it as ideal, and so does the netlist."""
+    """An amplifier that the simulation takes as ideal, such as one that sets a level. Its parts have no errors."""
     if not deck.has_opamps:
         return tuple(deck.buffer(net, gain) for net in x)
-    return tuple(summing_stage(deck, IDEAL, run, [Input(net, gain, trim=0.0)]) for net in x)
+    deck.notes["The op-amps that set levels are ideal, as in the simulation."] = None
+    centred = 0.0 if deck.has_trimmers else None
+    return tuple(summing_stage(deck, IDEAL, run, [Input(net, gain, trim=centred)], null=centred) for net in x)
 
 
 @form(Product, settings="multiplier trim")
@@ -80,7 +85,8 @@ def _unit(deck: Deck, block: Mixer | Product, run: Run, x: str, y: str) -> str:
     trims = {name: one(setting) * (MULTIPLIER not in deck.models) for name, setting in block.trims(run).items()}
     at_x = offset_source(deck, -trims["offset_x"] * deck.volts, "offset at X, against feedthrough of Y")
     at_y = offset_source(deck, -trims["offset_y"] * deck.volts, "offset at Y, against feedthrough of X")
-    # The stage after it inverts, so X goes to the minus pin. That stage's trimmers also take up its own errors.
+    deck.notes["The op-amp after each multiplier is ideal: on a board, its trimmers take up its own errors too."] = None
+    # That stage inverts, so X goes to the minus pin.
     inverted = multiplier(deck, mixer, run, (at_x, x), (y, at_y), sign=-1)
     inputs = [Input(inverted, -1, trim=trims["gain"])]
     return summing_stage(deck, IDEAL, run, inputs, null=trims["offset"], lead=trims["lead"])

@@ -33,8 +33,16 @@ def _bank(deck: Deck, block: DecoupledProjector, run: Run, net: str) -> str:
 
     def summer(k: int, name: str, inputs: list[Input], out: str | None = None) -> str:
         deck.remark(f"The sum of {name}")
-        faults = {"offset": offsets[k], "noise_gain": bank.noise_gains[k]}
-        return summing_stage(deck, opamp, run.part(name), inputs, **faults, null=nulls[k], out=out)
+        return summing_stage(
+            deck,
+            opamp,
+            run.part(name),
+            inputs,
+            offset=offsets[k],
+            noise_gain=bank.noise_gains[k],
+            null=nulls[k],
+            out=out,
+        )
 
     kept, others = (
         summer(

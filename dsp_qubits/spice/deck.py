@@ -21,6 +21,7 @@ MAX_ELEMENTS = 20_000
 OHMS = 1000.0
 
 _POINTS_PER_SAMPLE = 8
+_BRIEF = 0.05  # Of a sample: a lag that is shorter only delays.
 _LEAST_SUPPLY = 15.0
 _KINDS = {"R": ("resistors", "ohm"), "C": ("capacitors", "F"), "L": ("inductors", "H")}
 
@@ -52,8 +53,14 @@ class Deck:
         """Each pair of nets between which noise is played, and the function that draws so many samples, in volts."""
         self.fixed: dict[str, float] = {}
         """The nets that stand for a gain which is set once, by that gain."""
-        self.has_opamps = False
-        """Whether any block has them. Fixed gains are then built from op-amps too."""
+        self.has_opamps = self.has_trimmers = False
+        """Whether any block has them. Ideal gains are then built with them too."""
+        self.tones: set[float] = set()
+        """The frequencies of the oscillators so far."""
+        self.coarse: str | None = None
+        """The name of a converter whose steps matter."""
+        self.smooths = False
+        """Whether some part acts on what a wire does between the simulation's samples."""
         self._lines: list[str] = []
         self._devices: dict[Device, set[str]] = {}
         self._block = ""
@@ -67,6 +74,7 @@ class Deck:
 
     def resolve(self, speed: float, q: float, phase_error: float) -> None:
         """Keep the step so short that it costs a resonator at `speed` rad/s no more than `phase_error` radians."""
+        self.smooths = True
         # The trapezoid rule detunes it by (w h)**2 / 12, which its phase magnifies by 2 q.
         self._step = min(self._step, math.sqrt(6 * phase_error / q) / speed)
 
@@ -120,13 +128,14 @@ class Deck:
     def device(self, device: Device, pins: str, parameters: Mapping[str, float | None]) -> None:
         """An instance of a sub-circuit. A parameter that is 0 or None keeps its ideal default."""
         given = {name: f"{name}={figure(value)}" for name, value in parameters.items() if value}
+        self.smooths |= (parameters.get("lag") or 0) * self.sample_rate > _BRIEF
         self._devices.setdefault(device, set()).update(given)
         model = self.models[device].name if device in self.models else "generic"
         self.element("X", pins, f"dq_{device.name}", *given.values(), part=device.part, model=model)
 
-    def formula(self, expression: str, part: str | None) -> str:
+    def formula(self, expression: str, part: str | None, **details: Any) -> str:
         """A behavioural source."""
-        self.element("B", out := self.net(), "0", f"V={expression}", part=part)
+        self.element("B", out := self.net(), "0", f"V={expression}", part=part, **details)
         return out
 
     def buffer(self, net: str, gain: float = 1.0, *, low: str = "0", out: str | None = None) -> str:

@@ -6,8 +6,8 @@ import os
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
+from dsp_qubits.base.tables import write_csv
 from dsp_qubits.base.version import __version__
 from dsp_qubits.blocks.noise import Hum
 from dsp_qubits.circuits.program import compile_circuit
@@ -22,7 +23,7 @@ from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.randomness import Tolerance, settle_seed
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, listed
-from dsp_qubits.graph.wire import Node, Wire
+from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import needed_oversample, plan_for
 from dsp_qubits.hardware.splices import Splice
@@ -30,6 +31,8 @@ from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.runs.streaming import CircuitGraph, buildable, graph
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment
+from dsp_qubits.spice.models import MULTIPLIER, OPAMP
+from dsp_qubits.spice.parts_list import COLUMNS, parts_list
 from dsp_qubits.spice.registry import Rails
 from dsp_qubits.spice.values import figure
 from dsp_qubits.spice.wiring import lay_out
@@ -62,6 +65,10 @@ class SpiceExport:
     notes: list[str]
     hardware: Hardware | None
     """For a circuit, the hardware as it was exported: `graph(circuit, hardware)` is the netlist's graph."""
+    parts_list: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """A row for each set of equal parts, and one for each trimmer, with the columns of the CSV file."""
+    parts_path: Path | None = None
+    """That file, if it was asked for."""
     stamp: str = field(default="", repr=False)
     """The netlist's last comment, which tells it from any other export to the same path."""
 
@@ -88,8 +95,9 @@ class SpiceExport:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `spice --json`."""
-        rest = {key: value for key, value in vars(self).items() if key not in ("path", "hardware", "stamp")}
-        return {"files": [str(self.path)], **rest, "data": str(self.data)}
+        hidden = ("path", "hardware", "stamp", "parts_path", "parts_list")
+        rest = {key: value for key, value in vars(self).items() if key not in hidden}
+        return {"files": [str(path) for path in (self.path, self.parts_path) if path], **rest, "data": str(self.data)}
 
 
 @protecting_inputs()
@@ -102,16 +110,24 @@ def export_spice(
     sample_rate: float | None = None,
     seed: int | None = None,
     splice: Mapping[str, Splice] | None = None,
+    parts: PathLike | None = None,
+    opamp: PathLike | None = None,
+    multiplier: PathLike | None = None,
 ) -> SpiceExport:
     """Write an ngspice netlist of a circuit, or of any wires that `simulate` takes.
 
     Wires need a `duration` in seconds; a circuit's default is twice its latency and four frames. The sample rate
     spaces the taps of delay lines. Each tolerance is drawn once, as `simulate` draws it with the same `seed`.
+
+    parts: a CSV file to write the parts list to.
+    opamp, multiplier: the file of a maker's SPICE model for every such part. `FILE:NAME` chooses among several.
     """
     data = _data_path(out)
     job = _job(source, hardware, splice)
-    for path in (out, data):  # Only now are the inputs known.
-        check_writable(path)
+    models = {
+        device: device.load(file) for device, file in ((OPAMP, opamp), (MULTIPLIER, multiplier)) if file is not None
+    }
+    _check_outputs(out, data, parts)  # Only now are the inputs known.
     wires, circuit = list(job.outputs.values()), job.circuit
     if duration is None and circuit is None:
         raise InputError("a graph of blocks needs a duration, in seconds")
@@ -122,9 +138,9 @@ def export_spice(
     rate = number("sample_rate", default_rate if sample_rate is None else sample_rate, above=0)
     duration = number("duration", duration, least=1 / rate)
     netlist, run = Netlist(wires), Run(rate, settle_seed(seed))
-    deck, outputs = lay_out(wires, run, job.volts, duration, fix_gains=circuit is not None)
-    job.notes += deck.notes
-    if is_drawn := any(map(_is_drawn, netlist.nodes)):
+    deck, outputs = lay_out(wires, run, job.volts, duration, fix_gains=circuit is not None, models=models)
+    job.notes += [*deck.notes, *_model_notes(deck), *_value_notes(deck)]
+    if is_drawn := any(_is_drawn(node.block) for node in netlist.nodes):
         job.notes.append(f"Tolerances are drawn with seed {run.seed}.")
     numbers = iter(range(1, 2 * len(outputs) + 1))
     export = SpiceExport(
@@ -140,12 +156,16 @@ def export_spice(
         latency=circuit.latency if circuit else None,
         notes=job.notes,
         hardware=job.hardware,
+        parts_list=parts_list(deck.parts),
+        parts_path=None if parts is None else Path(parts),
     )
     text = _text(export, deck, outputs, 1 / rate / (_ROWS_PER_SAMPLE if circuit else 1))
     stamp = comment(f"Export {hashlib.sha256(text.encode()).hexdigest()[:16]}")
     text += f"{stamp}\n.end\n"
     if not export.path.exists() or export.path.read_bytes() != text.encode():  # The same netlist keeps its data.
         write_text(out, text)
+    if parts is not None:
+        write_csv(parts, COLUMNS, (row.values() for row in export.parts_list))
     return replace(export, stamp=stamp)
 
 
@@ -186,17 +206,45 @@ def _circuit_job(source: CircuitSource, hardware: Hardware, splice: Mapping[str,
     if len(program.steps) * _LEAST_PER_GATE > MAX_ELEMENTS:
         raise InputError(f"{len(program.steps):,} gates would exceed the limit of {MAX_ELEMENTS:,} elements")
     # A simulation samples a few qubits finely because it is cheap. Here each sample of a window is a delay line.
-    enough = max(needed_oversample(hardware), 2)
-    if hardware.heeds("window") and plan_for(hardware, program.qubits).oversample > enough:
+    enough = max(needed_oversample(hardware), 2) if hardware.heeds("window") else math.inf
+    if plan_for(hardware, program.qubits).oversample > enough:
         hardware = hardware.replace(oversample=enough)
         notes.append(f"The taps are spaced for oversample {enough}; set oversample for more.")
     circuit = graph(loaded, hardware, splice=splice)
     return _Job({"out": circuit["out"]}, circuit, hardware, notes)
 
 
-def _is_drawn(node: Node) -> bool:
-    settings = vars(node.block.oscillator(1) if isinstance(node.block, Hum) else node.block)
-    return any(isinstance(value, Tolerance) and value for value in settings.values())
+def _check_outputs(out: PathLike, data: Path, parts: PathLike | None) -> None:
+    if not isinstance(parts, str | os.PathLike | None):
+        raise InputError(f"parts must be the path of the CSV file to write, got {shown(parts)}")
+    if parts is not None and Path(parts).resolve() in (Path(out).resolve(), data.resolve()):
+        raise InputError(f"{parts} is the netlist or its data; choose another name for the parts list")
+    for path in (out, data, *([] if parts is None else [parts])):
+        check_writable(path)
+
+
+def _model_notes(deck: Deck) -> Iterator[str]:
+    for device, model in deck.models.items():
+        if not any(part.kind == device.part for part in deck.parts):
+            raise InputError(f"the netlist has no {device.part} for {model.name} to stand for; the preset bench has")
+        if device is MULTIPLIER and deck.volts != 10:
+            yield f"Full scale is {deck.volts:g} V, so {model.name} must divide its product by that."
+        centred = " The trimmers that correct those are centred." * deck.has_trimmers
+        yield f"The {device.part} are {model.name}, with that model's errors in place of the drawn ones.{centred}"
+
+
+def _value_notes(deck: Deck) -> Iterator[str]:
+    if odd := [part for part in deck.parts if not part.is_practical] * deck.has_opamps:
+        first = f"{odd[0].reference}, of {odd[0].value:.3g} {odd[0].unit}"
+        yield f"Parts too large or too small to be practical: {len(odd)}. The first is {first}."
+
+
+def _is_drawn(part: object) -> bool:
+    """Whether a block, or a group of settings within it, depends on the seed for more than its noise."""
+    if isinstance(part, Tolerance | Hum) or not is_dataclass(part):
+        return isinstance(part, Tolerance | Hum) and bool(part)
+    settings = vars(part)
+    return bool(settings.get("tolerance") or settings.get("trim")) or any(map(_is_drawn, settings.values()))
 
 
 def _tones(netlist: Netlist) -> list[float]:

@@ -36,6 +36,7 @@ def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance:
     for letter in sorted(values, key=across.__eq__):
         top, net = net, "0" if letter == across else deck.net()
         deck.passive(letter, top, net, marked[letter], values[letter] / marked[letter], abs(tolerance))
+    deck.smooths |= nominal.kind != "high"
     if actual.q is not None:
         deck.resolve(math.tau * one(actual.frequency), one(actual.q), _PHASE_ERROR)
     return deck.buffer(top)

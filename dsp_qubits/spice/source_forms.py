@@ -33,7 +33,12 @@ def _wave(deck: Deck, block: Any, run: Run, shift: float, amplitude: float = 1.0
 
 @form(Oscillator, settings=f"{_TONE} amplitude phase")
 def _oscillator(deck: Deck, block: Oscillator, run: Run) -> list[Rails]:
-    return [(deck.formula(_wave(deck, block, run, block.phase, block.amplitude), "oscillators"),)]
+    return [(_generator(deck, block, _wave(deck, block, run, block.phase, block.amplitude), "sine"),)]
+
+
+def _generator(deck: Deck, block: Any, wave: str, purpose: str) -> str:
+    deck.tones.add(block.frequency)
+    return deck.formula(wave, "oscillators", value=float(block.frequency), unit="Hz", purpose=purpose)
 
 
 @form(QuadratureOscillator, settings=f"{_TONE} quadrature_error")
@@ -41,7 +46,7 @@ def _pair(deck: Deck, block: QuadratureOscillator | Qubit, run: Run) -> list[Rai
     sine, cosine = (
         _wave(deck, block, run, shift) for shift in (0, math.pi / 2 + drawn(block, run, "quadrature_error"))
     )
-    return [(deck.formula(sine, "oscillators"),), (deck.formula(cosine, None),)]
+    return [(_generator(deck, block, sine, "sine and cosine"),), (deck.formula(cosine, None),)]
 
 
 @form(Qubit, settings=f"{_TONE} quadrature_error alpha beta encoding")

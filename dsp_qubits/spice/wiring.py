@@ -69,6 +69,7 @@ def _wire_up(
     while True:
         deck = blank()
         deck.has_opamps = any(getattr(node.block, "opamp", None) for node in order)
+        deck.has_trimmers = any(getattr(node.block, "trim", None) for node in order)
         driven: dict[Port, Rails] = {}
         awaited: dict[Port, Rails] = {}
         for node in order:
@@ -84,6 +85,7 @@ def _wire_up(
     for port, rails in awaited.items():
         for source, net in zip(driven[port], rails, strict=True):
             deck.element("E", net, "0", source, "0", 1)
+    converter_forms.check_rounding(deck)
     return deck, [driven[port] for port in netlist.outputs]
 
 
