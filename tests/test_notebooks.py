@@ -91,6 +91,8 @@ def test_dragging_a_slider_in_jupyterlab(lab, tmp_path):
         assert all(old != new for old, new in zip(before, tab.evaluate(read), strict=True))
         tab.wait_for_function("document.querySelector('audio').currentTime > 0")
         tab.screenshot(path=tmp_path / "dragged.png")
+        tab.get_by_role("button", name="Listen").click()
+        tab.wait_for_function("document.querySelector('audio').paused")
 
         box.fill("-1")
         box.press("Enter")

@@ -76,7 +76,7 @@ def sound_of(
     carrier: Carrier = None,
     seed: int | None = None,
 ) -> Signal:
-    """One trial of sound. The end of a run goes on with fresh noise, and a state or a stage repeats its frame."""
+    """One trial of sound. A run goes on with fresh noise, and a state repeats its frame."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SOUND_FILES:
         source = Signal.read(source)
     if not isinstance(source, Signal):
@@ -87,8 +87,8 @@ def sound_of(
             _DURATION if duration is None else duration,
         )
         plan = state.plan
-        if isinstance(source, Result) and stage is None and _has_fresh_noise(source):
-            recording = source.recording(frames_heard(plan, duration, pitch, carrier) / plan.fundamental)
+        if isinstance(source, Result) and _has_fresh_noise(source):
+            recording = source.recording(frames_heard(plan, duration, pitch, carrier) / plan.fundamental, stage)
             return audible(recording, plan, pitch, carrier)
         return render(state, pitch=pitch, duration=duration, carrier=usual_carrier(plan, carrier))
     _refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)

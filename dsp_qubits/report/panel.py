@@ -16,7 +16,7 @@ from dsp_qubits.report.view import END, View, Views
 from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.audio import wav_bytes
 
-_LOOPED = "This stage cannot be streamed by itself, so its sound and spectrum repeat the noise of one frame."
+_LOOPED = "The qubits are on several wires, so the sound and the spectrum repeat the noise of one frame."
 
 
 class Panel(widgets.VBox):

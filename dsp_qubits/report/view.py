@@ -59,18 +59,18 @@ class Views:
         stage = name if name in result.stages else END
         state = result.state if stage == END else result.stages[stage]
         seconds = frames_heard(state.plan, duration) / state.plan.fundamental
-        is_looped = False
-        if name == END and result.hardware.layout != "split":
-            recording = result.recording(seconds)
-        elif wires := self._graph:
-            signal = simulate(
-                wires[name], duration=wires.settling + seconds, sample_rate=wires.sample_rate, seed=result.seed
-            )
-            recording = signal.between(wires.settling)
+        is_split = result.hardware.layout == "split"
+        if is_split:
+            recording = Signal(state.frames(frames_heard(state.plan, duration)), state.sample_rate)
+        elif name == stage:
+            recording = result.recording(seconds, None if stage == END else stage)
         else:
-            recording = Signal(np.tile(state.frame(), frames_heard(state.plan, duration)), state.sample_rate)
-            is_looped = result.hardware.is_random
-        return View(name, stage, recording, state, self._ideal(stage), is_looped)
+            wires, trials = self._graph, None if result.trials == 1 else 1
+            assert wires is not None
+            length, rate = wires.settling + seconds, wires.sample_rate
+            signal = simulate(wires[name], duration=length, sample_rate=rate, seed=result.seed, trials=trials)
+            recording = (signal if trials is None else signal[0]).between(wires.settling)
+        return View(name, stage, recording, state, self._ideal(stage), is_split and result.hardware.is_random)
 
     def _ideal(self, stage: str) -> State | None:
         if self.program.branches:
@@ -89,7 +89,7 @@ class View:
     state: State
     ideal: State | None
     is_looped: bool
-    """Whether the recording repeats one frame's noise, as it must where there is no graph to stream."""
+    """Whether the recording repeats one frame's noise, as it must where the qubits are on several wires."""
 
     def sound(self) -> Signal:
         return audible(self.recording, self.state.plan)

@@ -102,7 +102,11 @@ def test_a_circuit_that_branches_has_its_stages(undrawn):
     panel = dq.explore(dq.Circuit(1, 1).h(0).measure(0, 0).h(0), dq.Hardware(snr_db=30), seed=1)
     panel.view.value = "measure1"
     assert f"{panel.result.branch_fidelity:.6f}" in panel.fidelity.value
-    assert "repeat the noise of one frame" in panel.message.value
+    assert [abs(note) for note in notes(panel)] == [250, 250]
+
+
+def test_separate_wires_say_that_their_noise_repeats(undrawn):
+    assert "repeat the noise" in dq.explore(BELL, dq.Hardware(layout="split", snr_db=30)).message.value
 
 
 @pytest.mark.parametrize(
