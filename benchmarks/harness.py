@@ -5,11 +5,11 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-PEERS = Path(os.environ.get("PEERS", Path(__file__).resolve().parents[2] / "shared" / "peers"))
+PEERS = Path(__file__).resolve().parent / "peers"
 PEER_PYTHON = os.environ.get("PEER_PYTHON", "/usr/bin/python3")
 
 
@@ -23,6 +23,15 @@ class Row:
     unit: str = "s"
     must: float | None = None
     goal: float | None = None
+    spread: tuple[float, float] | None = None
+    """The least and the greatest ratio of several runs."""
+
+    @classmethod
+    def of_runs(cls, rows: Sequence["Row"]) -> "Row":
+        """The run with the median ratio, which is the one that is judged, and the range of all."""
+        ranked = sorted(rows, key=lambda row: row.ratio or row.ours)
+        low, high = ranked[0].ratio, ranked[-1].ratio
+        return replace(ranked[len(rows) // 2], spread=(low, high) if low and high and len(rows) > 1 else None)
 
     @property
     def ratio(self) -> float | None:
@@ -38,7 +47,8 @@ class Row:
 
     def __str__(self) -> str:
         cells = [self.job, self._amount(self.ours), self._amount(self.baseline)]
-        return "| " + " | ".join([*cells, *map(self._times, (self.ratio, self.must, self.goal)), self.verdict]) + " |"
+        ratio = " to ".join(dict.fromkeys(map(self._times, self.spread or [self.ratio])))
+        return "| " + " | ".join([*cells, ratio, self._times(self.must), self._times(self.goal), self.verdict]) + " |"
 
     def _amount(self, value: float | None) -> str:
         if value is None:
@@ -79,8 +89,8 @@ def check(condition: object, what: str) -> None:
 
 
 def peer(script: str, *arguments: str, repeats: int = 4) -> list[dict[str, float]]:
-    """The answers of several runs of a GNU Radio script; none if it or GNU Radio is not installed."""
-    if not (PEERS / script).exists() or not Path(PEER_PYTHON).exists():
+    """The answers of several runs of a GNU Radio script; none if GNU Radio is not installed."""
+    if not Path(PEER_PYTHON).exists():
         return []
     if subprocess.run([PEER_PYTHON, "-c", "import gnuradio.gr"], capture_output=True).returncode:
         return []

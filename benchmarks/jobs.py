@@ -1,6 +1,7 @@
 """The benchmark jobs. Each checks its answer, and yields its rows."""
 
 import compileall
+import itertools
 import math
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from harness import Row, check, in_new_process, least, peer, side_by_side, timed
 from scipy.special import hyp1f1
 
 import dsp_qubits as dq
-from dsp_qubits.blocks import LockIn, Noise, Oscillator
+from dsp_qubits.blocks import VCO, Decimate, Delay, Integrator, LockIn, LowPass, Noise, Oscillator
 from dsp_qubits.signals import AudioFile
 
 ONE_WIRE = dq.Hardware(layout="one")
@@ -24,6 +25,31 @@ ONE_WIRE = dq.Hardware(layout="one")
 def lockin_chain() -> tuple[dq.Wire, dq.Wire]:
     wire = Oscillator(frequency=1000)() * Oscillator(frequency=250)() + Noise(rms=0.01)()
     return LockIn(frequency=1250, time_constant=0.05, order=4)(wire)
+
+
+def decimated_lockin() -> list[dq.Wire]:
+    return [Decimate(factor=480)(wire) for wire in lockin_chain()]
+
+
+def phase_locked_loop() -> dq.Wire:
+    """The loop of `by_hand.py`."""
+    back = dq.Feedback()
+    error = LowPass(cutoff=200)(Oscillator(frequency=1010)() * Delay(samples=1)(back))
+    control = error + Integrator(gain=60)(error)
+    back.connect(VCO(frequency=1000, gain=100)(control))
+    return control
+
+
+def teleportation(*, deferred: bool) -> dq.Circuit:
+    circuit = dq.Circuit(3, 2).u(1, 2, 3, 0).h(1).cx(1, 2).cx(0, 1).h(0)
+    if deferred:
+        return circuit.cx(1, 2).cz(0, 2).measure(0, 0).measure(1, 1)
+    circuit.measure(0, 0).measure(1, 1)
+    with circuit.when(1):
+        circuit.x(2)
+    with circuit.when(0):
+        circuit.z(2)
+    return circuit
 
 
 def layers(qubits: int, count: int) -> dq.Circuit:
@@ -61,7 +87,7 @@ def ghz() -> Iterator[Row]:
     check(dq.run(dq.ghz(12)).fidelity > 1 - 1e-9, "our GHZ state")
     theirs = min((answer["build_seconds"] + answer["run_seconds"] for answer in answers), default=None)
     yield Row(
-        "GHZ-12, built and run / GNU Radio", least(lambda: dq.run(dq.ghz(12)), 20), theirs, must=1 / 20, goal=0.01
+        "GHZ-12, built and run / GNU Radio", least(lambda: dq.run(dq.ghz(12)), 20), theirs, must=1 / 50, goal=1 / 300
     )
 
 
@@ -74,7 +100,7 @@ def noisy_trials() -> Iterator[Row]:
         job = partial(dq.run, dq.ghz(4), dq.Hardware(snr_db=30, precision=precision), trials=10_000, seed=1)
         check(abs(1 - job().fidelity - law) < 4 * job().fidelity_error, "our noisy GHZ state")
         name = f"Noisy GHZ-4, per trial, {precision} precision / GNU Radio"
-        yield Row(name, least(job) / 10_000, theirs, must=1 / 3, goal=0.1)
+        yield Row(name, least(job) / 10_000, theirs, must=1 / 5, goal=1 / 15)
 
 
 def lockin() -> Iterator[Row]:
@@ -83,7 +109,44 @@ def lockin() -> Iterator[Row]:
     job = partial(dq.simulate, lockin_chain(), 2**22 / 48_000, seed=1)
     check(abs(math.hypot(*(signal.samples[-1] for signal in job())) - 0.5) < 1e-3, "our lock-in")
     theirs = min((answer["seconds"] for answer in answers), default=None)
-    yield Row("Lock-in chain, 2**22 samples / GNU Radio", least(job), theirs, must=1, goal=1 / 3)
+    yield Row("Lock-in chain, 2**22 samples / GNU Radio", least(job), theirs, must=1 / 2, goal=1 / 4)
+
+
+def loop() -> Iterator[Row]:
+    from peers import by_hand
+
+    ours, theirs = partial(dq.simulate, phase_locked_loop(), 10), partial(by_hand.phase_locked_loop, 480_000, 1010.0)
+    check(all(abs(np.mean(np.asarray(job())[24_000:]) - 0.1) < 1e-4 for job in (ours, theirs)), "the locked loops")
+    times = side_by_side(partial(timed, ours), partial(timed, theirs), rounds=15)
+    yield Row("Ten seconds of a PLL, once compiled / by hand in Numba", *times, must=3, goal=1.2)
+    code = "import jobs; print(jobs.timed(lambda: jobs.dq.simulate(jobs.phase_locked_loop(), 0.001)))"
+    first = float(subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent))
+    yield Row("The PLL's first compile, in a new process / 5 s", first, 5, must=1)
+
+
+def small_gates() -> Iterator[Row]:
+    from peers import by_hand
+
+    circuit = dq.Circuit(3)
+    for layer in range(300):
+        circuit.h(layer % 3).cx(layer % 3, (layer + 1) % 3)
+    hardware, seeds = dq.Hardware.load("ad633"), itertools.count()
+    check(0.2 < dq.run(circuit, hardware, seed=1).fidelity < 1, "the fidelity after 600 gates")
+    times = side_by_side(
+        lambda: timed(lambda: dq.run(circuit, hardware, seed=next(seeds))),
+        lambda: timed(lambda: by_hand.imperfect_gates(300)),
+    )
+    yield Row("600 gates on 3 qubits, `ad633`, one trial / by hand in numpy", *times, must=1.5, goal=0.3)
+
+
+def branches() -> Iterator[Row]:
+    hardware = dq.Hardware.load("ad633")
+    jobs = [
+        partial(dq.run, teleportation(deferred=deferred), hardware, trials=200, seed=1) for deferred in (False, True)
+    ]
+    check(all(0.99 < job().branch_fidelity < 1 for job in jobs), "the teleported states")
+    times = side_by_side(*(partial(timed, job) for job in jobs))
+    yield Row("Teleportation, `ad633`, 200 trials / with its measurements deferred", *times, must=6, goal=2)
 
 
 def ideal_gates() -> Iterator[Row]:
@@ -104,6 +167,14 @@ def ad633_gates() -> Iterator[Row]:
         yield Row(f"`ad633` `h`, 14 qubits, {kind} / FFT pair", ours, pair, must=12, goal=4)
         ours, pair = gate_and_fft(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
         yield Row(f"`ad633` `cx`, 14 qubits, {kind} / FFT pair", ours, pair, must=24, goal=8)
+
+
+def hybrid_gates() -> Iterator[Row]:
+    hardware, qubits, start = dq.Hardware.load("hybrid"), (0, 4, 9, 12), partial(dq.Circuit, 14)
+    ours, pair = gate_and_fft(start, lambda circuit: [circuit.h(qubit) for qubit in qubits], hardware)
+    yield Row("`hybrid` `h`, 14 qubits / FFT pair", ours, pair, must=12, goal=4)
+    ours, pair = gate_and_fft(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
+    yield Row("`hybrid` `cx`, 14 qubits / FFT pair", ours, pair, must=24, goal=8)
 
 
 def shor() -> Iterator[Row]:
@@ -128,6 +199,9 @@ def memory() -> Iterator[Row]:
         last = AudioFile(folder + "/hour.wav").read(3600 * 48_000 - 1, 1)
         check(abs(last[0] + 0.5j) < 1e-3, "the last sample of the hour")
     yield Row("An hour of the lock-in chain to a file / 200 MB", peak, 2e8, "MB", 1)
+    code = "*_, (i, q) = dq.stream(decimated_lockin(), 3600, seed=1); assert abs(q.samples[-1] + 0.5) < 1e-3"
+    _, peak = in_new_process(code, "from jobs import decimated_lockin")
+    yield Row("An hour of the lock-in chain, decimated / 300 MB", peak, 3e8, "MB", 1)
     _, peak = in_new_process("assert 0.98 < dq.run(dq.ghz(12), dq.Hardware(snr_db=30), trials=10_000).fidelity < 0.99")
     yield Row("10,000 noisy trials of GHZ-12 / 1 GB", peak, 1e9, "MB", 1)
 
@@ -179,4 +253,18 @@ def aer() -> Iterator[Row]:
         yield Row(f"{name} on one wire / Qiskit Aer", least(partial(dq.run, circuit, ONE_WIRE), 3), theirs)
 
 
-JOBS = (ghz, noisy_trials, lockin, ideal_gates, ad633_gates, shor, memory, scaling, aer)
+JOBS = (
+    ghz,
+    noisy_trials,
+    lockin,
+    loop,
+    small_gates,
+    branches,
+    ideal_gates,
+    ad633_gates,
+    hybrid_gates,
+    shor,
+    memory,
+    scaling,
+    aer,
+)

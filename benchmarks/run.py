@@ -1,12 +1,12 @@
 """Run every benchmark, or those named, and print a Markdown table. The exit status is 1 if a bound is missed.
 
-PEERS names the folder of the GNU Radio scripts, and PEER_PYTHON the Python that has GNU Radio.
+PEER_PYTHON names the Python that has GNU Radio. With --runs, each row gives the range of several runs.
 """
 
 import argparse
 import sys
 
-from harness import HEADER
+from harness import HEADER, Row
 from jobs import JOBS
 
 
@@ -14,13 +14,17 @@ def main() -> int:
     jobs = {job.__name__: job for job in JOBS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="JOB", help=", ".join(jobs))
-    names = parser.parse_args().names or list(jobs)
-    if unknown := set(names) - set(jobs):
+    parser.add_argument("--runs", type=int, default=1, help="run each job this many times")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(jobs):
         parser.error(f"unknown job {min(unknown)}")
+    if arguments.runs < 1:
+        parser.error("--runs must be at least 1")
     print(HEADER)
     missed = False
-    for name in names:
-        for row in jobs[name]():
+    for name in arguments.names or jobs:
+        for rows in zip(*(list(jobs[name]()) for _ in range(arguments.runs)), strict=True):
+            row = Row.of_runs(rows)
             print(row, flush=True)
             missed |= row.verdict == "MISSED"
     return int(missed)

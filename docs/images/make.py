@@ -3,11 +3,13 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import dsp_qubits as dq
+from dsp_qubits import blocks
 from dsp_qubits.report import circuit_diagram, draw, plot_waveform
-from dsp_qubits.report.figures import GREY, save_figure
+from dsp_qubits.report.figures import GREY, new_figure, save_figure
 
 CAPTIONS = {
     "prepare": ("Start: |00⟩", "sin · sin"),
@@ -35,8 +37,22 @@ def bell_figure() -> Figure:
     return figure
 
 
+def analyser_figure() -> Figure:
+    """Three of the plots that the page on the analyser makes."""
+    bent = blocks.Mixer(nonlinearity=0.001)(blocks.Oscillator(frequency=997, amplitude=0.9)(), 1)
+    heard = dq.simulate(blocks.Quantiser(bits=16)(bent + blocks.Noise(density=1e-6)()), duration=1, seed=1)
+    sweep = dq.simulate(blocks.Chirp(frequency=100, final=20_000, duration=1)(), duration=2)
+    gains = dq.response(lambda x: x - blocks.LowPass(cutoff=1000, order=4)(x), np.geomspace(50, 20_000, 120))
+    figure, axes = new_figure(2, 2, size=(10, 5.6))
+    heard.spectrum("flattop").plot(axes[0, 0], db=True)
+    sweep.spectrogram().plot(axes[1, 0])
+    gains.plot(axes[:, 1])
+    return figure
+
+
 def main(folder: Path) -> None:
     save_figure(bell_figure(), folder / "bell.png", dpi=160)
+    save_figure(analyser_figure(), folder / "analyser.png", dpi=100)
     draw(dq.Circuit(2).h(0).cx(0, 1), folder / "cnot.svg", only="cx1")
 
 

@@ -65,6 +65,7 @@ class LockIn(_Demodulator):
     """
 
     frequency: float
+    inputs = 1
 
     def __post_init__(self) -> None:
         number("frequency", self.frequency, above=0)
@@ -109,6 +110,7 @@ class ExternalLockIn(_Demodulator):
     """
 
     hysteresis: float = 0.0
+    inputs = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()

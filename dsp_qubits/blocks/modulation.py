@@ -30,6 +30,7 @@ class VCO(Block):
     frequency: float
     gain: float
     phase: float = 0.0
+    inputs = 1
 
     def __post_init__(self) -> None:
         check_not_negative(self, "frequency")
@@ -70,6 +71,7 @@ class Chirp(Block):
     logarithmic: bool = False
     amplitude: float = 1.0
     phase: float = 0.0
+    inputs = 0
 
     def __post_init__(self) -> None:
         check_flag(self, "logarithmic")

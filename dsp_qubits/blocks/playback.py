@@ -24,6 +24,13 @@ class Playback(Block):
 
     An array is played at the run's rate, with one row for all trials or one for each. A signal or a file must have
     the run's rate. A file is read as it plays, and a stereo one is a complex wire.
+
+    source: the samples in full scales, a `Signal`, or the path of a file.
+    loop: whether it starts again at its end.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(Playback(source=[1, 2, 3])(), duration=5, sample_rate=1).samples
+    array([1., 2., 3., 0., 0.])
     """
 
     source: ArrayLike | Signal | PathLike

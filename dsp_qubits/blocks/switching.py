@@ -34,6 +34,7 @@ class Comparator(Block):
     hysteresis: float = 0.0
     low: float = -1.0
     high: float = 1.0
+    inputs = 1
 
     def __post_init__(self) -> None:
         for name in ("threshold", "low", "high"):

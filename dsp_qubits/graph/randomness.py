@@ -25,7 +25,14 @@ def settle_seed(seed: int | None) -> int:
 
 @dataclass(frozen=True)
 class Tolerance:
-    """A setting that each trial draws once for itself, uniformly within plus or minus `limit`."""
+    """A setting that each trial draws once for itself, uniformly within plus or minus `limit`, in its own unit.
+
+    >>> from dsp_qubits import simulate
+    >>> from dsp_qubits.blocks import Mixer
+    >>> offsets = simulate(Mixer(offset=Tolerance(0.1))(0, 0), duration=1, sample_rate=1, trials=1000, seed=1).samples
+    >>> print(offsets.min().round(2), offsets.max().round(2))
+    -0.1 0.1
+    """
 
     limit: float
 

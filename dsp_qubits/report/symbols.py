@@ -7,20 +7,38 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Complex
 
-from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
+from dsp_qubits.blocks import rails
+from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
+from dsp_qubits.blocks.decoupled import DecoupledProjector
+from dsp_qubits.blocks.lockin import ExternalLockIn
+from dsp_qubits.blocks.modulation import VCO, Chirp
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.sos import SOSFilter
+from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.graph.block import Block
 from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, shortened, text_width
 
 _RADIUS, _PITCH, _ROW, _STUB = 13, 16, 13, 14
 _SMALL = 9.5
 _ROUND = ("mixer", "summer", "oscillator")
-_PROJECTORS = {WindowProjector: "∫ G dt", FIRProjector: "FIR G", ResonatorProjector: "Resonators"}
+_TRIANGULAR = ("gain", "comparator")
+_PROJECTORS = {
+    WindowProjector: "∫ G dt",
+    FIRProjector: "FIR G",
+    ResonatorProjector: "Resonators",
+    DecoupledProjector: "Decoupled",
+}
+_TITLES: dict[type, str] = {
+    **_PROJECTORS,
+    **{rails.Real: "Re", rails.Imaginary: "Im", rails.Conjugate: "conj", rails.Magnitude: "|x|"},
+    **{SampleHold: "S/H", SOSFilter: "H(z)", ExternalLockIn: "LockIn, ext. ref."},
+}
 _UNITS = {
-    **dict.fromkeys(("frequency", "cutoff", "fundamental", "highpass"), "Hz"),
-    **dict.fromkeys(("time", "time_constant", "tau", "period", "delay"), "s"),
+    **dict.fromkeys(("frequency", "cutoff", "fundamental", "highpass", "final"), "Hz"),
+    **dict.fromkeys(("time", "time_constant", "tau", "period", "delay", "duration"), "s"),
     "phase": "rad",
 }
 
@@ -34,7 +52,7 @@ class Sketch(Block):
 
 @dataclass(frozen=True)
 class Symbol:
-    """A `box`, `mixer`, `summer`, `oscillator` or `gain`; or a `tag`, which names a wire that goes on elsewhere.
+    """A `box`, `mixer`, `summer`, `oscillator`, `gain` or `comparator`; or a `tag` for a wire that goes on elsewhere.
 
     Positions are from its centre. `name` stands above it, and under it a `caption` or the `stub` of an oscillator.
     """
@@ -56,7 +74,7 @@ class Symbol:
     @cached_property
     def body(self) -> tuple[float, float]:
         """Half the width and half the height of the shape alone."""
-        if self.shape in _ROUND or self.shape == "gain":
+        if self.shape in _ROUND or self.shape in _TRIANGULAR:
             return _RADIUS, _RADIUS
         width = max(text_width(word, _SMALL if row else 11) for row, word in enumerate(self.words))
         if self.shape == "tag":
@@ -89,8 +107,10 @@ class Symbol:
             drawing.circle(x, y, _RADIUS)
             for stroke in _strokes(self.shape):
                 drawing.line(*((x + a, y + b) for a, b in stroke))
-        elif self.shape == "gain":
+        elif self.shape in _TRIANGULAR:
             drawing.line((x - across, y - up), (x + across, y), (x - across, y + up), fill=TINT)
+            if self.shape == "comparator":
+                drawing.line(*((x + a, y + b) for a, b in ((-10, 4), (-5, 4), (-5, -4), (0, -4))))
         elif self.shape == "box":
             drawing.box(x - across, y - up, 2 * across, 2 * up, fill=TINT)
         for row, word in enumerate(self.words):
@@ -119,7 +139,7 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
     is_default = name.replace("_", "").rstrip("0123456789") == kind.__name__.lower().lstrip("_")
     outputs = tuple(shortened(str(output), 12) for output in block.outputs)
     box = Symbol("box", name="" if is_default else shortened(name), inputs=inputs, outputs=outputs)
-    if kind is Mixer:
+    if kind in (Mixer, Product):
         return dataclasses.replace(box, shape="mixer", stub=stub)
     if kind is Summer:
         return dataclasses.replace(box, shape="summer") if inputs <= 2 else dataclasses.replace(box, words=("Σ",))
@@ -129,9 +149,20 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
         level = f", peak {block.amplitude:.3g}" if block.amplitude != 1 else ""
         phase = f", {math.degrees(block.phase):.4g}°" if block.phase else ""
         return dataclasses.replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
+    if isinstance(block, VCO) and kind is VCO:
+        caption = f"{quantity(block.frequency, 'Hz')} {'-' if block.gain < 0 else '+'} {abs(block.gain):.4g} x"
+        return dataclasses.replace(box, shape="oscillator", name=box.name or "VCO", caption=caption)
+    if isinstance(block, Chirp) and kind is Chirp:
+        caption = f"{quantity(block.frequency, 'Hz')} to {quantity(block.final, 'Hz')}"
+        return dataclasses.replace(box, shape="oscillator", caption=caption)
+    if isinstance(block, Comparator) and kind is Comparator:
+        band = f" ± {block.hysteresis / 2:.3g}" if block.hysteresis else ""
+        return dataclasses.replace(box, shape="comparator", caption=f"> {block.threshold:.3g}{band}")
+    if isinstance(block, Decimate | Interpolate) and kind in (Decimate, Interpolate):
+        return dataclasses.replace(box, words=(f"{'↓' if kind is Decimate else '↑'} {block.factor}",))
     if isinstance(block, Sketch):
         return dataclasses.replace(box, words=block.words)
-    title = _PROJECTORS.get(kind, kind.__name__.lstrip("_"))
+    title = _TITLES.get(kind, kind.__name__.lstrip("_"))
     hidden += ("fundamental",) if kind in _PROJECTORS else ()
     return dataclasses.replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
 

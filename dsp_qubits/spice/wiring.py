@@ -12,7 +12,7 @@ from dsp_qubits.graph.netlist import Netlist, Port
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.wire import Node, Wire
-from dsp_qubits.spice import bank_forms, converter_forms, filter_forms, source_forms  # noqa: F401 - they register.
+from dsp_qubits.spice import bank_forms, bench_forms, converter_forms, filter_forms, source_forms  # noqa: F401 - they register.
 from dsp_qubits.spice.amplifier_forms import fixed_gain
 from dsp_qubits.spice.deck import Deck
 from dsp_qubits.spice.models import Device, Model

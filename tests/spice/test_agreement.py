@@ -5,7 +5,7 @@ import pytest
 
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
-from dsp_qubits.blocks import Tolerance
+from dsp_qubits.blocks import Tolerance, rails
 from dsp_qubits.spice import export_spice
 from dsp_qubits.spice.registry import FORMS
 
@@ -82,6 +82,12 @@ BLOCKS = [
     b.Comb(delay=1e-3, feedforward=-0.3, feedback=0.6),
     b.Delay(time=1.01e-3),
     b.Delay(samples=0),
+    b.VCO(frequency=500, gain=200, phase=1),
+    b.Chirp(frequency=100, final=900, duration=0.013, amplitude=2, phase=1),
+    b.Chirp(frequency=900, final=100, duration=0.013, logarithmic=True),
+    b.Comparator(threshold=0.1, low=0, high=3),
+    b.Comparator(threshold=-0.2, hysteresis=0.4),
+    *(kind() for kind in (rails.Real, rails.Imaginary, rails.Conjugate, rails.Magnitude)),
     b.Integrator(gain=1000),
     b.Integrator(gain=1000, leak=200, offset=Tolerance(0.5)),
     b.Quantiser(bits=None, full_scale=0.5, gain_error=Tolerance(0.3), highpass=200),
@@ -96,8 +102,9 @@ def test_block_on_complex_wires(disagreement, block):
     tones = [b.Qubit(frequency=frequency, alpha=0.6 + 0.3j, beta=0.2 - 0.7j)() for frequency in (300, 200)]
     outputs = block(*tones[: block.inputs])
     wires = dict(zip(block.outputs, outputs if isinstance(outputs, tuple) else [outputs], strict=True))
-    # ngspice interpolates across a converter's steps.
-    assert disagreement(wires, duration=0.04) < (0.03 if getattr(block, "bits", None) else 0.005)
+    # ngspice interpolates across a converter's steps, and a comparator's larger ones.
+    limit = 0.05 if isinstance(block, b.Comparator) else 0.03 if getattr(block, "bits", None) else 0.005
+    assert disagreement(wires, duration=0.04) < limit
 
 
 def test_every_form_is_compared():
@@ -118,3 +125,12 @@ def test_noise_has_its_density(ngspice, tmp_path):
     ngspice(export.path)
     bandwidth = 200 * (np.pi / 8) / np.sin(np.pi / 8)
     assert [x.rms for x in export.read().values()] == pytest.approx([0.01 * bandwidth**0.5] * 3, rel=0.18)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [b.SampleHold(frequency=100), b.SOSFilter(sos=[1, 0, 0, 1, 0, 0]), b.Decimate(factor=2), b.Interpolate(factor=2)],
+)
+def test_a_block_that_works_on_samples_is_refused_by_name(block, tmp_path):
+    with pytest.raises(dq.InputError, match=f"{type(block).__name__}, which has no SPICE form"):
+        export_spice(block(b.Oscillator(frequency=300)()), tmp_path / "test.cir", duration=0.01)
