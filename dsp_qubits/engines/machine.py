@@ -126,4 +126,4 @@ def load_kernels(hardware: Hardware, plan: Plan) -> None:
     if ladder.suits(plan):
         ladder.kernels()
     if not hardware.has_exact_gates and plan.frame_size >= LONG_FRAME:
-        import_module("dsp_qubits.blocks.mixer_kernel")
+        import_module("dsp_qubits.blocks.sampled_kernel")  # It brings llvmlite, which compiles the mixers.
