@@ -37,6 +37,7 @@ _FLATTERS = (
     "tone fits a Bell pair. Capture the qubits' sines too, and give them as references."
 )
 _ONE_RAIL = "This state is complex, and the capture has only its real rail; give the other rail as imaginary."
+_SHORT = "The capture is shorter than a frame, so an offset on the wire cannot be told from the state."
 _NOTABLE = 0.1
 _SHOWN_FRAMES = 2
 
@@ -151,6 +152,7 @@ def compare(
     notes = (
         _off_the_lines(unexplained, None if listed else plan),
         _ONE_RAIL if is_real and _needs_two_rails(ideal) else None,
+        _SHORT if wire.duration * min(reading.frequencies) < 0.99 * min(plan.harmonics) else None,
         None if listed else _FLATTERS,
     )
     simulated = run(circuit, hardware, shots=0, seed=seed).stages[stage].fidelity(ideal) if hardware.faults else None

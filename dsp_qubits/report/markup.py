@@ -19,6 +19,8 @@ from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.audio import wav_bytes
 from dsp_qubits.sound.loop import clip, faded, render
 from dsp_qubits.sound.tuning import joined, slowing_note, tune
+from dsp_qubits.studies.summary.py
+dsp_qubits.hardware.reference import unit_of
 from dsp_qubits.studies.summary import value_text
 
 WIDEST_SHOWN = 20
@@ -99,7 +101,8 @@ def state_player(state: State, description: str) -> str:
         wav = wav_bytes(faded(whole.take(middle - count // 2 + np.arange(count), mode="wrap"), _RATE // 100), _RATE)
         cut = f"The player is cut to the loudest {_LONGEST:g} s of a frame of {frame:.3g} s, "
         cut += f"around {middle / _RATE:.1f} s."
-    note = joined(slowed, cut)
+    shifted = f"The sound is on a carrier of {tuning.carrier:.6g} Hz, so each basis state has its own note."
+    note = joined(shifted if carrier else None, slowed, cut)
     return player(wav, description) + (paragraph(note) if note else "")
 
 
@@ -134,7 +137,7 @@ def hardware_table(hardware: Hardware) -> str:
     """The settings that are not at their defaults, with their units and meanings."""
     preset = next((name for name in PRESETS if Hardware.load(name) == hardware), None)
     rows = [
-        (key, value_text(value, SETTINGS[key].unit), SETTINGS[key].meaning) for key, value in hardware.changes.items()
+        (key, value_text(value, unit_of(key)), SETTINGS[key].meaning) for key, value in hardware.changes.items()
     ]
     if not rows:
         return paragraph("Ideal parts.")

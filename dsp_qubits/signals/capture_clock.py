@@ -12,6 +12,7 @@ from dsp_qubits.signals.capture_header import Header
 
 _BLOCK = 2**18
 _USUAL_DIGITS = 5
+_SHORTEST_STEP = 1e-18  # Seconds.
 
 Rounding = Callable[[Array], Array]
 """Gives the unit of the last digit of each time."""
@@ -20,7 +21,7 @@ Rounding = Callable[[Array], Array]
 def rate_and_start(times: Array, header: Header, source: str) -> tuple[float, float]:
     """In Hz and seconds. `times` are the column's own numbers, which must be even but for their rounding."""
     scale, rounding = header.time.scale, _rounding(header.time_cells)
-    if len(times) < 2 or not times[-1] > times[0]:
+    if len(times) < 2 or not scale * (times[-1] - times[0]) > _SHORTEST_STEP * len(times):
         raise InputError(f"the times of {source} must rise over two or more rows")
     first, step, doubt = _line(times, rounding)
     row = _lone_jump(times, rounding)

@@ -142,16 +142,17 @@ def _numbers(lines: list[str], before: int, header: Header, columns: list[Column
         cells = cells_of(line, header.separator)
         if any(cells) and not line.startswith(("#", "```")):
             where = f"{source}, line {number}"
-            rows.append([_value(cell_at(cells, column.place), column.name, header, where) for column in columns])
+            rows.append([_value(cell_at(cells, column.place), column, header, where) for column in columns])
     return np.array(rows, float).reshape(-1, len(columns))
 
 
-def _value(cell: str, name: str, header: Header, where: str) -> float:
+def _value(cell: str, column: Column, header: Header, where: str) -> float:
+    name = column.name
     plain = cell.translate(_SWAP_MARKS) if header.has_decimal_commas else cell
     value = float(plain) if is_number(plain) and "," not in plain else math.nan
     if abs(value) < _LARGEST:
         return value
-    if OVER_RANGE.fullmatch(cell) or not math.isnan(value):
+    if column is not header.time and (OVER_RANGE.fullmatch(cell) or not math.isnan(value)):
         raise InputError(
             f"{where}: {name} is over range ({shown(cell)}); capture it again with more volts per division"
         )

@@ -69,6 +69,7 @@ def test_without_references_the_clock_and_the_delay_are_fitted(count, tmp_path):
     found = dq.compare(path, circuit())
     assert found.fidelity > 0.9999
     assert found.delay == pytest.approx(LATE + 1e-3 - 7 * 0.002 / 1.0001, abs=3e-6)
+    assert ("shorter than a frame" in found.message) == (count < 490)
     assert "any phase of one tone fits a Bell pair" in found.message
     assert np.abs(found.captured.samples - found.expected.samples).max() < 1 / 16
     assert dq.compare(path, dq.ghz(3)).fidelity < 0.7

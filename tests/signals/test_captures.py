@@ -140,6 +140,8 @@ def test_an_unknown_channel_lists_the_known(channel, tmp_path):
     [
         ([], "is empty"),
         (["X,CH1", "Second,Volt"], "not a capture"),
+        (["t,CH1", "0,1", "1e-320,2", "2e-320,3"], "must rise"),
+        (["t,CH1", "0,1", "nan,2", "2,3"], "line 3: time must be a number"),
         (["CH1,CH2", *lines("{a},{b}")], "no column of times"),
         (["Time,CH1", "(min),(V)", *lines("{t},{a}")], "the unit 'min'"),
         (["X,CH1", "Sequence,Volt", *lines("{n},{a}")], "no Start and Increment"),
