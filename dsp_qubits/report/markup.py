@@ -19,9 +19,7 @@ from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.audio import wav_bytes
 from dsp_qubits.sound.loop import clip, faded, render
 from dsp_qubits.sound.tuning import joined, slowing_note, tune
-from dsp_qubits.studies.summary.py
-dsp_qubits.hardware.reference import unit_of
-from dsp_qubits.studies.summary import value_text
+from dsp_qubits.studies.summary import unit_of, value_text
 
 WIDEST_SHOWN = 20
 """The most qubits on a wire that is plotted and played. A wider one takes many seconds for each."""
@@ -136,9 +134,7 @@ def facts(result: Result) -> str:
 def hardware_table(hardware: Hardware) -> str:
     """The settings that are not at their defaults, with their units and meanings."""
     preset = next((name for name in PRESETS if Hardware.load(name) == hardware), None)
-    rows = [
-        (key, value_text(value, unit_of(key)), SETTINGS[key].meaning) for key, value in hardware.changes.items()
-    ]
+    rows = [(key, value_text(value, unit_of(key)), SETTINGS[key].meaning) for key, value in hardware.changes.items()]
     if not rows:
         return paragraph("Ideal parts.")
     heading = paragraph(f"The preset {preset}.") if preset else ""

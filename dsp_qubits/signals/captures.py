@@ -135,7 +135,8 @@ def _numbers(lines: list[str], before: int, header: Header, columns: list[Column
             values = np.loadtxt(
                 plain, delimiter=header.separator, usecols=places, quotechar='"', comments=None, ndmin=2
             )
-            if (np.abs(values) < _LARGEST).all():
+            # A stray quote would swallow the lines after it.
+            if len(values) == len(plain) - plain.count("") and (np.abs(values) < _LARGEST).all():
                 return values
     rows = []  # Something is unusual here, so go line by line, and name the line if it is wrong.
     for number, line in enumerate(lines, before + 1):
