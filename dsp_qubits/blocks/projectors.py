@@ -213,6 +213,8 @@ class FIRProjector(IntegratingProjector, TappedFilter):
     def impulse_response(self, sample_rate: float) -> Array:
         size = self.window_size(sample_rate)
         taps = window_weights(size, self.window, self.taper) * (2 / size)
+        if len(taps) == whole(size * self.window):  # The generator peaks at both ends, so each gets half a tap.
+            taps = np.concatenate([taps[:1] / 2, taps[1:], taps[:1] / 2])
         for harmonic in self.harmonics:
             taps *= 2 * tone(cycles_per_sample(harmonic * self.fundamental, sample_rate), 0, len(taps), cosine=True)
         return taps

@@ -77,6 +77,8 @@ class Hardware:
     taper: Taper
     full_scale: float
     level: float | None
+    fixed_levels: bool
+    loop_gain: float
     trim: float | None
     snr_db: float | None
     bits: int | None
@@ -108,6 +110,8 @@ class Hardware:
         taper: Taper = "boxcar",
         full_scale: float = 1.0,
         level: float | None = None,
+        fixed_levels: bool = False,
+        loop_gain: float = 4.0,
         trim: float | None = None,
         snr_db: float | None = None,
         bits: int | None = None,

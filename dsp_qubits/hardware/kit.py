@@ -148,7 +148,8 @@ class Kit:
     @cached_property
     def readout(self) -> Readout:
         """The weights of the final lock-ins."""
-        return replace(self.integration, window=self.hardware.readout_window or self.integration.window)
+        own = self.hardware.readout_window
+        return self.integration if own is None else Readout(own, self.hardware.taper)
 
     @cached_property
     def cycle(self) -> int:
@@ -170,18 +171,19 @@ class Kit:
     @property
     def has_fixed_levels(self) -> bool:
         """Whether the drive levels are set once for the circuit, and not by a gain control that looks ahead."""
-        return self.hardware["fixed_levels"] or self.trim is not None
+        return self.hardware.fixed_levels or self.trim is not None
 
     def traits(self) -> Traits:
         """How the parts differ between frames and between trials: as declared, or else as measured."""
         hardware = self.hardware
         declared = [
-            Traits(timing == "noise", timing == "drifts", setting.is_tolerance or timing != "repeats")
-            for setting in hardware.active
-            for timing in [setting.timing]
+            Traits(one.timing == "noise", one.timing == "drifts", one.is_tolerance or one.timing != "repeats")
+            for one in hardware.active
         ]
-        hidden = {type(part).__name__: part.undeclared(self) for part in (*hardware.parts, hardware.projector_kind)}
-        measured = [survey.traits(function, self.plan, "/part") for function in hidden.values() if function]
+        hidden = {
+            part.name or "projector": part.undeclared(self) for part in (*hardware.parts, hardware.projector_kind)
+        }
+        measured = [survey.traits(function, self.plan, f"/{name}") for name, function in hidden.items() if function]
         return Traits.of_all([*declared, *measured])
 
     def memory(self, qubits: Sequence[int], *, controls: int = 0, linked: bool = True) -> Memory:

@@ -77,7 +77,11 @@ class Projector(Part):
         """The least `oversample` that it needs, given a kit at 1."""
         block = self.made(kit)
         if isinstance(block, IntegratingProjector):
-            return oversample_for(block.window, block.taper, kit.plan.window_size)
+            least = oversample_for(block.window, block.taper, kit.plan.window_size)
+            others = [setting for setting in self.hardware.active if setting.place and setting.key != "projector"]
+            if block.is_causal and block.taper == "boxcar" and others:  # Its gain between the lines needs fine taps.
+                return max(least, 4 if all(setting.is_linear for setting in others) else 8)
+            return least
         return block.oversample if isinstance(block, ProjectorBlock) else 8
 
     def is_causal(self, kit: "Kit") -> bool:

@@ -9,6 +9,7 @@ from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.qubits.plan import Plan
 
 _WIDEST_AUTO_REGISTER = 20
+_FINE = 32  # Samples in a window.
 _WIDE = 2**10  # Samples in a window from which on no part asks for more merely because they are cheap.
 
 
@@ -25,7 +26,11 @@ def sampled(hardware: Hardware, plan: Plan, least: int = 1) -> Plan:
     plan = replace(plan, oversample=1)
     needs = [setting.least_oversample(hardware, plan) for setting in hardware.active]
     if not hardware.has_exact_gates:  # Mixers' outputs alias at 1, which only exact parts forgive.
-        needs += [2, hardware.projector_kind.oversample(Kit(hardware, plan))]
+        kit = Kit(hardware, plan)
+        needs += [2, hardware.projector_kind.oversample(kit)]
+        if kit.readout.taper == "boxcar":  # Its ends matter where a fault makes tones between the lines.
+            unsure = [setting for setting in hardware.active if setting.oversample is None]
+            needs += [(_FINE if setting.is_linear else 2 * _FINE) // plan.window_size for setting in unsure]
     return replace(plan, oversample=max([least, *needs]))
 
 

@@ -47,7 +47,8 @@ class Setting(Generic[T]):
     is_white: bool = False
     """Whether it only adds white noise, so that one window of it can stand for a frame."""
     oversample: "int | Callable[[Hardware, Plan], int] | None" = None
-    """The least `oversample` that it needs, perhaps given the plan at 1. By default 2 if it is linear, and else 4."""
+    """The least `oversample` that it needs, perhaps given the plan at 1. By default 2 if it is linear and else 4,
+    and more on a narrow wire."""
     search: tuple[float, float] | None = None
     """The range that `search` tries. Volts count in units of full scale. A fault's default is 1e-12 to 0.5."""
     scale: Literal["log", "linear", "whole"] | None = "log"

@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from dsp_qubits import InputError
+from dsp_qubits import Hardware, InputError
 from dsp_qubits.algorithms import shor
+from dsp_qubits.blocks import Gain
 
 FACTORS = {15: [3, 5], 21: [3, 7], 33: [3, 11], 35: [5, 7], 55: [5, 11]}
 SPECTRUM = {
@@ -122,3 +123,56 @@ def test_refusals(number, options, message):
 def test_the_reported_seed_repeats_a_run():
     first = shor(21, rule="sampled")
     assert json.dumps(shor(21, rule="sampled", seed=first.seed).to_dict()) == json.dumps(first.to_dict())
+
+
+@pytest.mark.parametrize(("number", "success"), [(21, 0.328771254), (15, 0.5)])
+def test_success_on_ideal_parts(number, success):
+    result = shor(number, trials=3, seed=1)
+    assert (result.success, result.success_error, result.fidelity) == pytest.approx((success, 0, 1), abs=1e-9)
+
+
+def test_seeds_give_what_they_gave_in_the_first_release():
+    results = [shor(21, rule="sampled", seed=seed) for seed in (0, 1, 5)]
+    expected = [(11, [0, 0, 256, 427]), (4, [0, 161, 171, 427]), (16, [171, 341, 85])]
+    assert [(result.second_register, result.readings) for result in results] == expected
+
+
+def test_in_heavy_noise_success_falls_to_chance():
+    result = shor(21, hardware=Hardware(snr_db=-30), trials=24, seed=1)
+    assert abs(result.success - 0.078125) < 4 * result.success_error < 0.015
+
+
+@pytest.mark.parametrize("windows", [1, 4])
+def test_the_exponentiation_has_the_hardwares_window_and_is_followed_by_its_noise(windows):
+    """Each of eight Hadamard gates and the exponentiation adds noise, which the lock-ins after it average."""
+    noisy = shor(15, hardware=Hardware(snr_db=20, window=windows), seed=1).stages["exponentiated"]
+    assert 1 - noisy.fidelity(shor(15).stages["exponentiated"]) == pytest.approx(1 - 1 / (1 + 0.09 / windows), rel=0.05)
+
+
+@pytest.mark.parametrize("variant", [{}, {"qft": False}, {"simplified": True}])
+def test_every_variant_runs_on_imperfect_hardware_in_batches_of_any_size(variant):
+    hardware = Hardware(mixer={"offset": 1e-4}, snr_db=40, oscillator={"phase_offset": 1})
+    first, second = (shor(15, hardware=hardware, trials=3, batch=batch, seed=1, **variant) for batch in (1, 3))
+    np.testing.assert_allclose(first.fidelities, second.fidelities, rtol=1e-10)
+    assert (first.factors, len(set(first.fidelities))) == ([3, 5], 3)
+    assert 0.9 < first.fidelity < 0.9999
+    assert first.success == pytest.approx(1 if variant else 0.5, abs=0.03)
+
+
+def test_the_measurements_use_the_hardwares_parts():
+    """With no |0> branch, the second register's lowest bit is 1, which of the powers of 2 mod 15 only 1 has."""
+    results = [shor(15, rule="sampled", seed=seed, splice={"measure0/q0/F_s": Gain(gain=0)}) for seed in range(6)]
+    assert {result.second_register for result in results} == {1}
+
+
+def test_the_stream_agrees():
+    hardware = Hardware(projector="fir", mixer={"gain_error": 0.05}, oversample=2)
+    auto, stream = (shor(15, simplified=True, hardware=hardware, seed=1, engine=name) for name in ("auto", "stream"))
+    assert 1 - auto.fidelity == pytest.approx(1 - stream.fidelity, rel=1e-6)
+    assert auto.fidelity < 0.9999
+
+
+def test_a_run_that_finds_no_factors_says_so_and_gives_its_figures():
+    result = shor(21, hardware=Hardware(bits=1), seed=1)
+    assert (result.factors, result.success, result.fidelity) == ([], 0, 0)
+    assert result.notes[-1] == "No factors were found with 3 bases."

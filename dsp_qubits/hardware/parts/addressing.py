@@ -66,6 +66,7 @@ class Addressing(Part):
         "The filter that addresses a qubit, by its name; or in Python a function that makes one",
         check=_projector,
         example="fir",
+        oversample=1,  # The projector itself says what it needs.
         timing="repeats",
         is_linear=True,
         is_on=lambda hardware: not hardware.projector_kind.is_ideal,

@@ -22,7 +22,7 @@ _OVERSAMPLE = 4  # Of its clock, unless the user gives a rate or `oversample`.
 # Whatever is wrong with it, it also clips, and its clock sets how its errors spread.
 _LINK: dict[str, Any] = {
     "place": "link",
-    "is_linear": False,
+    "oversample": _OVERSAMPLE,
     "alone": lambda hardware: (
         {"converter.rate": hardware.converter.rate}
         | ({"projector": hardware.projector} if hardware.heeds("bits") else {})
@@ -88,9 +88,12 @@ class Converter(Part):
             raise InputError(f"converter.rate must be at least f0 ({kit.plan.fundamental:.6g} Hz), got {self.rate}")
         memory.require(128 * ticks, f"a converter.rate of {ticks:,} ticks in a frame", "lower it, or raise f0")
 
-    def block(self, plan: Plan) -> Block:
+    def block(self, plan: Plan, *without: str) -> Block:
+        """One such converter, but for the settings `without`."""
         period = 1 / plan.fundamental
-        block = Quantiser(bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate"))
+        block = Quantiser(
+            bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate", *without)
+        )
         ticks = self.ticks(plan)
         return block if ticks == plan.frame_size else Reclocked(block=block, ticks=ticks, period=period)
 

@@ -71,7 +71,9 @@ class Mixers(Part):
         search=(10, 1e12),
     )
     slew = slew_setting("mixer")
-    noise = Setting(0.0, "White noise at the output", unit="V/√Hz", example=5e-4, timing="noise", is_linear=True)
+    noise = Setting(
+        0.0, "White noise at the output", unit="V/√Hz", example=5e-4, timing="noise", is_linear=True, oversample=2
+    )
 
     def block(self, trim: Trim | None = None) -> Block:
         if self.own is not None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def _fine(hardware: "Hardware", plan: "Plan") -> int:
     """Where the integrand does not repeat, the ends of a window matter."""
-    return max(4, 128 // plan.window_size)
+    return max(4, 128 // plan.window_size if hardware.heeds("window") else 1)
 
 
 class Oscillators(Part):
@@ -40,7 +40,9 @@ class Oscillators(Part):
         example=(0.02, 0.01),
         check=list_of(within(-1, 1)),
         timing="repeats",
-        oversample=lambda hardware, plan: max(4, 1 << (len(hardware.oscillator.harmonics) + 1).bit_length()),
+        oversample=lambda hardware, plan: max(
+            4, 1 << (len(hardware.oscillator.harmonics) + 1).bit_length(), 64 // plan.window_size
+        ),
         search=(1e-12, 0.5),
         is_on=lambda hardware: any(hardware.oscillator.harmonics),
     )

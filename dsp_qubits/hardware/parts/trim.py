@@ -17,6 +17,7 @@ class Trimmers(Part):
         "The trimmers' step, as a fraction of full scale, of a gain or of a frequency; for delay, in radians at the "
         "top line. Unset, the board is not trimmed",
         positive(1),
+        unit="fraction",
         example=1e-4,
         search=(1e-7, 0.1),
     )

@@ -22,7 +22,7 @@ class Resonator(Projector):
         "The quality factor of the resonators",
         within(0.5, 1e6),
         key="q",
-        example=30.0,
+        example=8.0,
         search=(1, 1e6),
         counts_with="projector",
     )

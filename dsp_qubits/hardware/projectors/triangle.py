@@ -32,12 +32,13 @@ class Digital(Triangle):
         if not converter.is_on:
             return line
         assert isinstance(line, FIRProjector)
-        convert = converter.block(kit.plan)
+        convert = converter.block(
+            kit.plan, "highpass"
+        )  # A branch can lie at 0 Hz, so these have no coupling capacitor.
         return lambda wire: convert(line(convert(wire, name="adc"), name="line"), name="dac")
 
     def memory_of(self, kit: "Kit", rest: Sequence[int], qubit: int) -> Memory:
-        converter = self.hardware.part(Converter).memory(kit)
-        return Memory.chain([Triangle(self.hardware).memory_of(kit, rest, qubit), converter, converter])
+        return Triangle(self.hardware).memory_of(kit, rest, qubit)
 
     def oversample(self, kit: "Kit") -> int:
         return 2  # Its taps lie on the converters' clock, and they ask for that rate themselves.

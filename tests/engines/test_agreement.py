@@ -1,0 +1,98 @@
+"""One machine, one answer. The cases come from the settings' declarations, so no later setting escapes them."""
+
+import math
+from functools import cache
+
+import pytest
+
+import dsp_qubits as dq
+from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.hardware.part import OWNERS
+from dsp_qubits.hardware.projector import PROJECTORS
+
+CIRCUIT = dq.Circuit(2).u(1, 2, 3, 0).cx(0, 1)
+SOURCES = [key for key, setting in SETTINGS.items() if setting.place and setting.is_text and key != "projector"]
+
+
+def machine(projector, key=None, value=None):
+    """A projector with the examples of its own settings, and one source of error."""
+    own = {name: setting.example for name, setting in SETTINGS.items() if OWNERS[name] is PROJECTORS[projector]}
+    source = {key: SETTINGS[key].example if value is None else value} if key else {}
+    shaping = {name: s.example for name, s in SETTINGS.items() if key and s.counts_with == key and s.timing == "noise"}
+    return dq.Hardware(projector=projector, **{**own, **source, **shaping})
+
+
+def can_be_built(projector, key):
+    try:
+        machine(projector, key)
+    except dq.InputError:
+        return False
+    return True
+
+
+CASES = [(name, key) for name in PROJECTORS for key in (None, *SOURCES) if can_be_built(name, key)]
+FAULTS = [case for case in CASES if case[1]]
+
+
+def trials_for(hardware):
+    """Each engine meets the same boards, so only noise needs many."""
+    is_noisy = any(setting.timing != "repeats" and not setting.is_tolerance for setting in hardware.active)
+    return 160 if is_noisy else 4 if hardware.is_random else 1
+
+
+@cache
+def outcome(hardware, trials=None, **options):
+    return dq.run(CIRCUIT, hardware, trials=trials or trials_for(hardware), shots=0, seed=1, **options)
+
+
+def assert_agree(first, second):
+    """The infidelities are within 5%, or else within four standard errors of their difference, trial by trial."""
+    differences = first.fidelities - second.fidelities
+    error = differences.std() / math.sqrt(len(differences)) if len(differences) > 100 else 0
+    assert abs(differences.mean()) <= max(0.05 * (1 - second.fidelity), 4 * error, 1e-7)
+
+
+@pytest.mark.parametrize(("projector", "key"), CASES)
+def test_the_default_engine_agrees_with_the_stream(projector, key):
+    hardware = machine(projector, key)
+    assert_agree(outcome(hardware), outcome(hardware, engine="stream"))
+
+
+@pytest.mark.parametrize(("projector", "key"), CASES)
+def test_four_times_the_sample_rate_changes_nothing(projector, key):
+    hardware = machine(projector, key)
+    usual = outcome(hardware)
+    plan = usual.state.plan
+    finer = hardware.replace(oversample=4 * plan.oversample)
+    if hardware.converter.is_on:  # Its clock would follow a given `oversample`.
+        finer = finer.replace({"converter.rate": hardware.converter.ticks(plan) * plan.fundamental})
+    assert_agree(usual, outcome(finer))
+
+
+@pytest.mark.parametrize(("projector", "key"), CASES)
+def test_a_probe_changes_nothing(projector, key):
+    hardware = machine(projector, key)
+    assert_agree(outcome(hardware, probe=("prepare", "u0/q0/F_s", "cx1/q0/F_c")), outcome(hardware))
+
+
+@pytest.mark.parametrize(("projector", "key"), FAULTS)
+def test_a_vanishing_fault_changes_nothing(projector, key):
+    """One end of the range that `search` tries is as good as no fault."""
+    without = outcome(machine(projector))
+    changes = []
+    for end in SETTINGS[key].search:
+        try:
+            changes.append(abs(outcome(machine(projector, key, end), 2).fidelity - without.fidelity))
+        except dq.InputError:
+            continue
+        if changes[-1] < 1e-9:
+            break
+    assert min(changes) <= max(0.05 * (1 - without.fidelity), 1e-7)
+
+
+@pytest.mark.parametrize("key", SOURCES)
+def test_each_example_has_an_effect(key):
+    """Or else the tests above would compare nothing."""
+    projectors = [name for name, source in FAULTS if source == key]
+    change = max(abs(outcome(machine(name, key)).fidelity - outcome(machine(name)).fidelity) for name in projectors)
+    assert change > 1e-6 or key == "converter.rate"  # A clock does no harm until a line lies above half its rate.
