@@ -98,7 +98,8 @@ class PinkNoise(_Random):
     def _rail(self, run: Run, scale: float) -> Process:
         run, rate = run.streamed(), run.sample_rate
         # A pole and a zero in every octave fall by 3 dB an octave.
-        decays = 8 * np.pi / 2.0 ** np.arange(max(math.log2(4 * rate / self.lowest), 2))
+        slowest = 2 * np.pi * 2**0.25 * min(self.lowest / rate, 1)
+        decays = slowest * 2.0 ** np.arange(math.log2(8 * np.pi / slowest))[::-1]
         poles, zeros = np.exp(-decays), np.exp(-decays * math.sqrt(2))
         sections = np.array([[1, -zero, 0, 1, -pole, 0] for zero, pole in zip(zeros, poles, strict=True)])
         gain = scale * self.density * math.sqrt(rate / 2 / max(rate / 32, self.lowest))

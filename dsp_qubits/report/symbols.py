@@ -140,7 +140,8 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
     outputs = tuple(shortened(str(output), 12) for output in block.outputs)
     box = Symbol("box", name="" if is_default else shortened(name), inputs=inputs, outputs=outputs)
     if kind in (Mixer, Product):
-        return dataclasses.replace(box, shape="mixer", stub=stub)
+        own = type(block.multiplier).__name__ if isinstance(block, Product) else ""
+        return dataclasses.replace(box, shape="mixer", stub=stub, caption=shortened(own))
     if kind is Summer:
         return dataclasses.replace(box, shape="summer") if inputs <= 2 else dataclasses.replace(box, words=("Σ",))
     if isinstance(block, Gain) and kind is Gain:

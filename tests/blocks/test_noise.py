@@ -58,7 +58,7 @@ def test_pink_noise_falls_as_one_over_f(settled):
 
 def test_pink_noise_is_flat_below_its_lowest_frequency(settled):
     heard = settled(PinkNoise(density=0.1, lowest=750)(), trials=150)
-    assert band_levels(heard, 48_000, [20, 80, 150]) == pytest.approx([0.01 / 750] * 2, rel=0.25)
+    assert band_levels(heard, 48_000, [20, 150, 300]) == pytest.approx([0.01 / 750] * 2, rel=0.25)
 
 
 def test_settled_pink_noise_is_as_strong_at_the_start_as_long_after():

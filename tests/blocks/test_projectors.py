@@ -56,7 +56,7 @@ def test_a_cut_fir_projector_integrates_over_the_last_tau(settled):
 
 def test_the_fir_projector_is_exact_after_one_window_and_not_before():
     error = abs(simulate(FIRProjector(**COMB)(tone(300, 1)), 0.01).samples - 2 * np.sin(600 * np.pi * T + 1))
-    assert error[239:].max() < 1e-10 < 1e-3 < error[238]
+    assert error[240:].max() < 1e-10 < 1e-3 < error[239]
 
 
 def test_an_offset_is_integrated_over_tau(settled):

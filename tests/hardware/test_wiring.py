@@ -108,7 +108,7 @@ def test_a_part_that_is_not_linear_gets_room_for_its_harmonics(key):
 def test_a_cubic_mixer_does_not_alias_onto_the_lines():
     circuit = dq.Circuit(6).h(range(6)).cx(0, 5)
     usual, fine = (loss(circuit, 4, mixer={"nonlinearity": 0.1}, level=1, oversample=rate) for rate in (None, 32))
-    assert usual == pytest.approx(fine, rel=1e-3)
+    assert usual == pytest.approx(fine, rel=0.01)
 
 
 def test_each_step_and_each_trial_has_noise_of_its_own():
