@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from dsp_qubits.cli import main
-from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.hardware import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -61,4 +61,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_the_reference_every_setting():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in read(PAGES[0])] == []
-    assert [key for key in SETTINGS if f"`{key}`" not in read(ROOT / "docs" / "hardware.md")] == []
+    assert read(ROOT / "docs" / "hardware.md").endswith(reference()), "run python docs/images/make.py"

@@ -1,16 +1,19 @@
-"""Make the manual's pictures: `python docs/images/make.py [FOLDER]`."""
+"""Make the manual's pictures and its reference of settings: `python docs/images/make.py [FOLDER]`."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 import dsp_qubits as dq
 from dsp_qubits import blocks
+from dsp_qubits.hardware import reference
 from dsp_qubits.report import circuit_diagram, draw, plot_waveform
 from dsp_qubits.report.figures import GREY, new_figure, save_figure
 
+MARK = "<!-- reference -->\n"
 CAPTIONS = {
     "prepare": ("Start: |00⟩", "sin · sin"),
     "h0": ("After H", "(sin + cos) · sin / √2"),
@@ -50,9 +53,44 @@ def analyser_figure() -> Figure:
     return figure
 
 
+def run_figure() -> Figure:
+    """The classes that a run goes through."""
+    boxes = {
+        "Circuit": (0.7, 4, "the steps"),
+        "Hardware": (0.7, 2.6, "parts and their settings"),
+        "Experiment": (3.2, 4, "checks; plan; batches"),
+        "Chain": (3.2, 2.6, "memory, noise and drift"),
+        "Record": (3.2, 1.2, "how many frames"),
+        "Machine": (5.7, 4, "an engine for each step"),
+        "SpectralEngine": (5.7, 2.6, "ideal parts: no graph"),
+        "GraphEngine": (8.2, 2.6, "any parts"),
+        "Kit": (5.7, 1.2, "the parts' blocks"),
+        "Scheduler": (8.2, 1.2, "runs the gate's graph"),
+        "Result": (8.2, 4, "states, counts and scores"),
+    }
+    arrows = "Circuit Experiment, Hardware Experiment, Hardware Chain, Experiment Chain, Chain Record, "
+    arrows += "Experiment Machine, Machine SpectralEngine, Machine GraphEngine, GraphEngine Kit, "
+    arrows += "GraphEngine Scheduler, Machine Result"
+    figure = Figure(figsize=(9, 3.5))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(-0.4, 9.3), ylim=(0.6, 4.6))
+    ax.set_axis_off()
+    patches = {}
+    for name, (x, y, job) in boxes.items():
+        patches[name] = ax.add_patch(Rectangle((x - 1, y - 0.4), 2, 0.8, facecolor="#eef3f9", edgecolor=GREY))
+        ax.text(x, y + 0.13, name, ha="center", va="center", size=11, weight="bold")
+        ax.text(x, y - 0.18, job, ha="center", va="center", size=9, color=GREY)
+    for start, end in map(str.split, arrows.split(", ")):
+        style = {"arrowstyle": "-|>", "color": GREY, "patchA": patches[start], "patchB": patches[end]}
+        ax.annotate("", boxes[end][:2], boxes[start][:2], arrowprops=style)
+    return figure
+
+
 def main(folder: Path) -> None:
     save_figure(bell_figure(), folder / "bell.png", dpi=160)
     save_figure(analyser_figure(), folder / "analyser.png", dpi=100)
+    save_figure(run_figure(), folder / "run.svg")
+    page = Path(__file__).parents[1] / "hardware.md"
+    page.write_text(page.read_text("utf-8").partition(MARK)[0] + MARK + reference(), "utf-8")
     draw(dq.Circuit(2).h(0).cx(0, 1), folder / "cnot.svg", only="cx1")
 
 
