@@ -20,6 +20,15 @@ _NOISE_GAIN = 3  # Of a summer with two inputs.
 _FORGOTTEN = 12  # Time constants, and samples, after which a pole has settled.
 
 
+def _for_offset(hardware: "Hardware", plan: Plan) -> int:
+    """An offset lies off the lines, so the ends of a boxcar matter. A few qubits are cheap to sample finely."""
+    return max(2, 128 // plan.window_size if hardware.heeds("window") else 1)
+
+
+def _for_clipping(hardware: "Hardware", plan: Plan) -> int:
+    return max(4, 128 // plan.window_size if hardware["amplifier.saturation"] < hardware.full_scale else 1)
+
+
 def slew_setting(part: str, **more: Any) -> Setting[float | None]:
     """The slew rate of a part. Where it may be reached, its corners are sampled finely."""
 
@@ -49,7 +58,7 @@ class Amplifiers(Part):
     gain_error = tolerance(
         "The error of each gain that a ratio of resistors sets", "fraction", 0.05, within(0, 0.5), **_IN_FILTERS
     )
-    offset = tolerance("The offset at the input", "V", 0.005, LEVEL, **_IN_FILTERS)
+    offset = tolerance("The offset at the input", "V", 0.005, LEVEL, oversample=_for_offset, **_IN_FILTERS)
     bandwidth: Setting[float | None] = Setting(
         None,
         "The gain-bandwidth product",
@@ -73,6 +82,7 @@ class Amplifiers(Part):
         example=0.6,
         check=positive(),
         timing="repeats",
+        oversample=_for_clipping,
         search=(0.01, 100),
         **_IN_FILTERS,
     )
