@@ -24,7 +24,7 @@ from dsp_qubits.runs.scoring import Score
 SEED = 1
 TARGET = 0.99
 COLOURS = {"bench": ORANGE, "hybrid": BLUE, "window": GREY, "triangle": BLUE, "fir": ORANGE}
-WIDTHS = {"bench": range(2, 10), "hybrid": (2, 4, 5, 6, 8, 10, 12, 14, 16)}
+WIDTHS = {"bench": range(2, 10), "hybrid": (2, 3, 4, 5, 6, 8, 10, 12, 14, 16)}
 SLOW_FROM = {"bench": 8, "hybrid": 14}  # Qubits from which a quarter of the trials are run.
 
 Curves = Mapping[str, Mapping[int, Score]]

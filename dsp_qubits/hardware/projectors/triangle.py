@@ -32,9 +32,8 @@ class Digital(Triangle):
         if not converter.is_on:
             return line
         assert isinstance(line, FIRProjector)
-        convert = converter.block(
-            kit.plan, "highpass"
-        )  # A branch can lie at 0 Hz, so these have no coupling capacitor.
+        # A branch can lie at 0 Hz, so these have no coupling capacitor.
+        convert = converter.block(kit.plan, "highpass")
         return lambda wire: convert(line(convert(wire, name="adc"), name="line"), name="dac")
 
     def memory_of(self, kit: "Kit", rest: Sequence[int], qubit: int) -> Memory:
