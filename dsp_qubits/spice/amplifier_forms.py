@@ -10,9 +10,9 @@ from dsp_qubits.blocks.opamp import IDEAL, Stage
 from dsp_qubits.blocks.trim import Trims
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck, Term
-from dsp_qubits.spice.models import MULTIPLIER
+from dsp_qubits.spice.models import MULTIPLIER, OPAMP
 from dsp_qubits.spice.registry import Rails, check_settings, drawn, form, one, place
-from dsp_qubits.spice.stages import Input, dynamics, offset_source, summing_stage
+from dsp_qubits.spice.stages import Input, correction, dynamics, offset_source, summing_stage
 
 _CUBIC = 3**1.5 / 2  # The cubic term whose largest deviation within full scale is 1.
 
@@ -39,9 +39,16 @@ def drawn_stage(deck: Deck, stage: Stage, trims: Trims, run: Run, terms: Sequenc
         Input(net, gain, one(actual) / gain, settings.get(f"gain{k}"))
         for k, ((gain, net), actual) in enumerate(zip(terms, stage.gains, strict=True))
     ]
-    null, lead = settings.get("offset"), settings.get("lead", 0.0)
+    null, lead = (correction(deck, OPAMP, settings.get(name, 0.0)) for name in ("offset", "lead"))
     return summing_stage(
-        deck, stage.opamp, run, inputs, offset=one(stage.offset), noise_gain=stage.noise_gain, null=null, lead=lead
+        deck,
+        stage.opamp,
+        run,
+        inputs,
+        offset=one(stage.offset),
+        noise_gain=stage.noise_gain,
+        null=null if trims else None,
+        lead=lead,
     )
 
 
@@ -49,9 +56,14 @@ def fixed_gain(deck: Deck, gain: float, run: Run, x: Rails) -> Rails:
     """An amplifier that the simulation takes as ideal, such as one that sets a level. Its parts have no errors."""
     if not deck.has_opamps:
         return tuple(deck.buffer(net, gain) for net in x)
-    deck.notes["The op-amps that set levels are ideal, as in the simulation."] = None
+    _note_ideal(deck, "The op-amps that set levels are ideal, as in the simulation.")
     centred = 0.0 if deck.has_trimmers else None
     return tuple(summing_stage(deck, IDEAL, run, [Input(net, gain, trim=centred)], null=centred) for net in x)
+
+
+def _note_ideal(deck: Deck, note: str) -> None:
+    if OPAMP not in deck.models:
+        deck.notes[note] = None
 
 
 @form(Product, settings="multiplier trim")
@@ -81,11 +93,10 @@ def _unit(deck: Deck, block: Mixer | Product, run: Run, x: str, y: str) -> str:
     check_settings(mixer)
     if not block.trim:
         return multiplier(deck, mixer, run, (x, "0"), (y, "0"))
-    # A maker's model has none of the drawn errors that these settings correct.
-    trims = {name: one(setting) * (MULTIPLIER not in deck.models) for name, setting in block.trims(run).items()}
+    trims = {name: correction(deck, MULTIPLIER, one(setting)) for name, setting in block.trims(run).items()}
     at_x = offset_source(deck, -trims["offset_x"] * deck.volts, "offset at X, against feedthrough of Y")
     at_y = offset_source(deck, -trims["offset_y"] * deck.volts, "offset at Y, against feedthrough of X")
-    deck.notes["The op-amp after each multiplier is ideal: on a board, its trimmers take up its own errors too."] = None
+    _note_ideal(deck, "The op-amp after each multiplier is ideal: on a board, its trimmers take up its own errors too.")
     # That stage inverts, so X goes to the minus pin.
     inverted = multiplier(deck, mixer, run, (at_x, x), (y, at_y), sign=-1)
     inputs = [Input(inverted, -1, trim=trims["gain"])]

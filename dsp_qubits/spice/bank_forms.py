@@ -10,8 +10,9 @@ from dsp_qubits.blocks.opamp import IDEAL
 from dsp_qubits.blocks.settings import extreme
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck
+from dsp_qubits.spice.models import OPAMP
 from dsp_qubits.spice.registry import on_each_rail, one
-from dsp_qubits.spice.stages import Input, op_amp, resistor, summing_stage, trimmed_resistor
+from dsp_qubits.spice.stages import Input, correction, op_amp, resistor, summing_stage, trimmed_resistor
 from dsp_qubits.spice.values import CAPACITORS, nearest
 
 _MIDDLE_OHMS = 47e3  # The capacitors put a resonator's input resistor as far above this as its others are below.
@@ -29,7 +30,9 @@ def _bank(deck: Deck, block: DecoupledProjector, run: Run, net: str) -> str:
     nulls: list[float | None] = [None] * 3
     if block.trim:
         is_held = bank.wanted[0] and not bank.speeds[0]
-        nulls[0 if is_held else 1] = one(bank.trims["offset"] * (bank.feedback_gain if is_held else 1))
+        nulls[0 if is_held else 1] = correction(
+            deck, OPAMP, one(bank.trims["offset"] * (bank.feedback_gain if is_held else 1))
+        )
 
     def summer(k: int, name: str, inputs: list[Input], out: str | None = None) -> str:
         deck.remark(f"The sum of {name}")

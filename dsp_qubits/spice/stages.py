@@ -10,7 +10,7 @@ from dsp_qubits.blocks.settings import extreme
 from dsp_qubits.blocks.trim import SHELF
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck
-from dsp_qubits.spice.models import OPAMP
+from dsp_qubits.spice.models import OPAMP, Device
 from dsp_qubits.spice.values import RESISTORS, TRIMMERS, at_least, figure, in_series, marked, nearest
 
 FEEDBACK_OHMS = 10e3
@@ -98,6 +98,11 @@ def op_amp(deck: Deck, opamp: OpAmp, run: Run, plus: str, minus: str, out: str, 
     deck.device(OPAMP, f"{plus} {minus} vcc vee {out}", parameters)
 
 
+def correction(deck: Deck, device: Device, setting: float) -> float:
+    """A trimmer's setting that corrects a device's drawn errors; 0 for a maker's model, which has none of them."""
+    return 0.0 if device in deck.models else setting
+
+
 def ratio_tolerance(opamp: OpAmp) -> float:
     """Of two resistors whose ratio must be within the op-amp's `gain_error`."""
     return abs(extreme(opamp.gain_error)) / 2
@@ -166,9 +171,8 @@ def summing_stage(
     total = 1 + sum(map(wanted, falling)) + ground(minus, spare, spare + up_drawn - up)
     if null is not None:
         # The trimmers change the noise gain a little, and so what the op-amp's own offset adds.
-        ohms, null = 100 * feedback, (null + (noise_gain - total - 0.01) * offset) * (OPAMP not in deck.models)
+        ohms, null = 100 * feedback, null + (noise_gain - total - 0.01) * offset
         total += feedback / _offset_trimmer(deck, minus, -null * deck.volts / feedback, ohms, "offset")
-    lead *= OPAMP not in deck.models
     for x in falling:
         join(x, minus, wanted(x), lead)
     if rising:

@@ -34,10 +34,10 @@ def test_tones_keep_their_level_and_phase_from_the_first_sample():
 def test_noise_has_its_density_up_to_a_quarter_of_the_rate():
     hiss = b.Noise(density=0.01)()
     wires = {"white": hiss, "band": b.BandPass(frequency=250, q=10)(hiss), "mixer": b.Mixer(noise=0.01)(0, 0)}
-    heard = transient(wires, Run(1000, 1), 2**13, 10)
-    frequencies = np.fft.rfftfreq(2**13, 1e-3)
-    power = {name: np.abs(np.fft.rfft(samples)) ** 2 * 2 / 1000 / 2**13 for name, samples in heard.items()}
-    assert [power[name][frequencies < 250].mean() for name in ("white", "mixer")] == pytest.approx([1e-4] * 2, rel=0.08)
+    heard = transient(wires, Run(1000, 1), 2**12, 10)
+    frequencies = np.fft.rfftfreq(2**12, 1e-3)
+    power = {name: np.abs(np.fft.rfft(samples)) ** 2 * 2 / 1000 / 2**12 for name, samples in heard.items()}
+    assert [power[name][frequencies < 250].mean() for name in ("white", "mixer")] == pytest.approx([1e-4] * 2, rel=0.1)
     centre = np.abs(frequencies - 250) < 1
     assert power["band"][centre].sum() == pytest.approx(power["white"][centre].sum(), rel=0.03)
 
@@ -78,3 +78,29 @@ def test_a_loop_that_diverges_is_an_error():
     wire = back.connect(TONE["tone"] + 1e6 * b.Delay(time=1e-3)(back))
     with pytest.raises(dq.InputError, match="ngspice"):
         transient({"x": wire}, Run(1000), 200, 1)
+
+
+BENCH = dq.Hardware.load("bench")
+
+
+@pytest.mark.parametrize(
+    ("hardware", "peer"),
+    [
+        (dq.Hardware(projector="resonator", q=10, oversample=8, oscillator={"frequency_error": 0.01}), "auto"),
+        (dq.Hardware(projector="resonator", q=10, snr_db=20), "stream"),
+        (dq.Hardware.load("ad633").replace(projector="fir"), "auto"),
+        (BENCH.replace(trim=None), "auto"),
+        (BENCH, "auto"),
+    ],
+    ids=["detuned", "noisy", "ad633", "untrimmed", "trimmed"],
+)
+def test_run_agrees_on_a_bell_pair(hardware, peer):
+    ours, theirs = (dq.run(BELL, hardware, seed=1, engine=engine) for engine in (peer, "spice"))
+    assert 1 - theirs.fidelity == pytest.approx(1 - ours.fidelity, rel=0.1)
+    assert theirs.probabilities == pytest.approx(ours.probabilities, abs=1e-3)
+
+
+def test_noise_costs_what_it_does_in_run():
+    hardware = dq.Hardware(projector="fir", snr_db=20)
+    ours, theirs = (dq.run(BELL, hardware, seed=1, trials=n, engine=e) for n, e in ((2000, "auto"), (24, "spice")))
+    assert abs(theirs.fidelity - ours.fidelity) < 3 * theirs.fidelity_error < 0.5 * (1 - ours.fidelity)

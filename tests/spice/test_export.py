@@ -28,7 +28,7 @@ def tone(name=None):
     [
         ([], 1, 0.001),
         (["--hardware", "ad633", "--seed", "1"], 10, 0.05),
-        (["--set", "projector=resonator", "--set", "q=30"], 1, 0.05),
+        (["--set", "projector=resonator", "--set", "q=10"], 1, 0.05),
     ],
 )
 def test_the_command_gives_a_bell_pair(ngspice, capsys, options, volts, limit):

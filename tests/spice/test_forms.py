@@ -1,0 +1,170 @@
+"""Each block's SPICE form against its simulation, and the guard that no setting is left out of a netlist."""
+
+from dataclasses import MISSING, dataclass, fields, replace
+
+import numpy as np
+import pytest
+
+import dsp_qubits as dq
+from dsp_qubits import blocks as b
+from dsp_qubits.blocks import OpAmp, Tolerance, Trim, rails
+from dsp_qubits.blocks.reclocked import Reclocked
+from dsp_qubits.graph.run import Run
+from dsp_qubits.spice.engine import transient
+from dsp_qubits.spice.registry import FORMS, SETTINGS
+from dsp_qubits.spice.wiring import lay_out
+
+RATE = 24_000
+SOURCE = {
+    "frequency": 300,
+    "frequency_error": Tolerance(0.1),
+    "amplitude_error": Tolerance(0.3),
+    "phase_offset": Tolerance(1),
+    "harmonics": (0.2, 0, -0.1),
+}
+ERRORS = ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y")
+MIXER = dict.fromkeys(ERRORS, Tolerance(0.1))
+OPAMP = OpAmp(gain_error=Tolerance(0.03), offset=Tolerance(0.01), bandwidth=1e5)
+TRIM = Trim(step=1e-4, top=1000)
+REAL = {"tolerance": 0.05, "opamp": OPAMP}
+BANK = {"fundamental": 100, "harmonics": (3,), "carrier": 1, "loop_gain": 2}
+
+# Each block, and the RMS difference that it may have.
+BLOCKS = [
+    (b.Oscillator(**SOURCE, amplitude=2, phase=1), 1e-5),
+    (b.QuadratureOscillator(**SOURCE, quadrature_error=Tolerance(0.5)), 1e-5),
+    (b.Qubit(**SOURCE, alpha=0.6, beta=0.8j, quadrature_error=0.2), 1e-5),
+    (b.Qubit(frequency=300, alpha=0.6, beta=0.8, encoding="quadrature"), 1e-5),
+    (b.Constant(value=1 - 2j), 1e-9),
+    (b.Noise(rms=1), 0.01),
+    (b.Noise(density=0.01, complex=True), 0.01),
+    (b.PinkNoise(density=1, lowest=100, settled=True, complex=True), 0.01),
+    (b.Hum(amplitude=1, frequency=60, harmonics=(0, 0.3)), 1e-5),
+    (b.Hum(amplitude=1, complex=True), 1e-5),
+    (b.Gain(gain=0.6 - 2j), 1e-5),
+    (b.Gain(gain=0.6 - 2j, opamp=OPAMP), 1e-3),
+    (b.Gain(gain=0.6 - 2j, opamp=OPAMP, trim=TRIM), 1e-3),
+    (b.Gain(gain=-30, opamp=OpAmp(bandwidth=1e5)), 1e-3),
+    (b.Gain(gain=2, opamp=OpAmp(saturation=1)), 1e-3),
+    (b.Gain(gain=2, opamp=OpAmp(slew=1500)), 0.01),
+    (b.Gain(gain=2, opamp=OpAmp(noise=1e-3)), 0.003),
+    (b.Summer(), 1e-5),
+    (b.Summer(opamp=OPAMP, trim=TRIM), 1e-3),
+    (b.Mixer(), 2e-4),
+    (b.Mixer(**MIXER, saturation=0.5, bandwidth=500), 0.002),
+    (b.Mixer(slew=800), 0.002),
+    (b.Mixer(**MIXER, bandwidth=1e5, trim=TRIM), 2e-4),
+    (b.Mixer(noise=1e-3), 0.002),
+    (b.Product(multiplier=b.Mixer(**MIXER), trim=TRIM), 2e-4),
+    (b.Product(multiplier=b.Summer()), 1e-5),
+    (b.LockIn(frequency=300, time_constant=0.002, order=2, phase=0.3), 0.002),
+    (b.LowPass(cutoff=300, order=5, **REAL), 0.002),
+    (b.HighPass(cutoff=300, order=3, **REAL), 0.002),
+    (b.BandPass(frequency=310, q=10, order=2, **REAL), 0.005),
+    (b.FIR(taps=[0, 1, *[0] * 20, -2, 0.5], tolerance=0.1), 1e-4),
+    (b.Comb(delay=1e-3), 1e-4),
+    (b.Comb(delay=1e-3, feedforward=-0.3, feedback=0.6, tolerance=0.1), 1e-4),
+    (b.Delay(time=1.01e-3), 1e-4),
+    (b.Delay(samples=0), 1e-5),
+    (b.VCO(frequency=500, gain=200, phase=1), 0.005),
+    (b.Chirp(frequency=100, final=900, duration=0.013, amplitude=2, phase=1), 0.005),
+    (b.Chirp(frequency=900, final=100, duration=0.013, logarithmic=True), 0.005),
+    (b.Comparator(threshold=0.1, low=0, high=3), 0.02),
+    (b.Comparator(threshold=-0.2, hysteresis=0.4), 0.02),
+    *((kind(), 1e-3) for kind in (rails.Real, rails.Imaginary, rails.Conjugate, rails.Magnitude)),
+    (b.Integrator(gain=1000), 0.002),
+    (b.Integrator(gain=1000, leak=200, offset=Tolerance(0.5), tolerance=0.1), 0.002),
+    (b.Quantiser(bits=None, full_scale=0.5, gain_error=Tolerance(0.3), highpass=200, noise=1e-4), 0.002),
+    (b.Quantiser(bits=3, period=0.01), 0.01),  # ngspice interpolates across the steps.
+    (Reclocked(block=b.Quantiser(bits=14, gain_error=0.1), ticks=40, period=0.01), 3e-4),
+    (b.FIRProjector(fundamental=1000, harmonics=(2,), window=0.8, taper="hann"), 1e-4),
+    (b.ResonatorProjector(fundamental=100, harmonics=(1, 2, 3), q=4), 0.002),
+    (b.ResonatorProjector(fundamental=100, harmonics=(1, 2), q=4, **REAL, trim=TRIM), 0.002),
+    (b.DecoupledProjector(**BANK), 5e-4),
+    (b.DecoupledProjector(**BANK, **REAL), 1e-3),
+    (b.DecoupledProjector(**BANK, **REAL, trim=TRIM), 1e-3),
+    (b.DecoupledProjector(fundamental=100, carrier=1, loop_gain=2, **REAL, trim=TRIM), 1e-3),
+]
+
+
+def wired(block):
+    """The block's outputs, with complex tones at its inputs."""
+    tones = [b.Qubit(frequency=frequency, alpha=0.6 + 0.3j, beta=0.2 - 0.7j)() for frequency in (300, 200)]
+    outputs = block(*tones[: block.inputs])
+    return dict(zip(block.outputs, outputs if isinstance(outputs, tuple) else [outputs], strict=True))
+
+
+@pytest.mark.usefixtures("ngspice")
+@pytest.mark.parametrize(("block", "limit"), BLOCKS, ids=lambda x: type(x).__name__ if isinstance(x, dq.Block) else "")
+def test_a_form_does_what_its_block_does(block, limit):
+    wires = wired(block)
+    ours, theirs = dq.simulate(wires, 0.03, RATE, seed=1), transient(wires, Run(RATE, 1), 240, 10, first=480)
+    for name, signal in ours.items():
+        assert np.linalg.norm(signal.samples[480:] - theirs[name]) < limit * np.linalg.norm(signal.samples[480:])
+
+
+def given(part):
+    """Each setting that is not at its default, as its class and its name."""
+    for setting in fields(part):
+        if setting.default is MISSING or getattr(part, setting.name) != setting.default:
+            yield type(part), setting.name
+            if isinstance(value := getattr(part, setting.name), OpAmp | Trim):
+                yield from given(value)
+
+
+def test_every_setting_that_a_form_claims_is_compared():
+    compared = {pair for block, _ in BLOCKS for pair in given(block)}
+    assert {(kind, name) for kind, names in SETTINGS.items() for name in names} == compared
+    assert {type(block) for block, _ in BLOCKS} == set(FORMS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hot(OpAmp):
+    drift: float = 0.0
+
+
+class Rectifier(dq.Block):
+    def process(self, t, x, y):
+        return abs(x * y)
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        (b.Qubit(frequency=1, phase_noise=1), "the phase_noise of Qubit has no SPICE form"),
+        (b.Quantiser(bits=16, jitter=1e-6), "the jitter of Quantiser"),
+        (b.Gain(gain=2, opamp=Hot(drift=1)), "its opamp is a Hot"),
+        (b.Product(multiplier=Rectifier()), "product: Rectifier has no SPICE form"),
+        (b.Product(multiplier=b.Summer(), trim=TRIM), "trimmers around a Summer"),
+        (Reclocked(block=b.Gain(gain=2), ticks=40, period=0.01), "a Gain on a clock of its own"),
+        (Reclocked(block=b.Quantiser(bits=16), ticks=4, period=0.01), "clock of 400 Hz cuts off lines"),
+        (Reclocked(block=b.Quantiser(bits=5), ticks=40, period=0.01), "reclocked: a converter of under 12 bits"),
+    ],
+)
+def test_what_has_no_form_is_refused_by_name(block, message):
+    with pytest.raises(dq.InputError, match=message):
+        lay_out(list(wired(block).values()), Run(RATE), 1, 0.01, fix_gains=False, plays_noise=True)
+
+
+def test_a_setting_that_a_block_gains_later_is_refused(monkeypatch):
+    monkeypatch.setitem(SETTINGS, b.Mixer, SETTINGS[b.Mixer] - {"slew"})
+    monkeypatch.setitem(SETTINGS, OpAmp, SETTINGS[OpAmp] - {"offset"})
+
+    def export(block):
+        return lay_out(list(wired(block).values()), Run(RATE), 1, 0.01, fix_gains=False)
+
+    for block in (b.Mixer(slew=1), b.Product(multiplier=b.Mixer(slew=1))):
+        with pytest.raises(dq.InputError, match="the slew of Mixer has no SPICE form"):
+            export(block)
+    with pytest.raises(dq.InputError, match="the offset of OpAmp has no SPICE form"):
+        export(b.Summer(opamp=OPAMP))
+    assert export(b.Summer(opamp=replace(OPAMP, offset=Tolerance(0))))[0].parts
+
+
+@pytest.mark.usefixtures("ngspice")
+def test_a_banks_noise_is_that_of_its_op_amps():
+    """The simulation refers all of it to the input. In ngspice each op-amp has its own, which gives a fifth more."""
+    bank = b.DecoupledProjector(fundamental=100, harmonics=(1,), carrier=2, loop_gain=2, opamp=OpAmp(noise=1e-4))
+    wire = b.BandPass(frequency=100, q=1.5, order=2)(bank(0))
+    theirs = transient({"x": wire}, Run(4000, 1), 4000, 10)["x"]
+    assert theirs.std() == pytest.approx(dq.simulate(wire, 20, 4000, seed=1).rms, rel=0.3)
