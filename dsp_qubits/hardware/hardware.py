@@ -173,9 +173,6 @@ class Hardware:
         kinds = {type(self.projector_kind), *(OWNERS[key] for key in self.changes)}
         return _unpickled, (self.changes, [kind for kind in kinds if not kind.__module__.startswith("dsp_qubits.")])
 
-    def __setstate__(self, state: Mapping[str, Any]) -> None:
-        self.__dict__["changes"] = Hardware(**{k: v for k, v in state.items() if k in SETTINGS or _group(k)}).changes
-
     def __getitem__(self, key: str) -> Any:
         """A setting by its dotted key."""
         return self.changes.get(key, _declaration(key).default)
