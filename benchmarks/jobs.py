@@ -17,6 +17,7 @@ from scipy.special import hyp1f1
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import VCO, Decimate, Delay, Integrator, LockIn, LowPass, Noise, Oscillator
+from dsp_qubits.runs.experiment import Experiment
 from dsp_qubits.signals import AudioFile
 
 ONE_WIRE = dq.Hardware(layout="one")
@@ -64,6 +65,10 @@ def layers(qubits: int, count: int) -> dq.Circuit:
     return circuit
 
 
+def fft_pair(data: np.ndarray) -> float:
+    return least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 2)
+
+
 def gate_and_fft(
     start: Callable[[], dq.Circuit], add: Callable[[dq.Circuit], object], hardware: dq.Hardware
 ) -> tuple[float, float]:
@@ -76,7 +81,7 @@ def gate_and_fft(
     without, with_gates, pair = side_by_side(
         lambda: dq.run(short, hardware, shots=0, seed=1).seconds,
         lambda: dq.run(long, hardware, shots=0, seed=1).seconds,
-        lambda: least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 2),
+        partial(fft_pair, data),
     )
     return (with_gates - without) / (len(long.operations) - len(short.operations)), pair
 
@@ -170,11 +175,24 @@ def ad633_gates() -> Iterator[Row]:
 
 
 def hybrid_gates() -> Iterator[Row]:
-    hardware, qubits, start = dq.Hardware.load("hybrid"), (0, 4, 9, 12), partial(dq.Circuit, 14)
-    ours, pair = gate_and_fft(start, lambda circuit: [circuit.h(qubit) for qubit in qubits], hardware)
-    yield Row("`hybrid` `h`, 14 qubits / FFT pair", ours, pair, must=12, goal=4)
-    ours, pair = gate_and_fft(start, lambda circuit: [circuit.cx(qubit, qubit + 1) for qubit in qubits], hardware)
-    yield Row("`hybrid` `cx`, 14 qubits / FFT pair", ours, pair, must=24, goal=8)
+    """The record grows with the circuit, so each gate is timed as the run walks through it, with its trimming."""
+    hardware, seeds = dq.Hardware.load("hybrid"), itertools.count()
+    for name, width, must, goal in (("h", 1, 12, 4), ("cx", 2, 24, 8)):
+        circuit = dq.Circuit(14)
+        for qubit in (0, 4, 9, 12):
+            getattr(circuit, name)(*range(qubit, qubit + width))
+        check(dq.run(circuit, hardware, shots=0, seed=1).fidelity > 0.99, "the fidelity of the timed gates")
+
+        def gate(circuit: dq.Circuit = circuit) -> float:
+            experiment = Experiment.of(circuit, hardware, next(seeds))
+            steps = experiment.walk(experiment.machine(None), {})
+            next(steps)  # The preparation.
+            return timed(lambda: list(steps)) / len(circuit.operations)
+
+        experiment = Experiment.of(circuit, hardware, 0)
+        data = np.ones(experiment.record.frames * experiment.plan.frame_size, complex)
+        times = side_by_side(gate, partial(fft_pair, data))
+        yield Row(f"`hybrid` `{name}`, 14 qubits / FFT pair of its record", *times, must=must, goal=goal)
 
 
 def shor() -> Iterator[Row]:

@@ -21,7 +21,7 @@ def number(
     name: str, value: Any, *, above: float | None = None, least: float | None = None, most: float | None = None
 ) -> float:
     """`value` as a finite float within the given bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{name} must be a number, got {shown(value)}")
     result = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
     if math.isnan(result):
@@ -45,7 +45,7 @@ def scalar(name: str, value: Any) -> float | complex:
 
 def integer(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
     """`value` as an int within the given bounds."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise InputError(f"{name} must be a whole number, got {shown(value)}")
     result = int(value)
     if result < least:

@@ -14,14 +14,13 @@ from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration
 from dsp_qubits.blocks.analog import Section, in_series
-from dsp_qubits.blocks.one_sample import normal_like
+from dsp_qubits.blocks.one_sample import in_one_pass, in_precision, normal_like
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
-from dsp_qubits.blocks.sampled import LONG_FRAME
 from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
-from dsp_qubits.graph.kernel import Kernel, form_of
+from dsp_qubits.graph.kernel import form_of
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import NoSampleForm, Value
@@ -288,45 +287,24 @@ class Mixer(_Multiplier):
         return super()._start(run, periodic=periodic) if any(vars(self).values()) else lambda t, x, y: x * y
 
     def _real_part(self, run: Run) -> Process:
-        gain, offset, through_x, through_y, bend_x, bend_y = (
-            np.asarray(run.random.draw(name, getattr(self, name)), run.dtype) for name in _DRAWN
-        )
-        bend_x, bend_y = bend_x / _CUBIC_PEAK, bend_y / _CUBIC_PEAK
+        drawn = (run.random.draw(name, getattr(self, name)) for name in _DRAWN)
+        gain, offset, through_x, through_y, bend_x, bend_y = (in_precision(value, run) for value in drawn)
         rms = self.noise * math.sqrt(run.sample_rate / 2)
 
-        def equation(x: Any, y: Any) -> Any:
-            bent_x, bent_y = (
-                v * (1 + k - k * np.minimum(v * v, 4)) if k.any() else v for v, k in ((x, bend_x), (y, bend_y))
-            )
-            total = (1 + gain) * bent_x * bent_y + through_x * x + through_y * y + offset
-            total = total + rms * normal_like(x, run) if rms else total
-            return np.clip(total, -self.saturation, self.saturation) if self.saturation else total
-
-        kernel = Kernel(lambda _, t, x, y: equation(x, y), run, fuses=True)
-
-        def multiply(t: Array, x: Array, y: Array) -> Array:
-            if isinstance(x, Value):
-                return equation(x, y)
-            if (run.period or 0) >= LONG_FRAME:
-                return kernel(t, x, y)
-            shape = (*run.batch, x.shape[-1])
-            out, work = np.empty(shape, run.dtype), np.empty(shape, run.dtype)
-            x = np.ascontiguousarray(x)
-            _bent(y, bend_y, 1 + gain, out)
-            out *= _bent(x, bend_x, 1, work) if self.nonlinearity else x
+        def equation(t: Any, x: Any, y: Any) -> Any:
+            total = _bent(y, bend_y, 1 + gain) if self.nonlinearity_y else (1 + gain) * y
+            total = total * (_bent(x, bend_x, 1) if self.nonlinearity else x)
             if self.feedthrough:
-                out += np.multiply(x, through_x, out=work)
+                total = total + through_x * x
             if self.feedthrough_y:
-                out += np.multiply(y, through_y, out=work)
+                total = total + through_y * y
             if self.offset:
-                out += offset
+                total = total + offset
             if rms:
-                out += np.multiply(run.random.normal(shape[-1]), rms, out=work)
-            if self.saturation:
-                np.clip(out, -self.saturation, self.saturation, out=out)
-            return out
+                total = total + rms * normal_like(x, run)
+            return np.minimum(np.maximum(total, -self.saturation), self.saturation) if self.saturation else total
 
-        return multiply
+        return in_one_pass(equation, run)
 
 
 @cached_table
@@ -339,16 +317,10 @@ def _mixer_trims(mixer: Mixer, name: str, seed: int, trials: range | None) -> Ar
 _DRAWN = ("gain_error", "offset", "feedthrough", "feedthrough_y", "nonlinearity", "nonlinearity_y")
 
 
-def _bent(x: Array, bend: Array, gain: Array | float, out: Array) -> Array:
-    """`gain * (x + bend * (x - x**3))`. Beyond twice full scale it runs on straight, so that it cannot fold."""
-    if not bend.any():
-        return np.multiply(x, gain, out=out)
-    np.multiply(x, x, out=out)
-    np.minimum(out, 4, out=out)
-    out *= -bend * gain
-    out += (1 + bend) * gain
-    out *= x
-    return out
+def _bent(x: Any, bend: Any, gain: Any) -> Any:
+    """`gain * (x + k * (x - x**3))`. Beyond twice full scale it runs on straight, so that it cannot fold."""
+    k = gain * bend / _CUBIC_PEAK
+    return x * (gain + k - k * np.minimum(x * x, 4))
 
 
 @dataclass(frozen=True, kw_only=True)

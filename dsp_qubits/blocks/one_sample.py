@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.graph.kernel import Kernel
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
+from dsp_qubits.graph.sample_run import Draft, SampleRun
+
+LONG_FRAME = 2**17  # Shorter ones are quick enough in numpy, and are spared the loading of a compiled kernel.
 
 
 def _on_each_rail(form: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,10 +83,27 @@ def slewed(run: SampleRun, x: Any, step: float) -> Any:
 
 
 def normal_like(x: Array | Value, run: Run) -> Any:
-    """Standard normal numbers for a chunk like `x`, or for the one sample that it is."""
-    return SampleRun.of(x, run).normal() if isinstance(x, Value) else run.random.normal(x.shape[-1])
+    """Standard normal numbers for a chunk like `x`, or for the sample or the period that it stands for."""
+    if not isinstance(x, Value):
+        return run.random.normal(x.shape[-1])
+    return SampleRun.of(x, run).normal() if isinstance(x.formula, Draft) else run.random.normal(run.period or 1)
 
 
 def uniform_like(x: Array | Value, run: Run) -> Any:
     """The same, between 0 and 1."""
     return SampleRun.of(x, run).uniform() if isinstance(x, Value) else run.random.uniform(x.shape[-1])
+
+
+def in_precision(value: Any, run: Run) -> Any:
+    """A drawn value, such that arithmetic with it keeps the run's precision. One number is quickest as a float."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    return value.item() if value.size == 1 else value.astype(run.dtype, copy=False)
+
+
+def in_one_pass(equation: Callable[..., Any], run: Run) -> Callable[..., Any]:
+    """An `equation(t, *inputs)` without memory, for arrays or samples. On a long period it is compiled."""
+    if (run.period or 0) < LONG_FRAME:
+        return equation
+    kernel = Kernel(lambda _, *samples: equation(*samples), run, fuses=True)
+    return lambda t, *inputs: equation(t, *inputs) if isinstance(inputs[0], Value) else kernel(t, *inputs)

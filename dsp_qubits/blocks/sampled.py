@@ -14,14 +14,12 @@ import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, from_rails, like
-from dsp_qubits.blocks.one_sample import ringing
+from dsp_qubits.blocks.one_sample import LONG_FRAME, ringing
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.sample import Value
 from dsp_qubits.graph.steady import filter_period
 
 Filter = Callable[[Array], Array]
-
-LONG_FRAME = 2**17  # Shorter ones are quick enough in numpy, and are spared the loading of a compiled kernel.
 
 _TAPS = 12
 _BANDS = {0: 1e7, 1 / 8: 1e4, 1 / 4: 3e3, 3 / 8: 30, 1 / 2: 10, 1: 1}  # The fit's weight up to each angle, over pi.

@@ -1,7 +1,9 @@
 """The engine that builds each step's graph from the hardware's parts, and runs it. It can do anything."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.engines.exact import exact_engine
 from dsp_qubits.engines.protocol import Site
 from dsp_qubits.engines.record import Record
+from dsp_qubits.engines.replay import LONGEST_RECORD, Tape, kind_of
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import NoSampleForm
 from dsp_qubits.graph.scheduler import Scheduler, run_period
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.hardware import Hardware
@@ -48,6 +52,9 @@ class GraphEngine:
     probed: dict[str, Signal] = field(default_factory=dict)
     """The frame first seen on each probed wire, in the batch's first trial."""
     log: Log = field(default_factory=Log)
+    repeated: Collection[bytes] = ()
+    """The matrices of the gates that come so often that they are recorded once, and then replayed."""
+    _tapes: dict[Hashable, Tape | None] = field(default_factory=dict)
 
     def kit(self, plan: Plan, site: Site) -> Kit:
         labels = site.labels or None
@@ -61,6 +68,8 @@ class GraphEngine:
         self, state: State, unitary: Unitary, site: Site, *, overwrite: bool = False, linked: bool = False
     ) -> State:
         """With `linked`, the graph goes on through what lies between this gate and the next."""
+        if self.repeated and (samples := self._replayed(state, unitary, site, linked=linked)) is not None:
+            return State(samples, state.plan)
         kit = self.kit(state.plan, site)
         out = gates.gate(kit, self._playing(state), unitary, site.name, linked=linked)
         return State(self._run(kit, [out])[0], state.plan)
@@ -128,6 +137,30 @@ class GraphEngine:
             kit.staged("drive", kit.tap("in", self._playing(state)), address)
         return self._run(kit, found)
 
+    def _replayed(self, state: State, unitary: Unitary, site: Site, *, linked: bool) -> Array | None:
+        """The gate's output from a tape, or None where only its graph will do."""
+        plan, kind = state.plan, kind_of(unitary)
+        count, samples = self.record.frames * plan.frame_size, state.frames(self.record.frames)
+        is_plain = unitary.wiring is None and unitary.scale is None and samples.ndim == 1 and self.trials is None
+        if not (is_plain and kind[0] in self.repeated and count <= LONGEST_RECORD) or self.record.is_causal:
+            return None
+        if self.splices.may_reach(site.name) or any(name.partition("/")[0] == site.name for name in self.probes):
+            return None
+        key, run = (kind, plan, site.labels, linked, samples.dtype), self._periodic(plan, count, np.float64)
+        if key not in self._tapes:
+            kit, source, self._tapes[key] = self.kit(plan, site), self._playing(state), None
+            # Fixed levels are set for each step, and a tape works in double precision.
+            if not (kit.has_fixed_levels and self.hardware.level) and self.hardware.precision == "double":
+                out = gates.gate(kit, source, unitary, site.name, linked=linked)
+                with suppress(NoSampleForm):
+                    self._tapes[key] = Tape(source, out, site.name, run, is_complex=samples.dtype.kind == "c")
+        tape = self._tapes[key]
+        return tape and tape.play(samples, site.name, run)
+
+    def _periodic(self, plan: Plan, count: int, dtype: type[np.floating[Any]]) -> Run:
+        tile, epoch = plan.window_size if self.record.frames == 1 else None, self.epoch * plan.frame_size
+        return Run(plan.sample_rate, self.seed, self.trials, 0, count, tile, dtype, epoch=epoch, log=self.log)
+
     def _playing(self, state: State) -> Wire:
         return Playback(source=state.frames(self.record.frames), loop=True)(name="/state")
 
@@ -140,9 +173,7 @@ class GraphEngine:
         if record.is_causal:
             found = _streamed(wires, Run(plan.sample_rate, self.seed, self.trials, dtype=dtype, log=self.log), count)
         else:
-            tile, epoch = plan.window_size if record.frames == 1 else None, self.epoch * plan.frame_size
-            run = Run(plan.sample_rate, self.seed, self.trials, 0, count, tile, dtype, epoch=epoch, log=self.log)
-            found = run_period(wires, run)
+            found = run_period(wires, self._periodic(plan, count, dtype))
         for name, samples in zip(names, found[len(outputs) :], strict=True):
             row = (samples[0] if samples.ndim > 1 else samples)[record.window_of(plan)]
             self.probed[name] = Signal(np.array(row[: plan.frame_size]), plan.sample_rate)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.memory import keep_freed_arrays
-from dsp_qubits.blocks.arithmetic import LONG_FRAME
+from dsp_qubits.blocks.one_sample import LONG_FRAME
 from dsp_qubits.engines import ladder, retune
 from dsp_qubits.engines.exact import exact_engine
 from dsp_qubits.engines.graph import GraphEngine

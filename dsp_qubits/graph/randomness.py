@@ -2,8 +2,9 @@
 
 import hashlib
 import secrets
+import struct
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,8 @@ from dsp_qubits.base.errors import integer, number
 _PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
 _FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.
 
+_FIRST = range(1)
+_WORDS = struct.Struct("<4Q")
 _local = threading.local()
 
 
@@ -56,12 +59,14 @@ class Log:
     """Whether some noise runs on from period to period, as a phase's random walk does."""
 
 
-def _hashed(*key: object) -> Array:
-    return np.frombuffer(hashlib.blake2b(repr(key).encode(), digest_size=32).digest(), "<u8")
+def _digest(key: tuple[object, ...]) -> bytes:
+    """The state of the generator for a key: four 64-bit words."""
+    return hashlib.blake2b(repr(key).encode(), digest_size=32).digest()
 
 
 def _keyed(bits: np.random.SFC64, *key: object) -> np.random.SFC64:
-    bits.state = {"bit_generator": "SFC64", "state": {"state": _hashed(*key)}, "has_uint32": 0, "uinteger": 0}
+    state = {"state": np.frombuffer(_digest(key), "<u8")}
+    bits.state = {"bit_generator": "SFC64", "state": state, "has_uint32": 0, "uinteger": 0}
     return bits
 
 
@@ -95,6 +100,26 @@ def _gaussians(raw: Array) -> Array:
 
 def _uniforms(raw: Array) -> Array:
     return (raw.view(np.uint32) + 0.5) * 2.0**-32
+
+
+def first_draws(seed: int, parts: Sequence[tuple[str, Sequence[str]]]) -> Array:
+    """What `draw` gives the first trial for a limit of 1, for each of the labels of each named part, all at once."""
+    digests = []
+    for name, labels in parts:
+        begun = hashlib.blake2b(repr((seed, name, "part"))[:-1].encode(), digest_size=32)
+        for label in labels:
+            (own := begun.copy()).update(f", {label!r}, 0)".encode())
+            digests.append(own.digest())
+    a, b, _, counter = np.frombuffer(b"".join(digests), "<u8").reshape(-1, 4).T
+    return (a + b + counter) * 2.0**-63 - 1
+
+
+def first_normals(seed: int, names: Sequence[str], frame: tuple[int, int], count: int) -> Array:
+    """What `normal` first gives the first trial of a periodic run, for each named part. `count` is whole tiles."""
+    start, length = frame
+    keys = [(seed, name, start, 1, offset, 0) for name in names for offset in range(0, count, length)]
+    raw = np.array([_borrowed(*key).random_raw((length + 1) // 2) for key in keys])
+    return _gaussians(raw)[:, :length].reshape(len(names), count)
 
 
 class RandomStream:
@@ -132,8 +157,12 @@ class RandomStream:
             return setting
         if not setting:
             return 0.0
-        raw = self._tiles((*self._key, "part", label), _PART_TILE, 1)
-        values = (setting.limit * (raw * 2.0**-63 - 1)).reshape(*self._batch, 1)
+        key = (*self._key, "part", label)
+        if self._trials == _FIRST:  # The first word of SFC64 is the sum of three words of its state.
+            a, b, _, counter = _WORDS.unpack(_digest((*key, 0)))
+            values = np.array(setting.limit * ((a + b + counter) % 2**64 * 2.0**-63 - 1), ndmin=len(self._batch) + 1)
+        else:
+            values = (setting.limit * (self._tiles(key, _PART_TILE, 1) * 2.0**-63 - 1)).reshape(*self._batch, 1)
         if self._log is not None:
             self._log.drawn.setdefault(self._key[1], {})[label] = values[..., 0]
         return values

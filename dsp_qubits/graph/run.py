@@ -50,7 +50,10 @@ class Run:
 
     def part(self, name: str) -> "Run":
         """The same run for a part of this block, with random numbers of its own."""
-        return replace(self, name=f"{self.name}/{name}" if self.name else name)
+        part = object.__new__(type(self))  # This is `replace`, at a fifth of its cost.
+        vars(part).update(vars(self), name=f"{self.name}/{name}" if self.name else name)
+        vars(part).pop("random", None)
+        return part
 
     def times(self, first: int, count: int) -> Array:
         """The times in seconds of `count` samples from index `first`."""

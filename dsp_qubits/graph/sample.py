@@ -50,6 +50,10 @@ class Formula:
         """The same for something that may be complex."""
         return ComplexSample(self.real(value.real), self.real(value.imag)) if _is_complex(value) else self.real(value)
 
+    def linear(self, function: Callable[[Array], Array], x: "Value") -> "Value":
+        """A real, linear function of a whole period, in a formula whose stand-ins are whole periods."""
+        raise NoSampleForm("a filter over a whole period cannot be written for one sample")
+
     def apply(self, name: str, *operands: Any) -> "Sample":
         return self.write(name, *(self.real(operand).place for operand in operands))
 

@@ -117,7 +117,8 @@ class SampleRun:
     @classmethod
     def of(cls, x: Value, run: Run | None = None) -> "SampleRun":
         """For code that works on arrays too, and finds that it was given a sample."""
-        assert isinstance(x.formula, Draft)
+        if not isinstance(x.formula, Draft):
+            raise NoSampleForm("this formula has no memory")
         return cls(run or Run(1.0), x.formula)
 
     @property

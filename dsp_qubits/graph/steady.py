@@ -9,6 +9,7 @@ from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.sample import Value
 
 MAX_PERIODS = 10_000
 _REPEATS = 16
@@ -40,6 +41,8 @@ def start_steady(block: Block, run: Run) -> Process:
 
 def filter_period(samples: Array, gains: Array) -> Array:
     """Filter one period by a real filter's gains at the frequencies of `rfftfreq`."""
+    if isinstance(samples, Value):
+        return samples.formula.linear(lambda rows: filter_period(rows, gains), samples)
     size = samples.shape[-1]
     gains = like(gains, samples)
     if samples.dtype.kind != "c":

@@ -14,7 +14,7 @@ from dsp_qubits.base.errors import InputError, choice
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, Reset
 from dsp_qubits.circuits.program import Program, Step, compile_circuit
-from dsp_qubits.engines import retune
+from dsp_qubits.engines import replay, retune
 from dsp_qubits.engines.graph import GraphEngine
 from dsp_qubits.engines.machine import Machine
 from dsp_qubits.engines.protocol import Site
@@ -144,6 +144,8 @@ class Experiment:
         graph = GraphEngine(
             self.hardware, self.seed, trials, self.splices, self.probes, record, lambda: self.chain.peaks
         )
+        if trials is None and not self.hardware.has_exact_gates:
+            graph.repeated = replay.repeated(s.operation for s in self.program.steps if isinstance(s.operation, Gate))
         return Machine(graph, plain=self.engine != "auto")
 
     def reference(self, initial: Array | None = None) -> Reference:
