@@ -44,7 +44,7 @@ _SAMPLE_RATE = (
 )
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
 class Hardware:
     """Frozen settings; the defaults are ideal. A part's settings go in as a dict, or by dotted key.
 
@@ -62,26 +62,26 @@ class Hardware:
     Hardware(mixer={'offset': 0.01, 'noise': 1e-06})
     """
 
-    f0: float | None
-    frequencies: tuple[float, ...] | None
-    max_frequency: float | None
-    encoding: Encoding
-    layout: str
-    oversample: int | None
-    precision: str
-    projector: str | Callable[..., Filter]
-    q: float
-    window: float
-    tau: float | None
-    readout_window: float | None
-    taper: Taper
-    full_scale: float
-    level: float | None
-    fixed_levels: bool
-    loop_gain: float
-    trim: float | None
-    snr_db: float | None
-    bits: int | None
+    f0: float | None = None
+    frequencies: tuple[float, ...] | None = None
+    max_frequency: float | None = None
+    encoding: Encoding = "sincos"
+    layout: str = "auto"
+    oversample: int | None = None
+    precision: str = "double"
+    projector: str | Callable[..., Filter] = "window"
+    q: float = 100.0
+    window: float = 1.0
+    tau: float | None = None
+    readout_window: float | None = None
+    taper: Taper = "boxcar"
+    full_scale: float = 1.0
+    level: float | None = None
+    fixed_levels: bool = False
+    loop_gain: float = 4.0
+    trim: float | None = None
+    snr_db: float | None = None
+    bits: int | None = None
     oscillator: "Oscillators"
     mixer: "Mixers"
     amplifier: "Amplifiers"
@@ -127,27 +127,22 @@ class Hardware:
         named = {key: value for key, value in locals().items() if key not in ("self", "settings")}
         given = {key: _declaration(key).checked(value) for key, value in _flat({**named, **settings})}
         changes = {key: given[key] for key in SETTINGS if key in given and given[key] != SETTINGS[key].default}
-        self.__dict__["changes"] = changes
+        self.__dict__.update({key: value for key, value in changes.items() if "." not in key and not _group(key)})
+        self.__dict__["_changes"] = changes
         for key in changes:
             if rival := next((other for other in changes if _excludes(key, other)), None):
                 raise InputError(f"{rival} and {key} cannot both be set")
         for kind in dict.fromkeys(OWNERS[key] for key in changes):
             self.part(kind).check()
 
-    if TYPE_CHECKING:
-
-        @property
-        def changes(self) -> Mapping[str, Any]:
-            """The settings that differ from their defaults, by dotted key."""
-
-    else:
+    if not TYPE_CHECKING:  # An editor should flag a misspelt name.
 
         def __getattr__(self, name: str) -> object:
             """A setting, or a part with its settings, by name."""
             if name == "others":
                 known = {field.name for field in fields(self)}
                 return {k: v for k, v in self.changes.items() if k.partition(".")[0] not in known or _group(k)}
-            if name.startswith("_") or name == "changes" or not (name in SETTINGS or _group(name)):
+            if name.startswith("_") or not (name in SETTINGS or _group(name)):
                 raise AttributeError(f"'Hardware' object has no attribute {name!r}")
             value = self.__dict__[name] = self.part(kind) if (kind := _group(name)) else self[name]
             return value
@@ -176,6 +171,11 @@ class Hardware:
     def __getitem__(self, key: str) -> Any:
         """A setting by its dotted key."""
         return self.changes.get(key, _declaration(key).default)
+
+    @property
+    def changes(self) -> Mapping[str, Any]:
+        """The settings that differ from their defaults, by dotted key."""
+        return self.__dict__["_changes"]
 
     @classmethod
     def load(cls, source: "Hardware | PathLike | None") -> "Hardware":
