@@ -6,7 +6,7 @@ the noise of its own step, by the same names as the graph would, so it gives the
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import reduce
 from typing import Any
@@ -21,7 +21,7 @@ from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.instance import Instance
 from dsp_qubits.graph.netlist import Netlist
-from dsp_qubits.graph.randomness import Log, Tolerance, first_draws, first_normals
+from dsp_qubits.graph.randomness import FirstTrial, Log, Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import Formula, NoSampleForm, Sample, Value, joined, rails
 from dsp_qubits.graph.steady import start_steady
@@ -32,7 +32,7 @@ LONGEST_RECORD = 512  # Samples. A filter is a matrix here, which grows with the
 FEWEST_GATES = 256  # For fewer, loading the compiled player takes longer than it saves.
 _FEWEST_USES = 3  # Writing a tape costs about as much as running the graph twice.
 
-OPERATIONS = ("add", "subtract", "multiply", "divide", "minimum", "maximum", "negative", "absolute", "matrix", "peak")
+OPERATIONS = ("add", "subtract", "multiply", "divide", "minimum", "maximum", "peak", "matrix")
 """What a tape can do, in the order of the player's codes."""
 
 
@@ -57,9 +57,11 @@ class Tape(Formula):
     def __init__(self, state: Wire, output: Wire, name: str, run: Run, *, is_complex: bool) -> None:
         super().__init__(trials=1)
         self._name, self._run, self.size = name, run, run.period or 1
+        if self.size % 4:
+            raise NoSampleForm("the player takes samples in fours")
         self._t = run.times(0, self.size)
         self._fixed: dict[int, Array] = {}
-        self._matrices: list[Array] = []
+        self._matrices: dict[Hashable, Array] = {}
         self.draws: list[tuple[str, str, float, int]] = []
         """For each tolerance: the part's name within the step, the setting, its limit and its row."""
         self.noises: dict[str, int] = {}
@@ -71,25 +73,23 @@ class Tape(Formula):
 
     def play(self, samples: Array, name: str, run: Run) -> Array | None:
         """The output of the step `name`; or None if it is not finite, for the graph to say why."""
-        from dsp_qubits.engines import replay_kernel
-
+        if not FirstTrial.takes(name):
+            return None
         rows = self._rows
         for place, rail in zip(self._inputs, (samples.real, samples.imag), strict=False):
             rows[place] = rail
         for block, own, places in self._sources:
             (made,) = Instance(block, run.part(name + own), 0, steady=True)(self._t, [])
             rows[places] = (made.real, made.imag)[: len(places)]
-        values = self._limits * first_draws(run.seed, [(name + own, labels) for own, labels in self._parts.items()])
-        if self.noises:
-            names, frame = [name + own for own in self.noises], (run.epoch, run.tile or self.size)
-            rows[self._noise_rows] = first_normals(run.seed, names, frame, self.size)
+        values, rows[self._noise_rows] = self._random(run.seed, name, run.epoch)
+        values *= self._limits
         if run.log is not None:
             left = iter(values.tolist())
             run.log.drawn.update(
                 {name + own: dict(zip(labels, left, strict=False)) for own, labels in self._parts.items()}
             )
             run.log.has_noise |= bool(self.noises)
-        replay_kernel.play(self._code, self._stack, self._draw_rows, values, rows)
+        self._player(self._code, self._stack, self._draw_rows, values, rows)
         real, *imag = (rows[place] for place in self._outputs)
         out = from_rails(real, imag[0]) if imag else real.copy()
         return out if np.isfinite(out.sum()) else None
@@ -102,11 +102,12 @@ class Tape(Formula):
         return row
 
     def linear(self, function: Callable[[Array], Array], x: Value) -> Value:
-        return self._times(function(np.eye(self.size)), x)
+        impulse, places = function(np.eye(1, self.size))[0], np.arange(self.size)
+        return self._times(impulse.tobytes(), lambda: impulse[places - places[:, np.newaxis]], x)
 
     def within(self, name: str) -> str:
         """The rest of a part's name after the step's."""
-        if not name.startswith(self._name + "/"):
+        if not (name.startswith(self._name + "/") and FirstTrial.takes(name)):
             raise NoSampleForm(f"{name} does not belong to the step")
         return name.removeprefix(self._name)
 
@@ -138,7 +139,8 @@ class Tape(Formula):
             undo = np.maximum(peak / block.level, 1 / block.max_gain)
             return [inputs[0] * (1 / undo), undo]
         if isinstance(block, ProjectorBlock) and not getattr(block, "opamp", None):
-            return [self._times(_projection(block, run.sample_rate, self.size), inputs[0])]
+            matrix = _projection(block, run.sample_rate, self.size)
+            return [self._times(block, lambda: matrix, inputs[0])]
         raise NoSampleForm(f"{name} cannot be replayed")
 
     def _write_source(self, block: Block, run: Run) -> list[Any]:
@@ -154,20 +156,23 @@ class Tape(Formula):
         self._sources.append((block, self.within(run.name), [rail.place for rail in rails(given)]))
         return [given]
 
-    def _times(self, matrix: Array, x: Value) -> Value:
+    def _times(self, key: Hashable, matrix: Callable[[], Array], x: Value) -> Value:
         """A real filter on each rail. Row k of its matrix is what it makes of an impulse at sample k."""
-        place = next((k for k, known in enumerate(self._matrices) if np.array_equal(known, matrix)), None)
-        if place is None:
-            place = len(self._matrices)
-            self._matrices.append(matrix)
+        if key not in self._matrices:
+            self._matrices[key] = matrix()
+        place = list(self._matrices).index(key)
         real, *imag = (self.write("matrix", rail.place, place) for rail in rails(x))
         return joined(real, imag[0]) if imag else real
 
     def _finish(self) -> None:
+        from dsp_qubits.engines import replay_kernel
+
         self._rows, code = np.zeros((len(self.operations), self.size)), []
         for row, (name, *operands) in enumerate(self.operations):
             if name in OPERATIONS:
                 code.append((OPERATIONS.index(name), row, operands[0], operands[-1]))
+            elif name == "negative":
+                code.append((OPERATIONS.index("subtract"), row, self.zero.place, operands[0]))
             elif name == "constant":
                 self._rows[row] = self.constants[operands[0]]
             elif name == "given":
@@ -175,12 +180,14 @@ class Tape(Formula):
             else:
                 raise NoSampleForm(f"a tape cannot hold {name}")
         self._code = np.array(code, np.int64).reshape(-1, 4)
-        self._stack = np.array(self._matrices, float).reshape(-1, self.size, self.size)
+        self._stack = np.array(list(self._matrices.values()), float).reshape(-1, self.size, self.size)
         draws = sorted(self.draws, key=lambda draw: draw[0])
         self._parts = {own: [label for other, label, _, _ in draws if other == own] for own, *_ in draws}
         self._limits = np.array([limit for _, _, limit, _ in draws])
         self._draw_rows = np.array([row for *_, row in draws], np.int64)
         self._noise_rows = np.array(list(self.noises.values()), np.int64)
+        tile, self._player = self._run.tile or self.size, replay_kernel.play
+        self._random = FirstTrial(self._parts, list(self.noises), self.size, tile, replay_kernel.words)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""The compiled player of a `Tape`."""
+"""The compiled loops of a `Tape`: its player, and its random numbers."""
 
 import numpy as np
 
@@ -8,34 +8,58 @@ from dsp_qubits.base.compiled import compiled
 
 @compiled("void(i8[:, ::1], f8[:, :, ::1], i8[::1], f8[::1], f8[:, ::1])")
 def play(code: Array, matrices: Array, drawn_rows: Array, drawn: Array, rows: Array) -> None:
-    """Each line of `code` has an operation's place in `OPERATIONS`, the row that it fills, and its two operands."""
+    """Each line of `code` has an operation's place in `OPERATIONS`, the row that it fills, and its two operands.
+
+    The length of the rows is a multiple of 4.
+    """
     size = rows.shape[1]
     for k in range(len(drawn)):
-        rows[drawn_rows[k]] = drawn[k]
+        row, value = drawn_rows[k], drawn[k]
+        for n in range(size):
+            rows[row, n] = value
     for line in range(len(code)):
-        operation, out, a, second = code[line, 0], rows[code[line, 1]], rows[code[line, 2]], code[line, 3]
-        if operation == 8:
-            out[:] = 0
-            for k in range(size):
-                level, response = a[k], matrices[second, k]
-                for n in range(size):
-                    out[n] += level * response[n]
-        elif operation == 9:
+        operation, second = code[line, 0], code[line, 3]
+        out, a, b = rows[code[line, 1]], rows[code[line, 2]], rows[second]
+        if operation == 0:
+            for n in range(size):
+                out[n] = a[n] + b[n]
+        elif operation == 1:
+            for n in range(size):
+                out[n] = a[n] - b[n]
+        elif operation == 2:
+            for n in range(size):
+                out[n] = a[n] * b[n]
+        elif operation == 3:
+            for n in range(size):
+                out[n] = a[n] / b[n]
+        elif operation == 4:
+            for n in range(size):
+                out[n] = b[n] if b[n] < a[n] else a[n]
+        elif operation == 5:
+            for n in range(size):
+                out[n] = b[n] if b[n] > a[n] else a[n]
+        elif operation == 6:
             out[:] = np.abs(a).max()
         else:
-            b = rows[second]
-            for n in range(size):  # The compiler moves these tests out of the loop.
-                if operation == 0:
-                    out[n] = a[n] + b[n]
-                elif operation == 1:
-                    out[n] = a[n] - b[n]
-                elif operation == 2:
-                    out[n] = a[n] * b[n]
-                elif operation == 3:
-                    out[n] = a[n] / b[n]
-                elif operation == 4:
-                    out[n] = b[n] if b[n] < a[n] else a[n]
-                elif operation == 5:
-                    out[n] = b[n] if b[n] > a[n] else a[n]
-                else:
-                    out[n] = -a[n] if operation == 6 else abs(a[n])
+            matrix = matrices[second]
+            out[:] = 0
+            for k in range(0, size, 4):
+                w, x, y, z = a[k], a[k + 1], a[k + 2], a[k + 3]
+                for n in range(size):
+                    out[n] += w * matrix[k, n] + x * matrix[k + 1, n] + y * matrix[k + 2, n] + z * matrix[k + 3, n]
+
+
+@compiled("u8[:, ::1](Array(u8, 2, 'C', readonly=True), i8)")
+def words(states: Array, count: int) -> Array:
+    """The first words of numpy's SFC64 from each state. Setting numpy's own to a state takes longer than all this."""
+    out = np.empty((len(states), count), np.uint64)
+    for row in range(len(states)):
+        a, b, c, counter = states[row]
+        for n in range(count):
+            out[row, n] = word = a + b + counter + np.uint64(n)
+            a, b, c = (
+                b ^ (b >> np.uint64(11)),
+                c + (c << np.uint64(3)),
+                (c << np.uint64(24) | c >> np.uint64(40)) + word,
+            )
+    return out

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import struct
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -102,24 +102,39 @@ def _uniforms(raw: Array) -> Array:
     return (raw.view(np.uint32) + 0.5) * 2.0**-32
 
 
-def first_draws(seed: int, parts: Sequence[tuple[str, Sequence[str]]]) -> Array:
-    """What `draw` gives the first trial for a limit of 1, for each of the labels of each named part, all at once."""
-    digests = []
-    for name, labels in parts:
-        begun = hashlib.blake2b(repr((seed, name, "part"))[:-1].encode(), digest_size=32)
-        for label in labels:
-            (own := begun.copy()).update(f", {label!r}, 0)".encode())
-            digests.append(own.digest())
-    a, b, _, counter = np.frombuffer(b"".join(digests), "<u8").reshape(-1, 4).T
-    return (a + b + counter) * 2.0**-63 - 1
+class FirstTrial:
+    """What `RandomStream` gives the first trial of a periodic run, for many parts at once, under any prefix.
 
+    `parts` has the labels that each part draws, by the rest of its name. Each of `noisy` takes `count` normal
+    samples, in tiles of `tile`. `words(states, count)` gives the first words of SFC64 from each state.
+    """
 
-def first_normals(seed: int, names: Sequence[str], frame: tuple[int, int], count: int) -> Array:
-    """What `normal` first gives the first trial of a periodic run, for each named part. `count` is whole tiles."""
-    start, length = frame
-    keys = [(seed, name, start, 1, offset, 0) for name in names for offset in range(0, count, length)]
-    raw = np.array([_borrowed(*key).random_raw((length + 1) // 2) for key in keys])
-    return _gaussians(raw)[:, :length].reshape(len(names), count)
+    def __init__(
+        self,
+        parts: Mapping[str, Sequence[str]],
+        noisy: Sequence[str],
+        count: int,
+        tile: int,
+        words: Callable[[Array, int], Array],
+    ) -> None:
+        self._draws = [f"{name}', 'part', {label!r}, 0)".encode() for name, labels in parts.items() for label in labels]
+        self._tiles = [(name, offset) for name in noisy for offset in range(0, count, tile)]
+        self._count, self._tile, self._words = count, tile, words
+
+    @staticmethod
+    def takes(name: str) -> bool:
+        """Whether a name stands in a key as it is."""
+        return repr(name) == f"'{name}'"
+
+    def __call__(self, seed: int, prefix: str, epoch: int) -> tuple[Array, Array]:
+        """The draws for a limit of 1, and a row of noise for each noisy part."""
+        begun, digests = hashlib.blake2b(f"({seed}, '{prefix}".encode(), digest_size=32).copy, []
+        for end in self._draws + [f"{name}', {epoch}, 1, {offset}, 0)".encode() for name, offset in self._tiles]:
+            (key := begun()).update(end)
+            digests.append(key.digest())
+        states, drawn = np.frombuffer(b"".join(digests), "<u8").reshape(-1, 4), len(self._draws)
+        noise = _gaussians(self._words(states[drawn:], (self._tile + 1) // 2))[:, : self._tile]
+        return self._words(states[:drawn], 1)[:, 0] * 2.0**-63 - 1, noise.reshape(-1, self._count)
 
 
 class RandomStream:

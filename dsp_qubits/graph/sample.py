@@ -51,7 +51,7 @@ class Formula:
         return ComplexSample(self.real(value.real), self.real(value.imag)) if _is_complex(value) else self.real(value)
 
     def linear(self, function: Callable[[Array], Array], x: "Value") -> "Value":
-        """A real, linear function of a whole period, in a formula whose stand-ins are whole periods."""
+        """A real filter over a whole period, in a formula whose stand-ins are whole periods."""
         raise NoSampleForm("a filter over a whole period cannot be written for one sample")
 
     def apply(self, name: str, *operands: Any) -> "Sample":
@@ -155,6 +155,8 @@ def joined(real: Any, imag: Any) -> Value:
 
 
 def _is_complex(value: Any) -> bool:
+    if isinstance(value, (Sample, float)):
+        return False
     if isinstance(value, np.ndarray):
         return value.dtype.kind == "c"
     return isinstance(value, ComplexSample) or (isinstance(value, Complex) and not isinstance(value, Real))

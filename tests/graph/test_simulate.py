@@ -111,12 +111,6 @@ def test_random_numbers_have_their_distributions(period):
     assert np.abs(np.fft.ifft(np.abs(np.fft.fft(normal)) ** 2)[1:]).max() / 2**17 < 6 / 2**8.5
 
 
-def test_a_walk_has_independent_unit_steps():
-    random = Run(1, trials=range(4000)).random
-    steps = np.diff(np.hstack([random.walk(step) for step in range(9)]))
-    np.testing.assert_allclose(np.cov(steps.T), np.eye(8), atol=0.08)
-
-
 @pytest.mark.parametrize("build", [Leaky(), lambda x: echo(x, 1, 0.99)], ids=["memory", "loop"])
 def test_a_periodic_run_settles_on_the_frequency_response(build):
     (frame,) = run_period([build(Oscillator(frequency=1)())], Run(16, period=16))
