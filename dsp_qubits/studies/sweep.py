@@ -61,6 +61,8 @@ class Sweep(Findings):
         stored = sweep_file.read(path)
         if not stored.records:
             raise InputError(f"{path} holds no points of a sweep" if path.exists() else f"{path} does not exist")
+        if stored.damaged:
+            warnings.warn(f"{path} has damaged lines, which are left out: {shown(list(stored.damaged))}", stacklevel=2)
         if outdated := stored.outdated():
             warnings.warn(
                 f"{path} was made by another revision of the engines; today's may give other results for "

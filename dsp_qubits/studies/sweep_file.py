@@ -45,6 +45,8 @@ class Stored(NamedTuple):
     """By `point_name`."""
     is_tidy: bool = False
     """Whether a line can be added as it is."""
+    damaged: tuple[int, ...] = ()
+    """The numbers of the lines that could not be read."""
 
     def outdated(self) -> set[str]:
         """The points to which today's engines may give other results."""
@@ -82,9 +84,14 @@ def read(path: Path) -> Stored:
     kinds = {"seed": int, "revision": int, "trials": int, "hardware": dict, "keys": list}
     if any(type(header.get(key)) is not kind for key, kind in kinds.items()) or header["seed"] < 0:
         return Stored({}, {})
-    records = (record for record in map(_record, lines) if record and sorted(record.settings) == header["keys"])
+    records, damaged = {}, []
+    for number, line in enumerate(lines, 2):
+        if (record := _record(line)) and sorted(record.settings) == header["keys"]:
+            records[point_name(record.settings)] = record._replace(settings=dict(sorted(record.settings.items())))
+        elif line.strip():
+            damaged.append(number)
     is_tidy = encoding == "utf-8" and data.endswith(b"\n") and (version, header["revision"]) == (VERSION, REVISION)
-    return Stored(header, {point_name(record.settings): record for record in records}, is_tidy)
+    return Stored(header, records, is_tidy and not damaged, tuple(damaged))
 
 
 class Journal:

@@ -47,6 +47,8 @@ def test_more_values_extend_a_sweep_and_fewer_lose_nothing(tmp_path):
 def test_a_half_written_record_runs_again(tmp_path, cut):
     whole, path = swept(tmp_path), tmp_path / "sweep.jsonl"
     path.write_bytes(path.read_bytes()[:-cut])
+    with pytest.warns(UserWarning, match=r"damaged lines, .*\[5\]"):
+        assert Sweep.read(tmp_path).rows == whole.rows[:3]
     again = swept(tmp_path)
     assert (again.resumed, again.rows) == (3, whole.rows)
     assert swept(tmp_path).resumed == 4
