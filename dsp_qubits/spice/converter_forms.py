@@ -16,8 +16,8 @@ _FINE_BITS = 12  # With as many, rounding costs less fidelity than ngspice's own
 @on_each_rail(Quantiser, settings="bits full_scale noise gain_error highpass period")
 def _converter(deck: Deck, block: Quantiser, run: Run, net: str) -> str:
     """It rounds at every instant, with no sample-and-hold. `period` tells only how to simulate jitter."""
-    if block.bits is not None and block.bits < _FINE_BITS:
-        deck.coarse = deck.coarse or run.name
+    if block.bits is not None and block.full_scale > 2.0 ** (block.bits - _FINE_BITS):
+        _warn_of_coarse_steps(deck)
     if block.highpass:
         net = deck.pole(net, 1 / (math.tau * block.highpass), high=True)
     level = f"({figure(1 + drawn(block, run, 'gain_error'))})*v({net})"
@@ -41,19 +41,15 @@ def _reclocked(deck: Deck, block: Reclocked, run: Run, x: Rails) -> list[Rails]:
             f"a converter whose clock of {rate:.6g} Hz cuts off lines has no SPICE form; raise converter.rate above "
             f"{2 * sum(deck.tones):.6g} Hz"
         )
-    deck.smooths = True
     return place(deck, block.block, run, x)
 
 
-def check_rounding(deck: Deck) -> None:
-    """A clock folds all of a converter's rounding error into its band. Without one, filters remove some of it."""
-    if not (deck.coarse and deck.smooths):
-        return
+def _warn_of_coarse_steps(deck: Deck) -> None:
+    """A clock folds all of a converter's rounding error into its band, where a netlist spreads it out."""
     if deck.plays_noise:
         raise InputError(
-            f"{deck.coarse}: a converter of under {_FINE_BITS} bits has no true SPICE form among analog filters or on "
-            "a clock of its own, since a netlist rounds at every instant; use the stream engine"
+            f"a converter of under {_FINE_BITS} bits has no true SPICE form, since a netlist has no clock and rounds "
+            "at every instant; use the engine stream"
         )
-    deck.notes[
-        "The converters have no clock and round at every instant, so less of their error falls on the lines."
-    ] = None
+    note = "The converters have no clock and round at every instant, so less of their error falls on the lines."
+    deck.notes[note] = None

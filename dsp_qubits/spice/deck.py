@@ -21,7 +21,6 @@ MAX_ELEMENTS = 20_000
 OHMS = 1000.0
 
 _POINTS_PER_SAMPLE = 8
-_BRIEF = 0.05  # Of a sample: a lag that is shorter only delays.
 _LEAST_SUPPLY = 15.0
 _KINDS = {"R": ("resistors", "ohm"), "C": ("capacitors", "F"), "L": ("inductors", "H")}
 
@@ -57,10 +56,6 @@ class Deck:
         """Whether any block has them. Ideal gains are then built with them too."""
         self.tones: set[float] = set()
         """The frequencies of the oscillators so far."""
-        self.coarse: str | None = None
-        """The name of a converter whose steps matter."""
-        self.smooths = False
-        """Whether some part acts on what a wire does between the simulation's samples."""
         self._lines: list[str] = []
         self._devices: dict[Device, set[str]] = {}
         self._block = ""
@@ -74,7 +69,6 @@ class Deck:
 
     def resolve(self, speed: float, q: float, phase_error: float) -> None:
         """Keep the step so short that it costs a resonator at `speed` rad/s no more than `phase_error` radians."""
-        self.smooths = True
         # The trapezoid rule detunes it by (w h)**2 / 12, which its phase magnifies by 2 q.
         self._step = min(self._step, math.sqrt(6 * phase_error / q) / speed)
 
@@ -104,7 +98,7 @@ class Deck:
         if self._elements + elements > MAX_ELEMENTS:
             raise InputError(
                 f"the netlist would exceed the limit of {MAX_ELEMENTS:,} elements; a projector's filter doubles in "
-                "size with each qubit"
+                "size with each qubit, and a delay line with each doubling of oversample"
             )
 
     def element(self, letter: str, *fields: str | float, part: str | None = None, **details: Any) -> None:
@@ -128,7 +122,6 @@ class Deck:
     def device(self, device: Device, pins: str, parameters: Mapping[str, float | None]) -> None:
         """An instance of a sub-circuit. A parameter that is 0 or None keeps its ideal default."""
         given = {name: f"{name}={figure(value)}" for name, value in parameters.items() if value}
-        self.smooths |= (parameters.get("lag") or 0) * self.sample_rate > _BRIEF
         self._devices.setdefault(device, set()).update(given)
         model = self.models[device].name if device in self.models else "generic"
         self.element("X", pins, f"dq_{device.name}", *given.values(), part=device.part, model=model)

@@ -19,7 +19,7 @@ from dsp_qubits.spice.amplifier_forms import drawn_stage, multiplier
 from dsp_qubits.spice.deck import OHMS, Deck
 from dsp_qubits.spice.registry import Rails, drawn, form, on_each_rail, one, place
 
-_PHASE_ERROR = 0.002  # Radians that the solver's step may cost a resonator.
+_PHASE_ERROR = 0.001  # Radians that the solver's step may cost a resonator.
 
 
 def _components(section: Section) -> dict[str, float]:
@@ -36,7 +36,6 @@ def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance:
     for letter in sorted(values, key=across.__eq__):
         top, net = net, "0" if letter == across else deck.net()
         deck.passive(letter, top, net, marked[letter], values[letter] / marked[letter], abs(tolerance))
-    deck.smooths |= nominal.kind != "high"
     if actual.q is not None:
         deck.resolve(math.tau * one(actual.frequency), one(actual.q), _PHASE_ERROR)
     return deck.buffer(top)

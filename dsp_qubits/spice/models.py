@@ -1,5 +1,6 @@
 """The sub-circuits of the op-amp and the multiplier: our generic ones, or a maker's model in their place."""
 
+import codecs
 import os
 import re
 from collections.abc import Callable, Collection
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dsp_qubits.base.errors import InputError, shown, unknown
-from dsp_qubits.base.files import PathLike, read_text
+from dsp_qubits.base.files import PathLike, open_input, read_text, text_encoding
 
 _LARGEST_FILE = 2**25
 _NO_LIMIT = 1e30
@@ -50,6 +51,9 @@ class Device:
         if not path.exists() and (named := re.fullmatch(r"(.{2,}):([^/\\:]+)", str(source))):
             path, name = Path(named[1]), named[2]
         found = _subcircuits(read_text(path, limit=_LARGEST_FILE))
+        with open_input(path) as file:
+            if (head := file.read(4)).startswith(codecs.BOM_UTF8) or text_encoding(head) != "utf-8":
+                raise InputError(f"ngspice cannot read {path}: save it as ASCII, or as UTF-8 with no byte order mark")
         if odd := re.search(r"[\"'`$;{}\r\n]|//", path.absolute().as_posix()):
             raise InputError(f"ngspice reads the {odd[0]!r} in {shown(str(path.absolute()))} as syntax; move the file")
         pins = len(self.pins.split())

@@ -52,7 +52,7 @@ def in_series(ohms: float) -> tuple[float, ...]:
         return (single,)
     below = bisect_right(RESISTORS, ohms - min(PRACTICAL["ohm"][0], ohms / 100))
     pairs = [(first, nearest(RESISTORS, ohms - first)) for first in reversed(RESISTORS[below - 36 : below])]
-    return min(pairs, key=lambda pair: max(abs(sum(pair) / ohms - 1), CLOSE))
+    return min(pairs, key=lambda pair: (max(abs(sum(pair) / ohms - 1), CLOSE), pair[1] < 100))
 
 
 def figure(value: float) -> str:

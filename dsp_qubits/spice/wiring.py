@@ -12,7 +12,9 @@ from dsp_qubits.graph.netlist import Netlist, Port
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
 from dsp_qubits.graph.wire import Node, Wire
-from dsp_qubits.spice import bank_forms, bench_forms, converter_forms, filter_forms, source_forms  # noqa: F401 - they register.
+
+# Importing these registers their forms.
+from dsp_qubits.spice import bank_forms, bench_forms, converter_forms, filter_forms, source_forms  # noqa: F401
 from dsp_qubits.spice.amplifier_forms import fixed_gain
 from dsp_qubits.spice.deck import Deck
 from dsp_qubits.spice.models import Device, Model
@@ -85,7 +87,6 @@ def _wire_up(
     for port, rails in awaited.items():
         for source, net in zip(driven[port], rails, strict=True):
             deck.element("E", net, "0", source, "0", 1)
-    converter_forms.check_rounding(deck)
     return deck, [driven[port] for port in netlist.outputs]
 
 

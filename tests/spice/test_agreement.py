@@ -57,6 +57,12 @@ def test_volts_scale_every_fault(disagreement, more):
     assert disagreement(BELL, hardware) < 0.01
 
 
+def test_a_coarse_converter_rounds_at_every_instant(disagreement, tmp_path):
+    wires = {"steps": b.Quantiser(bits=3)(b.Oscillator(frequency=300, phase=1)())}
+    assert disagreement(wires, duration=0.02) < 0.03  # ngspice interpolates across the steps.
+    assert "have no clock" in export_spice(wires, tmp_path / "a.cir", duration=0.02).notes[0]
+
+
 def test_a_loop_that_turns_complex(disagreement):
     back = dq.Feedback()
     wires = {"echoes": back.connect(b.Oscillator(frequency=300)() + 0.6j * b.Delay(time=1e-3)(back))}
