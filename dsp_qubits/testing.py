@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -180,7 +181,7 @@ class _Bench:
         outputs = self.block(*tapes, name=name)
         return tapes, list(outputs) if isinstance(outputs, tuple) else [outputs]
 
-    def _simulate(self, wires: Sequence[Wire], *, periods: int = 2, seed: int = 1, **options: int | None) -> Array:
+    def _simulate(self, wires: Sequence[Wire], *, periods: int = 2, seed: int = 1, **options: Any) -> Array:
         duration = periods * self.noise.shape[-1] / self.rate
         return np.array([signal.samples for signal in simulate(wires, duration, self.rate, seed=seed, **options)])
 

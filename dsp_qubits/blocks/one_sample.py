@@ -102,8 +102,8 @@ def in_precision(value: Any, run: Run) -> Any:
 
 
 def in_one_pass(equation: Callable[..., Any], run: Run) -> Callable[..., Any]:
-    """An `equation(t, *inputs)` without memory, for arrays or samples. On a long period it is compiled."""
+    """An `equation(t, *inputs)` without memory, for arrays or samples. Given a long period, it is compiled."""
     if (run.period or 0) < LONG_FRAME:
         return equation
     kernel = Kernel(lambda _, *samples: equation(*samples), run, fuses=True)
-    return lambda t, *inputs: equation(t, *inputs) if isinstance(inputs[0], Value) else kernel(t, *inputs)
+    return lambda t, x, *more: (equation if isinstance(x, Value) or t is None else kernel)(t, x, *more)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.analog import Section, in_series
-from dsp_qubits.blocks.one_sample import normal_like, slewed
+from dsp_qubits.blocks.one_sample import LONG_FRAME, in_one_pass, in_precision, normal_like, slewed
 from dsp_qubits.blocks.sampled import Filter
 from dsp_qubits.blocks.settings import (
     Toleranced,
@@ -106,18 +105,19 @@ class Stage:
     opamp: OpAmp
 
     def start(self, run: Run, *, periodic: bool) -> Process:
-        opamp, offset = self.opamp, np.asarray(self.noise_gain * self.offset, run.dtype)
+        opamp, offset = self.opamp, in_precision(self.noise_gain * self.offset, run)
+        gains = [in_precision(gain, run) for gain in self.gains]
         poles = [Section("low", opamp.bandwidth / self.noise_gain)] if opamp.bandwidth else []
         output = in_series(
             [*(pole.start(run, periodic=periodic) for pole in poles), opamp.limits(run, periodic=periodic)]
         )
 
-        def process(t: Array, *inputs: Array) -> Array:
-            terms = (x * np.asarray(gain, run.dtype) for x, gain in zip(inputs, self.gains, strict=True))
-            total = reduce(np.add, terms, offset)
-            return output(total + self.noise_gain * opamp.hiss(run, total) if opamp.noise else total)
+        def equation(t: Array, *inputs: Array) -> Array:
+            total = sum((x * gain for x, gain in zip(inputs, gains, strict=True)), offset)
+            return total + self.noise_gain * opamp.hiss(run, total) if opamp.noise else total
 
-        return process
+        summed = in_one_pass(equation, run)
+        return lambda t, *inputs: output(summed(t, *inputs))
 
 
 def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
@@ -142,7 +142,7 @@ def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
             return x
         if periodic:
             held = x[..., -1:]
-        if np.abs(x[..., :1] - held).max() <= step and np.abs(np.diff(x)).max(initial=0) <= step:
+        if np.abs(x[..., :1] - held).max() <= step and _is_gentle(x, step):
             held = x[..., -1:]
             return x
         for _ in range(MAX_PERIODS):
@@ -154,3 +154,12 @@ def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
         )
 
     return process
+
+
+def _is_gentle(x: Array, step: float) -> bool:
+    """Whether no sample is further than `step` from the one before."""
+    if x.shape[-1] < LONG_FRAME:
+        return bool(np.abs(x[..., 1:] - x[..., :-1]).max(initial=0) <= step)
+    from dsp_qubits.blocks import slew_kernel
+
+    return not slew_kernel.jumps(np.ascontiguousarray(x, float).reshape(-1, x.shape[-1]), step)

@@ -23,6 +23,7 @@ from dsp_qubits.blocks.phase import cycles_per_sample, tone
 from dsp_qubits.blocks.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, whole
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import filter_period
 
 LONGEST_WINDOW = 2**16
 
@@ -210,6 +211,12 @@ class FIRProjector(IntegratingProjector, TappedFilter):
     def memory(self) -> Memory:
         return integral_memory(self.window, self.taper, 0.5 / self.fundamental)
 
+    def start_periodic(self, run: Run) -> Process:
+        if not isinstance(self.taper, str):  # A function may give other weights the next time.
+            return super().start_periodic(run)
+        gains = _periodic_gains(self, run.sample_rate, run.period or 1)
+        return lambda t, x: filter_period(x, gains)
+
     def impulse_response(self, sample_rate: float) -> Array:
         size = self.window_size(sample_rate)
         taps = window_weights(size, self.window, self.taper) * (2 / size)
@@ -218,6 +225,11 @@ class FIRProjector(IntegratingProjector, TappedFilter):
         for harmonic in self.harmonics:
             taps *= 2 * tone(cycles_per_sample(harmonic * self.fundamental, sample_rate), 0, len(taps), cosine=True)
         return taps
+
+
+@cached_table
+def _periodic_gains(projector: FIRProjector, sample_rate: float, period: int) -> Array:
+    return np.fft.rfft(wrapped(projector.impulse_response(sample_rate), period))
 
 
 def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:

@@ -1,4 +1,4 @@
-"""The compiled loop of a slew limit."""
+"""The compiled loops of a slew limit."""
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.compiled import compiled
@@ -12,3 +12,13 @@ def follow(samples: Array, held: Array, step: float) -> None:
         for n in range(samples.shape[1]):
             samples[row, n] = level = min(max(samples[row, n], level - step), level + step)
         held[row] = level
+
+
+@compiled("i8(Array(f8, 2, 'C', readonly=True), f8)")
+def jumps(samples: Array, step: float) -> int:
+    """How many samples are further than `step` from the one before."""
+    count = 0
+    for row in samples:
+        for n in range(len(row) - 1):
+            count += abs(row[n + 1] - row[n]) > step
+    return count

@@ -80,7 +80,7 @@ class SampleHold(Block):
 
     def one_sample(self, run: SampleRun, t: Value, x: Any, clock: Any = None) -> Any:
         def count(times: Array) -> Array:
-            return np.floor((times + _EARLY / run.sample_rate) * self.frequency)
+            return np.floor((times + _EARLY / run.sample_rate) * (self.frequency or 0))
 
         if self.frequency:
             ticks = run.feed(count)

@@ -155,7 +155,7 @@ class GraphEngine:
                 with suppress(NoSampleForm):
                     self._tapes[key] = Tape(source, out, site.name, run, is_complex=samples.dtype.kind == "c")
         tape = self._tapes[key]
-        return tape and tape.play(samples, site.name, run)
+        return tape.play(samples, site.name, run) if tape else None
 
     def _periodic(self, plan: Plan, count: int, dtype: type[np.floating[Any]]) -> Run:
         tile, epoch = plan.window_size if self.record.frames == 1 else None, self.epoch * plan.frame_size

@@ -8,7 +8,6 @@ the noise of its own step, by the same names as the graph would, so it gives the
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields, replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -135,7 +134,8 @@ class Tape(Formula):
             taped = _TapedRun(**{field.name: getattr(run, field.name) for field in fields(run)}, tape=self)
             return [start_steady(block, taped)(self._t, *inputs)]
         if type(block) is GainControl and block.span(run.sample_rate) == self.size:
-            peak = reduce(np.maximum, (self.apply("peak", rail) for rail in rails(inputs[0])))
+            peaks: list[Any] = [self.apply("peak", rail) for rail in rails(inputs[0])]
+            peak = np.maximum(peaks[0], peaks[-1])
             undo = np.maximum(peak / block.level, 1 / block.max_gain)
             return [inputs[0] * (1 / undo), undo]
         if isinstance(block, ProjectorBlock) and not getattr(block, "opamp", None):

@@ -2,10 +2,10 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
@@ -105,8 +105,13 @@ class Block:
         return None
 
 
-@lru_cache(maxsize=1024)
 def input_count(kind: type[Block]) -> int | None:
+    """How many wires a kind of block takes; None for any number."""
+    return _input_count(cast(Hashable, kind))
+
+
+@lru_cache(maxsize=1024)
+def _input_count(kind: Any) -> int | None:
     method, fixed = (getattr(kind, "one_sample", None), 3) if kind.process is Block.process else (kind.process, 2)
     if kind.inputs is not None or method is None:
         return kind.inputs

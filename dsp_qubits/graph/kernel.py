@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -115,7 +114,6 @@ def _located(array: Array) -> tuple[int, int]:
     return array.ctypes.data, array.strides[0] if array.ndim == 2 and len(array) > 1 else 0
 
 
-@lru_cache(maxsize=1024)
 def has_form(kind: type) -> bool:
     """Whether a kind of block has a one-sample form. A subclass that changes how it processes does not inherit one."""
     for base in kind.__mro__:

@@ -8,7 +8,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.instance import Instance, join
 from dsp_qubits.graph.kernel import AGAIN, Kernel, form_of
-from dsp_qubits.graph.netlist import Netlist, Port, Step
+from dsp_qubits.graph.netlist import Component, Netlist, Port
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import ComplexSample, NoSampleForm, Value, joined, rails
 from dsp_qubits.graph.sample_run import SampleRun
@@ -28,7 +28,9 @@ class SlowLoopWarning(UserWarning):
 class Loop:
     """The nodes of one loop. A call takes the wires from outside, and gives those in `wanted`."""
 
-    def __init__(self, netlist: Netlist, step: Step, run: Run, wanted: Collection[Port], *, compiled: bool) -> None:
+    def __init__(
+        self, netlist: Netlist, step: Component, run: Run, wanted: Collection[Port], *, compiled: bool
+    ) -> None:
         self._netlist, self._step, self._run = netlist, step, run
         self._lags = {node: node.block.lag(run.sample_rate) for node in step.nodes}
         self._outside = list({p: 0 for node in step.nodes for p in netlist.inputs[node] if p[0] not in self._lags})

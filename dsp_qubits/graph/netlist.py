@@ -15,7 +15,7 @@ class AliasingWarning(UserWarning):
 
 
 @dataclass(frozen=True)
-class Step:
+class Component:
     """One node, or the nodes of one feedback loop in running order."""
 
     nodes: tuple[Node, ...]
@@ -39,7 +39,7 @@ class Netlist:
             return {}
         return input_rates(self._components, self.inputs, self.names, sample_rate)
 
-    def steps(self, sample_rate: float) -> list[Step]:
+    def steps(self, sample_rate: float) -> list[Component]:
         """The running order, after every check that needs no samples."""
         tops: dict[Node, float] = {}
         rates = self.rates(sample_rate)
@@ -97,9 +97,9 @@ class Netlist:
                         del low[component[-1]]
                     yield component
 
-    def _step(self, component: list[Node], sample_rate: float) -> Step:
+    def _step(self, component: list[Node], sample_rate: float) -> Component:
         if len(component) == 1 and all(source is not component[0] for source, _ in self.inputs[component[0]]):
-            return Step((component[0],))
+            return Component((component[0],))
         from graphlib import CycleError, TopologicalSorter
 
         lags = {node: node.block.lag(sample_rate) for node in component}
@@ -116,7 +116,7 @@ class Netlist:
                     f"{self.names[node]} works on spans of {span} samples, so the delay of its loop must be a "
                     f"multiple of that, got {lag}"
                 )
-        return Step(order, lag)
+        return Component(order, lag)
 
 
 def span_of(node: Node, sample_rate: float) -> int:

@@ -6,6 +6,7 @@ import struct
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -65,7 +66,7 @@ def _digest(key: tuple[object, ...]) -> bytes:
 
 
 def _keyed(bits: np.random.SFC64, *key: object) -> np.random.SFC64:
-    state = {"state": np.frombuffer(_digest(key), "<u8")}
+    state: Any = {"state": np.frombuffer(_digest(key), "<u8")}
     bits.state = {"bit_generator": "SFC64", "state": state, "has_uint32": 0, "uinteger": 0}
     return bits
 

@@ -19,7 +19,7 @@ def factor_of(node: Node) -> Fraction:
     """A block's `rate_factor`, checked."""
     given = node.block.rate_factor
     factor = Fraction(number(f"the rate_factor of {node.name}", given, above=0)).limit_denominator(_LARGEST_TERM)
-    if abs(factor / given - 1) > 1e-15 or factor.numerator > _LARGEST_TERM:
+    if abs(float(factor) / float(given) - 1) > 1e-15 or factor.numerator > _LARGEST_TERM:
         raise InputError(
             f"the rate_factor of {node.name} must be a ratio of whole numbers up to {_LARGEST_TERM}, got {shown(given)}"
         )

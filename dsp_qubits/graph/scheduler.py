@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
 from fractions import Fraction
@@ -15,13 +15,16 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import keep_freed_arrays
 from dsp_qubits.graph.instance import Instance
 from dsp_qubits.graph.loops import Loop, Values
-from dsp_qubits.graph.netlist import Netlist, Port, Step, span_of
+from dsp_qubits.graph.netlist import Component, Netlist, Port, span_of
 from dsp_qubits.graph.rates import factor_of, scaled
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import Node, Wire
 
+Times = dict[Fraction | int, Array]
+"""The times of a chunk's samples, by their rate over the run's."""
+
 _CORES = os.cpu_count() or 1
-_THREADED_SAMPLES = 2**16  # In a frame over its batch. With fewer, handing work to a thread costs more than it saves.
+_THREADED_SAMPLES = 2**16  # Over all trials. With fewer, handing work to a thread costs more than it saves.
 
 
 class Scheduler:
@@ -59,14 +62,20 @@ class Scheduler:
         self._rounds = self._side_by_side() if is_large else [[step] for step in self._steps]
         self._spent = self._last_readers()
         self._helper = ThreadPoolExecutor(1) if is_large else None
+        self._ahead: Future[tuple[Times, Values]] | None = None
 
-    def advance(self, count: int) -> list[Array]:
-        """Each wire over the next `count` samples at the run's rate; `count` is a multiple of `span`."""
-        times = {rate: run.times(int(self._position * rate), int(count * rate)) for rate, run in self._runs.items()}
-        for t in times.values():
-            t.flags.writeable = False
+    def advance(self, count: int, then: int = 0) -> list[Array]:
+        """Each wire over the next `count` samples at the run's rate; `count` is a multiple of `span`.
+
+        `then` promises the count of the next call. If that is long, its sources are made meanwhile on a second core.
+        """
+        times, values = self._ahead.result() if self._ahead else (self._times(count), {})
         self._position += count
-        values: Values = {}
+        self._ahead = None
+        if then * math.prod(self._run.batch) >= _THREADED_SAMPLES and _CORES > 1:
+            values = values or self._sources(times)  # They must finish this chunk before they start the next.
+            self._helper = self._helper or ThreadPoolExecutor(1)
+            self._ahead = self._helper.submit(copy_context().run, self._prepare, then)
         # A diverging graph is reported by name below, which says more than numpy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
             for steps, spent in zip(self._rounds, self._spent, strict=True):
@@ -80,8 +89,28 @@ class Scheduler:
                     values.pop(port, None)
             return [self._finite(port, values) for port in self.netlist.outputs]
 
-    def _take(self, step: Step, times: dict[Fraction | int, Array], values: Values) -> None:
+    def _times(self, count: int) -> Times:
+        times = {rate: run.times(int(self._position * rate), int(count * rate)) for rate, run in self._runs.items()}
+        for t in times.values():
+            t.flags.writeable = False
+        return times
+
+    def _sources(self, times: Times) -> Values:
+        """The outputs of the built-in sources. Users' blocks need not be thread-safe."""
+        values: Values = {}
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step in self._steps:
+                if not step.nodes[0].inputs and _is_built_in(step):
+                    self._take(step, times, values)
+        return values
+
+    def _prepare(self, count: int) -> tuple[Times, Values]:
+        return (times := self._times(count)), self._sources(times)
+
+    def _take(self, step: Component, times: Times, values: Values) -> None:
         node = step.nodes[0]
+        if (node, 0) in values:  # It was made ahead.
+            return
         t = times[self._rates.get(node, 1)]
         if step.lag:
             values.update(self._loops[node](t, values))
@@ -98,21 +127,19 @@ class Scheduler:
             math.lcm(span_of(node, scaled(self._run.sample_rate, rate)), factor_of(node).denominator) / rate
         ).numerator
 
-    def _read_outside(self, step: Step) -> set[Port]:
+    def _read_outside(self, step: Component) -> set[Port]:
         inside = set(step.nodes)
         read = (port for node, ports in self.netlist.inputs.items() if node not in inside for port in ports)
         return {*read, *self.netlist.outputs}
 
-    def _side_by_side(self) -> list[list[Step]]:
+    def _side_by_side(self) -> list[list[Component]]:
         """Pair blocks of one kind and depth, such as a gate's two arms. Users' blocks need not be thread-safe."""
         depths: dict[Node, int] = {}
-        kinds: dict[tuple[int, object], list[Step]] = {}
+        kinds: dict[tuple[int, object], list[Component]] = {}
         for step in self._steps:
             depth = 1 + max((depths.get(n, 0) for node in step.nodes for n, _ in self.netlist.inputs[node]), default=0)
             depths.update(dict.fromkeys(step.nodes, depth))
-            kind = type(step.nodes[0].block)
-            can_pair = not step.lag and kind.__module__.startswith("dsp_qubits.")
-            kinds.setdefault((depth, kind if can_pair else step), []).append(step)
+            kinds.setdefault((depth, type(step.nodes[0].block) if _is_built_in(step) else step), []).append(step)
         alike = (kinds[key] for key in sorted(kinds, key=lambda key: key[0]))
         return [steps[first : first + 2] for steps in alike for first in range(0, len(steps), 2)]
 
@@ -141,6 +168,10 @@ class Scheduler:
         for wire, place in last.items():
             spent[place].append(wire)
         return spent
+
+
+def _is_built_in(step: Component) -> bool:
+    return not step.lag and type(step.nodes[0].block).__module__.startswith("dsp_qubits.")
 
 
 def _at_rate(run: Run, rate: Fraction) -> Run:

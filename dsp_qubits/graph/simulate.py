@@ -25,7 +25,7 @@ Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
 _CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
-_LEAN_CHUNK = 2**15  # For streams: too short for a compiled kernel, whose compiler takes 100 MB.
+_LEAN_CHUNK = 2**15  # For streams, which are there to save memory.
 
 
 def listed(wires: Wires) -> list[Wire]:
@@ -70,7 +70,8 @@ class _Job:
     def chunks(self) -> Iterator[list[Array]]:
         for first in range(0, self.count, self.chunk):
             count = min(self.chunk, self.count - first)
-            outputs = self.scheduler.advance(self._whole_spans(count))
+            then = self._whole_spans(min(self.chunk, self.count - first - count))
+            outputs = self.scheduler.advance(self._whole_spans(count), then)
             yield [
                 np.broadcast_to(samples[..., :size], (*self.run.batch, size))
                 for samples, size in zip(outputs, self.sizes(count), strict=True)

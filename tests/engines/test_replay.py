@@ -41,7 +41,7 @@ def played(monkeypatch):
         (AD633.replace({"integrator.offset": 0.01}, oversample=8), False),
         (AD633.replace({"bits": 10}), False),
         (AD633.replace({"mixer.slew": 1e4}), False),
-        (AD633.replace({"amplifier.gain_error": 0.01}), False),
+        (AD633.replace({"amplifier.gain_error": 0.01, "amplifier.noise": 1e-5}), True),
         (AD633.replace({"trim": 1e-4}), False),
         (AD633.replace({"fixed_levels": True}), False),
         (dq.Hardware(projector="resonator", filter={"tolerance": 0.001}), False),
