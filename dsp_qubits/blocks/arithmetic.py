@@ -20,7 +20,7 @@ from dsp_qubits.blocks.settings import Toleranced, check_not_negative, check_pos
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim, listed
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
-from dsp_qubits.graph.kernel import form_of
+from dsp_qubits.graph.kernel import inner_form
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import NoSampleForm, Value
@@ -359,7 +359,7 @@ class Product(_Multiplier):
                 return instance(t, [x, y])[0]
             if instance.lag:
                 raise NoSampleForm("its multiplier has a lag")
-            return form_of(self.multiplier)(SampleRun.of(x, run), t, x, y)[0]
+            return inner_form(self.multiplier)(SampleRun.of(x, run), t, x, y)[0]
 
         return process
 

@@ -35,6 +35,7 @@ class _Demodulator(Block):
     def _arms(self, run: SampleRun, x: Any, *carriers: Value) -> tuple[Value, ...]:
         """The gain of 2 turns the mean of a product into a peak value."""
         now, last, _, _, feedback, _ = rc_section(self.time_constant, run.sample_rate)
+        now = now if now > 0 else 0.5 / (self.time_constant * run.sample_rate)  # Rounding hides a very slow pole's.
 
         def poles(run: SampleRun, u: Any) -> Value:
             for _ in range(self.order):  # With its gain taken out, a pole is two multiply-adds.

@@ -12,7 +12,7 @@ from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.engines.exact import exact_engine
 from dsp_qubits.engines.protocol import Site
 from dsp_qubits.engines.record import Record
-from dsp_qubits.engines.replay import LONGEST_RECORD, Tape, kind_of
+from dsp_qubits.engines.replay import LONGEST_RECORD, Tape, kind_of, marked
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
@@ -30,6 +30,7 @@ from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.signals.signal import Signal
 
 _CHUNK = 2**16  # Samples of a stream at a time, over all trials.
+_TAPE_BYTES = 2**27
 _STEADY = 1e-10  # Radians by which rounding may move a phase that does not drift.
 
 
@@ -53,7 +54,7 @@ class GraphEngine:
     """The frame first seen on each probed wire, in the batch's first trial."""
     log: Log = field(default_factory=Log)
     repeated: Collection[bytes] = ()
-    """The matrices of the gates that come so often that they are recorded once, and then replayed."""
+    """The patterns of gains that come so often that their gates are recorded once, and then replayed."""
     _tapes: dict[Hashable, Tape | None] = field(default_factory=dict)
 
     def kit(self, plan: Plan, site: Site) -> Kit:
@@ -139,23 +140,26 @@ class GraphEngine:
 
     def _replayed(self, state: State, unitary: Unitary, site: Site, *, linked: bool) -> Array | None:
         """The gate's output from a tape, or None where only its graph will do."""
-        plan, kind = state.plan, kind_of(unitary)
-        count, samples = self.record.frames * plan.frame_size, state.frames(self.record.frames)
-        is_plain = unitary.wiring is None and unitary.scale is None and samples.ndim == 1 and self.trials is None
-        if not (is_plain and kind[0] in self.repeated and count <= LONGEST_RECORD) or self.record.is_causal:
+        plan, count = state.plan, self.record.frames * state.plan.frame_size
+        is_plain = unitary.wiring is None and unitary.scale is None and state.samples.ndim == 1 and self.trials is None
+        if not (is_plain and count <= LONGEST_RECORD) or self.record.is_causal:
+            return None
+        kind, samples = kind_of(unitary), state.frames(self.record.frames)
+        if kind[0] not in self.repeated:
             return None
         if self.splices.may_reach(site.name) or any(name.partition("/")[0] == site.name for name in self.probes):
             return None
         key, run = (kind, plan, site.labels, linked, samples.dtype), self._periodic(plan, count, np.float64)
         if key not in self._tapes:
             kit, source, self._tapes[key] = self.kit(plan, site), self._playing(state), None
+            has_room = sum(tape.nbytes for tape in self._tapes.values() if tape) < _TAPE_BYTES
             # Fixed levels are set for each step, and a tape works in double precision.
-            if not (kit.has_fixed_levels and self.hardware.level) and self.hardware.precision == "double":
-                out = gates.gate(kit, source, unitary, site.name, linked=linked)
+            if has_room and not (kit.has_fixed_levels and self.hardware.level) and self.hardware.precision == "double":
+                out = gates.gate(kit, source, marked(unitary), site.name, linked=linked)
                 with suppress(NoSampleForm):
                     self._tapes[key] = Tape(source, out, site.name, run, is_complex=samples.dtype.kind == "c")
         tape = self._tapes[key]
-        return tape.play(samples, site.name, run) if tape else None
+        return tape.play(samples, unitary.matrix, site.name, run) if tape else None
 
     def _periodic(self, plan: Plan, count: int, dtype: type[np.floating[Any]]) -> Run:
         tile, epoch = plan.window_size if self.record.frames == 1 else None, self.epoch * plan.frame_size

@@ -1,13 +1,14 @@
-"""A small gate that a deep circuit uses many times is built once, written down as a tape, and then replayed.
+"""A kind of small gate that a deep circuit uses many times is built once, written down as a tape, and then replayed.
 
 On a short record, building and starting a gate's graph takes ten times as long as its arithmetic. The tape holds that
-arithmetic alone: the blocks' own equations, run once on stand-ins for whole records. Each replay draws the parts and
-the noise of its own step, by the same names as the graph would, so it gives the same samples up to rounding.
+arithmetic alone: the blocks' own equations, run once on stand-ins for whole records. Each replay takes its own step's
+gains, and draws its parts and noise by the same names as the graph would, so it gives the same samples up to rounding.
 """
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,30 +26,49 @@ from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import Formula, NoSampleForm, Sample, Value, joined, rails
 from dsp_qubits.graph.steady import start_steady
 from dsp_qubits.graph.wire import Port, Wire
+from dsp_qubits.qubits.gates import NEGLIGIBLE
 from dsp_qubits.qubits.unitary import Unitary
 
 LONGEST_RECORD = 512  # Samples. A filter is a matrix here, which grows with the square of that.
 FEWEST_GATES = 256  # For fewer, loading the compiled player takes longer than it saves.
 _FEWEST_USES = 3  # Writing a tape costs about as much as running the graph twice.
+_MOST_TARGETS = 3
+_MARK = 2.0**100  # No real gain is a small multiple of this.
 
 OPERATIONS = ("add", "subtract", "multiply", "divide", "minimum", "maximum", "peak", "matrix")
 """What a tape can do, in the order of the player's codes."""
 
 
 def kind_of(unitary: Unitary) -> tuple[bytes, tuple[int, ...], tuple[int, ...]]:
-    """What two gates have in common if their graphs differ only in their names."""
-    return unitary.matrix.tobytes(), unitary.targets, unitary.controls
+    """What two gates have in common if their graphs differ only in their names and in the values of their gains."""
+    is_small = len(unitary.targets) <= _MOST_TARGETS
+    return _pattern(unitary.matrix.astype(complex).tobytes()) if is_small else b"", unitary.targets, unitary.controls
 
 
 def repeated(gates: Iterable[Unitary]) -> frozenset[bytes]:
-    """The matrices of the gates that are worth a tape."""
+    """The patterns of gains that come often enough to be worth a tape."""
     uses = Counter(map(kind_of, gates))
-    often = {kind: count for kind, count in uses.items() if count >= _FEWEST_USES}
+    often = {kind: count for kind, count in uses.items() if kind[0] and count >= _FEWEST_USES}
     return frozenset(kind[0] for kind in often) if sum(often.values()) >= FEWEST_GATES else frozenset()
 
 
+def marked(unitary: Unitary) -> Unitary:
+    """A gate of the same kind, in which the value of each amplifier's gain is a mark that says which entry it is."""
+    pattern = np.frombuffer(kind_of(unitary)[0], np.uint8)
+    marks = _MARK * np.arange(1, len(pattern) + 1)
+    matrix = np.choose(pattern, [0, 1, marks, marks + 1j]).reshape(unitary.matrix.shape)
+    return Unitary(matrix, unitary.targets, unitary.controls)
+
+
+@lru_cache(maxsize=1024)
+def _pattern(matrix: bytes) -> bytes:
+    """For each entry: 0 for no wire, 1 for a plain wire, 2 for a real gain and 3 for a complex one."""
+    entries = np.frombuffer(matrix, complex).tolist()
+    return bytes(0 if abs(gain) <= NEGLIGIBLE else 1 if gain == 1 else 2 + bool(gain.imag) for gain in entries)
+
+
 class Tape(Formula):
-    """The arithmetic from the `state` to the `output` of the step `name`. Each operation fills one row of samples.
+    """The arithmetic from the `state` to the `output` of the `marked` step `name`. Each operation fills one row.
 
     Making one raises `NoSampleForm` if the graph has a block that it cannot hold.
     """
@@ -64,14 +84,15 @@ class Tape(Formula):
         self.draws: list[tuple[str, str, float, int]] = []
         """For each tolerance: the part's name within the step, the setting, its limit and its row."""
         self.noises: dict[str, int] = {}
+        self._gains: dict[int, int] = {}  # By row: which of the real and imaginary parts of the matrix's entries.
         self._sources: list[tuple[Block, str, list[int]]] = []
         source = self._given(is_complex=is_complex)
         self._inputs = [rail.place for rail in rails(source)]
         self._outputs = [rail.place for rail in rails(self._write_graph(state.source, source, output))]
         self._finish()
 
-    def play(self, samples: Array, name: str, run: Run) -> Array | None:
-        """The output of the step `name`; or None if it is not finite, for the graph to say why."""
+    def play(self, samples: Array, matrix: Array, name: str, run: Run) -> Array | None:
+        """The output of the step `name`, whose gate has this `matrix`; or None if the graph must say what is wrong."""
         if not FirstTrial.takes(name):
             return None
         rows = self._rows
@@ -88,10 +109,15 @@ class Tape(Formula):
                 {name + own: dict(zip(labels, left, strict=False)) for own, labels in self._parts.items()}
             )
             run.log.has_noise |= bool(self.noises)
-        self._player(self._code, self._stack, self._draw_rows, values, rows)
+        gains = np.ascontiguousarray(matrix, complex).view(float).ravel()[self._gain_parts]
+        self._player(self._code, self._stack, self._number_rows, np.concatenate([values, gains]), rows)
         real, *imag = (rows[place] for place in self._outputs)
         out = from_rails(real, imag[0]) if imag else real.copy()
         return out if np.isfinite(out.sum()) else None
+
+    @property
+    def nbytes(self) -> int:
+        return self._rows.nbytes + self._stack.nbytes
 
     def real(self, value: Any) -> Sample:
         if not (isinstance(value, np.ndarray) and value.shape == (self.size,) and value.dtype.kind == "f"):
@@ -130,6 +156,12 @@ class Tape(Formula):
             raise NoSampleForm(f"{name} is trimmed, or is not built in")
         if not inputs:
             return self._write_source(block, run)
+        if type(block) is Gain and block.gain.real >= _MARK:
+            if block.opamp:
+                raise NoSampleForm("an op-amp's noise and bandwidth depend on its gain")
+            gain, first = self._given(is_complex=bool(block.gain.imag)), 2 * (round(block.gain.real / _MARK) - 1)
+            self._gains.update((rail.place, first + k) for k, rail in enumerate(rails(gain)))
+            return [inputs[0] * gain]
         if type(block) in (Gain, Summer, Mixer):
             taped = _TapedRun(**{field.name: getattr(run, field.name) for field in fields(run)}, tape=self)
             return [start_steady(block, taped)(self._t, *inputs)]
@@ -181,10 +213,12 @@ class Tape(Formula):
                 raise NoSampleForm(f"a tape cannot hold {name}")
         self._code = np.array(code, np.int64).reshape(-1, 4)
         self._stack = np.array(list(self._matrices.values()), float).reshape(-1, self.size, self.size)
+        self._matrices.clear()
         draws = sorted(self.draws, key=lambda draw: draw[0])
         self._parts = {own: [label for other, label, _, _ in draws if other == own] for own, *_ in draws}
         self._limits = np.array([limit for _, _, limit, _ in draws])
-        self._draw_rows = np.array([row for *_, row in draws], np.int64)
+        self._number_rows = np.array([*(row for *_, row in draws), *self._gains], np.int64)
+        self._gain_parts = np.array(list(self._gains.values()), np.int64)
         self._noise_rows = np.array(list(self.noises.values()), np.int64)
         tile, self._player = self._run.tile or self.size, replay_kernel.play
         self._random = FirstTrial(self._parts, list(self.noises), self.size, tile, replay_kernel.words)

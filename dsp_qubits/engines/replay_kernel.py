@@ -7,14 +7,14 @@ from dsp_qubits.base.compiled import compiled
 
 
 @compiled("void(i8[:, ::1], f8[:, :, ::1], i8[::1], f8[::1], f8[:, ::1])")
-def play(code: Array, matrices: Array, drawn_rows: Array, drawn: Array, rows: Array) -> None:
+def play(code: Array, matrices: Array, number_rows: Array, numbers: Array, rows: Array) -> None:
     """Each line of `code` has an operation's place in `OPERATIONS`, the row that it fills, and its two operands.
 
-    The length of the rows is a multiple of 4.
+    First each of `numbers` fills its row. The length of the rows is a multiple of 4.
     """
     size = rows.shape[1]
-    for k in range(len(drawn)):
-        row, value = drawn_rows[k], drawn[k]
+    for k in range(len(numbers)):
+        row, value = number_rows[k], numbers[k]
         for n in range(size):
             rows[row, n] = value
     for line in range(len(code)):

@@ -3,7 +3,6 @@
 import inspect
 import re
 from collections.abc import Callable, Hashable
-from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any, ClassVar, cast
 
@@ -41,10 +40,8 @@ class Block:
     """By default each rail of a complex wire gets a `process` of its own, and every input has the batch's shape.
     A block that sets this gets its inputs as they are: perhaps complex, perhaps without the batch axis."""
 
-    @property
-    def rate_factor(self) -> Fraction | float:
-        """The rate of the outputs over that of the inputs. A plain attribute serves as well."""
-        return 1
+    rate_factor: Any = 1
+    """The rate of the outputs over that of the inputs: a whole number, or a ratio of two such as `1 / 4`."""
 
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Any:
         kind = type(self)
@@ -63,19 +60,7 @@ class Block:
 
     def start(self, run: Run) -> Process:
         """A fresh `process` for one run."""
-        if self.is_only_compiled:
-            return self.compiled(run)
-        return self.process
-
-    def compiled(self, run: Run) -> Process:
-        """A fresh `process` that is the block's `one_sample`, compiled."""
-        return Kernel(form_of(self), run, fuses=True)
-
-    @property
-    def is_only_compiled(self) -> bool:
-        """Whether `one_sample` is all that the block defines."""
-        kind = type(self)
-        return kind.process is Block.process and kind.start is Block.start and hasattr(kind, "one_sample")
+        return Kernel(form_of(self), run, fuses=True) if is_only_compiled(self) else self.process
 
     def check(self, sample_rate: float) -> None:
         """Raise `InputError` if the block cannot work at this rate. Called before any sample is made."""
@@ -103,6 +88,11 @@ class Block:
     def start_periodic(self, run: Run) -> Process | None:
         """A `process` from one period of the inputs to the steady state, for a block that knows it directly."""
         return None
+
+
+def is_only_compiled(block: Block) -> bool:
+    """Whether a block has `one_sample` in place of `process`."""
+    return type(block).process is Block.process and hasattr(block, "one_sample")
 
 
 def input_count(kind: type[Block]) -> int | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -122,6 +122,15 @@ def has_form(kind: type) -> bool:
     return False
 
 
+def inner_form(block: Any) -> Form:
+    """The form that stands for a block inside a larger one. Writing it fails if the block has none."""
+
+    def missing(run: SampleRun, *_: Value) -> NoReturn:
+        raise NoSampleForm(f"{run.plain.name} ({type(block).__name__}): it has no one_sample method")
+
+    return form_of(block) if has_form(type(block)) else missing
+
+
 def form_of(block: Any) -> Form:
     """A block's one-sample form for real or complex inputs, as a `Kernel` takes it. It always returns a tuple."""
 
@@ -135,8 +144,6 @@ def form_of(block: Any) -> Form:
     def form(run: SampleRun, t: Value, *inputs: Value) -> tuple[Value, ...]:
         run.draft.owner = run.plain.name
         try:
-            if not has_form(type(block)):
-                raise NoSampleForm("it has no one_sample method")
             if block.takes_raw_arrays or not any(isinstance(x, ComplexSample) for x in inputs):
                 return tuple(once(run, t, inputs))
             real = once(run, t, [x.real for x in inputs])

@@ -7,7 +7,7 @@ from typing import Any
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.instance import Instance, join
-from dsp_qubits.graph.kernel import AGAIN, Kernel, form_of
+from dsp_qubits.graph.kernel import AGAIN, Kernel, inner_form
 from dsp_qubits.graph.netlist import Component, Netlist, Port
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import ComplexSample, NoSampleForm, Value, joined, rails
@@ -94,7 +94,7 @@ class Loop:
                 lines[node, place] = [own.line(lag) for _ in range(1 + ((node, place) in self._complex))]
                 past = [line[lag] for line in lines[node, place]]
                 inputs.append(joined(*past) if len(past) == 2 else past[0])
-            values.update(((node, port), x) for port, x in enumerate(form_of(node.block)(own, t, *inputs)))
+            values.update(((node, port), x) for port, x in enumerate(inner_form(node.block)(own, t, *inputs)))
         taken = {(node, place): values[self._netlist.inputs[node][place]] for node, place in lines}
         if self._learn([key for key, value in taken.items() if isinstance(value, ComplexSample)]):
             return AGAIN

@@ -39,6 +39,12 @@ class Response(np.ndarray):
     def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)
 
+    def __array_finalize__(self, source: Any) -> None:
+        self.frequencies = getattr(source, "frequencies", np.empty(0))
+
+    def __reduce__(self) -> Any:
+        return _labelled, (np.asarray(self), self.frequencies)
+
     def __getitem__(self, index: Any) -> Any:
         return np.asarray(self)[index]
 
@@ -111,9 +117,13 @@ def response(
             count *= 2
         raise InputError(f"the gain at {frequency:.10g} Hz is still moving after {_LONGEST / rate:.3g} s")
 
-    gains = np.array([gain(tone) for tone in tones.ravel().tolist()], complex).reshape(tones.shape).view(Response)
-    gains.frequencies = tones
-    return gains
+    return _labelled(np.array([gain(tone) for tone in tones.ravel().tolist()], complex).reshape(tones.shape), tones)
+
+
+def _labelled(gains: Array, frequencies: Array) -> Response:
+    labelled = gains.view(Response)
+    labelled.frequencies = frequencies
+    return labelled
 
 
 def _checked(frequencies: ArrayLike, rate: float) -> Array:

@@ -7,7 +7,7 @@ import scipy.fft
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import Block, Process, is_only_compiled
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import Value
 
@@ -26,7 +26,7 @@ def start_steady(block: Block, run: Run) -> Process:
         if gains is not None:
             return lambda t, x: filter_period(x, gains)
     process = block.start(run)
-    if type(block).start is Block.start and not block.is_only_compiled:
+    if type(block).start is Block.start and not is_only_compiled(block):
         return process
 
     def settled(t: Array, *inputs: Array) -> object:

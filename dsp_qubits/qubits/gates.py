@@ -14,7 +14,8 @@ from dsp_qubits.qubits.unitary import Unitary
 Branch = Wire | None
 """A factor of the state, or None where it is 0 and needs no parts."""
 
-_NEGLIGIBLE = 1e-15
+NEGLIGIBLE = 1e-15
+"""A gain of no more than this gets no amplifier and no wire."""
 
 
 def prepare(kit: Parts, phase: float = 0.0) -> Wire:
@@ -62,7 +63,7 @@ def weigh(kit: Parts, gains: Array, branches: Sequence[Branch], name: str) -> li
         terms = [
             kit.gain(f"{name}{i}_{j}", branch, gain)
             for j, (gain, branch) in enumerate(zip(row.tolist(), branches, strict=True))
-            if branch and abs(gain) > _NEGLIGIBLE
+            if branch and abs(gain) > NEGLIGIBLE
         ]
         outputs.append(kit.summer(f"{name}{i}", terms) if terms else None)
     return outputs

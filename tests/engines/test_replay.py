@@ -17,8 +17,8 @@ class Square(dq.Block):
 
 def layers(count):
     circuit = dq.Circuit(3)
-    for _ in range(count):
-        circuit.h(0).cx(0, 2).t(2).swap(1, 2)
+    for layer in range(1, count + 1):
+        circuit.ry(layer, 0).cx(0, 2).u(1, layer, 3, 2).swap(1, 2)
     return circuit
 
 
@@ -26,7 +26,7 @@ def layers(count):
 def played(monkeypatch):
     """The steps that were replayed."""
     names, play = [], replay.Tape.play
-    monkeypatch.setattr(replay.Tape, "play", lambda tape, x, name, run: names.append(name) or play(tape, x, name, run))
+    monkeypatch.setattr(replay.Tape, "play", lambda *given: names.append(given[3]) or play(*given))
     return names
 
 
@@ -41,7 +41,7 @@ def played(monkeypatch):
         (AD633.replace({"integrator.offset": 0.01}, oversample=8), False),
         (AD633.replace({"bits": 10}), False),
         (AD633.replace({"mixer.slew": 1e4}), False),
-        (AD633.replace({"amplifier.gain_error": 0.01, "amplifier.noise": 1e-5}), True),
+        (AD633.replace({"amplifier.gain_error": 0.01, "amplifier.noise": 1e-5}), False),
         (AD633.replace({"trim": 1e-4}), False),
         (AD633.replace({"fixed_levels": True}), False),
         (dq.Hardware(projector="resonator", filter={"tolerance": 0.001}), False),
@@ -59,7 +59,7 @@ def test_a_replay_equals_the_graph(monkeypatch, played, hardware, is_replayed):
 
 
 def test_a_step_that_is_probed_or_spliced_runs_as_a_graph(monkeypatch, played):
-    options = {"probe": "cx5/q0/F_c", "splice": {"h8/in": dq.blocks.Gain(gain=0.5)}, "seed": 1}
+    options = {"probe": "cx5/q0/F_c", "splice": {"ry8/in": dq.blocks.Gain(gain=0.5)}, "seed": 1}
     plain = dq.run(layers(3), AD633, **options)
     monkeypatch.setattr(replay, "FEWEST_GATES", 1)
     quick = dq.run(layers(3), AD633, **options)

@@ -124,6 +124,16 @@ def test_a_subclass_that_processes_differently_is_not_compiled_as_its_parent():
         assert dq.simulate(looped(1, Inverting(gain=0.5)), 3, 1).samples.tolist() == [1, 0.5, 0.75]
 
 
+def test_a_subclass_can_build_on_a_compiled_parents_start():
+    class Doubled(b.LockIn):
+        def start(self, run):
+            process = super().start(run)
+            return lambda t, x: process(t, 2 * x)
+
+    i, _ = Doubled(frequency=1000, time_constant=0.005, order=4)(b.Oscillator(frequency=1000)())
+    assert dq.simulate(i, 0.2).samples[-1] == pytest.approx(2, abs=1e-6)
+
+
 def test_the_contract_notices_a_form_that_differs():
     class Wrong(Clipper):
         def one_sample(self, run, t, x):

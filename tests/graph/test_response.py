@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -53,7 +55,7 @@ def test_a_clipper_has_its_describing_function():
 def test_the_bode_plot_shows_the_corner():
     from dsp_qubits.report.figures import new_figure
 
-    gains = dq.response(LowPass(cutoff=100), [1000, 100])
+    gains = pickle.loads(pickle.dumps(dq.response(LowPass(cutoff=100), [1000, 100]).copy()))
     level, phase = (ax.lines[0].get_ydata()[0] for ax in gains.plot(new_figure(2)[1]))
     assert (level, phase) == pytest.approx((-3.0103, -45), abs=1e-3)
     assert type(abs(gains)) is type(gains[:1]) is np.ndarray
