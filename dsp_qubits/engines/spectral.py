@@ -13,6 +13,7 @@ from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.unitary import Unitary
 
 _DENSE_QUBITS = 4  # Up to here a gate's controls go into one matrix with its targets.
+_SHORT_WINDOW = 32  # Samples. Up to here a matrix product is quicker than two FFTs.
 
 
 def prepare(plan: Plan) -> Array:
@@ -37,6 +38,10 @@ def prepare(plan: Plan) -> Array:
 
 def gate(window: Array, plan: Plan, unitary: Unitary) -> Array:
     """The window after a gate."""
+    if (length := window.shape[-1]) <= _SHORT_WINDOW and window.size > 8 * length**2:
+        # Many short windows: the gate is linear, so its response to each single sample gives them all in one product.
+        responses = gate(np.eye(length, dtype=window.dtype), plan, unitary)
+        return times(window.reshape(-1, length), responses).reshape(window.shape)
     qubits, size = unitary.targets + unitary.controls, len(unitary.matrix)
     values = read_lines(window, plan)
     if len(qubits) <= _DENSE_QUBITS:
@@ -75,11 +80,6 @@ def _branch_lines(window: Array, plan: Plan, qubit: int) -> list[Array]:
 
 def _combine(values: Array, gains: Array, qubits: tuple[int, ...]) -> Array:
     """Weighted sums of the lines that differ only in `qubits`. Small `gains` act where the last qubits are all 1."""
-    count = values.shape[-1].bit_length() - 1
-    if count <= _DENSE_QUBITS and len(qubits) < count and values.size > 16 * 4**count:
-        # Many short rows: one product over all their lines is quicker than gathering them.
-        whole = _combine(np.eye(2**count, dtype=values.dtype), gains, qubits)
-        return times(values.reshape(-1, 2**count), whole).reshape(values.shape)
     descending = sorted(qubits, reverse=True)
     shape = [-1]
     for qubit, lower in zip(descending, [*descending[1:], -1], strict=True):

@@ -80,8 +80,10 @@ def response(
     >>> abs(response(LowPass(cutoff=1000, order=2), [0, 1000])).round(4)
     array([1.    , 0.7071])
     """
-    if not callable(function):
-        raise InputError(f"function must be a block, or a function from a wire to a wire, got {shown(function)}")
+    if not callable(function) or isinstance(function, type):
+        raise InputError(
+            f"function must be a block with its settings, or a function from a wire to a wire, got {shown(function)}"
+        )
     rate, seed = number("sample_rate", sample_rate, above=0), settle_seed(seed)
     number("amplitude", amplitude, above=0)
     tones = _checked(frequencies, rate)
