@@ -22,6 +22,8 @@ OHMS = 1000.0
 
 _POINTS_PER_SAMPLE = 8
 _LEAST_SUPPLY = 15.0
+# By default ngspice stops iterating at an error of 0.1%. trtol undoes what the lower reltol would do to its time step.
+_OPTIONS = ".options reltol=1e-5 trtol=700 xtrtol=700 itl4=50"
 _KINDS = {"R": ("resistors", "ohm"), "C": ("capacitors", "F"), "L": ("inductors", "H")}
 
 Term = tuple[float, str]
@@ -79,7 +81,7 @@ class Deck:
         lines = [f'.include "{file}"' for file in files]
         lines += [line for device in used for line in device.definition(self._devices[device], self.models.get(device))]
         supplies = [f"Vcc vcc 0 DC {figure(self.supply)}", f"Vee vee 0 DC {figure(-self.supply)}", ""]
-        return [*lines, *supplies * bool(used), *self._lines]
+        return [_OPTIONS, "", *lines, *supplies * bool(used), *self._lines]
 
     def begin(self, block: str, kind: str) -> None:
         """The elements that follow belong to this block."""

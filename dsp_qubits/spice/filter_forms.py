@@ -19,7 +19,8 @@ from dsp_qubits.spice.amplifier_forms import drawn_stage, multiplier
 from dsp_qubits.spice.deck import OHMS, Deck
 from dsp_qubits.spice.registry import Rails, drawn, form, on_each_rail, one, place
 
-_PHASE_ERROR = 0.001  # Radians that the solver's step may cost a resonator.
+# Radians that the solver's step may cost a resonator: in a netlist to look at, and in one that the engine scores.
+_PHASE_ERROR, _SCORED_PHASE_ERROR = 0.002, 0.0003
 
 
 def _components(section: Section) -> dict[str, float]:
@@ -37,7 +38,8 @@ def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance:
         top, net = net, "0" if letter == across else deck.net()
         deck.passive(letter, top, net, marked[letter], values[letter] / marked[letter], abs(tolerance))
     if actual.q is not None:
-        deck.resolve(math.tau * one(actual.frequency), one(actual.q), _PHASE_ERROR)
+        error = _SCORED_PHASE_ERROR if deck.plays_noise else _PHASE_ERROR
+        deck.resolve(math.tau * one(actual.frequency), one(actual.q), error)
     return deck.buffer(top)
 
 

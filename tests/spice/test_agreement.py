@@ -42,7 +42,7 @@ def test_lock_in(disagreement, order):
         (BELL, dq.Hardware(projector="fir", window=1.5, taper="hann", oversample=4), 0.001),
         (BELL, dq.Hardware(projector="resonator", q=10), 0.01),
         (BELL, "ad633", 0.002),
-        (BELL, "soundcard", 0.002),
+        (BELL, "soundcard", 0.003),  # The coupling capacitors still hold the start, which a gain control changes.
         (dq.Circuit(3).h(0).t(0).cx(0, 2).rx(0.7, 1), dq.Hardware(projector="fir"), 0.001),
     ],
 )

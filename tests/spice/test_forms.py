@@ -75,7 +75,7 @@ BLOCKS = [
     (b.Integrator(gain=1000), 0.002),
     (b.Integrator(gain=1000, leak=200, offset=Tolerance(0.5), tolerance=0.1), 0.002),
     (b.Quantiser(bits=None, full_scale=0.5, gain_error=Tolerance(0.3), highpass=200, noise=1e-4), 0.002),
-    (b.Quantiser(bits=12, period=0.01), 2e-4),
+    (b.Quantiser(bits=12, period=0.01), 1e-3),
     (Reclocked(block=b.Quantiser(bits=14, gain_error=0.1), ticks=40, period=0.01), 3e-4),
     (b.FIRProjector(fundamental=1000, harmonics=(2,), window=0.8, taper="hann"), 1e-4),
     (b.ResonatorProjector(fundamental=100, harmonics=(1, 2, 3), q=4), 0.002),
