@@ -6,12 +6,13 @@ REVISION = 2
 """Raise this with any change that alters what a circuit, a hardware and a seed give."""
 
 _TUNING = {"f0", "max_frequency", "encoding", "oversample", "full_scale", "level"}
-_WITHOUT_MEMORY = {
-    *("snr_db", "noise.white", "oscillator.amplitude_error", "oscillator.harmonics", "oscillator.quadrature_error"),
-    *("mixer.gain_error", "mixer.offset", "mixer.feedthrough", "mixer.feedthrough_y", "mixer.nonlinearity"),
-    *("mixer.nonlinearity_y", "mixer.saturation", "mixer.noise"),
+_KEPT_SINCE = {
+    1: [
+        _TUNING | {"snr_db", "noise.white", "mixer.noise"},
+        _TUNING | {"snr_db", "bits"},
+        _TUNING | {"mixer.gain_error", "oscillator.amplitude_error", "oscillator.quadrature_error"},
+    ]
 }
-_KEPT_SINCE = {1: [_TUNING | _WITHOUT_MEMORY, _TUNING | {"snr_db", "bits"}]}
 """For each earlier revision, the groups of settings within which any choice still gives its results."""
 
 

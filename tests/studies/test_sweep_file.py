@@ -9,6 +9,7 @@ from dsp_qubits.studies.sweep import Sweep, sweep
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FIXTURE = FIXTURES / "sweep-v1.jsonl"
+NOISY = Hardware(f0=100, level=0.5, mixer={"noise": 1e-5}, noise={"white": 1e-4})
 CALL = {
     "circuit": Circuit(2).ry(1.0, 0).cx(0, 1),
     "vary": {"snr_db": [10, 20, 30, 40]},
@@ -116,13 +117,20 @@ def test_a_second_sweep_into_a_busy_folder_is_refused(tmp_path):
     assert not (tmp_path / "earlier-1").exists()
 
 
-def test_a_file_of_version_1_resumes(tmp_path):
-    shutil.copy(FIXTURE, tmp_path / "sweep.jsonl")
-    stored = [json.loads(line)["fidelity"] for line in FIXTURE.read_text().splitlines()[1:]]
-    found = swept(tmp_path, seed=None)
-    assert (found.seed, found.resumed) == (5, 3)
-    assert [row["fidelity"] for row in found.rows[:3]] == stored
-    assert swept(tmp_path).resumed == 4
+def test_a_file_of_version_1_opens_whole():
+    with pytest.warns(UserWarning, match="another revision"):
+        found = Sweep.read(FIXTURE)
+    stored = [json.loads(line) for line in FIXTURE.read_text().splitlines()[1:]]
+    assert found.rows == [{**record.pop("settings"), **record} for record in stored]
+    assert (found.keys, found.trials, found.seed) == (["snr_db"], 4, 5)
+
+
+def test_a_file_of_version_1_resumes_in_silence_where_nothing_has_changed(tmp_path):
+    lines = (FIXTURES / "sweep-v1-detuned.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "sweep.jsonl").write_text("".join(lines[:3]))
+    call = {"vary": {"oscillator.frequency_error": [0], "snr_db": [20, 30, 40]}, "hardware": NOISY, "seed": None}
+    found = swept(tmp_path, **call)
+    assert (found.seed, found.resumed, swept(tmp_path, **call).resumed) == (5, 2, 3)
 
 
 def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_opens(tmp_path):
@@ -130,7 +138,7 @@ def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_o
     with pytest.warns(UserWarning, match="other results for 2 of its 4 points"):
         old = Sweep.read(tmp_path)
     vary = {"oscillator.frequency_error": [0, 0.01], "snr_db": [20, 30]}
-    call = {"vary": vary, "hardware": Hardware.load("ad633").replace(mixer={"bandwidth": None})}
+    call = {"vary": vary, "hardware": NOISY}
     with pytest.warns(UserWarning, match="2 of its 4 points run again; .*earlier-1"):
         found = swept(tmp_path, **call)
     assert (found.resumed, found.rows[:2]) == (2, old.rows[:2])
@@ -143,7 +151,7 @@ def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_o
 def test_a_file_of_version_2_resumes_with_what_todays_engines_give(tmp_path):
     """If the figures differ, raise REVISION in engines/revision.py."""
     shutil.copy(FIXTURES / "sweep-v2.jsonl", tmp_path / "sweep.jsonl")
-    call = {"vary": {"snr_db": [30, 20], "bits": [6]}, "metric": "00", "target": 0.77}
+    call = {"vary": {"snr_db": [30, 20], "bits": [6]}, "hardware": None, "metric": "00", "target": 0.77}
     found = swept(tmp_path, **call)
     assert (found.resumed, found.metric, found.target) == (2, "chance of 00", 0.77)
     assert found.rows == [pytest.approx(row, abs=1e-9) for row in swept(None, **call).rows]
@@ -152,5 +160,7 @@ def test_a_file_of_version_2_resumes_with_what_todays_engines_give(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_that_an_editor_has_saved_resumes(tmp_path, encoding):
-    (tmp_path / "sweep.jsonl").write_text(FIXTURE.read_text().rstrip(), encoding, newline="\r\n")
-    assert (swept(tmp_path).resumed, swept(tmp_path).resumed) == (3, 4)
+    whole, path = swept(tmp_path), tmp_path / "sweep.jsonl"
+    path.write_text(path.read_text().rstrip(), encoding, newline="\r\n")
+    assert swept(tmp_path, vary={"snr_db": [10, 15]}).resumed == 1
+    assert [row for row in Sweep.read(path).rows if row["snr_db"] != 15] == whole.rows
