@@ -17,6 +17,7 @@ from dsp_qubits.graph.run import Run
 
 Kind = Literal["low", "band", "high"]
 
+_SHORT_PERIOD = 4096
 _APART = 1e-5  # The two poles of a critically damped section are kept this far apart, so that each has a residue.
 
 
@@ -113,6 +114,8 @@ class Section:
         return Transfer(np.concatenate([w * first, w * second], axis=-1), residues, direct)
 
     def start(self, run: Run, *, periodic: bool) -> Filter:
+        if periodic and self.q is None and isinstance(self.frequency, float) and (run.period or 0) <= _SHORT_PERIOD:
+            return _steady_pole(self, run.sample_rate, run.period)
         return self.transfer.start(run, periodic=periodic)
 
     def drawn(self, run: Run, tolerance: Toleranced) -> "Section":
@@ -140,6 +143,12 @@ class Section:
         frequencies = np.ravel(self.frequency).tolist()
         qs = [None] * len(frequencies) if self.q is None else np.resize(self.q, len(frequencies)).tolist()
         return [replace(self, frequency=frequency, q=q) for frequency, q in zip(frequencies, qs, strict=True)]
+
+
+@lru_cache(maxsize=256)
+def _steady_pole(pole: Section, sample_rate: float, period: int | None) -> Filter:
+    """Every mixer has the same pole. On a short period, finding its gains again takes longer than applying them."""
+    return pole.transfer.start(Run(sample_rate, period=period), periodic=True)
 
 
 def in_parallel(transfers: list[Transfer], gain: Array | float = 1.0) -> Transfer:

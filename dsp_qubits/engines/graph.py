@@ -55,10 +55,13 @@ class GraphEngine:
     log: Log = field(default_factory=Log)
     repeated: Collection[bytes] = ()
     """The patterns of gains that come so often that their gates are recorded once, and then replayed."""
+    _kits: dict[Hashable, Kit] = field(default_factory=dict)
     _tapes: dict[Hashable, Tape | None] = field(default_factory=dict)
 
     def kit(self, plan: Plan, site: Site) -> Kit:
-        labels = site.labels or None
+        labels = site.labels or range(plan.qubits)
+        if used := self._kits.get((plan, labels)):
+            return used.emptied()
         return Kit(self.hardware, plan, labels, self.splices, repeats=self.record.repeats, peaks=self.peaks)
 
     def prepare(self, plan: Plan, site: Site, phase: float) -> State:
@@ -171,6 +174,7 @@ class GraphEngine:
     def _run(self, kit: Kit, outputs: list[Wire], count: int | None = None) -> list[Array]:
         """Run some wires over the record, and keep the probes that they come with."""
         plan, record = kit.plan, self.record
+        self._kits[plan, kit.labels] = kit.emptied()
         names = [name for name in self.probes if name in kit.wires and name not in self.probed]
         wires, count = [*outputs, *(kit.wires[name] for name in names)], count or record.frames * plan.frame_size
         dtype = np.float32 if self.hardware.precision == "single" else np.float64

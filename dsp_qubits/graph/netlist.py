@@ -32,10 +32,11 @@ class Netlist:
         self._components = list(self._find_components(node for node, _ in self.outputs))
         self.nodes = [node for component in self._components for node in component]
         self.names = _unique_names(self.nodes)
+        self._changes_rate = any(node.block.rate_factor != 1 for node in self.nodes)
 
     def rates(self, sample_rate: float) -> dict[Node, Fraction]:
         """The rate of each node's inputs over the run's; or nothing, where no block changes the rate."""
-        if all(node.block.rate_factor == 1 for node in self.nodes):
+        if not self._changes_rate:
             return {}
         return input_rates(self._components, self.inputs, self.names, sample_rate)
 
@@ -129,6 +130,8 @@ def span_of(node: Node, sample_rate: float) -> int:
 def _unique_names(nodes: list[Node]) -> dict[Node, str]:
     """Number repeated names in the order of their making, so that a block added later renames none."""
     taken = {node.name for node in nodes}
+    if len(taken) == len(nodes):
+        return {node: node.name for node in nodes}
     repeats: dict[str, int] = {}
     names = {}
     for node in sorted(nodes, key=lambda node: node.serial):

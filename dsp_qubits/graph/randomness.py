@@ -171,7 +171,7 @@ class RandomStream:
         """A setting's value: itself, or for a `Tolerance` one number per trial that holds for the whole run."""
         if not isinstance(setting, Tolerance):
             return setting
-        if not setting:
+        if not setting.limit:
             return 0.0
         key = (*self._key, "part", label)
         if self._trials == _FIRST:  # The first word of SFC64 is the sum of three words of its state.

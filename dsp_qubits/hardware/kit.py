@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.converters import GainControl, TrialGain
 from dsp_qubits.blocks.memory import Memory
-from dsp_qubits.blocks.projectors import WindowProjector
+from dsp_qubits.blocks.projectors import ProjectorBlock, WindowProjector
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group, qualified
@@ -52,6 +53,13 @@ class Kit:
         self.wires: dict[str, Wire] = {}
         self._splices, self._repeats = splices or Splices(), repeats
         self._oscillators: dict[int, tuple[Wire, Wire]] = {}
+        self._projectors: dict[tuple[int, ...], Filter] = {}
+
+    def emptied(self) -> "Kit":
+        """A kit for another graph on the same wire. It has no wires yet, and reuses the blocks that this one made."""
+        kit = copy(self)
+        kit.wires, kit._oscillators = {}, {}
+        return kit
 
     def tap(self, name: str, wire: Wire) -> Wire:
         """Name a wire, and pass it through whatever is spliced in there."""
@@ -98,9 +106,12 @@ class Kit:
 
     def projector(self, name: str, wire: Wire, rest: Sequence[int], qubit: int) -> Wire:
         """The filter that follows the mixer of `qubit`, and whose generator is made of the qubits `rest`."""
-        block: Filter = self.hardware.projector_kind.made(self, rest, qubit)
-        if self._repeats and isinstance(block, WindowProjector) and block.frames != 1:
-            block = replace(block, frames=1)
+        if (block := self._projectors.get((qubit, *rest))) is None:
+            block = self.hardware.projector_kind.made(self, rest, qubit)
+            if self._repeats and isinstance(block, WindowProjector) and block.frames != 1:
+                block = replace(block, frames=1)
+            if isinstance(block, ProjectorBlock):
+                self._projectors[qubit, *rest] = block
         return self._finished("projector", name, put_in("projector", name, block, wire))
 
     def custom(self, wire: Wire, unitary: Unitary) -> Wire:
