@@ -97,6 +97,7 @@ def memory(function: Callable[[Wire], Wire], plan: Plan, name: str) -> Memory:
     times = np.arange(len(envelope)) / rate
     variance = float(np.average((times - np.average(times, weights=envelope)) ** 2, weights=envelope))
     latency = settling if settling < 1.2 * latency else latency  # A delay line ends at once.
+    latency = max(latency - (_BURST - 1) / rate, 0)
     return Memory(length=latency, variance=variance, tail=settling - latency)
 
 

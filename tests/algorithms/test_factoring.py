@@ -176,3 +176,11 @@ def test_a_run_that_finds_no_factors_says_so_and_gives_its_figures():
     result = shor(21, hardware=Hardware(bits=1), seed=1)
     assert (result.factors, result.success, result.fidelity) == ([], 0, 0)
     assert result.notes[-1] == "No factors were found with 3 bases."
+
+
+def test_the_readouts_own_window_spoils_only_the_last_reading():
+    result = shor(15, hardware=Hardware(readout_window=0.9), seed=1)
+    ideal = shor(15, seed=1).stages["exponentiated"]
+    assert result.stages["exponentiated"].held().fidelity(ideal) == pytest.approx(1)
+    assert result.stages["measured"].fidelity(comb(result, 256)) == pytest.approx(1)
+    assert result.fidelity < 0.999

@@ -16,9 +16,14 @@ def loss(circuit, trials=1, **settings):
     return 1 - dq.run(circuit, dq.Hardware(**settings), trials=trials, seed=1, shots=0).fidelity
 
 
-@pytest.mark.parametrize(
-    "key", [key for key, setting in SETTINGS.items() if setting.unit.startswith("V") and setting.place]
-)
+VOLTS = [
+    *("mixer.offset", "mixer.saturation", "mixer.slew", "mixer.noise", "integrator.offset", "converter.noise"),
+    *("amplifier.offset", "amplifier.slew", "amplifier.noise", "amplifier.saturation"),
+    *("noise.white", "noise.pink", "noise.hum"),
+]
+
+
+@pytest.mark.parametrize("key", sorted({*VOLTS, *(key for key, setting in SETTINGS.items() if setting.is_volts)}))
 def test_volts_count_against_full_scale(key):
     example = SETTINGS[key].example
     at_one, at_ten = (loss(CIRCUIT, 3, full_scale=volts, **{key: volts * example}) for volts in (1, 10))
@@ -143,3 +148,61 @@ def test_the_readout_follows_oscillators_that_drift(encoding):
     ):
         assert 0 < 1 - result.fidelity < 1e-5
         assert np.linalg.norm(result.state.amplitudes()) == pytest.approx(1, abs=1e-2)
+
+
+def test_pink_noise_has_always_been_there():
+    """So its slowest part, an offset of some size, is in the very first frame."""
+    result = dq.run(dq.Circuit(1).x(0), dq.Hardware(noise={"pink": 0.01}), trials=300, seed=1, shots=0)
+    # One window of a sine takes in 4 / pi of an offset, and the power from 0.01 Hz to near the line is about 10.
+    assert 1 - result.fidelity == pytest.approx(1e-4 * 10 * (4 / np.pi) ** 2, rel=0.2)
+
+
+def test_dither_alone_makes_trials_differ():
+    assert [dq.Hardware(bits=4, converter={"dither": flag}).is_random for flag in (False, True)] == [False, True]
+    assert not dq.Hardware(converter={"dither": True}).is_random
+
+
+def test_a_converter_follows_a_given_oversample():
+    def noisy(**settings):
+        return loss(CIRCUIT, 400, bits=5, converter={"dither": True}, **settings)
+
+    assert noisy() / noisy(oversample=16) == pytest.approx(4, rel=0.2)
+
+
+@pytest.mark.parametrize("rate", [600, 8000])
+def test_jitter_adds_the_slope_times_its_size_at_any_clock(rate):
+    hardware = dq.Hardware(f0=200, converter={"jitter": 1e-5, "rate": rate}, level=0.5)
+    heard = dq.run(IDLE, hardware.replace(oversample=32), seed=1).recording(10)
+    noise = heard.samples - np.sin(2 * np.pi * 200 * heard.times)
+    assert noise.var() == pytest.approx((2 * np.pi * 200 * 1e-5) ** 2 / 2, rel=0.08)
+
+
+def test_a_readout_with_its_own_window_keeps_the_taper():
+    assert (
+        loss(dq.Circuit(2), readout_window=2, taper="hann")
+        < 1e-12
+        < 0.01
+        < loss(dq.Circuit(2), readout_window=1, taper="hann")
+    )
+
+
+def test_a_gain_control_holds_still_while_a_projector_holds_its_output():
+    held, plain = (loss(CIRCUIT, 4, window=8, snr_db=10, oversample=4, level=level) for level in (0.5, None))
+    assert held == pytest.approx(plain, rel=1e-9)
+
+
+def test_graphs_get_room_for_the_mixers_sum_frequencies():
+    assert plan_for(dq.Hardware(projector="triangle"), 10).oversample == 2
+    assert plan_for(dq.Hardware(snr_db=30), 10).oversample == 1
+
+
+def test_split_wires_are_averaged_before_they_are_joined_for_the_state():
+    circuit, hardware = dq.Circuit(2).h(0).h(1), dq.Hardware(layout="split", window=8, snr_db=5)
+    result = dq.run(circuit, hardware, seed=1)
+    assert result.state.fidelity([1, 1, 1, 1]) == pytest.approx(result.fidelity)
+
+
+def test_moving_a_wire_to_join_it_costs_nothing():
+    circuit, hardware = dq.Circuit(2).ry(1, 0).ry(2, 1).cz(0, 1), dq.Hardware(readout_window=0.7)
+    wires = dq.run(circuit, hardware.replace(layout="split")).state
+    assert wires.held().fidelity(dq.run(circuit).state) == pytest.approx(1)
