@@ -44,9 +44,9 @@ def draw(name, sweeps, xlabel, scale="linear"):
     for ax, (title, found) in zip(axes[0], sweeps.items(), strict=True):
         found.plot(ax)
         ax.set(title=title, xlabel=xlabel, xscale=scale, ylabel="success", yscale="linear")
+        ax.get_legend().set_title(ax.get_legend().get_title().get_text().replace("oscillator.phase_noise", "linewidth"))
         ax.set_ylim(0, 1.03 if title.startswith("Grover") else 0.55)
     save_figure(figure, PAGE.parent / "images" / f"studies-{name}.png", dpi=110)
-    return axes[0]
 
 
 def across(sweeps, head, heads=None) -> Table:
@@ -94,16 +94,16 @@ def rate() -> Table:
         "Grover": dq.sweep(grover, {"converter.rate": rates, "qubits": [4, 6, 8]}, hardware, seed=SEED),
     }
     draw("rate", sweeps, "converter.rate (Hz)")
-    return across(sweeps, "Rate over the top line", [f"{each / TOP:.2f}" for each in rates])
+    return across(sweeps, "Rate in kHz", [f"{each / 1000:.1f}" for each in rates])
 
 
 def qubits() -> Table:
-    hardware = dq.Hardware(snr_db=15)
-    grovers = {"qubits": range(2, 11), "tau": [2**qubits / TOP / 2 for qubits in (4, 6, 8)]}
-    shors = {"number": [15, 21, 35], "tau": [2**qubits / TOP / 2 for qubits in (12, 14, 17)]}
+    hardware = dq.Hardware(snr_db=25)
+    grovers = {"qubits": range(2, 9), "tau": [2**qubits / TOP / 2 for qubits in (3, 5, 7)]}
+    shors = {"number": [15, 21, 35], "tau": [2**qubits / TOP / 2 for qubits in (14, 17)]}
     sweeps = {
-        "Shor": dq.sweep(shor, shors, hardware, trials=4, seed=SEED),
-        "Grover": dq.sweep(grover, grovers, hardware, trials=16, seed=SEED),
+        "Shor": dq.sweep(shor, shors, hardware, trials=3, seed=SEED),
+        "Grover": dq.sweep(grover, grovers, hardware, trials=8, seed=SEED),
     }
     for row in sweeps["Shor"].rows:
         row["number"] = sum(register_sizes(row["number"], simplified=False))
@@ -115,7 +115,7 @@ def drift() -> Table:
     def averaged(windows, hardware, trials, seed):
         return grover(3, hardware.replace(window=windows), trials, seed)
 
-    hardware, widths, key = dq.Hardware(snr_db=20), [0.5, 4, 32], "oscillator.phase_noise"
+    hardware, widths, key = dq.Hardware(snr_db=20), [2, 8, 32], "oscillator.phase_noise"
     vary = {"windows": [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64], key: widths}
     draw("drift", {"Grover": dq.sweep(averaged, vary, hardware, trials=64, seed=SEED)}, "tau in windows", "log")
     rows = [["Linewidth in Hz", "Best tau in windows", "In ms", "Success there"]]
@@ -139,7 +139,7 @@ def presets() -> Table:
     rows = [["Hardware", "Success", "Fidelity"]]
     for name, hardware in machines.items():
         (row,) = dq.sweep(dq.shor, {"number": [21]}, hardware, trials=6, seed=SEED).rows
-        rows.append([name, figure_text(row, "score"), figure_text(row, "fidelity")])
+        rows.append([name, figure_text(row, "score"), figure_text(row, "fidelity") if hardware else 1])
     return rows
 
 
