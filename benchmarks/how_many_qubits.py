@@ -66,7 +66,7 @@ def parts(circuit: Circuit, hardware: Hardware) -> Counter[str]:
     for node in Netlist([graph(circuit, hardware)["out"]]).nodes:
         if isinstance(block := node.block, DecoupledProjector):
             count["Op-amps"] += 3 + sum(3 if frequency else 1 for frequency in block.frequencies)
-        count["Op-amps"] += isinstance(block, Gain | Summer) and block.opamp is not None
+        count["Op-amps"] += isinstance(block, Gain | Summer | Mixer)  # A multiplier's trimmers need one.
         count["Multipliers"] += isinstance(block, Mixer)
         count["Converters"] += isinstance(block, Quantiser)
         count["Delay lines"] += isinstance(block, FIRProjector)

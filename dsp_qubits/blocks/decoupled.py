@@ -5,16 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy.fft
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number
 from dsp_qubits.blocks import calibration, lines
-from dsp_qubits.blocks.analog import Section, Transfer, on_rails
+from dsp_qubits.blocks.analog import Transfer, on_rails
 from dsp_qubits.blocks.decoupled_circuit import Bank
+from dsp_qubits.blocks.filters import Convolver, wrapped
 from dsp_qubits.blocks.memory import Memory
+from dsp_qubits.blocks.one_sample import tapped
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
-from dsp_qubits.blocks.sampled import Filter
+from dsp_qubits.blocks.sampled import Filter, by_gains
 from dsp_qubits.blocks.settings import Toleranced, check_part_tolerance, draw_each, spread
 from dsp_qubits.blocks.trim import Trim, check_trim, listed
 from dsp_qubits.graph.block import Process
@@ -24,6 +28,7 @@ from dsp_qubits.graph.sample import Value
 from dsp_qubits.graph.sample_run import SampleRun
 
 MAX_LINES = 400
+_NOISE_DECAYS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,14 +137,13 @@ class DecoupledProjector(ProjectorBlock):
         limits, offset = opamp.limits(run, periodic=periodic), np.asarray(bank.output_offset, run.dtype)
         if not opamp.noise:
             return lambda u: limits(loop(u) + offset)
-        # Referred to the input, the summers' noise is white, and the resonators' rises with their frequency.
-        corner, rising = 8 * self.frequencies[-1], run.part("resonators")
-        slope = Section("high", corner).start(run, periodic=periodic)
-        flat, steep = bank.summer_noise_gain, math.sqrt(2) * corner / (self.loop_gain * self.fundamental)
+        taps = _noise_taps(self._nominal, run.sample_rate)
+        colour = by_gains(scipy.fft.rfft(wrapped(taps, run.period or 1))) if periodic else Convolver(taps)
 
         def process(u: Array) -> Array:
-            noise = flat * opamp.hiss(run, u) + steep * slope(opamp.hiss(rising, u))
-            return limits(loop(u + noise.astype(run.dtype, copy=False)) + offset)
+            white = opamp.hiss(run, u)
+            noise = tapped(white, taps) if isinstance(white, Value) else like(colour(white), u)
+            return limits(loop(u) + offset + noise)
 
         return process
 
@@ -178,7 +182,7 @@ class DecoupledProjector(ProjectorBlock):
 
         bank = tuned(calibration.tuning(listen, q[rings], run, trim))
         line = self.frequencies[self.wanted][0]
-        density = 2 * noise * math.hypot(bank.summer_noise_gain, math.sqrt(2) * math.tau * line / bank.loop_gain)
+        density = noise * bank.noise_at(np.array([line, 0.0]))
         heard = calibration.read(np.concatenate([bank.gain_at(line), bank.output_offset], axis=-1), density, run)
         gain, offset = calibration.gain_setting(0, heard[..., :1] / 2, trim), trim.nearest(-heard[..., 1:].real)
         return replace(bank, trims=bank.trims | {"gain": gain, "offset": offset})
@@ -201,6 +205,18 @@ def _bank(block: DecoupledProjector, name: str, seed: int, trials: range | None)
 @lru_cache(maxsize=1024)
 def _slowest(block: DecoupledProjector) -> float:
     return float(-1 / _transfer(block, "", 0, None).poles.real.max())
+
+
+@cached_table
+def _noise_taps(block: DecoupledProjector, sample_rate: float) -> Array:
+    """One filter that gives an op-amp's white noise the spectrum that all of them together have at the output."""
+    size = 1 << math.ceil(math.log2(_NOISE_DECAYS * _slowest(block) * sample_rate + 2))
+    edge = block.frequencies[-1] + 4 * block.fundamental  # Above the lines, the spectrum is smooth.
+    grid = np.concatenate([np.arange(0, edge, block.fundamental / 16), np.geomspace(edge, edge + sample_rate, 200)])
+    gains = np.interp(scipy.fft.rfftfreq(size, 1 / sample_rate), grid, _bank(block, "", 0, None)[0].noise_at(grid))
+    cepstrum = scipy.fft.irfft(np.log(gains))  # Folded onto positive times, it gives the phase of a causal filter.
+    cepstrum[1 : size // 2] *= 2
+    return scipy.fft.irfft(np.exp(scipy.fft.rfft(cepstrum[: size // 2 + 1], size)))[: size // 2].copy()
 
 
 def _transfer(block: DecoupledProjector, name: str, seed: int, trials: range | None) -> Transfer:

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.blocks.analog import Transfer
 from dsp_qubits.blocks.trim import Trims
 
@@ -82,11 +82,6 @@ class Bank:
         return np.array([3.5, 1 + inputs, 1 + inputs])
 
     @property
-    def summer_noise_gain(self) -> float:
-        """The summers' noise on a wanted line, referred to the input, over that of one op-amp."""
-        return math.hypot(self.noise_gains[0], self.noise_gains[2])
-
-    @property
     def output_offset(self) -> Array:
         """The output when there is no input."""
         error, kept, others = np.split(self.summer_offsets * self.noise_gains, 3, axis=-1)
@@ -97,6 +92,22 @@ class Bank:
             others = others + resonators[..., ~self.wanted].sum(axis=-1, keepdims=True)
             kept = (error - others - self.offsets[..., :1]) / self.feedback_gain
         return self.trims["offset"] - kept
+
+    def noise_at(self, frequencies: Array) -> Array:
+        """The output's noise at each frequency in Hz, over that of one op-amp. It is that of the nominal circuit."""
+        s = 2j * np.pi * frequencies + _BESIDE * self.loop_gain
+        gains = np.zeros((2, len(s)), complex)
+        powers = np.zeros((2, len(s))) + self.noise_gains[1] ** 2
+        for w, drive, is_kept in zip(self.speeds, self.nominal_drive, self.wanted.tolist(), strict=True):
+            ringing = s**2 + w**2
+            gains[int(is_kept)] += drive * s / ringing
+            # From the first integrator, the second, and the inverter.
+            powers[int(is_kept)] += (power(s * (s + drive + w)) + power(w * (s + w)) + power(2 * w * s)) / power(
+                ringing
+            )
+        (others, kept), (in_others, in_kept) = gains, powers
+        total = in_kept * power(1 + others) + (in_others + self.noise_gains[0] ** 2) * power(kept)
+        return np.sqrt(total / power(1 + kept / 2 + others))
 
     def alone(self) -> Array:
         """The gain of each resonator above 0 Hz at its own line, in a loop of unit gain without the others."""

@@ -56,11 +56,12 @@ def test_real_parts_agree_with_the_equations_of_the_circuit(harmonics, carrier):
     assert bank.output_offset == pytest.approx(solved(bank, 1e-6, lag, u=0).real, rel=1e-4)
 
 
-def test_noise_on_a_line_rises_with_its_frequency(settled, phasor):
-    block = DecoupledProjector(fundamental=100, harmonics=(20,), carrier=1, loop_gain=2, opamp=OpAmp(noise=1e-6))
-    power = np.mean(abs(phasor(settled(block(0), trials=300), 2000)) ** 2)
-    # Three summer inputs and their like, and eight times (w / 2g)**2 for the resonator. A reading takes 0.1 s.
-    assert power == pytest.approx(2 / 0.1 * (2e-6) ** 2 * (3.5**2 + 3**2 + 8 * 5**2), rel=0.2)
+def test_the_noise_is_what_ngspice_gives_for_the_circuit(settled, phasor):
+    block = DecoupledProjector(fundamental=100, harmonics=(1,), carrier=2, loop_gain=2, opamp=OpAmp(noise=1e-6))
+    heard = settled(block(0), 800, rate=8000, trials=600)
+    for frequency, gain in {100: 11.1, 200: 17.1, 300: 7.9, 500: 7.4}.items():
+        density = (np.mean(abs(phasor(heard, frequency, 8000)) ** 2) * 0.1 / 2) ** 0.5  # A reading takes 0.1 s.
+        assert density == pytest.approx(gain * 1e-6, rel=0.12)
 
 
 @pytest.mark.parametrize(
