@@ -1,9 +1,11 @@
 """The plan that some hardware gives a register, sampled as finely as its parts need."""
 
+import warnings
 from dataclasses import replace
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.graph.netlist import AliasingWarning
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.qubits.plan import Plan
@@ -71,3 +73,14 @@ def check_plan(hardware: Hardware, plan: Plan) -> None:
         for part in (*hardware.parts, hardware.projector_kind):
             part.check_kit(kit)
     plan.check_orthogonal()
+    if plan.oversample == 1:
+        _warn_of_aliases(hardware)
+
+
+def _warn_of_aliases(hardware: Hardware) -> None:
+    """The mixers' sum frequencies alias at the lowest rate. Exact parts forgive that, and these do not."""
+    for setting in hardware.active:
+        if setting.place == "gate" and setting.oversample != 1 and not callable(setting.oversample):
+            message = f"oversample 1 is too coarse for {setting.key}, so the result depends on it; leave it unset"
+            warnings.warn(message, AliasingWarning, stacklevel=2)
+            return

@@ -206,3 +206,8 @@ def test_moving_a_wire_to_join_it_costs_nothing():
     circuit, hardware = dq.Circuit(2).ry(1, 0).ry(2, 1).cz(0, 1), dq.Hardware(readout_window=0.7)
     wires = dq.run(circuit, hardware.replace(layout="split")).state
     assert wires.held().fidelity(dq.run(circuit).state) == pytest.approx(1)
+
+
+def test_a_given_rate_that_is_far_too_low_gets_a_warning():
+    with pytest.warns(dq.AliasingWarning, match=r"oversample 1 is too coarse for mixer\.bandwidth"):
+        dq.run(CIRCUIT, dq.Hardware(mixer={"bandwidth": 2e4}, oversample=1))
