@@ -56,7 +56,7 @@ class Link:
 
 
 @dataclass
-class Layout:
+class Arrangement:
     """`gaps[i]` holds the links from column i to the next; `loops` are those that run backwards."""
 
     columns: list[list[Part]]
@@ -64,7 +64,7 @@ class Layout:
     loops: list[Link] = field(default_factory=list)
 
 
-def lay_out(parts: list[Part], links: list[Link]) -> Layout:
+def lay_out(parts: list[Part], links: list[Link]) -> Arrangement:
     """Order the parts of each column, and give each its `y`, from 0 down."""
     layout = _layered(parts, links)
     _untangle(layout)
@@ -73,10 +73,10 @@ def lay_out(parts: list[Part], links: list[Link]) -> Layout:
     return layout
 
 
-def _layered(parts: list[Part], links: list[Link]) -> Layout:
+def _layered(parts: list[Part], links: list[Link]) -> Arrangement:
     """Cut each link into steps of one column. The links from one output share their way."""
     count = max(part.column for part in parts) + 1
-    layout = Layout([[] for _ in range(count)], [[] for _ in range(count)])
+    layout = Arrangement([[] for _ in range(count)], [[] for _ in range(count)])
     ways: dict[tuple[Part, int], Part] = {}
     for link in links:
         if link.target.column <= link.source.column:
@@ -94,7 +94,7 @@ def _layered(parts: list[Part], links: list[Link]) -> Layout:
     return layout
 
 
-def _untangle(layout: Layout) -> None:
+def _untangle(layout: Arrangement) -> None:
     """Sweep to and fro, moving each part to the mean place of its neighbours, and keep the best order."""
     columns = layout.columns
     # A single crossing stays as it was built: there, as in a NOT gate, it is the point of the picture.
@@ -125,7 +125,7 @@ def _ends(link: Link, places: dict[Part, int]) -> tuple[float, float]:
     return places[link.source] + link.output / 1000, places[link.target] + pin / 1000
 
 
-def _crossings(layout: Layout) -> int:
+def _crossings(layout: Arrangement) -> int:
     places, count = _places(*layout.columns), 0
     for links in layout.gaps:
         seen: list[float] = []
@@ -135,7 +135,7 @@ def _crossings(layout: Layout) -> int:
     return count
 
 
-def _crossed(layout: Layout) -> Iterator[Link]:
+def _crossed(layout: Arrangement) -> Iterator[Link]:
     """The links that cross another."""
     places = _places(*layout.columns)
     for links in layout.gaps:
@@ -145,7 +145,7 @@ def _crossed(layout: Layout) -> Iterator[Link]:
         yield from itertools.compress(ordered, is_crossed)
 
 
-def _sort_pins(layout: Layout) -> None:
+def _sort_pins(layout: Arrangement) -> None:
     """Where the order of inputs means nothing, take them as they come, with feedback from below."""
     places, taken = _places(*layout.columns), Counter[Part]()
     for link in [*sorted(itertools.chain(*layout.gaps), key=lambda link: _ends(link, places)), *layout.loops]:
@@ -154,7 +154,7 @@ def _sort_pins(layout: Layout) -> None:
             taken[link.target] += 1
 
 
-def _straighten(layout: Layout) -> None:
+def _straighten(layout: Arrangement) -> None:
     """The least total rise and fall of the wires, with no parts touching: a linear programme."""
     from scipy.optimize import linprog
     from scipy.sparse import dok_array

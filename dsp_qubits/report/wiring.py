@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dsp_qubits.report.canvas import INK, PANEL, RULE, Drawing, Point, text_width
-from dsp_qubits.report.layout import Layout, Link, Part, lay_out
+from dsp_qubits.report.layout import Arrangement, Link, Part, lay_out
 
 _LEAD, _TRACK, _SLANT, _HEADING, _PADDING = 13, 9, 44, 26, 9
 _MARGIN = 66  # For the tags of incoming wires, so that the frames of all rows line up.
@@ -93,13 +93,13 @@ def _nets(links: list[Link]) -> list[_Net]:
     return nets
 
 
-def _loop_room(layout: Layout, gap: int) -> tuple[float, float]:
+def _loop_room(layout: Arrangement, gap: int) -> tuple[float, float]:
     """The width that feedback takes at each side of a gap."""
     leaving = {(link.source, link.output) for link in layout.loops if link.source.column == gap}
     return _TRACK * len(leaving), _TRACK * sum(link.target.column == gap + 1 for link in layout.loops)
 
 
-def _place_columns(layout: Layout, nets: list[list[_Net]], frames: list[Frame]) -> list[tuple[float, float]]:
+def _place_columns(layout: Arrangement, nets: list[list[_Net]], frames: list[Frame]) -> list[tuple[float, float]]:
     """Give each part its `x`. Returns the left and right edge of each column."""
     edges: list[tuple[float, float]] = []
     x = 0.0
@@ -136,7 +136,7 @@ def _draw_gap(drawing: Drawing, nets: list[_Net], left: float, right: float) -> 
 
 
 def _draw_loops(
-    drawing: Drawing, layout: Layout, edges: list[tuple[float, float]], lanes: dict[tuple[Part, int], float]
+    drawing: Drawing, layout: Arrangement, edges: list[tuple[float, float]], lanes: dict[tuple[Part, int], float]
 ) -> None:
     """Feedback drops from its output to a lane under the row, runs back, and rises to its input."""
     for link in layout.loops:

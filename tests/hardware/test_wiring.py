@@ -98,7 +98,7 @@ def test_wires_are_joined_by_one_of_the_hardwares_mixers():
 
 @pytest.mark.parametrize("settings", [{}, {"projector": "triangle"}, {"noise.pink": 1e-9}])
 def test_noise_on_split_wires_reaches_the_joined_one(settings):
-    """One gate on each of two wires, and one on both. Each puts e on every basis state of its wire but the right one."""
+    """A gate on each of two wires, and one on both. Each spreads its noise evenly over its wire's basis states."""
     circuit = dq.Circuit(2).h(0).h(1).cz(0, 1)
     expected = 0.01 * (1 / 2 + 1 / 2 + 3 / 4) * (0.6 if "projector" in settings else 1)
     assert loss(circuit, 600, layout="split", snr_db=20, **settings) == pytest.approx(expected, rel=0.2)
