@@ -25,7 +25,7 @@ SEED = 1
 TARGET = 0.99
 COLOURS = {"bench": ORANGE, "hybrid": BLUE, "window": GREY, "triangle": BLUE, "fir": ORANGE}
 WIDTHS = {"bench": range(2, 10), "hybrid": (2, 3, 4, 5, 6, 8, 10, 12, 14, 16)}
-SLOW_FROM = {"bench": 8, "hybrid": 14}  # Qubits from which a quarter of the trials are run.
+ALL_TRIALS = {"bench": 6, "hybrid": 12}  # Beyond so many qubits, each further one halves the trials.
 
 Curves = Mapping[str, Mapping[int, Score]]
 """For each line's label, the score at each count of qubits or gates."""
@@ -112,7 +112,7 @@ def measure_width(preset: str, widths: Iterable[int], trials: int) -> Curves:
     (trimmed, board), (untrimmed, raw) = boards(preset).items()
     rows = []
     for qubits in widths:
-        circuit, count = ghz(qubits), max(trials // 4, 2) if qubits >= SLOW_FROM[preset] else trials
+        circuit, count = ghz(qubits), max(trials >> max(qubits - ALL_TRIALS[preset], 0), 2)
         result = run(circuit, board, trials=count, seed=SEED)
         curves[trimmed][qubits] = Score(result.fidelity, result.fidelity_error)
         try:

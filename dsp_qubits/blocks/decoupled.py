@@ -40,7 +40,7 @@ class DecoupledProjector(ProjectorBlock):
     That is exactly 2 on the wanted lines and 0 on the others. Each resonator is three op-amps and no coil.
 
     carrier: the frequency of the qubit that is addressed, in multiples of `fundamental`.
-    loop_gain: g over `2 pi fundamental`. More forgives more mistuning; above 2 it amplifies noise between the lines.
+    loop_gain: g over `2 pi fundamental`. More forgives more mistuning, and amplifies more noise between the lines.
     tolerance: of each resistor and capacitor of the resonators, as a fraction either way.
     opamp: of the resonators and the three summers. Slew and swing limit the output only.
     trim: gives each resonator a trimmer for its frequency, and the bank one for its gain and one for its offset.

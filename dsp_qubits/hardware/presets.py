@@ -72,7 +72,7 @@ PRESETS = {
         | {
             "f0": (25.0, "design: low enough for the op-amps, and high enough for capacitors of 100 nF"),
             "projector": ("decoupled", "design: op-amp resonators with no coils"),
-            "loop_gain": (2.0, "design: the most that does not amplify noise between the lines"),
+            "loop_gain": (1.0, "design: more amplifies noise between the lines, which ruins deep circuits"),
             "filter.tolerance": (0.01, "design: 1% resistors and capacitors"),
         },
     ),

@@ -65,6 +65,10 @@ class Projector(Part):
             raise InputError(f"projector must return a block, or a function from a wire to a wire; got {shown(block)}")
         return block
 
+    def core(self, kit: "Kit") -> Filter:
+        """The filter itself, without any parts around it. If it integrates, the readout takes its weights."""
+        return self.made(kit)
+
     def check_kit(self, kit: "Kit") -> None:
         self.made(kit)
 

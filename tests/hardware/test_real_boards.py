@@ -8,7 +8,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import Block, Circuit, Hardware, InputError
 from dsp_qubits.algorithms.standard import ghz
-from dsp_qubits.blocks import Tolerance
+from dsp_qubits.blocks import DecoupledProjector, Tolerance
 from dsp_qubits.graph.netlist import Netlist
 
 BENCH, HYBRID = Hardware.load("bench"), Hardware.load("hybrid")
@@ -56,6 +56,13 @@ def test_a_preset_is_causal_and_one_board_in_every_engine_and_batch(hardware):
     )
     assert auto.board == stream.board == single.board
     assert 1 - stream.fidelities == pytest.approx(1 - auto.fidelities, rel=0.2)
+
+
+def test_the_banks_of_the_bench_hardly_amplify_what_lies_between_the_lines():
+    for carrier in (1, 2, 4, 8):
+        others = tuple({1, 2, 4, 8} - {carrier})
+        bank = DecoupledProjector(fundamental=1, harmonics=others, carrier=carrier, loop_gain=BENCH["loop_gain"])
+        assert abs(bank.response(np.arange(0, 32, 0.05), 256)).max() < 2 * 1.16
 
 
 def test_the_result_lists_the_trimmers_that_undo_what_was_drawn():

@@ -131,6 +131,6 @@ class Addressing(Part):
         """The projectors' weights. Where the hardware gives none, they are those of the projector's block."""
         readout = Readout(self.windows(kit.plan), self.taper)
         if readout.is_whole and "projector" in self.hardware.faults:
-            block = self.hardware.projector_kind.made(kit)
+            block = self.hardware.projector_kind.core(kit)
             readout = Readout(block.window, block.taper) if isinstance(block, IntegratingProjector) else readout
         return readout

@@ -20,7 +20,7 @@ class Decoupled(Projector):
     loop_gain = option(
         4.0,
         "The gain of the decoupled bank's loop, over the angular frequency of f0. More forgives more mistuning, and "
-        "above 2 it amplifies noise",
+        "amplifies more of the noise between the lines",
         within(1e-3, 1e3),
         key="loop_gain",
         example=2.0,

@@ -36,6 +36,9 @@ class Digital(Triangle):
         convert = converter.block(kit.plan, "highpass")
         return lambda wire: convert(line(convert(wire, name="adc"), name="line"), name="dac")
 
+    def core(self, kit: "Kit") -> Filter:
+        return Triangle(self.hardware).made(kit)
+
     def memory_of(self, kit: "Kit", rest: Sequence[int], qubit: int) -> Memory:
         return Triangle(self.hardware).memory_of(kit, rest, qubit)
 
