@@ -2,7 +2,7 @@
 
     python benchmarks/ngspice_agreement.py [WORD ...]
 
-Words choose the rows whose names hold them all. The whole table takes about a quarter of an hour.
+Words choose the rows whose names hold them all. The whole table takes a quarter of an hour, nearly all for Grover.
 """
 
 import os
