@@ -26,6 +26,8 @@ class Axis:
     high: float
     scale: str
     unit: str = ""
+    typical: float | None = None
+    """A value that is known to be sensible: the hardware's own, or the setting's example."""
 
     @classmethod
     def of(cls, study: Study, key: str, low: float | None, high: float | None) -> "Axis":
@@ -36,14 +38,16 @@ class Axis:
             low, high = usual[0] if low is None else low, usual[1] if high is None else high
         if number("low", low) >= number("high", high):
             raise InputError(f"low must be below high, got {low:g} and {high:g}")
+        typical = None if scale is None else study.hardware.changes.get(key, SETTINGS[key].example)
+        typical = typical if isinstance(typical, int | float) and low <= typical <= high else None
         if scale is None:
             is_whole = isinstance(low, Integral) and isinstance(high, Integral)
             scale = "whole" if is_whole else "log" if 0 < 30 * low <= high else "linear"
         if scale == "whole":
             if low % 1 or high % 1:
                 raise InputError(f"{key} must be a whole number, but low and high are {low:g} and {high:g}")
-            return cls(key, int(low), int(high), scale, unit)
-        return cls(key, float(low), float(high), "linear" if low < 0 else scale, unit)
+            return cls(key, int(low), int(high), scale, unit, typical)
+        return cls(key, float(low), float(high), "linear" if low < 0 else scale, unit, typical)
 
     def value(self, place: float) -> float:
         if not 0 < place < 1:
@@ -73,7 +77,8 @@ def _scale(hardware: Hardware, key: str) -> str:
         raise InputError(f"{key} is not a number, so it cannot be searched; sweep it")
     if (setting.needs_projector or issubclass(owner, Projector)) and not hardware.heeds(key):
         users = [name for name, kind in PROJECTORS.items() if key in kind.uses or issubclass(kind, owner)]
-        raise InputError(f"{key} has no effect unless projector is {' or '.join(users)}")
+        if users:  # Otherwise it acts outside the projectors too.
+            raise InputError(f"{key} has no effect unless projector is {' or '.join(users)}")
     return setting.scale
 
 

@@ -45,7 +45,7 @@ class Curve:
             pairs = [each for pair in pairwise(sorted(self.heights)) for each in (pair, pair[::-1])]
             return next(((a, b) for a, b in pairs if self.heights[a] >= target > self.heights[b]), None)
 
-        # The ends of a wide range are often the slowest to run, so go out from its middle, towards the target.
+        # The ends of a wide range are often the slowest to run, so go out from within it, towards the target.
         waiting = self._grid(_COARSE)
         while waiting and not bracket():
             if len(self.heights) > 1 and np.ptp(list(self.heights.values())) > ROUNDING:
@@ -63,7 +63,7 @@ class Curve:
         return good, bad
 
     def peak(self, *, everywhere: bool) -> float:
-        """The best value. Unless told to look `everywhere`, it climbs from the middle to the first clear top."""
+        """The best value. Unless told to look `everywhere`, it climbs to the first clear top."""
         waiting = self._grid(_FINE)
         while waiting:
             if self.heights and not everywhere:
@@ -124,8 +124,9 @@ class Curve:
         return self.heights[best] - self.heights[value] > 2 * errors + ROUNDING
 
     def _grid(self, steps: int) -> list[float]:
-        """From the middle outwards."""
-        order = sorted(range(steps + 1), key=lambda step: abs(2 * step - steps))
+        """Outwards from the typical value, or else from the middle."""
+        start = 0.5 if self.axis.typical is None else self.axis.place(self.axis.typical)
+        order = sorted(range(steps + 1), key=lambda step: abs(step - start * steps))
         return list(dict.fromkeys(self.axis.value(step / steps) for step in order))
 
     def _try(self, value: float) -> None:

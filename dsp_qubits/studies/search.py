@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _USUAL_RUNS = 24
+_SLOWEST, _QUICK = 16, 2**15
+"""A default range ends where a run takes so many times the samples of the quickest, unless it has only so many."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,8 @@ def search(
     With `min_yield`, that share of the boards must reach the target, and not their mean. `circuit` may be a function
     and `key` one of its parameters, and a `metric` takes the place of the fidelity, all as in `sweep`.
 
-    Each source of error has a wide default range, which stops short of values that cannot be run. Every value gets
-    the same `trials` (32, and more for a yield), so the curve is smooth. Of several crossings, one is found.
+    Each source of error has a wide default range, which stops short of values that are too slow to run. Every value
+    gets the same `trials` (32, and more for a yield), so the curve is smooth. Of several crossings, one is found.
 
     >>> from dsp_qubits import Circuit
     >>> found = search(Circuit(2).h(0).cx(0, 1), "snr_db", 0.99, trials=1000, seed=1)
@@ -118,10 +120,19 @@ def search(
     axis = Axis.of(study, key, low, high)
 
     def measure(value: float) -> Measured:
-        measured = study.measure(study.point({key: value}))
+        point = study.point({key: value})
+        work, is_asked = study.work(point), len(given) == 2 or value in given
+        if not is_asked and work > max(_SLOWEST * min(works, default=work), _QUICK, *works):
+            raise InputError(
+                f"at {key}={value:g}: a run would take {work / min(works):.0f} times as long as the quickest; "
+                "give both low and high to go that far"
+            )
+        measured = study.measure(point)
+        works.append(work)
         progress(len(curve.heights) + 1, max(len(curve.heights) + 2, _USUAL_RUNS))
         return measured
 
+    works: list[int] = []
     curve = Curve(axis, measure, min_yield, study.seed)
     given = [end for end, asked in ((axis.low, low), (axis.high, high)) if asked is not None]
     for end in given:

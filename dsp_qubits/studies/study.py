@@ -167,6 +167,13 @@ class Study:
             self._check_reach(False, is_run_by_function=True)
             return self._scored(given)
 
+    def work(self, point: Point) -> int:
+        """The samples on a wire in one trial, to which the time of a run is proportional; 0 where that is unknown."""
+        if point.circuit is None:
+            return 0
+        experiment = self._check(point.circuit, point.hardware)
+        return experiment.record.frames * experiment.plan.frame_size
+
     def on(self, hardware: Hardware, patterns: Iterable[str]) -> "Study":
         """The same question about other hardware, with only these of the splices."""
         splices = (

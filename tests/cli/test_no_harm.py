@@ -41,6 +41,7 @@ def write_inputs(circuit="c.qasm", included="g.inc", hardware="m.toml"):
         ("spice", ["--out", "a.cir"], "a.cir.txt"),
         ("draw", ["--out", "a.svg"], "a.svg"),
         ("run", ["--wav", "a.wav"], "a.wav"),
+        ("run", ["--report", "a.html"], "a.html"),
         ("run", ["--stages", "a.wav"], "a.labels.txt"),
         ("sweep", ["--vary", "window=1", "--out", "."], "sweep.csv"),
     ],

@@ -75,7 +75,6 @@ def test_a_printed_preset_runs_as_the_preset(capsys):
         (["run", BELL, "--wav", "a.wav", "--transmit", "a.wav"], "named twice"),
         (["run", BELL, "--wav", "a.wav", "--pitch", "10000", "--rate", "8000"], "4000 Hz"),
         (["run", BELL, "--pitch", "100"], "--pitch needs"),
-        (["run", "bad.qasm", "--report", "bad.qasm"], "must not replace an input"),
         (["shor", "13"], "13 is prime"),
         (["runn"], "did you mean 'run'"),
     ],

@@ -150,3 +150,11 @@ def test_a_default_range_stops_short_of_what_cannot_be_run():
     assert search(refusing, "snr_db", 105).value == pytest.approx(105, abs=1e-3)
     with pytest.raises(InputError, match=r"neither end .* stops short at snr_db=11.*: it would not fit"):
         search(refusing, "snr_db", 120)
+
+
+def test_a_default_range_stops_short_of_slow_runs_unless_both_ends_are_given():
+    noisy = Hardware(projector="resonator", snr_db=40)
+    with pytest.raises(InputError, match=r"stops short at q=.* times as long as the quickest"):
+        search(ghz(2), "q", 0.99999, noisy, trials=2, seed=1)
+    with pytest.raises(InputError, match=r"at 400; change low and high, or see in the budget what else limits it$"):
+        search(ghz(2), "q", 0.99999, noisy, low=1, high=400, trials=2, seed=1)
