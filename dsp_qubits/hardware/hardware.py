@@ -267,6 +267,14 @@ class Hardware:
         """Whether the chosen projector declares a setting, or says that it uses it."""
         return key in self.projector_kind.uses or isinstance(self.projector_kind, OWNERS[key])
 
+    def why_idle(self, key: str) -> str | None:
+        """Why a setting does nothing, if it acts only in projectors other than the chosen one."""
+        owner = OWNERS[key]
+        if self.heeds(key) or not (SETTINGS[key].needs_projector or issubclass(owner, Projector)):
+            return None
+        users = [name for name, kind in PROJECTORS.items() if key in kind.uses or issubclass(kind, owner)]
+        return f"{key} has no effect unless projector is {' or '.join(users)}" if users else None
+
     def windows(self, plan: Plan) -> float:
         """`window`, or `tau` in the windows of a plan."""
         return self.part(Addressing).windows(plan)

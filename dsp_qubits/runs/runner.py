@@ -1,6 +1,7 @@
 """Run a circuit."""
 
 import time
+import warnings
 from collections.abc import Iterable, Mapping
 
 from dsp_qubits.base.errors import integer
@@ -8,6 +9,7 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.engines.machine import load_kernels
 from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qasm.load import CircuitSource, load_circuit
@@ -60,6 +62,7 @@ def run(
     size = min(experiment.batch if batch is None else integer("batch", batch, least=1), trials)
     size = 1 if engine == "spice" else size
     experiment.check_batch(size)
+    _warn_of_idle_settings(experiment.hardware)
     if not experiment.is_split:
         load_kernels(experiment.hardware, experiment.plan)  # Imports, which `seconds` leaves out.
     started = time.perf_counter()
@@ -72,3 +75,10 @@ def run(
     result = Result(experiment, outcome, shots, trials, time.perf_counter() - started)
     warn_if_amplified(experiment, outcome)
     return result
+
+
+def _warn_of_idle_settings(hardware: Hardware) -> None:
+    """A fault that goes unheeded flatters the machine. Another projector's option is harmless once one is chosen."""
+    for key in hardware.changes:
+        if (SETTINGS[key].place or "projector" not in hardware.changes) and (reason := hardware.why_idle(key)):
+            warnings.warn(reason, stacklevel=3)

@@ -7,8 +7,6 @@ from numbers import Integral
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.part import OWNERS
-from dsp_qubits.hardware.projector import PROJECTORS, Projector
 from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.studies.study import Study
 from dsp_qubits.studies.summary import unit_of
@@ -72,14 +70,11 @@ class Axis:
 
 
 def _scale(hardware: Hardware, key: str) -> str:
-    setting, owner = SETTINGS[key], OWNERS[key]
-    if setting.scale is None:
+    if (scale := SETTINGS[key].scale) is None:
         raise InputError(f"{key} is not a number, so it cannot be searched; sweep it")
-    if (setting.needs_projector or issubclass(owner, Projector)) and not hardware.heeds(key):
-        users = [name for name, kind in PROJECTORS.items() if key in kind.uses or issubclass(kind, owner)]
-        if users:  # Otherwise it acts outside the projectors too.
-            raise InputError(f"{key} has no effect unless projector is {' or '.join(users)}")
-    return setting.scale
+    if reason := hardware.why_idle(key):
+        raise InputError(reason)
+    return scale
 
 
 def _usual_range(study: Study, key: str) -> tuple[float, float] | None:

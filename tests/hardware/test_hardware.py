@@ -85,6 +85,7 @@ def test_a_bad_file_names_its_fault(tmp_path, text, message):
 EXTREMES = ["0", "-1", "1e-300", "1e-12", "0.5", "1", "3", "1e6", "1e12", "1e300", "nan", "true", "none", "1,3", "[]"]
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect unless")
 @pytest.mark.parametrize("key", SETTINGS)
 def test_any_value_gives_an_error_or_a_finite_result(key):
     for value in EXTREMES:

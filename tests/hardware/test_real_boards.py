@@ -127,6 +127,16 @@ def test_slow_op_amps_are_an_error_that_names_the_part(bandwidth, message):
         dq.run(ghz(4), BENCH.replace({"amplifier.bandwidth": bandwidth, "loop_gain": 20}), seed=1)
 
 
+def test_a_setting_that_the_projector_does_not_heed_is_pointed_out():
+    with pytest.warns(UserWarning, match="filter.tolerance has no effect unless projector is .*resonator"):
+        dq.run(ghz(2), HYBRID.replace({"filter.tolerance": 0.01}))
+    with pytest.warns(UserWarning, match="q has no effect unless projector is resonator"):
+        dq.run(ghz(2), Hardware(q=10))
+    with warnings.catch_warnings(action="error"):
+        dq.run(ghz(2), Hardware(projector="fir", q=10, amplifier={"offset": 0.01}))
+        dq.budget(ghz(2), BENCH, trials=2)
+
+
 def test_a_run_that_is_lost_to_the_boxcar_says_so():
     with pytest.warns(UserWarning, match="fir projector amplifies .* projector=triangle"):
         assert loss(ghz(8), Hardware(projector="fir", snr_db=30)) > 0.1

@@ -61,7 +61,8 @@ def test_a_fault_planted_among_small_ones_ranks_first(key):
         return
     small = {name: value for name, value in SMALL.items() if not name.startswith(f"{key}.")}
     host = {"projector": "decoupled"} if SETTINGS[key].needs_projector else {}
-    found = costs(Hardware(**{**small, **host, key: PLANTED.get(key, SETTINGS[key].example)}, q=3))
+    leaky = {"q": 3} if key == "projector" else {}
+    found = costs(Hardware(**{**small, **host, **leaky, key: PLANTED.get(key, SETTINGS[key].example)}))
     assert set(found) == {key, *small, *host}
     assert list(found.values()) == sorted(found.values(), reverse=True)
     first, second, *_ = found
