@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from dsp_qubits import Circuit, Hardware, InputError, budget, graph, run
+from dsp_qubits import Circuit, Hardware, InputError, budget, graph, run, search
 from dsp_qubits.algorithms.standard import ghz
 from dsp_qubits.blocks import DecoupledProjector, FIRProjector, Gain, Mixer, Quantiser, Summer
 from dsp_qubits.graph.netlist import Netlist
@@ -26,6 +26,7 @@ TARGET = 0.99
 COLOURS = {"bench": ORANGE, "hybrid": BLUE, "window": GREY, "triangle": BLUE, "fir": ORANGE}
 WIDTHS = {"bench": range(2, 10), "hybrid": (2, 3, 4, 5, 6, 8, 10, 12, 14, 16)}
 ALL_TRIALS = {"bench": 6, "hybrid": 12}  # Beyond so many qubits, each further one halves the trials.
+LEFT_IDEAL = ("oscillator.quadrature_error", "oscillator.frequency_error", "oscillator.phase_noise", "noise.hum")
 
 Curves = Mapping[str, Mapping[int, Score]]
 """For each line's label, the score at each count of qubits or gates."""
@@ -161,6 +162,17 @@ def measure_steps(qubits: int, trials: int) -> None:
     print_table(["`trim`", *steps], [[f"`bench`, {qubits} qubits", *scores]])
 
 
+def measure_margins(widths: Mapping[str, int], keys: Iterable[str], trials: int) -> None:
+    """How much of a fault that the presets leave out brings a GHZ state down to the target."""
+    rows = []
+    for key in keys:
+        found = [
+            search(ghz(qubits), key, TARGET, preset, trials=trials, seed=SEED) for preset, qubits in widths.items()
+        ]
+        rows.append([f"`{key}`", *(f"{x.value:.2g} ± {x.value_error or 0:.1g} {x.unit}".rstrip() for x in found)])
+    print_table(["At most", *(f"`{preset}`, {qubits} qubits" for preset, qubits in widths.items())], rows)
+
+
 def measure_fir(widest: int, trials: int, out: Path) -> None:
     noisy = {kind: Hardware(projector=kind, snr_db=30) for kind in ("window", "fir", "triangle")}
     rows = []
@@ -188,6 +200,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     widest, deepest, qubits, trials = (2, 2, 2, 4) if args.quick else (16, 128, 4, 16)
     measure_presets(widest, deepest, qubits, trials, args.out)
     measure_steps(min(widest, 5), trials)
+    widths = {"bench": min(widest, 5), "hybrid": min(widest, 8)}
+    measure_margins(widths, LEFT_IDEAL[:1] if args.quick else LEFT_IDEAL, trials // 2)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # That fir loses the run is the point.
         measure_fir(widest, 2 * trials, args.out)
 
