@@ -66,6 +66,9 @@ def layers(qubits: int, count: int) -> dq.Circuit:
 
 
 def fft_pair(data: np.ndarray) -> float:
+    # OpenBLAS's complex product leaves the AVX registers in use, which on Intel processors would make this baseline
+    # over twice as slow. Any of numpy's vectorised loops releases them.
+    np.add(np.ones(64), np.ones(64))
     return least(lambda: scipy.fft.ifft(scipy.fft.fft(data, workers=1), workers=1), 2)
 
 

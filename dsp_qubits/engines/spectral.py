@@ -7,6 +7,7 @@ come to one FFT of the window, a weighted sum of the lines that differ only in t
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, power, times
+from dsp_qubits.base.cache import cached_table
 from dsp_qubits.blocks.lines import harmonic_window
 from dsp_qubits.qubits.banks import line_matrix, read_lines, sound_lines, stays_real
 from dsp_qubits.qubits.plan import Plan
@@ -14,11 +15,15 @@ from dsp_qubits.qubits.unitary import Unitary
 
 _DENSE_QUBITS = 4  # Up to here a gate's controls go into one matrix with its targets.
 _SHORT_WINDOW = 32  # Samples. Up to here a matrix product is quicker than two FFTs.
+_TABLED_WINDOW = 2**14  # Up to here, starting the oscillators would cost as much as several gates.
 
 
 def prepare(plan: Plan) -> Array:
     """The product of every qubit's |0>."""
+    return _tabled_product(plan).copy() if plan.window_size <= _TABLED_WINDOW else _product(plan)
 
+
+def _product(plan: Plan) -> Array:
     def zero(size: int, harmonic: int) -> Array:
         phasor = harmonic_window(size, harmonic)
         return phasor.imag if plan.encoding == "sincos" else phasor * 0.5**0.5
@@ -34,6 +39,9 @@ def prepare(plan: Plan) -> Array:
         window = np.concatenate([window, -window])
         window *= zero(len(window), 1)
     return window
+
+
+_tabled_product = cached_table(_product)
 
 
 def gate(window: Array, plan: Plan, unitary: Unitary) -> Array:

@@ -25,6 +25,7 @@ Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
 _CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
+_FEW_BLOCKS = 16  # A graph of no more gains from twice that chunk, with which its two threads meet less often.
 _LEAN_CHUNK = 2**15  # For streams, which are there to save memory.
 
 
@@ -61,6 +62,8 @@ class _Job:
         self.scheduler = Scheduler(listed(wires), self.run, compiled=compiled)
         self.ratios, top = self.scheduler.output_rates, self.scheduler.top_rate
         self.rows = trials or 1
+        if usual_chunk == _CHUNK and len(self.scheduler.netlist.nodes) <= _FEW_BLOCKS:
+            usual_chunk *= 2
         size = (
             math.ceil(max(usual_chunk // self.rows, 256) / top) if chunk is None else integer("chunk", chunk, least=1)
         )
