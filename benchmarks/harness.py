@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 PEERS = Path(__file__).resolve().parent / "peers"
@@ -88,14 +89,24 @@ def check(condition: object, what: str) -> None:
         sys.exit(f"wrong answer: {what}")
 
 
-def peer(script: str, *arguments: str, repeats: int = 4) -> list[dict[str, float]]:
-    """The answers of several runs of a GNU Radio script; none if GNU Radio is not installed."""
-    if not Path(PEER_PYTHON).exists():
-        return []
-    if subprocess.run([PEER_PYTHON, "-c", "import gnuradio.gr"], capture_output=True).returncode:
-        return []
-    command = [PEER_PYTHON, str(PEERS / script), *arguments]
-    return [json.loads(subprocess.check_output(command).splitlines()[-1]) for _ in range(repeats)]
+def beside_peer(
+    command: str, seconds: Callable[[dict[str, float]], float], *jobs: Callable[[], object], rounds: int = 8
+) -> tuple[float | None, list[float]]:
+    """The least time of a GNU Radio script, which `seconds` takes from its answer, and of each job. They take turns.
+
+    The first is None if GNU Radio is not installed.
+    """
+    ours = [partial(least, job, 1) for job in jobs]
+    probe = [PEER_PYTHON, "-c", "import gnuradio.gr"]
+    if not Path(PEER_PYTHON).exists() or subprocess.run(probe, capture_output=True).returncode:
+        return None, side_by_side(*ours, rounds=rounds)
+    script, *arguments = command.split()
+
+    def peer() -> float:
+        return seconds(json.loads(subprocess.check_output([PEER_PYTHON, PEERS / script, *arguments]).splitlines()[-1]))
+
+    theirs, *times = side_by_side(peer, *ours, rounds=rounds)
+    return theirs, times
 
 
 def in_new_process(code: str, setup: str = "") -> tuple[int, int]:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.fft
-from harness import Row, check, in_new_process, least, peer, side_by_side, timed
+from harness import Row, beside_peer, check, in_new_process, least, side_by_side, timed
 from scipy.special import hyp1f1
 
 import dsp_qubits as dq
@@ -90,34 +90,42 @@ def gate_and_fft(
 
 
 def ghz() -> Iterator[Row]:
-    answers = peer("gnuradio_ghz.py", "--qubits", "12")
-    check(all(answer["infidelity"] < 1e-6 for answer in answers), "GNU Radio's GHZ state")
+    def seconds(answer: dict[str, float]) -> float:
+        check(answer["infidelity"] < 1e-6, "GNU Radio's GHZ state")
+        return answer["build_seconds"] + answer["run_seconds"]
+
     check(dq.run(dq.ghz(12)).fidelity > 1 - 1e-9, "our GHZ state")
-    theirs = min((answer["build_seconds"] + answer["run_seconds"] for answer in answers), default=None)
-    yield Row(
-        "GHZ-12, built and run / GNU Radio", least(lambda: dq.run(dq.ghz(12)), 20), theirs, must=1 / 50, goal=1 / 300
-    )
+    theirs, (ours,) = beside_peer("gnuradio_ghz.py --qubits 12", seconds, lambda: dq.run(dq.ghz(12)))
+    yield Row("GHZ-12, built and run / GNU Radio", ours, theirs, must=1 / 50, goal=1 / 300)
 
 
 def noisy_trials() -> Iterator[Row]:
-    answers = peer("gnuradio_ghz.py", "--snr-db", "30", "--trials", "10000")
     law = 15 / 16 * hyp1f1(1, 17, -16 / 4e-3)
-    check(all(0.6 < answer["infidelity"] / law < 1.2 for answer in answers), "GNU Radio's noisy GHZ state")
-    theirs = min((answer["seconds_per_trial"] for answer in answers), default=None)
-    for precision in ("double", "single"):
-        job = partial(dq.run, dq.ghz(4), dq.Hardware(snr_db=30, precision=precision), trials=10_000, seed=1)
-        check(abs(1 - job().fidelity - law) < 4 * job().fidelity_error, "our noisy GHZ state")
+
+    def seconds(answer: dict[str, float]) -> float:
+        check(0.6 < answer["infidelity"] / law < 1.2, "GNU Radio's noisy GHZ state")
+        return answer["seconds_per_trial"]
+
+    jobs = {
+        precision: partial(dq.run, dq.ghz(4), dq.Hardware(snr_db=30, precision=precision), trials=10_000, seed=1)
+        for precision in ("double", "single")
+    }
+    check(all(abs(1 - job().fidelity - law) < 4 * job().fidelity_error for job in jobs.values()), "our noisy GHZ state")
+    theirs, times = beside_peer("gnuradio_ghz.py --snr-db 30 --trials 10000", seconds, *jobs.values())
+    for precision, ours in zip(jobs, times, strict=True):
         name = f"Noisy GHZ-4, per trial, {precision} precision / GNU Radio"
-        yield Row(name, least(job) / 10_000, theirs, must=1 / 5, goal=1 / 15)
+        yield Row(name, ours / 10_000, theirs, must=1 / 5, goal=1 / 15)
 
 
 def lockin() -> Iterator[Row]:
-    answers = peer("gnuradio_lockin.py")
-    check(all(abs(answer["amplitude"] - 0.5) < 1e-3 for answer in answers), "GNU Radio's lock-in")
+    def seconds(answer: dict[str, float]) -> float:
+        check(abs(answer["amplitude"] - 0.5) < 1e-3, "GNU Radio's lock-in")
+        return answer["seconds"]
+
     job = partial(dq.simulate, lockin_chain(), 2**22 / 48_000, seed=1)
     check(abs(math.hypot(*(signal.samples[-1] for signal in job())) - 0.5) < 1e-3, "our lock-in")
-    theirs = min((answer["seconds"] for answer in answers), default=None)
-    yield Row("Lock-in chain, 2**22 samples / GNU Radio", least(job), theirs, must=1 / 2, goal=1 / 4)
+    theirs, (ours,) = beside_peer("gnuradio_lockin.py", seconds, job)
+    yield Row("Lock-in chain, 2**22 samples / GNU Radio", ours, theirs, must=1 / 2, goal=1 / 4)
 
 
 def loop() -> Iterator[Row]:

@@ -64,7 +64,8 @@ class Noise(_Random):
         rms = float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2)) / math.sqrt(rails)
 
         def process(t: Array) -> Array:
-            samples = run.random.normal(rails * len(t)) * rms
+            samples = run.random.normal(rails * len(t))
+            samples *= rms
             return samples.view(np.result_type(samples, np.complex64)) if self.complex else samples
 
         return process
