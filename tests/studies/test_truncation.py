@@ -100,6 +100,27 @@ def test_an_empty_branch_has_no_ratio():
     assert measured(2, 1, state=[1, 0, 0, 0]) == (pytest.approx(0), None)
 
 
+@pytest.mark.parametrize("window", [1, 1.5, 1.9, 2.1])
+@pytest.mark.parametrize("taper", ["hann", "blackman"])
+def test_a_tapered_circuit_follows_the_inner_products_of_its_basis(taper, window):
+    t = np.pi * window * (np.arange(4001) / 4000)
+    weights = getattr(np, taper.replace("hann", "hanning"))(len(t))
+
+    def gram(qubits):
+        basis = np.ones((1, len(t)))
+        for qubit in qubits:
+            basis = np.concatenate([basis * np.sin(2**qubit * t), basis * np.cos(2**qubit * t)])
+        return len(basis) * (basis * weights / weights.sum()) @ basis.T
+
+    state = (gram(range(4))[0].reshape(8, 2) @ [[1, 1], [1, -1]]).ravel()
+    for control in range(3):
+        state, ones = gram(range(4)) @ state, np.flatnonzero(np.arange(16) >> control & 1)
+        state[ones ^ 2 << control] = gram(sorted({0, 1, 2, 3} - {control})) @ state[ones]
+    state = gram(range(4)) @ state
+    expected = (state[0] + state[15]) ** 2 / 2 / (state @ state)
+    assert dq.run(dq.ghz(4), dq.Hardware(window=window, taper=taper)).fidelity == pytest.approx(expected, abs=1e-4)
+
+
 def test_a_hann_taper_over_two_windows_is_exact():
     assert measured(4, 2, hardware=dq.Hardware(taper="hann")) == pytest.approx((0, 1))
 
