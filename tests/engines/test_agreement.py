@@ -24,10 +24,10 @@ def machine(projector, key=None, value=None):
 
 def can_be_built(projector, key):
     try:
-        machine(projector, key)
+        hardware = machine(projector, key)
     except dq.InputError:
         return False
-    return True
+    return not (key and hardware.why_idle(key))
 
 
 CASES = [(name, key) for name in PROJECTORS for key in (None, *SOURCES) if can_be_built(name, key)]

@@ -96,7 +96,9 @@ def test_the_memory_of_trials_does_not_grow_with_their_number():
 )
 def test_each_fault_vanishes_with_its_size(key):
     size = 1e-12 if "jitter" in key else 1e-9
-    assert 0 <= 1 - dq.run(COMPLEX, dq.Hardware(**{key: size}), seed=1).fidelity < 1e-7
+    hardware = dq.Hardware(**{key: size})
+    hardware = hardware.replace(projector="decoupled") if hardware.why_idle(key) else hardware
+    assert 0 <= 1 - dq.run(COMPLEX, hardware, seed=1).fidelity < 1e-7
 
 
 def test_a_shared_phase_offset_cancels():
