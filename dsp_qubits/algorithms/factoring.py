@@ -22,6 +22,7 @@ from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 from dsp_qubits.runs.experiment import EngineName
 from dsp_qubits.runs.runner import MAX_TRIALS
+from dsp_qubits.runs.scoring import standard_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -196,7 +197,7 @@ def _figures(attempt: Attempt, base: int, finder: PeriodFinder) -> dict[str, Any
     successes, trials = (attempt.spectra * is_good).sum(axis=1), len(attempt.spectra)
 
     def error(values: Array) -> float | None:
-        return float(values.std(ddof=1)) / trials**0.5 if trials > 1 else None if finder.is_random else 0.0
+        return standard_error(float(values.var()), trials, is_random=finder.is_random)
 
     return {
         "success": float(successes.mean()),

@@ -9,6 +9,7 @@ from scipy import fft, optimize
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.qubits.tracking import basis_at
 
 _SEARCHED = 2**17  # Samples in which a frequency is first found.
 _CYCLES, _SAMPLES = 16, 1024  # The least of each over which one phase is measured.
@@ -71,11 +72,7 @@ def products(tones: Sequence[Tone], count: int) -> Iterator[tuple[slice, Array]]
     length = _BLOCK >> len(tones)
     for start in range(0, count, length):
         samples = np.arange(start, min(start + length, count))
-        basis = np.ones((1, len(samples)))
-        for tone in tones:
-            phases = tone.phases(samples)
-            basis = np.concatenate([basis * np.sin(phases), basis * np.cos(phases)])
-        yield slice(start, start + len(samples)), basis
+        yield slice(start, start + len(samples)), basis_at(np.array([tone.phases(samples) for tone in tones]), "sincos")
 
 
 def read_against(samples: Array, tones: Sequence[Tone], *, with_offset: bool) -> tuple[Array, complex, float]:

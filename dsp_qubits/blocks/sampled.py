@@ -144,11 +144,9 @@ def by_gains(gains: Array) -> Filter:
     """The steady state of one period, from the gains at the frequencies of `rfftfreq`, perhaps for each trial."""
 
     def process(x: Array) -> Array:
-        if gains.ndim == 1:
-            return filter_period(x, gains)
-        if x.dtype.kind == "c":
-            return from_rails(process(x.real), process(x.imag))
-        return scipy.fft.irfft(scipy.fft.rfft(x) * like(gains, x), x.shape[-1], overwrite_x=True)
+        if gains.ndim > 1 and x.dtype.kind == "c":
+            return from_rails(filter_period(x.real, gains), filter_period(x.imag, gains))
+        return filter_period(x, gains)
 
     return process
 

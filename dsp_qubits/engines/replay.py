@@ -20,7 +20,7 @@ from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.instance import Instance
-from dsp_qubits.graph.netlist import Netlist
+from dsp_qubits.graph.netlist import Netlist, span_of
 from dsp_qubits.graph.randomness import FirstTrial, Log, Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sample import Formula, NoSampleForm, Sample, Value, joined, rails
@@ -143,7 +143,7 @@ class Tape(Formula):
         netlist, values = Netlist([output]), {state: source}
         for step in netlist.steps(self._run.sample_rate):
             node = step.nodes[0]
-            if step.lag or node.block.rate_factor != 1 or self.size % _span(node.block, self._run):
+            if step.lag or node.block.rate_factor != 1 or self.size % span_of(node, self._run.sample_rate):
                 raise NoSampleForm("the graph has a loop, a second rate or a span that does not fit")
             if node is not state[0]:
                 outputs = self._write_block(node.block, netlist.names[node], [values[p] for p in netlist.inputs[node]])
@@ -247,10 +247,6 @@ class _TapedRun(Run):
         row = self.tape.write("given")
         self.tape.noises[own] = row.place
         return row
-
-
-def _span(block: Block, run: Run) -> int:
-    return block.span(run.sample_rate) if callable(block.span) else block.span
 
 
 @cached_table

@@ -222,8 +222,8 @@ class Hardware:
 
     def to_toml(self) -> str:
         """A file to edit: every setting with its meaning, and for a preset its sources."""
-        preset = next((preset for preset in PRESETS.values() if Hardware(**preset.values) == self), None)
-        return hardware_file.text(self.changes, preset)
+        name = preset_name(self)
+        return hardware_file.text(self.changes, PRESETS[name] if name else None)
 
     def write(self, path: PathLike) -> Path:
         """Write `to_toml` to a file that `load` reads."""
@@ -293,6 +293,11 @@ class Hardware:
 
     def _is_used(self, key: str) -> bool:
         return not issubclass(OWNERS[key], Projector) or self.heeds(key)
+
+
+def preset_name(hardware: Hardware) -> str | None:
+    """The preset that it equals, if any."""
+    return next((name for name in PRESETS if Hardware.load(name) == hardware), None)
 
 
 def _declaration(key: str) -> Setting[Any]:

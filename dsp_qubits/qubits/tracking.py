@@ -49,12 +49,14 @@ def _halves(plan: Plan, phases: Array, frame_size: int) -> Iterator[tuple[slice,
         index = np.arange(first, min(first + step, count))
         nominal = np.outer(plan.harmonics, index) % frame_size * (2 * np.pi / frame_size)
         angles = nominal + phases[..., first : first + step]
-        yield slice(first, first + step), _basis(angles[..., :half, :], plan), _basis(angles[..., half:, :], plan)
+        slow, fast = (basis_at(part, plan.encoding) for part in np.split(angles, [half], axis=-2))
+        yield slice(first, first + step), slow, fast
 
 
-def _basis(angles: Array, plan: Plan) -> Array:
+def basis_at(angles: Array, encoding: str) -> Array:
+    """A row for each basis function, from a row of phases for each oscillator."""
     basis = np.ones((*angles.shape[:-2], 1, angles.shape[-1]))
     for qubit in range(angles.shape[-2]):
         sine, cosine = np.sin(angles[..., qubit : qubit + 1, :]), np.cos(angles[..., qubit : qubit + 1, :])
-        basis = np.concatenate([basis * (a * sine + b * cosine) for a, b in ENCODINGS[plan.encoding]], axis=-2)
+        basis = np.concatenate([basis * (a * sine + b * cosine) for a, b in ENCODINGS[encoding]], axis=-2)
     return basis

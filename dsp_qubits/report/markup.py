@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.bench.listening import usual_carrier
 from dsp_qubits.hardware import SETTINGS
-from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.presets import PRESETS
+from dsp_qubits.hardware.hardware import Hardware, preset_name
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.canvas import printable
 from dsp_qubits.report.figures import figure_bytes, new_figure
@@ -133,7 +132,7 @@ def facts(result: Result) -> str:
 
 def hardware_table(hardware: Hardware) -> str:
     """The settings that are not at their defaults, with their units and meanings."""
-    preset = next((name for name in PRESETS if Hardware.load(name) == hardware), None)
+    preset = preset_name(hardware)
     rows = [(key, value_text(value, unit_of(key)), SETTINGS[key].meaning) for key, value in hardware.changes.items()]
     if not rows:
         return paragraph("Ideal parts.")

@@ -1,6 +1,6 @@
 """A study's result as HTML, for notebooks and the report page."""
 
-from dsp_qubits.report.markup import paragraph, picture, text
+from dsp_qubits.report.markup import paragraph, picture, table
 from dsp_qubits.studies.summary import Findings, Summary
 
 _MOST_ROWS = 60
@@ -8,15 +8,10 @@ _MOST_ROWS = 60
 
 def summary_html(summary: Summary) -> str:
     """The heading, the table with its column heads, and the remarks."""
-    heads = "".join(f'<th scope="col">{text(column)}</th>' for column in summary.columns)
-    rows = "".join(
-        f'<tr><th scope="row">{text(head)}</th>{"".join(f"<td>{text(cell)}</td>" for cell in cells)}</tr>'
-        for head, *cells in summary.rows[:_MOST_ROWS]
-    )
-    table = f'<div style="overflow-x:auto"><table><thead><tr>{heads}</tr></thead><tbody>{rows}</tbody></table></div>'
+    shown = f'<div style="overflow-x:auto">{table(summary.rows[:_MOST_ROWS], summary.columns)}</div>'
     cut = [f"These are the first {_MOST_ROWS} of {len(summary.rows)} rows."] * (len(summary.rows) > _MOST_ROWS)
     heading = paragraph(summary.heading) if summary.heading else ""
-    return heading + (table if rows else "") + "".join(map(paragraph, [*cut, *summary.notes]))
+    return heading + (shown if summary.rows else "") + "".join(map(paragraph, [*cut, *summary.notes]))
 
 
 def study_html(found: Findings) -> str:

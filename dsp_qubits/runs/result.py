@@ -106,7 +106,7 @@ class Result:
         is_drawn = experiment.program.branches and not (branches.has_few(experiment) or experiment.chain.is_ideal)
         if is_drawn and self.trials == 1:
             return None
-        return scoring.standard_error(experiment, float(self.branch_fidelities.var()), self.trials)
+        return scoring.standard_error(float(self.branch_fidelities.var()), self.trials, is_random=experiment.is_random)
 
     @cached_property
     def trial_probabilities(self) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.engines.register import Labels, Register
-from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.state import normalised
 from dsp_qubits.runs.experiment import Experiment
 from dsp_qubits.runs.reference import Reference
@@ -45,11 +44,11 @@ def ideal_state(experiment: Experiment, initial: Array | None = None) -> Referen
     return reference
 
 
-def standard_error(source: Hardware | Experiment, variance: float, trials: int) -> float | None:
+def standard_error(variance: float, trials: int, *, is_random: bool) -> float | None:
     """From the trials' mean squared deviation."""
     if trials > 1:
         return math.sqrt(max(variance, 0) / (trials - 1))
-    return None if source.is_random else 0.0
+    return None if is_random else 0.0
 
 
 def trace(experiment: Experiment, trials: int) -> dict[str, Score]:
@@ -65,6 +64,6 @@ def trace(experiment: Experiment, trials: int) -> dict[str, Score]:
                 losses = np.broadcast_to(1 - fidelities, len(numbers or [0]))  # Small numbers keep their digits.
                 sums[name] = sums.get(name, 0) + np.array([losses.sum(), (losses**2).sum()]) / trials
     return {
-        name: Score(float(1 - mean), standard_error(experiment, square - mean**2, trials))
+        name: Score(float(1 - mean), standard_error(square - mean**2, trials, is_random=experiment.is_random))
         for name, (mean, square) in sums.items()
     }

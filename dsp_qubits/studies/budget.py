@@ -11,8 +11,7 @@ from dsp_qubits.base import seam
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware import SETTINGS
-from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.presets import PRESETS
+from dsp_qubits.hardware.hardware import Hardware, preset_name
 from dsp_qubits.studies.budget_summary import summarise
 from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, figures
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
@@ -135,7 +134,7 @@ def budget(
         score_error=there("score_error"),
         ideal_score=ideal["score"].mean if "score" in ideal else None,
         metric=study.name_of(whole),
-        preset=next((name for name in PRESETS if hardware.changes and Hardware.load(name) == hardware), None),
+        preset=preset_name(hardware) if hardware.changes else None,
         values=values,
     )
 
