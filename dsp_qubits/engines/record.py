@@ -40,14 +40,17 @@ class Record:
 
     @classmethod
     def shortest(cls, traits: Traits, memory: Memory, plan: Plan, readout: Readout, cycle: int) -> "Record":
-        """The cheapest that gives what the stream gives."""
+        """The cheapest that gives what the stream gives, for parts that have noise or drift."""
         if traits.drifts:
             return cls.stream(memory, plan, readout.frames, cycle)
-        if not traits.has_noise:
-            return cls(frames=traits.cycle)
         whole = Memory.chain([memory, integral_memory(readout.window, readout.taper, plan.window)])
         cycles = _cycles(max(whole.noise_span * plan.fundamental - _SLIVER, readout.frames), cycle)
         return cls(scipy.fft.next_fast_len(cycles, real=True) * cycle, 0, readout.frames, cycle, repeats=False)
+
+    @property
+    def is_long_stream(self) -> bool:
+        """Whether it is so long that the wires inside a gate, which go chunk by chunk, hardly count in its memory."""
+        return self.is_causal and self.frames > 16
 
     def window_of(self, plan: Plan) -> slice:
         """The samples that the readout gets."""

@@ -25,7 +25,7 @@ Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
 DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
 _CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
-_FEW_BLOCKS = 16  # A graph of no more gains from twice that chunk, with which its two threads meet less often.
+_FEW_BLOCKS = 16  # With no more blocks than this, twice that chunk is quicker: the two threads meet less often.
 _LEAN_CHUNK = 2**15  # For streams, which are there to save memory.
 
 
@@ -48,7 +48,8 @@ class _Job:
         seed: int | None,
         trials: int | None,
         chunk: int | None,
-        usual_chunk: int = _LEAN_CHUNK,
+        *,
+        lean: bool = True,
         compiled: bool = True,
     ) -> None:
         self.wires = wires
@@ -62,8 +63,8 @@ class _Job:
         self.scheduler = Scheduler(listed(wires), self.run, compiled=compiled)
         self.ratios, top = self.scheduler.output_rates, self.scheduler.top_rate
         self.rows = trials or 1
-        if usual_chunk == _CHUNK and len(self.scheduler.netlist.nodes) <= _FEW_BLOCKS:
-            usual_chunk *= 2
+        is_small = len(self.scheduler.netlist.nodes) <= _FEW_BLOCKS
+        usual_chunk = _LEAN_CHUNK if lean else 2 * _CHUNK if is_small else _CHUNK
         size = (
             math.ceil(max(usual_chunk // self.rows, 256) / top) if chunk is None else integer("chunk", chunk, least=1)
         )
@@ -147,7 +148,7 @@ def simulate(
     `chunk` is the number of samples processed at a time; it does not change the result. Nor does `compiled=False`,
     which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
     """
-    job = _Job(wires, duration, sample_rate, seed, trials, chunk, _CHUNK, compiled)
+    job = _Job(wires, duration, sample_rate, seed, trials, chunk, lean=False, compiled=compiled)
     size = 8 * job.rows * sum(job.sizes(job.count))
     memory.require(size, f"{duration:g} s of samples", "use stream() or record(), which keep one chunk at a time")
     arrays: list[Array] = []

@@ -75,8 +75,11 @@ class Views:
     def _ideal(self, stage: str) -> State | None:
         if self.program.branches:
             return None
-        exact = run(self.circuit, shots=0, seed=0)
-        return exact.state if stage == END else exact.stages[stage]
+        return self._exact.state if stage == END else self._exact.stages[stage]
+
+    @cached_property
+    def _exact(self) -> Result:
+        return run(self.circuit, shots=0, seed=0)
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ class View:
         reach = 2.1 * plan.top * plan.fundamental
         scale, unit = unit_for(reach / 3, FREQUENCIES)
         kept = np.abs(spectrum.frequencies) <= reach
-        levels = 20 * np.log10(np.maximum(spectrum.amplitudes[kept], 10 ** (_FLOOR_DB / 20 - 1)))
+        levels = np.maximum(spectrum.db[kept], _FLOOR_DB - 20)
         ax.plot(spectrum.frequencies[kept] / scale, levels, color=BLUE, linewidth=0.7)
         low = -reach if spectrum.frequencies[0] < 0 else -0.01 * reach
         ax.set(xlim=(low / scale, reach / scale), ylim=(_FLOOR_DB, max(10, levels.max() + 5)))

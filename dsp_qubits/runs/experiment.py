@@ -122,7 +122,7 @@ class Experiment:
     @property
     def batch(self) -> int:
         """How many trials go through together."""
-        samples = _STREAM_BATCH_SAMPLES if self.record.is_causal and self.record.frames > 16 else _BATCH_SAMPLES
+        samples = _STREAM_BATCH_SAMPLES if self.record.is_long_stream else _BATCH_SAMPLES
         return max(samples // (self.record.frames * self.widest_plan.frame_size), 1)
 
     def check_batch(self, trials: int, record: Record | None = None) -> None:
@@ -133,8 +133,7 @@ class Experiment:
         cause = "the stream must run until the chain has settled" if record.is_causal else "noise needs a record"
         cause += "" if record.is_causal else " as long as the chain remembers"
         hint = "lower batch" if trials > 1 else f"{cause}; fewer gates or qubits, or faster projectors, shorten it"
-        is_chunked = record.is_causal and record.frames > 16
-        needed = 160 * size if is_chunked else wire_bytes(self.hardware, size)
+        needed = 160 * size if record.is_long_stream else wire_bytes(self.hardware, size)
         memory.require(needed, what + f" for a batch of {trials:,} trials" * (trials > 1), hint)
         if record.is_causal and self.hardware.oscillator.drifts:
             tracking.check_size(plan, record.read * plan.frame_size)

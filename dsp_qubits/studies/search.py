@@ -121,7 +121,7 @@ def search(
 
     def measure(value: float) -> Measured:
         point = study.point({key: value})
-        work, is_asked = study.work(point), len(given) == 2 or value in given
+        work, is_asked = point.work, len(given) == 2 or value in given
         if not is_asked and work > max(_SLOWEST * min(works, default=work), _QUICK, *works):
             raise InputError(
                 f"at {key}={value:g}: a run would take {work / min(works):.0f} times as long as the quickest; "

@@ -51,6 +51,8 @@ class Point:
     hardware: Hardware
     circuit: Circuit | None
     """None where the function must be called to learn more."""
+    work: int
+    """The samples on a wire in one trial, to which the time of a run is proportional; 0 where that is unknown."""
 
 
 @dataclass(frozen=True)
@@ -149,14 +151,14 @@ class Study:
         with at_point(values):
             settings = {key: value for key, value in values.items() if key not in arguments}
             hardware = Hardware.load(arguments.get("hardware", self.hardware)).replace(settings)
-            circuit = self._circuit(arguments, hardware)
+            circuit, work = self._circuit(arguments, hardware), 0
             if circuit is not None:
-                self._check(circuit, hardware)
+                experiment = self._check(circuit, hardware)
+                work = experiment.record.frames * experiment.plan.frame_size
             else:
                 self._check_reach(bool(settings or self.hardware.changes))
-        return Point(
-            {key: arguments[key] if key in arguments else hardware[key] for key in values}, arguments, hardware, circuit
-        )
+        varied = {key: arguments[key] if key in arguments else hardware[key] for key in values}
+        return Point(varied, arguments, hardware, circuit, work)
 
     def measure(self, point: Point, progress: Progress = silent) -> Measured:
         """Run a point."""
@@ -166,13 +168,6 @@ class Study:
                 return self._run(load_circuit(given), point.hardware, progress)
             self._check_reach(False, is_run_by_function=True)
             return self._scored(given)
-
-    def work(self, point: Point) -> int:
-        """The samples on a wire in one trial, to which the time of a run is proportional; 0 where that is unknown."""
-        if point.circuit is None:
-            return 0
-        experiment = self._check(point.circuit, point.hardware)
-        return experiment.record.frames * experiment.plan.frame_size
 
     def on(self, hardware: Hardware, patterns: Iterable[str]) -> "Study":
         """The same question about other hardware, with only these of the splices."""
