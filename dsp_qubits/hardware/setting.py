@@ -58,7 +58,7 @@ class Setting(Generic[T]):
     instead_of: tuple[str, ...] = ()
     """Shell-style patterns of the keys that cannot be set together with this one."""
     needs_projector: bool = False
-    """Whether it acts only through the chosen projector, so that a budget must keep that projector."""
+    """Whether it acts inside the chosen projector, so that a budget must keep that projector."""
     is_on: "Callable[[Hardware], bool] | None" = None
     """Whether it has any effect. By default it has one when it differs from its default."""
     alone: "Callable[[Hardware], Mapping[str, Any]] | None" = None
