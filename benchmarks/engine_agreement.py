@@ -17,7 +17,7 @@ import numpy as np
 import dsp_qubits as dq
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.projector import PROJECTORS
-from dsp_qubits.runs.experiment import Experiment
+from dsp_qubits.simulator.experiment import Experiment
 
 NOISY_TRIALS = 48
 MOST_WORK = 1e6  # Samples of the stream, times gates and trials. Longer cases are left out.

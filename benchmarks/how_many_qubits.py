@@ -16,11 +16,11 @@ from matplotlib.axes import Axes
 from dsp_qubits import Circuit, Hardware, InputError, board_yield, budget, design, run, search
 from dsp_qubits.algorithms.standard import ghz
 from dsp_qubits.blocks import FIRProjector
-from dsp_qubits.calibration.trim import KINDS
+from dsp_qubits.blocks.trim import KINDS
 from dsp_qubits.hardware.catalogue import CAPACITORS
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE, new_figure, save_figure
 from dsp_qubits.report.study_plots import draw_infidelity
-from dsp_qubits.runs.scoring import Score
+from dsp_qubits.simulator.scoring import Score
 from dsp_qubits.studies.inventory import inventory
 
 SEED = 1

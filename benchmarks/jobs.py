@@ -17,8 +17,8 @@ from scipy.special import hyp1f1
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import VCO, Decimate, Delay, Integrator, LockIn, LowPass, Noise, Oscillator
-from dsp_qubits.runs.experiment import Experiment
 from dsp_qubits.signals import AudioFile
+from dsp_qubits.simulator.experiment import Experiment
 
 ONE_WIRE = dq.Hardware(layout="one")
 

@@ -20,11 +20,11 @@ from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import GATES
 from dsp_qubits.circuits.operations import Measure
+from dsp_qubits.circuits.qasm.load import load_circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.qasm.load import load_circuit
-from dsp_qubits.runs.result import Result
-from dsp_qubits.runs.runner import run
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.simulator.runner import run
 
 _BLOCKS = {"if_else": IfElseOp, "for_loop": ForLoopOp, "switch_case": SwitchCaseOp, "box": BoxOp}
 _READOUT = {"meas_level": 2, "meas_return": None, "init_qubits": True, "rep_delay": None}

@@ -17,7 +17,7 @@ from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, s
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.block import Block, input_count
-from dsp_qubits.graph.kernel import has_form
+from dsp_qubits.graph.jit.kernel import has_form
 from dsp_qubits.graph.loops import SlowLoopWarning
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.rates import factor_of
@@ -28,8 +28,8 @@ from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
 from dsp_qubits.graph.subgraph import Subgraph, as_block, title_of
 from dsp_qubits.graph.wire import Feedback, Node, Wire
 from dsp_qubits.qubits.state import State
-from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.result import Result
 
 __all__ = ["assert_response", "assert_snr", "assert_state", "assert_tone", "check_block"]
 

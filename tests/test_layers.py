@@ -13,11 +13,9 @@ import dsp_qubits as dq
 from dsp_qubits.base import seam
 
 PACKAGE = Path(dq.__file__).parent
-ORDER = [
-    *("base", "signals", "graph", "numerics", "calibration", "blocks", "qubits", "hardware", "engines", "ngspice"),
-    *("sound", "circuits", "qasm", "runs", "algorithms", "studies", "bench", "spice", "qiskit", "testing", "report"),
-    *("lab", "cli"),
-]
+CORE = ["signals", "graph", "blocks", "qubits", "circuits", "hardware", "simulator"]
+TOOLS = ["algorithms", "spice", "sound", "studies", "bench", "qiskit", "testing", "report", "lab", "cli"]
+ORDER = ["base", *CORE, *TOOLS]
 # A released path stands where its names are. The seam names what it serves only for the type checker.
 OUT_OF_PLACE = {"dsp_qubits.qubits.sound": "sound", "dsp_qubits.base.seam": "report"}
 FILES = {

@@ -26,9 +26,9 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
-from dsp_qubits.runs.error_bars import error_of
-from dsp_qubits.runs.experiment import EngineName
-from dsp_qubits.runs.runner import MAX_TRIALS, require_short_stream
+from dsp_qubits.simulator.error_bars import error_of
+from dsp_qubits.simulator.experiment import EngineName
+from dsp_qubits.simulator.runner import MAX_TRIALS, require_short_stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,10 +14,10 @@ from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, step_name
 from dsp_qubits.circuits.program import Step, compile_circuit
-from dsp_qubits.engines.register import Register
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.runs.experiment import Experiment
-from dsp_qubits.runs.scoring import batches
+from dsp_qubits.simulator.backends.register import Register
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.scoring import batches
 
 
 class GatedFinder(PeriodFinder):

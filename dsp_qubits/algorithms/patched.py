@@ -15,14 +15,14 @@ from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Measure
 from dsp_qubits.circuits.program import Program, Step, compile_circuit
-from dsp_qubits.engines.machine import Machine
-from dsp_qubits.engines.protocol import Site
 from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.runs.experiment import Experiment
-from dsp_qubits.runs.scoring import batches
+from dsp_qubits.simulator.backends.machine import Machine
+from dsp_qubits.simulator.backends.protocol import Site
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.scoring import batches
 
 
 class PatchedFinder(PeriodFinder):

@@ -10,14 +10,14 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.engines.machine import Machine
-from dsp_qubits.engines.register import Register
 from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.runs.experiment import Experiment
+from dsp_qubits.simulator.backends.machine import Machine
+from dsp_qubits.simulator.backends.register import Register
+from dsp_qubits.simulator.experiment import Experiment
 
 
 def register_sizes(number: int, *, simplified: bool) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """The real bench: sound cards, and captures from an oscilloscope."""
 
 from dsp_qubits.bench.comparison import Comparison, compare
-from dsp_qubits.bench.soundcard import loopback, play
+from dsp_qubits.sound.soundcard import loopback, play
 
 __all__ = ["Comparison", "compare", "loopback", "play"]

@@ -15,17 +15,17 @@ from dsp_qubits.bench import references, trigger
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import compile_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.audio.tuning import joined
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.runs.runner import run
-from dsp_qubits.signals.audio import AudioFile
-from dsp_qubits.signals.captures import Channel, choose, read_channels
+from dsp_qubits.signals.audio.reader import AudioFile
+from dsp_qubits.signals.captures.read import Channel, choose, read_channels
 from dsp_qubits.signals.series import Series, turns
 from dsp_qubits.signals.signal import CAPTURE_SUFFIXES, Signal
+from dsp_qubits.simulator.runner import run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,7 +18,7 @@ from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.blocks.sos import SOSFilter
 from dsp_qubits.blocks.switching import Comparator, SampleHold
-from dsp_qubits.calibration.trim import Trim
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.randomness import Tolerance
 
 __all__ = [

@@ -12,23 +12,23 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
+from dsp_qubits.blocks import calibration as procedures
+from dsp_qubits.blocks.numerics.analog import Section, in_series
+from dsp_qubits.blocks.numerics.one_sample import in_precision, normal_like
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
-from dsp_qubits.calibration import procedures
-from dsp_qubits.calibration.trim import Trim, Trims, check_trim
+from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
-from dsp_qubits.graph.kernel import inner_form
+from dsp_qubits.graph.jit.kernel import inner_form
+from dsp_qubits.graph.jit.period import clipped
+from dsp_qubits.graph.jit.sample import NoSampleForm, Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.netlist import span_of
-from dsp_qubits.graph.period import clipped
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import NoSampleForm, Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced
 from dsp_qubits.graph.subgraph import as_block
-from dsp_qubits.graph.tape import always
 from dsp_qubits.graph.wire import Node, Wire
-from dsp_qubits.numerics.analog import Section, in_series
-from dsp_qubits.numerics.one_sample import in_precision, normal_like
 
 _MARGIN = 1.05  # An amplifier whose swing is this far beyond its multiplier's never clips.
 _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.

@@ -12,9 +12,9 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, draw_each, spread
-from dsp_qubits.numerics.analog import Section
 
 Kind = Literal["resistor", "capacitor", "coil", "op-amp"]
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import integer, number
+from dsp_qubits.blocks.numerics.analog import Section
+from dsp_qubits.blocks.numerics.one_sample import normal_like, uniform_like
 from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.period import Period, clipped
+from dsp_qubits.graph.jit.period import Period, clipped
+from dsp_qubits.graph.jit.sample import NoSampleForm, Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import NoSampleForm, Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import (
     Toleranced,
     check_flag,
@@ -22,9 +25,6 @@ from dsp_qubits.graph.settings import (
     check_toleranced,
 )
 from dsp_qubits.graph.steady import filter_period
-from dsp_qubits.graph.tape import always
-from dsp_qubits.numerics.analog import Section
-from dsp_qubits.numerics.one_sample import normal_like, uniform_like
 
 MAX_BITS = 52
 

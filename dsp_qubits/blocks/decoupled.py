@@ -11,25 +11,25 @@ from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number
 from dsp_qubits.base.memory import require
+from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.components import PLAIN, Kind, Stock, check_stock
 from dsp_qubits.blocks.decoupled_circuit import Bank
 from dsp_qubits.blocks.filters import Convolver, wrapped
+from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.blocks.numerics.analog import Transfer, on_rails
+from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.one_sample import tapped
+from dsp_qubits.blocks.numerics.sampled import Filter, by_gains
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
-from dsp_qubits.calibration import procedures
-from dsp_qubits.calibration.trim import Trim, Trims, check_trim
+from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import Toleranced, check_part_tolerance, draw_each
-from dsp_qubits.graph.tape import always
-from dsp_qubits.numerics import lines
-from dsp_qubits.numerics.analog import Transfer, on_rails
-from dsp_qubits.numerics.memory import Memory
-from dsp_qubits.numerics.one_sample import tapped
-from dsp_qubits.numerics.sampled import Filter, by_gains
 
 MAX_LINES = 400
 _MOST_COUNTED = 40  # Qubits. Up to here, a bank that cannot be simulated can still be counted.

@@ -18,8 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, power
-from dsp_qubits.calibration.trim import Trims
-from dsp_qubits.numerics.analog import Transfer
+from dsp_qubits.blocks.numerics.analog import Transfer
+from dsp_qubits.blocks.trim import Trims
 
 _STEPS = 8
 _BESIDE = 1e-9  # In units of g: a lossless resonator's gain is taken this far from its pole.

@@ -9,9 +9,9 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.filters import FIR
 from dsp_qubits.blocks.sos import SOSFilter
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import check_one_of, whole
 from dsp_qubits.graph.steady import start_steady
 

@@ -14,18 +14,18 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.blocks.arithmetic import Gain
 from dsp_qubits.blocks.components import PLAIN
+from dsp_qubits.blocks.numerics.analog import Kind, Section, each_rail
+from dsp_qubits.blocks.numerics.one_sample import biquads, echoed, tapped
+from dsp_qubits.blocks.numerics.recursion import cascade_response, cascades
+from dsp_qubits.blocks.numerics.sampled import Filter, by_gains, by_trial
 from dsp_qubits.blocks.opamp import OpAmp, check_opamp
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.instance import join
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import Toleranced, as_array, check_part_tolerance, draw_each, extreme, spread, whole
 from dsp_qubits.graph.steady import filter_period
-from dsp_qubits.numerics.analog import Kind, Section, each_rail
-from dsp_qubits.numerics.one_sample import biquads, echoed, tapped
-from dsp_qubits.numerics.recursion import cascade_response, cascades
-from dsp_qubits.numerics.sampled import Filter, by_gains, by_trial
 
 MAX_ORDER = 32
 _DIRECT_TAPS = 12  # With no more taps than this apart from zeros, shifted sums beat the FFT.

@@ -8,9 +8,9 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.sample import FOR_COMPLEX, Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import FOR_COMPLEX, Value
-from dsp_qubits.graph.sample_run import SampleRun
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,12 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
+from dsp_qubits.blocks.numerics.gating import gate_weights
+from dsp_qubits.blocks.numerics.recursion import Cascade, cascade_response
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.sample import NoSampleForm, Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import NoSampleForm, Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import (
     Toleranced,
     check_fraction,
@@ -25,8 +27,6 @@ from dsp_qubits.graph.settings import (
     whole,
 )
 from dsp_qubits.graph.steady import filter_period, until_repeats
-from dsp_qubits.numerics.gating import gate_weights
-from dsp_qubits.numerics.recursion import Cascade, cascade_response
 
 JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` reaches.
 _MOST_OVERLAPS = 32

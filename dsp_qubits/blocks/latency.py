@@ -10,13 +10,13 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.memory import require
 from dsp_qubits.blocks.filters import Convolver, wrapped
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import FIRProjector
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.tape import is_traceable
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import whole
 from dsp_qubits.graph.steady import filter_period, start_steady
-from dsp_qubits.graph.tape import is_traceable
-from dsp_qubits.numerics.memory import Memory
 
 _TAPS = 12
 _ANGLES = np.pi * np.arange(65) / 64

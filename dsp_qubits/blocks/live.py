@@ -14,7 +14,7 @@ from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_not_negative
 from dsp_qubits.graph.sources import Source
-from dsp_qubits.signals.card import PATIENCE, Device, find, rate_for, sound_system
+from dsp_qubits.signals.audio.card import PATIENCE, Device, find, rate_for, sound_system
 from dsp_qubits.signals.resampling import resampled, step_of
 
 _BACKLOG = 10.0  # Seconds of a microphone's samples that may wait to be read.

@@ -8,13 +8,13 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import below_nyquist, integer, number
+from dsp_qubits.blocks.numerics.recursion import cascade_response, rc_section
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import filter_period
-from dsp_qubits.numerics.recursion import cascade_response, rc_section
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import below_nyquist, number
 from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.settings import check_flag, check_not_negative
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import below_nyquist, number
+from dsp_qubits.blocks.numerics.recursion import Cascade, cascade_response
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_flag, check_not_negative, check_one_of
-from dsp_qubits.numerics.recursion import Cascade, cascade_response
 
 _PIECE = 2**13
 

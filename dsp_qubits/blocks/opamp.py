@@ -10,11 +10,14 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
+from dsp_qubits.blocks.numerics.analog import Section, in_series
+from dsp_qubits.blocks.numerics.one_sample import in_precision, normal_like, slewed
+from dsp_qubits.blocks.numerics.sampled import Filter
 from dsp_qubits.graph.block import Process
-from dsp_qubits.graph.kernel import Kernel
-from dsp_qubits.graph.period import Period, clipped, note_limit
+from dsp_qubits.graph.jit.kernel import Kernel
+from dsp_qubits.graph.jit.period import Period, clipped, note_limit
+from dsp_qubits.graph.jit.sample import Value
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
 from dsp_qubits.graph.settings import (
     Toleranced,
     check_fraction,
@@ -23,9 +26,6 @@ from dsp_qubits.graph.settings import (
     check_toleranced,
 )
 from dsp_qubits.graph.steady import MAX_PERIODS
-from dsp_qubits.numerics.analog import Section, in_series
-from dsp_qubits.numerics.one_sample import in_precision, normal_like, slewed
-from dsp_qubits.numerics.sampled import Filter
 
 HEADROOM = 10
 """An op-amp's gain-bandwidth must be this many times the frequency of a filter that is built with it."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
+from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample, tone
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, extreme
-from dsp_qubits.numerics.phase import angles, cycles_per_sample, tone
 
 Encoding = Literal["sincos", "quadrature"]
 

@@ -19,7 +19,7 @@ from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import as_array, check_flag
 from dsp_qubits.graph.sources import Source
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.resampling import Take, resampled, step_of
 from dsp_qubits.signals.signal import Signal
 

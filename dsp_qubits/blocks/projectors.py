@@ -17,15 +17,15 @@ from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, s
 from dsp_qubits.base.memory import require
 from dsp_qubits.blocks.filters import TappedFilter, wrapped
 from dsp_qubits.blocks.integrators import JITTER_LIMIT
+from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.blocks.numerics.gating import Taper, gate_weights, taper_values, window_weights
+from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.phase import cycles_per_sample, tone
 from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.period import Period
+from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, whole
 from dsp_qubits.graph.steady import filter_period
-from dsp_qubits.numerics import lines
-from dsp_qubits.numerics.gating import Taper, gate_weights, taper_values, window_weights
-from dsp_qubits.numerics.memory import Memory
-from dsp_qubits.numerics.phase import cycles_per_sample, tone
 
 LONGEST_WINDOW = 2**16
 _SHORT_PERIOD = 256

@@ -5,8 +5,8 @@ from typing import Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 
 
 @dataclass(frozen=True)

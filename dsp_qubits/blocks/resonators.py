@@ -9,21 +9,21 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.memory import require
+from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
+from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.blocks.numerics.analog import Section, Transfer, in_parallel, on_rails
+from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.sampled import Filter
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
-from dsp_qubits.calibration import procedures
-from dsp_qubits.calibration.trim import Trim, Trims, check_trim
+from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import Toleranced, check_part_tolerance
-from dsp_qubits.graph.tape import always
-from dsp_qubits.numerics import lines
-from dsp_qubits.numerics.analog import Section, Transfer, in_parallel, on_rails
-from dsp_qubits.numerics.memory import Memory
-from dsp_qubits.numerics.sampled import Filter
 
 MAX_RESONATOR_QUBITS = 12
 

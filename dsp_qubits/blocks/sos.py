@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.blocks.numerics.one_sample import biquads
+from dsp_qubits.blocks.numerics.recursion import Cascade, cascade_response
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.settings import as_array
-from dsp_qubits.numerics.one_sample import biquads
-from dsp_qubits.numerics.recursion import Cascade, cascade_response
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.sample import Value
-from dsp_qubits.graph.sample_run import SampleRun
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.settings import check_not_negative, check_positive_or_none
 from dsp_qubits.graph.wire import Wire
 

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from dsp_qubits.base.files import check_writable
+from dsp_qubits.circuits.qasm.load import load_circuit
 from dsp_qubits.cli.common import Answer, add_circuit, add_seed, add_settings, hardware_from, progress_bar
-from dsp_qubits.qasm.load import load_circuit
 from dsp_qubits.studies.design import DESIGN_TRIALS, design
 
 

@@ -2,10 +2,10 @@
 
 from argparse import ArgumentParser, Namespace
 
-from dsp_qubits.bench.soundcard import LATENCY, loopback
 from dsp_qubits.cli.common import Answer, add_circuit, hardware_from
 from dsp_qubits.cli.decode import answer
 from dsp_qubits.cli.play import add_sending
+from dsp_qubits.sound.soundcard import LATENCY, loopback
 
 
 def add_arguments(parser: ArgumentParser) -> None:

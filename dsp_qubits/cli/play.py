@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from dsp_qubits.circuits.qasm.load import load_circuit
 from dsp_qubits.cli.common import Answer, add_hardware, add_seed, hardware_from, tell
-from dsp_qubits.qasm.load import load_circuit
 from dsp_qubits.qubits.audio.chord import is_chord, notes_of
 from dsp_qubits.qubits.audio.tuning import tuned
 from dsp_qubits.qubits.plan import Plan
@@ -36,8 +36,8 @@ def add_sending(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    from dsp_qubits.bench.listening import is_sound_file
-    from dsp_qubits.bench.soundcard import play
+    from dsp_qubits.sound.listening import is_sound_file
+    from dsp_qubits.sound.soundcard import play
 
     hardware = hardware_from(args) if args.hardware or args.set else None
     options = {key: getattr(args, key) for key in ("device", "duration", "stage", "pitch", "carrier", "seed")}

@@ -6,6 +6,7 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import check_writable
+from dsp_qubits.circuits.qasm.load import load_circuit
 from dsp_qubits.cli.common import (
     Answer,
     add_board,
@@ -18,12 +19,11 @@ from dsp_qubits.cli.common import (
     tell,
 )
 from dsp_qubits.cli.play import carrier
-from dsp_qubits.qasm.load import load_circuit
-from dsp_qubits.runs.experiment import ENGINES
-from dsp_qubits.runs.limits import limits_text
-from dsp_qubits.runs.result import Result
-from dsp_qubits.runs.runner import run
-from dsp_qubits.signals.audio import FORMATS, audio_suffix
+from dsp_qubits.signals.audio.files import FORMATS, audio_suffix
+from dsp_qubits.simulator.experiment import ENGINES
+from dsp_qubits.simulator.limits import limits_text
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.simulator.runner import run
 
 _ROWS = 16
 _BAR = 40

@@ -6,8 +6,8 @@ from dsp_qubits.base.errors import number
 from dsp_qubits.blocks.arithmetic import Gain
 from dsp_qubits.cli.common import Answer, add_board, add_seed, add_settings, hardware_from, table
 from dsp_qubits.hardware.file import parse_value, split_assignment
-from dsp_qubits.hardware.stage import GROUP
-from dsp_qubits.runs.self_test import LIMIT, self_test
+from dsp_qubits.hardware.stage.wiring import GROUP
+from dsp_qubits.studies.self_test import LIMIT, self_test
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dsp_qubits.algorithms.factoring import shor
 from dsp_qubits.cli.common import Answer, add_board, add_hardware, add_seed, hardware_from, progress_bar, scored, tell
 from dsp_qubits.qubits.measurement import RULES
-from dsp_qubits.runs.limits import limits_text
+from dsp_qubits.simulator.limits import limits_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:

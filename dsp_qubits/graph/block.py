@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.graph.kernel import Kernel, form_of
+from dsp_qubits.graph.jit.kernel import Kernel, form_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import Node, Wire, as_wire, qualified
 

@@ -14,7 +14,7 @@ from dsp_qubits.graph.rates import scaled
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.staggered import Staggered
 from dsp_qubits.graph.wire import Wire, as_wire
-from dsp_qubits.signals.player import DropoutWarning
+from dsp_qubits.signals.audio.player import DropoutWarning
 from dsp_qubits.signals.signal import Signal
 
 Wires = Wire | Sequence[Wire] | Mapping[str, Wire]

@@ -7,11 +7,11 @@ from typing import Any
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.instance import Instance, join
-from dsp_qubits.graph.kernel import AGAIN, Kernel, inner_form
+from dsp_qubits.graph.jit.kernel import AGAIN, Kernel, inner_form
+from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, joined, rails
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.netlist import Component, Netlist, Port
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.sample import ComplexSample, NoSampleForm, Value, joined, rails
-from dsp_qubits.graph.sample_run import SampleRun
 from dsp_qubits.graph.steady import until_repeats
 from dsp_qubits.graph.wire import Node
 

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import integer, number
-from dsp_qubits.graph.native import sfc64
+from dsp_qubits.graph.jit.native import sfc64
 
 _PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
 _FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.

@@ -15,7 +15,7 @@ from dsp_qubits.graph.job import Job, Signals, as_sound
 from dsp_qubits.graph.job import Wires as Wires
 from dsp_qubits.graph.job import listed as listed
 from dsp_qubits.graph.wire import Wire
-from dsp_qubits.signals.audio import write_chunks
+from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.signal import Signal
 
 Chunk = TypeVar("Chunk", covariant=True)

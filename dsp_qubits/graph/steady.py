@@ -8,7 +8,7 @@ import scipy.fft
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block, Process, is_only_compiled
-from dsp_qubits.graph.period import Period
+from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.run import Run
 
 MAX_PERIODS = 10_000

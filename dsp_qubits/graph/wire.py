@@ -14,7 +14,7 @@ import numpy as np
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, scalar, shown
-from dsp_qubits.graph.sample import FUNCTIONS, dispatched
+from dsp_qubits.graph.jit.sample import FUNCTIONS, dispatched
 
 if TYPE_CHECKING:
     from dsp_qubits.graph.block import Block

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import PathLike, write_text
+from dsp_qubits.blocks.numerics.gating import Taper
 from dsp_qubits.blocks.oscillators import Encoding
 from dsp_qubits.graph.block import Block
 from dsp_qubits.hardware import file as hardware_file
@@ -19,7 +20,6 @@ from dsp_qubits.hardware.parts.addressing import Addressing
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.hardware.projector import PROJECTORS, OwnProjector, Projector, ProjectorFilter
 from dsp_qubits.hardware.setting import Setting
-from dsp_qubits.numerics.gating import Taper
 from dsp_qubits.qubits.plan import AUDIBLE, Plan
 
 if TYPE_CHECKING:

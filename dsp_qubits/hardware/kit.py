@@ -12,8 +12,9 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.components import Stock
 from dsp_qubits.blocks.converters import GainControl, TrialGain
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import ProjectorBlock, WindowProjector
-from dsp_qubits.calibration.trim import Trim
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group, qualified
 from dsp_qubits.hardware import survey
@@ -23,7 +24,6 @@ from dsp_qubits.hardware.parts.trim import Trimmers
 from dsp_qubits.hardware.projector import ProjectorFilter, put_in
 from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.hardware.survey import Traits
-from dsp_qubits.numerics.memory import Memory
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.unitary import Unitary

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.blocks.numerics.gating import oversample_for
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import IntegratingProjector, ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.part import Part
-from dsp_qubits.numerics.gating import oversample_for
-from dsp_qubits.numerics.memory import Memory
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.kit import Kit

@@ -8,13 +8,13 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.numerics.memory import SETTLED, Memory
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.randomness import Log, random_source
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler, run_period
 from dsp_qubits.graph.steady import MAX_PERIODS
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.numerics.memory import SETTLED, Memory
 from dsp_qubits.qubits.plan import Plan
 
 _BURST = 4  # Samples. One alone might meet a carrier at its zero.

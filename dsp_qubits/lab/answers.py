@@ -15,6 +15,8 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.circuits.qasm.qasm import parse_qasm
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.file import parse_value
 from dsp_qubits.hardware.hardware import Hardware
@@ -24,16 +26,14 @@ from dsp_qubits.lab.document import MOST_QUBITS, MOST_TRIALS, Document, check_si
 from dsp_qubits.lab.knobs import Knob, Values, setting_knob
 from dsp_qubits.lab.listing import listing
 from dsp_qubits.lab.shot import Shot
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.qasm.qasm import parse_qasm
 from dsp_qubits.qubits.audio.chord import chord_note
 from dsp_qubits.qubits.audio.tuning import tuned
 from dsp_qubits.report import canvas
 from dsp_qubits.report.diagram import chain_diagram
-from dsp_qubits.runs.result import Result
-from dsp_qubits.runs.runner import run
-from dsp_qubits.signals.audio import wav_bytes
+from dsp_qubits.signals.audio.files import wav_bytes
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.simulator.runner import run
 from dsp_qubits.studies.budget import budget
 
 Answer = dict[str, Any] | bytes

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
 from dsp_qubits.base.files import PathLike
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab
 from dsp_qubits.lab.document import Document
 from dsp_qubits.lab.knobs import parameter_knob, setting_knob
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 
 if TYPE_CHECKING:
     from dsp_qubits.lab.panel import Panel

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, power
-from dsp_qubits.bench.listening import audible, frames_heard
 from dsp_qubits.lab.shot import Shot
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import normalised
-from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.sound.listening import audible, frames_heard
 
 MOST_BARS = 32
 _POINTS = 1024

@@ -15,11 +15,11 @@ from typing import Any
 
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike, read_text
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab, lessons
 from dsp_qubits.lab.document import MOST_CHARACTERS, Document, check_size
 from dsp_qubits.lab.listing import listing
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 
 USUAL_PORT = 8642
 USUAL_KNOBS = ("snr_db", "window")

@@ -13,7 +13,7 @@ import traitlets
 from dsp_qubits.lab.answers import Lab
 from dsp_qubits.lab.document import Document
 from dsp_qubits.lab.workers import Reply
-from dsp_qubits.runs.result import Result
+from dsp_qubits.simulator.result import Result
 
 _FOLDER = files(__package__).joinpath("static")
 _STATIC = {file.name: file.read_text("utf-8") for file in _FOLDER.iterdir() if file.name.endswith((".js", ".css"))}

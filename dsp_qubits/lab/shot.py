@@ -14,12 +14,12 @@ from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.lab.document import Document
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.state import State
-from dsp_qubits.runs.experiment import Experiment
-from dsp_qubits.runs.recording import recording
-from dsp_qubits.runs.reference import Reference
-from dsp_qubits.runs.result import Result
-from dsp_qubits.runs.scoring import read_wires
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.recording import recording
+from dsp_qubits.simulator.reference import Reference
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.simulator.scoring import read_wires
 
 _IMPOSSIBLE = 1e-12
 

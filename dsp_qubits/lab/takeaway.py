@@ -6,7 +6,7 @@ from pathlib import Path
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.report.page import write_report
-from dsp_qubits.runs.result import Result
+from dsp_qubits.simulator.result import Result
 
 
 def report(circuit: Circuit, result: Result) -> bytes:

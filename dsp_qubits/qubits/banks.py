@@ -8,7 +8,7 @@ from functools import cache, reduce
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, times
-from dsp_qubits.numerics import lines
+from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.qubits.orthogonality import LINES_OF
 from dsp_qubits.qubits.plan import Plan
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array, narrowed
+from dsp_qubits.blocks.numerics.lines import subset_sums
 from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.numerics.lines import subset_sums
 
 _SINE_AND_COSINE = np.array([[0.5j, 0.5], [-0.5j, 0.5]])
 

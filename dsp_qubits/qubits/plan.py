@@ -11,8 +11,8 @@ import numpy as np
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, integer, number, shown
+from dsp_qubits.blocks.numerics.lines import are_octaves, subset_sums
 from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.numerics.lines import are_octaves, subset_sums
 from dsp_qubits.qubits import orthogonality
 
 HIGHEST_F0 = 250.0

@@ -14,14 +14,14 @@ from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Step, compile_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import plan_for, splits
 from dsp_qubits.hardware.splices import Splice, Splices
-from dsp_qubits.hardware.stage import has_stage
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.report.canvas import Drawing, format_of
@@ -30,8 +30,8 @@ from dsp_qubits.report.key import add_key
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.stage_diagram import stage_diagram
 from dsp_qubits.report.symbols import Sketch
-from dsp_qubits.runs.chain import Chain, StageChain, chain_of
-from dsp_qubits.runs.circuit_graph import CircuitGraph
+from dsp_qubits.simulator.chain import Chain, StageChain, chain_of
+from dsp_qubits.simulator.circuit_graph import CircuitGraph
 
 Wires: TypeAlias = Wire | Iterable[Wire] | Mapping[str, Wire]
 Source: TypeAlias = Union[Wires, CircuitSource]  # noqa: UP007 - `|` cannot take the quoted name in CircuitSource.

@@ -8,7 +8,7 @@ from dsp_qubits.base.errors import integer, number
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import GATES
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, arc, shortened, text_width
 
 LIMIT = 200

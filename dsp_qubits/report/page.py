@@ -14,7 +14,7 @@ from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, write_text
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate, Measure
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.audio.tuning import HIGHEST_HEARD, LOWEST_HEARD
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.diagram import chain_diagram
@@ -34,7 +34,7 @@ from dsp_qubits.report.markup import (
 from dsp_qubits.report.page_style import HEAD, fitted
 from dsp_qubits.report.plots import plot_amplitudes, plot_counts, plot_spectrum, plot_waveform
 from dsp_qubits.report.study_html import summary_html
-from dsp_qubits.runs.result import Result
+from dsp_qubits.simulator.result import Result
 from dsp_qubits.studies.budget import budget
 
 _MOST_STAGES, _MOST_DRAWN = 12, 8

@@ -18,10 +18,10 @@ from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.report.axes import FREQUENCIES, TIMES, axes_or_new, finish, name_bars, rails_of, unit_for
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
-from dsp_qubits.runs.result import Result
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.signals.spectrum import Spectrum
+from dsp_qubits.simulator.result import Result
 
 _COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
 _MOST_BARS, _MOST_STAGES = 32, 16

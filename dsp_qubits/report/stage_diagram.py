@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.hardware import stage
 from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.stage import wiring as stage
 from dsp_qubits.report.canvas import Drawing, shortened, text_width
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.symbols import Sketch
-from dsp_qubits.runs.chain import StageChain
+from dsp_qubits.simulator.chain import StageChain
 
 _HEADINGS = {"split": "A split: the state times sin, and times cos", "merge": "A merge: F_s U[sin] + F_c U[cos]"}
 _RESULTS = {"split": {"F_s": "comb_s", "F_c": "comb_c"}, "merge": {"memory": "comb"}}

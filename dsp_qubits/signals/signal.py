@@ -14,11 +14,12 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.signals.allan import AllanDeviation, allan_deviation
-from dsp_qubits.signals.audio import AudioFile, write_chunks
-from dsp_qubits.signals.card import Device, find, rate_for, rows_of, sound_system
+from dsp_qubits.signals.audio.card import Device, find, rate_for, rows_of, sound_system
+from dsp_qubits.signals.audio.files import write_chunks
+from dsp_qubits.signals.audio.player import LATENCY, Feed, Player, refuse_for
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.density import PowerDensity, Spectrogram, power_density, spectrogram
 from dsp_qubits.signals.distortion import Distortion, distortion
-from dsp_qubits.signals.player import LATENCY, Feed, Player, refuse_for
 from dsp_qubits.signals.resampling import resampled, step_of, taking
 from dsp_qubits.signals.series import faded
 from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
@@ -94,7 +95,7 @@ class Signal:
         understood, give `sample_rate` in Hz, and the `unit` of its numbers, such as "mV".
         """
         if Path(path).suffix.lower() in CAPTURE_SUFFIXES:
-            from dsp_qubits.signals.captures import read_capture
+            from dsp_qubits.signals.captures.read import read_capture
 
             return cls(*read_capture(path, channel, sample_rate=sample_rate, unit=unit))
         if sample_rate is not None or unit is not None:

@@ -14,7 +14,7 @@ from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.audio.readback import MONO_MIX, described_frame
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.sound.candidates import described, layouts_for, plans_for
 from dsp_qubits.sound.layout import MARK_BAND, Layout

@@ -7,7 +7,7 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.audio.readback import described_frame, is_whole
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.signal import Signal
 
 _BLOCK = 2**16

@@ -7,8 +7,8 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.audio.loop import FORMAT, gain_for
 from dsp_qubits.qubits.audio.tuning import hearing_note, joined
-from dsp_qubits.signals.audio import write_chunks
-from dsp_qubits.signals.export import Export
+from dsp_qubits.signals.audio.export import Export
+from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.signal import Signal
 
 _RATE = 48_000

@@ -24,8 +24,8 @@ from dsp_qubits.qubits.audio.tuning import (
 )
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio import write_chunks
-from dsp_qubits.signals.export import Export
+from dsp_qubits.signals.audio.export import Export
+from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.series import Series, turns
 from dsp_qubits.sound.layout import (
     HIGHEST_LINE,

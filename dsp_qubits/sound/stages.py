@@ -12,8 +12,8 @@ from dsp_qubits.qubits.audio.loop import FORMAT, described, gain_for, series_on
 from dsp_qubits.qubits.audio.tuning import Carrier, Tuning, joined, tuned
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio import write_chunks
-from dsp_qubits.signals.export import Export
+from dsp_qubits.signals.audio.export import Export
+from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.series import Series
 
 _FADE = 0.03

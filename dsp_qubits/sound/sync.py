@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from dsp_qubits.base.arrays import Array, power
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.sound.layout import MARK, MARK_BAND, TAG_START, Layout, chirp
 

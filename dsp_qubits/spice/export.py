@@ -20,6 +20,7 @@ from dsp_qubits.base.version import __version__
 from dsp_qubits.blocks.mains import Coupling
 from dsp_qubits.blocks.noise import Hum
 from dsp_qubits.circuits.program import compile_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.randomness import Tolerance, checked_board, settle_seed
 from dsp_qubits.graph.run import Run
@@ -28,17 +29,16 @@ from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import needed_oversample, plan_for
 from dsp_qubits.hardware.splices import Splice
-from dsp_qubits.hardware.stage import has_stage
-from dsp_qubits.ngspice.deck import MAX_ELEMENTS, Deck, comment
-from dsp_qubits.ngspice.engine import cause_of
-from dsp_qubits.ngspice.models import MULTIPLIER, OPAMP
-from dsp_qubits.ngspice.parts_list import COLUMNS, parts_list, totals
-from dsp_qubits.ngspice.registry import Rails
-from dsp_qubits.ngspice.values import figure
-from dsp_qubits.ngspice.wiring import lay_out
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.circuit_graph import CircuitGraph, buildable, graph
+from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.circuit_graph import CircuitGraph, buildable, graph
+from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment
+from dsp_qubits.spice.engine import cause_of
+from dsp_qubits.spice.models import MULTIPLIER, OPAMP
+from dsp_qubits.spice.parts_list import COLUMNS, parts_list, totals
+from dsp_qubits.spice.registry import Rails
+from dsp_qubits.spice.values import figure
+from dsp_qubits.spice.wiring import lay_out
 
 MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
 

@@ -13,8 +13,8 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.converters import MAX_BITS
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware, preset_name
-from dsp_qubits.runs.experiment import Initial
-from dsp_qubits.runs.scoring import Qubits
+from dsp_qubits.simulator.experiment import Initial
+from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies.budget_summary import CLIPPING, summarise
 from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, figures
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject

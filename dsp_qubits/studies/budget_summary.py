@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from dsp_qubits.runs.limits import limits_text
+from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.studies.scores import ROUNDING
 from dsp_qubits.studies.summary import Summary, draws_text, score_text
 

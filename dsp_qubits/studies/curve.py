@@ -9,7 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.randomness import random_source
-from dsp_qubits.runs.error_bars import widening
+from dsp_qubits.simulator.error_bars import widening
 from dsp_qubits.studies.axis import Axis
 from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, UserCodeError, decisive
 

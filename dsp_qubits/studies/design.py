@@ -12,10 +12,10 @@ from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import random_source, settle_seed
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.runs.error_bars import wilson
+from dsp_qubits.simulator.error_bars import wilson
 from dsp_qubits.studies.budget import budget
 from dsp_qubits.studies.inventory import Inventory, inventory
 from dsp_qubits.studies.summary import Findings, Summary, score_text

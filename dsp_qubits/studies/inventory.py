@@ -8,17 +8,17 @@ import numpy as np
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import compile_circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.wire import as_wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.hardware.splices import Splices
-from dsp_qubits.ngspice.counting import Tally
-from dsp_qubits.ngspice.parts_list import OP_AMPS, Sort, totals
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.runs.chain import Chain, chain_of
+from dsp_qubits.simulator.chain import Chain, chain_of
+from dsp_qubits.spice.counting import Tally
+from dsp_qubits.spice.parts_list import OP_AMPS, Sort, totals
 from dsp_qubits.studies.summary import Summary
 
 _WIDEST_SET = 16  # Qubits for which the levels are worked out. They change resistors' values, and hardly their count.

@@ -10,7 +10,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.circuits.library import counted
 from dsp_qubits.circuits.program import Program
-from dsp_qubits.runs.scoring import Wires
+from dsp_qubits.simulator.scoring import Wires
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.runs.error_bars import error_of, error_of_share
-from dsp_qubits.runs.scoring import Score
+from dsp_qubits.simulator.error_bars import error_of, error_of_share
+from dsp_qubits.simulator.scoring import Score
 
 ROUNDING = 1e-13
 """Fidelities that differ by less than this are equal."""

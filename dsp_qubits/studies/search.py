@@ -10,7 +10,7 @@ from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.runs.scoring import Qubits
+from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies.axis import Axis
 from dsp_qubits.studies.curve import Curve, place_of_crossing, place_of_peak
 from dsp_qubits.studies.scores import ROUNDING, Measured, figures

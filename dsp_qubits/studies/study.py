@@ -18,17 +18,17 @@ from dsp_qubits.base.errors import InputError, choice, integer, number, shown, u
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import checked_board, settle_seed
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice, Splices
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.measurement import SILENT
-from dsp_qubits.runs import branches
-from dsp_qubits.runs.experiment import ENGINES, Experiment, Initial
-from dsp_qubits.runs.result import Result
-from dsp_qubits.runs.runner import MAX_SHOTS, MAX_TRIALS, experiment_kind, perform
-from dsp_qubits.runs.scoring import Asked, Qubits, chosen_qubits
+from dsp_qubits.simulator import branches
+from dsp_qubits.simulator.experiment import ENGINES, Experiment, Initial
+from dsp_qubits.simulator.result import Result
+from dsp_qubits.simulator.runner import MAX_SHOTS, MAX_TRIALS, experiment_kind, perform
+from dsp_qubits.simulator.scoring import Asked, Qubits, chosen_qubits
 from dsp_qubits.studies.identity import plain
 from dsp_qubits.studies.outcomes import Outcomes
 from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, UserCodeError, checked_scores

@@ -21,7 +21,7 @@ from dsp_qubits.base.tables import write_csv
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.runs.scoring import Qubits
+from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies import sweep_file
 from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
 from dsp_qubits.studies.outcomes import Outcomes

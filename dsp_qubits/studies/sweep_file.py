@@ -13,8 +13,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike, check_writable, make_folder, naming, text_encoding, write_text
-from dsp_qubits.engines.revision import REVISION, is_unchanged
 from dsp_qubits.hardware import SETTINGS
+from dsp_qubits.simulator.revision import REVISION, is_unchanged
 from dsp_qubits.studies.identity import doubt_about, plain
 
 FORMAT, VERSION = "dsp-qubits sweep", 2

@@ -17,19 +17,19 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import compile_circuit
-from dsp_qubits.engines.graph import GraphEngine
-from dsp_qubits.engines.machine import Machine
-from dsp_qubits.engines.protocol import Site
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.parts.addressing import MAX_WINDOW
 from dsp_qubits.hardware.sampling import plan_for, wire_bytes
-from dsp_qubits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.runs.experiment import Experiment
-from dsp_qubits.runs.runner import run
+from dsp_qubits.simulator.backends.graph import GraphEngine
+from dsp_qubits.simulator.backends.machine import Machine
+from dsp_qubits.simulator.backends.protocol import Site
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.runner import run
 from dsp_qubits.studies.summary import Findings, Summary, value_text
 
 if TYPE_CHECKING:

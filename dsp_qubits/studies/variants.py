@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from dsp_qubits.calibration.trim import KINDS
+from dsp_qubits.blocks.trim import KINDS
 from dsp_qubits.hardware import catalogue
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.plan import audible_f0

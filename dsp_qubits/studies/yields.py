@@ -9,8 +9,8 @@ from dsp_qubits.base import seam
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.runs.error_bars import wilson
-from dsp_qubits.runs.scoring import Qubits
+from dsp_qubits.simulator.error_bars import wilson
+from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies.scores import decisive
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
 from dsp_qubits.studies.summary import Findings, Summary, on_board, score_text, tried

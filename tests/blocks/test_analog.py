@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.graph.run import Run
-from dsp_qubits.numerics.analog import Section
 
 RATE = 48_000
 SECTIONS = [

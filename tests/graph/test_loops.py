@@ -172,7 +172,7 @@ def test_a_loop_that_misses_machine_code_runs_in_slices(monkeypatch):
     def forbidden(routine):
         raise OSError("cannot allocate executable memory")
 
-    monkeypatch.setattr("dsp_qubits.graph.kernel.compile_routine", forbidden)
+    monkeypatch.setattr("dsp_qubits.graph.jit.kernel.compile_routine", forbidden)
     with pytest.warns(dq.SlowLoopWarning, match="executable memory"):
         heard = dq.simulate(looped(1, lambda x: 0.5 * x), 5, 1)
     assert heard.samples == pytest.approx(lfilter([1], [1, -0.5], np.ones(5)))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
-from dsp_qubits.graph.sample import FOR_COMPLEX, FUNCTIONS
+from dsp_qubits.graph.jit.sample import FOR_COMPLEX, FUNCTIONS
 
 SPECIAL = [0.0, 1.0, -1.0, 0.5, 0.1, -0.1, 2.0, 2.5, -3.0]
 ORDINARY = st.floats(-20, 20).filter(lambda x: abs(x) > 1e-100) | st.sampled_from(SPECIAL)

@@ -11,8 +11,9 @@ import pytest
 import soundfile
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.signals import AudioFile, Signal, wav, write_chunks
-from dsp_qubits.signals.audio import wav_bytes
+from dsp_qubits.signals import AudioFile, Signal, write_chunks
+from dsp_qubits.signals.audio import wav
+from dsp_qubits.signals.audio.files import wav_bytes
 
 RATE = 8000
 TONE = 0.9 * np.exp(2j * np.pi * 441 * np.arange(40_001) / RATE)

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from dsp_qubits import InputError, Signal
-from dsp_qubits.signals.reader import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 
 STEREO = np.random.default_rng(1).integers(-30_000, 30_000, (3000, 2)) / 2**15
 

@@ -8,7 +8,7 @@ import pytest
 
 import dsp_qubits as dq
 from dsp_qubits import sound
-from dsp_qubits.bench.listening import sound_of
+from dsp_qubits.sound.listening import sound_of
 
 BELL = dq.Circuit(2).h(0).cx(0, 1)
 PLANS = [{}, {"encoding": "quadrature"}, {"encoding": "quadrature", "oversample": 4}, {"frequencies": [300, 500, 1100]}]

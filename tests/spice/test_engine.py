@@ -8,7 +8,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.graph.run import Run
-from dsp_qubits.ngspice.engine import transient
+from dsp_qubits.spice.engine import transient
 
 BELL = dq.Circuit(2).h(0).cx(0, 1)
 TONE = {"tone": b.Oscillator(frequency=100)()}

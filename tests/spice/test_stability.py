@@ -8,9 +8,9 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.graph.run import Run
-from dsp_qubits.ngspice.deck import Deck
-from dsp_qubits.ngspice.models import OPAMP
-from dsp_qubits.ngspice.stages import Input, op_amp, summing_stage
+from dsp_qubits.spice.deck import Deck
+from dsp_qubits.spice.models import OPAMP
+from dsp_qubits.spice.stages import Input, op_amp, summing_stage
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "ngspice_ringing.py"))
 MODEL, ripples = SCRIPT["MODEL"], SCRIPT["ripples"]

@@ -11,7 +11,7 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import Circuit, Hardware, InputError, ghz, grover, run, sweep
 from dsp_qubits.blocks import Gain, Noise
-from dsp_qubits.runs.error_bars import error_of
+from dsp_qubits.simulator.error_bars import error_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from dsp_qubits.runs.scoring import Score
+from dsp_qubits.simulator.scoring import Score
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "benchmarks" / "how_many_qubits.py"))

@@ -42,7 +42,7 @@ def test_a_bell_pair_by_hand():
 
 def test_a_bank_beyond_the_simulation_is_counted_as_if_it_were_laid_out(monkeypatch):
     whole = inventory(ghz(5), BENCH)
-    monkeypatch.setattr("dsp_qubits.ngspice.bank_forms.MAX_LINES", 4)
+    monkeypatch.setattr("dsp_qubits.spice.forms.banks.MAX_LINES", 4)
     scaled = inventory(ghz(5), BENCH)
     assert (scaled.op_amps, scaled.capacitors, scaled.trimmers) == (whole.op_amps, whole.capacitors, whole.trimmers)
     assert scaled.cost == pytest.approx(whole.cost, rel=0.005)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.errors import InputError, choice, shown
+from dsp_qubits.blocks.numerics.gating import Taper, oversample_for, taper_values
 from dsp_qubits.blocks.projectors import IntegratingProjector
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.settings import whole
@@ -10,7 +11,6 @@ from dsp_qubits.hardware.checks import positive
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.projector import PROJECTORS
 from dsp_qubits.hardware.setting import Setting, option
-from dsp_qubits.numerics.gating import Taper, oversample_for, taper_values
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
 

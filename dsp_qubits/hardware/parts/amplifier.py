@@ -4,11 +4,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.blocks.components import PLAIN, Stock
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.hardware.checks import LEVEL, positive, within
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.setting import Setting, tolerance
-from dsp_qubits.numerics.memory import Memory
 from dsp_qubits.qubits.plan import Plan
 
 if TYPE_CHECKING:

@@ -7,13 +7,13 @@ from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.converters import MAX_BITS, Quantiser
 from dsp_qubits.blocks.latency import Late
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.reclocked import Reclocked
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.checks import FRACTION, flag, positive, whole_number, within
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.setting import Setting, option, tolerance
-from dsp_qubits.numerics.memory import Memory
 from dsp_qubits.qubits.plan import Plan
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.arithmetic import Mixer, Product
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.opamp import OpAmp
-from dsp_qubits.calibration.trim import Trim
+from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.subgraph import as_block, title_of
 from dsp_qubits.graph.wire import Wire
@@ -16,7 +17,6 @@ from dsp_qubits.hardware.checks import FRACTION, LEVEL, positive
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.parts.amplifier import SLEWED, slew_setting
 from dsp_qubits.hardware.setting import Setting, tolerance
-from dsp_qubits.numerics.memory import Memory
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.kit import Kit

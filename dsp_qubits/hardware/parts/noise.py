@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 from dsp_qubits.base.errors import below_nyquist
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.checks import positive, within
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.setting import Setting, option
-from dsp_qubits.numerics.memory import Memory
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.hardware import Hardware

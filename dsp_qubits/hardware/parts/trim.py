@@ -1,6 +1,6 @@
 """The trimmers."""
 
-from dsp_qubits.calibration.trim import KINDS, Trim
+from dsp_qubits.blocks.trim import KINDS, Trim
 from dsp_qubits.hardware.checks import flag, positive
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.setting import Setting, option

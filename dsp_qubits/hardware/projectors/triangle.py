@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 from dsp_qubits.blocks.latency import DigitalLine
+from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import FIRProjector
 from dsp_qubits.hardware.parts.converter import Converter
 from dsp_qubits.hardware.projector import Projector, ProjectorFilter
-from dsp_qubits.numerics.memory import Memory
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.kit import Kit

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from dsp_qubits.base.errors import InputError, choice, integer, number
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 
 VERSION = 1
 

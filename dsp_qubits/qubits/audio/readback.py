@@ -10,7 +10,7 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.signals.audio import AudioFile
+from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.lines import Reader, fit
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal

@@ -1,0 +1,195 @@
+"""An analog filter as the samples see it: one discrete model, for the stream and for the periodic steady state.
+
+A pole p moves exactly to `exp(p T)`. What drives it over one sample is an integral of the input between samples,
+which `_TAPS` past samples stand for. Those taps are fitted by least squares, and are exact at the pole's own frequency.
+Against the analog pole, gain and phase are within 1e-4 up to a sixteenth of the sample rate, 5e-4 up to an eighth,
+and 13% up to a quarter. A pole far above the sample rate is a short delay, and its errors are smaller in proportion.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+import scipy.fft
+
+from dsp_qubits.base.arrays import Array, from_rails, like, times
+from dsp_qubits.blocks.numerics.one_sample import ringing, tapped
+from dsp_qubits.graph.instance import join
+from dsp_qubits.graph.jit.kernel import Kernel
+from dsp_qubits.graph.jit.period import Period
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.steady import filter_period
+
+Filter = Callable[[Array], Array]
+
+_TAPS = 12
+_BANDS = {0: 1e7, 1 / 8: 1e4, 1 / 4: 3e3, 3 / 8: 30, 1 / 2: 10, 1: 1}  # The fit's weight up to each angle, over pi.
+_ANGLES = np.pi * np.arange(-64, 64) / 64
+_TURNS = np.expm1(-1j * _ANGLES)
+_FORGOTTEN = 1e-15
+_POLES_IN_A_LOOP = 12  # Their states then stay in registers, and every bank has the same few loops.
+
+
+@cache
+def _fit() -> tuple[Array, Array]:
+    """The matrix from gains at `_ANGLES` to the taps that fit them best, and the inverse of the fit's normal matrix."""
+    weights = np.select([np.abs(_ANGLES) <= np.pi * edge for edge in _BANDS], list(_BANDS.values()))
+    inverse = np.linalg.pinv(_delays(_ANGLES) * weights[:, np.newaxis])
+    return (inverse * weights).T, (inverse @ inverse.conj().T).real
+
+
+def _delays(angles: Array) -> Array:
+    return np.exp(-1j * angles[..., np.newaxis] * np.arange(_TAPS))
+
+
+def _drive(poles: Array, angles: Array) -> Array:
+    """What a tone adds to a pole's state in one sample: the integral of `exp((pole - i angle) u)` from 0 to 1."""
+    rate = poles - 1j * angles
+    return np.expm1(rate) / rate
+
+
+def _numerators(poles: Array) -> Array:
+    projection, spread = _fit()
+    column = poles[..., np.newaxis]  # This is `_drive`, with no exponential for each pair of a pole and an angle.
+    drives = (np.expm1(column) * (_TURNS + 1) + _TURNS) / (column - 1j * _ANGLES)
+    taps = times(drives.reshape(-1, len(_ANGLES)), projection).reshape(*poles.shape, _TAPS)
+    own = np.where(np.abs(poles.imag) < np.pi, poles.imag, 0)
+    delays = _delays(own)
+    nudge = delays.conj() @ spread  # The change of taps that moves the gain there and harms the fit least.
+    miss = _drive(poles, own) - (taps * delays).sum(axis=-1)
+    return taps + nudge * (miss / (nudge * delays).sum(axis=-1))[..., np.newaxis]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """An impulse response: `head`, and then the real part of the sum of `weights * exp(poles * n)` from n = 0.
+
+    Each array may have a row for each trial. The poles are per sample.
+    """
+
+    head: Array
+    poles: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, poles: Array, residues: Array, direct: Array | float) -> "Sampled":
+        """From an analog filter whose unit of time is one sample."""
+        poles, residues = np.broadcast_arrays(np.asarray(poles, complex), residues)
+        decay, taps = np.exp(poles), _numerators(poles) * residues[..., np.newaxis]
+        for n in range(1, _TAPS):
+            taps[..., n] += decay * taps[..., n - 1]
+        head = taps.sum(axis=-2).real + direct * (np.arange(_TAPS) == 0)
+        lasting = (np.abs(decay) > _FORGOTTEN).reshape(-1, poles.shape[-1]).any(axis=0)
+        return cls(head, poles[..., lasting], (decay * taps[..., -1])[..., lasting])
+
+    def response(self, angles: Array) -> Array:
+        """The complex gain at each of a list of angles, in radians per sample."""
+        gains = self.head @ _delays(angles).T
+        for pole, weight in zip(self.poles.T[..., np.newaxis], self.weights.T[..., np.newaxis], strict=True):
+            tail = weight / np.expm1(pole - 1j * angles) + weight.conj() / np.expm1(pole.conj() - 1j * angles)
+            gains = gains - tail * np.exp(-1j * _TAPS * angles) / 2
+        return gains
+
+    def pinned(self, angles: Array, gains: Array) -> "Sampled":
+        """With the least change of its weights that gives it these gains at these angles."""
+        poles, turns = self.poles[..., np.newaxis, :], 1j * angles[:, np.newaxis]
+        own, mirrored = (-np.exp(-_TAPS * turns) / np.expm1(p - turns) / 2 for p in (poles, poles.conj()))
+        effects = np.concatenate([own + mirrored, 1j * (own - mirrored)], axis=-1)
+        effects, miss = np.concatenate([effects.real, effects.imag], axis=-2), gains - self.response(angles)
+        normal = effects @ effects.mT
+        ridge = (1e-14 * normal.max(axis=(-2, -1), keepdims=True) + _FORGOTTEN) * np.eye(normal.shape[-1])
+        wanted = np.concatenate([miss.real, miss.imag], axis=-1)[..., np.newaxis]
+        real, imag = np.split((effects.mT @ np.linalg.solve(normal + ridge, wanted))[..., 0], 2, axis=-1)
+        return replace(self, weights=self.weights + real + 1j * imag)
+
+    def gains(self, period: int) -> Array:
+        """The response at the frequencies of `rfftfreq`, from the impulse response folded onto one period."""
+        if not self.poles.size and period >= _TAPS:
+            return scipy.fft.rfft(self.head, period)
+        # The powers of each pole are an outer product of coarse and fine steps, so a matrix product sums the poles.
+        width = 1 << (period.bit_length() // 2)
+        repeated = self.weights / -np.expm1(period * self.poles)
+        coarse = np.exp(self.poles[..., np.newaxis, :] * np.arange(0, period, width)[:, np.newaxis])
+        fine = np.exp(self.poles[..., np.newaxis] * np.arange(width))
+        coarse = coarse * repeated[..., np.newaxis, :]
+        tail = np.concatenate([coarse.real, -coarse.imag], axis=-1) @ np.concatenate([fine.real, fine.imag], axis=-2)
+        tail = tail.reshape(*self.poles.shape[:-1], -1)
+        impulse = np.roll(tail[..., :period], _TAPS, axis=-1)
+        for n in range(_TAPS):
+            impulse[..., n % period] += self.head[..., n]
+        return scipy.fft.rfft(impulse)
+
+    def steady(self, gains: Callable[[], Array]) -> Filter:
+        """From one period to its steady state, by that period's `gains`; or, traced, by its taps if that is all."""
+        by_fft = cache(lambda: by_gains(gains()))
+
+        def process(x: Array) -> Array:
+            if self.poles.size or not (period := Period.of(x)):
+                return by_fft()(x)
+            return period.each_rail(partial(period.tapped, taps=self.head), x)
+
+        return process
+
+    def stream(self, run: Run) -> Filter:
+        """A filter that starts from rest, and keeps its memory from chunk to chunk."""
+        real, imag = _Rail(self, run), None
+
+        def process(x: Array) -> Array:
+            nonlocal imag
+            if isinstance(x, Value):
+                return tapped(x, self.head) + ringing(x, _TAPS, np.exp(self.poles), self.weights)
+            if imag is None and x.dtype.kind != "c":
+                return real(x)
+            imag = imag or _Rail(self, run)
+            return from_rails(real(x.real), imag(x.imag))
+
+        return process
+
+
+class _Rail:
+    """One real rail of a stream: its latest samples, and compiled loops that hold the state of each pole."""
+
+    def __init__(self, model: Sampled, run: Run) -> None:
+        self._head, self._past = model.head, np.zeros(_TAPS - 1)
+        decays, run = np.exp(model.poles), replace(run, dtype=np.float64)
+
+        def form(cut: slice, _: object, t: Value, x: Value) -> Value:
+            return ringing(x, _TAPS, decays[..., cut], model.weights[..., cut])
+
+        cuts = (slice(first, first + _POLES_IN_A_LOOP) for first in range(0, decays.shape[-1], _POLES_IN_A_LOOP))
+        self._loops = [Kernel(partial(form, cut), run) for cut in cuts]
+
+    def __call__(self, x: Array) -> Array:
+        line = join([self._past, x])
+        self._past, batch = line[..., x.shape[-1] :], max(line.shape[:-1], self._head.shape[:-1])
+        out = np.empty((*batch, x.shape[-1]))
+        lines, heads = (np.broadcast_to(rows, (*batch, rows.shape[-1])) for rows in (line, self._head))
+        for row in np.ndindex(batch) if x.size else ():
+            out[row] = np.convolve(lines[row], heads[row], "valid")
+        t = np.empty(x.shape[-1])  # No form reads it.
+        return like(sum((loop(t, x) for loop in self._loops), out), x)
+
+
+def by_gains(gains: Array) -> Filter:
+    """The steady state of one period, from the gains at the frequencies of `rfftfreq`, perhaps for each trial."""
+
+    def process(x: Array) -> Array:
+        if gains.ndim > 1 and x.dtype.kind == "c":
+            return from_rails(filter_period(x.real, gains), filter_period(x.imag, gains))
+        return filter_period(x, gains)
+
+    return process
+
+
+def by_trial(start: Callable[[Array], Filter], values: Array, batch: tuple[int, ...]) -> Filter:
+    """A stream in which each trial of a batch has a filter of its own, started from its row of `values`."""
+    if not batch:
+        return start(values)
+    filters = [start(row) for row in values]
+
+    def process(x: Array) -> Array:
+        return np.stack([own(row) for own, row in zip(filters, np.broadcast_to(x, (*batch, x.shape[-1])), strict=True)])
+
+    return process

@@ -1,1 +1,0 @@
-"""Trimmers, and the measurements that set them."""

@@ -1,0 +1,97 @@
+"""The gates that other tools write without defining them, and those whose phase depends on the version.
+
+Each matrix follows its tool's own definition: `braket.circuits.gates` in Amazon Braket, `GlobalPhase` in PennyLane,
+`hqslib1.inc` as pytket reads it, and `stdgates.inc` in the OpenQASM 3.1 specification.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.circuits.library import Standard, gate_matrix
+from dsp_qubits.circuits.qasm.expressions import Argument, Operator
+from dsp_qubits.circuits.qasm.program import PHASE, STANDARD, Call, Definition, Primitive
+from dsp_qubits.circuits.qasm.values import negate
+
+Gates = dict[str, Primitive | Definition]
+
+
+def _own(name: str, gains: Callable[..., Array], parameters: int, targets: int) -> Gates:
+    """A gate that Qiskit has no name for. Like any other, it is one stage."""
+    return {name: Primitive(name, parameters, targets, kind=Standard(gains, parameters, targets=targets))}
+
+
+def _renamed(**names: str) -> Gates:
+    return {theirs: STANDARD[ours] for theirs, ours in names.items()}
+
+
+def _phase_of(state: int) -> Callable[[float], Array]:
+    return lambda angle: np.diag([cmath.exp(1j * angle * (index == state)) for index in range(4)])
+
+
+def _pswap(angle: float) -> Array:
+    turn = cmath.exp(1j * angle)
+    return gate_matrix("swap") * [1, turn, turn, 1]
+
+
+def _molmer_sorensen(first: float, second: float, theta: float) -> Array:
+    axes = np.kron(gate_matrix("rz", (second,)), gate_matrix("rz", (first,)))
+    return axes @ gate_matrix("rxx", (theta,)) @ axes.conj().T
+
+
+def _canonical(xx: float, yy: float, zz: float) -> Array:
+    return gate_matrix("rxx", (xx,)) @ gate_matrix("ryy", (yy,)) @ gate_matrix("rzz", (zz,))
+
+
+BRAKET = (
+    _renamed(i="id", si="sdg", ti="tdg", v="sx", vi="sxdg", phaseshift="p", prx="r")
+    | _renamed(cnot="cx", ccnot="ccx", cv="csx", cphaseshift="cp", xx="rxx", yy="ryy", zz="rzz")
+    # Braket writes the first qubit on the left of a state, and our matrices have it on the right.
+    | _own("cphaseshift00", _phase_of(0b00), 1, 2)
+    | _own("cphaseshift01", _phase_of(0b10), 1, 2)
+    | _own("cphaseshift10", _phase_of(0b01), 1, 2)
+    | _own("pswap", _pswap, 1, 2)
+    | _own("xy", lambda theta: gate_matrix("xx_plus_yy", (-theta, 0.0)), 1, 2)
+    | _own("gpi", lambda phi: 1j * gate_matrix("r", (math.pi, phi)), 1, 1)
+    | _own("gpi2", lambda phi: gate_matrix("r", (math.pi / 2, phi)), 1, 1)
+    | _own("ms", _molmer_sorensen, 3, 2)
+)
+
+PENNYLANE_PHASE = Definition("gphase", 1, 0, [Call(PHASE, [(Argument(0), Operator("-", negate, 1))])])
+"""PennyLane's `gphase(a)`, which it writes in version 2, is exp(-ia). That of version 3 is exp(ia)."""
+
+_QUANTINUUM = (
+    _renamed(Rz="rz", U1q="r", RZZ="rzz")
+    | _own("ZZ", lambda: gate_matrix("rzz", (math.pi / 2,)), 0, 2)
+    | _own("Rxxyyzz", _canonical, 3, 2)
+    | {"Rxxyyzz_zphase": Definition("Rxxyyzz_zphase", 5, 2, (), opaque=True)}
+)
+_SCHEDULING: Gates = {
+    f"{word}{size}": Definition(f"{word}{size}", 0, size, ()) for word in ("order", "group") for size in range(2, 21)
+}
+_SCHEDULING["sleep"] = Definition("sleep", 1, 1, ())
+INCLUDES: dict[str, Gates] = {
+    "qelib1.inc": {},
+    "stdgates.inc": {},
+    "hqslib1.inc": _QUANTINUUM,
+    "hqslib1_dev.inc": _QUANTINUUM | _SCHEDULING,
+}
+"""The files that are built in, and what each adds to the standard gates."""
+
+_SPECIFIED_PHASES: dict[str, Callable[..., float]] = {
+    "U": lambda theta, phi, lam: theta / 2,
+    "u2": lambda phi, lam: -phi / 2 - lam / 2,
+    "u3": lambda theta, phi, lam: -phi / 2 - lam / 2,
+}
+
+
+def euler_gates(*, strict: bool) -> Gates:
+    """`U`, `u2` and `u3` in version 3. The specification gives each a phase that Qiskit and Braket leave out."""
+    return {
+        name: replace(STANDARD[name.lower()], phase=phase) if strict else replace(STANDARD[name.lower()], doubt=phase)
+        for name, phase in _SPECIFIED_PHASES.items()
+    }

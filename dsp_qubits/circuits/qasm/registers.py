@@ -1,0 +1,100 @@
+"""The qubits and bits that a QASM file declares, and the operands that name them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from dsp_qubits.base.errors import InputError, shown, unknown
+from dsp_qubits.circuits import limits
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.qasm.expressions import Arithmetic, whole_literal
+from dsp_qubits.circuits.qasm.program import Operand, TooLarge
+
+_LIMITS = {"qubit": limits.QUBITS, "bit": limits.BITS}
+
+
+class Registers:
+    """Names for qubits and bits. Each kind is numbered in the order of declaration."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, dict[str, Operand]] = {"qubit": {}, "bit": {}}
+        self.counts = {"qubit": 0, "bit": 0}
+        self.classical: list[tuple[str, tuple[int, ...]]] = []
+        self.physical = 0
+        self._local: list[list[tuple[str, str, Operand | None]]] = []  # For each open block, what its names hide.
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        """Names that are given in this block end with it, and until then hide those outside it."""
+        self._local.append([])
+        yield
+        for kind, name, hidden in self._local.pop():
+            del self.names[kind][name]
+            if hidden is not None:
+                self.names[kind][name] = hidden
+
+    def declare(self, kind: str, name: str, size: int | None) -> None:
+        """Add a register, or with no size a single qubit or bit."""
+        first, count = self.counts[kind], 1 if size is None else size
+        if count < 0:
+            raise InputError(f"the size of {shown(name)} must not be negative, got {shown(count)}")
+        self.counts[kind] = within_limit(kind, first + count)
+        members = tuple(range(first, first + count))
+        self.alias(kind, name, first if size is None else members)
+        if kind == "bit" and members:
+            # Two blocks may each have a bit of this name.
+            again = self._local and any(name == taken for taken, _ in self.classical)
+            self.classical.append((f"{name}.{first}" if again else name, members))
+
+    def alias(self, kind: str, name: str, operand: Operand) -> None:
+        hides = bool(self._local) and name in self.names[kind] and all(name != own for _, own, _ in self._local[-1])
+        if not hides and any(name in names for names in self.names.values()):
+            raise InputError(f"{shown(name)} is already declared")
+        if self._local:
+            self._local[-1].append((kind, name, self.names[kind].get(name)))
+        self.names[kind][name] = operand
+
+    def operand(self, kind: str, reader: Arithmetic) -> Operand:
+        """Read `q`, `q[2]`, `q[1:3]`, `q[{0, 2}]` or `$2`."""
+        tokens = reader.tokens
+        if kind == "qubit" and tokens.next.startswith("$") and len(tokens.next) > 1:
+            index = whole_literal(tokens.take()[1:])
+            self.physical = max(self.physical, within_limit(kind, index + 1))
+            return index
+        name = tokens.name()
+        register = self.names[kind].get(name)
+        if register is None:
+            if any(name in names for names in self.names.values()):
+                raise InputError(f"{shown(name)} does not hold {kind}s, which are needed here")
+            raise unknown(f"{'quantum' if kind == 'qubit' else 'classical'} register", name, self.names[kind])
+        if tokens.next != "[":
+            return register
+        if isinstance(register, int):
+            raise InputError(f"{shown(name)} is a single {kind}, and takes no index")
+        return reader.subscript(name, register, kind)
+
+    def empty_circuit(self, name: str) -> Circuit:
+        if self.physical and self.counts["qubit"]:
+            raise InputError("physical qubits such as $0 cannot be mixed with declared ones")
+        if not self.physical and not self.counts["qubit"]:
+            raise InputError("the file declares no qubits")
+        circuit = Circuit(self.physical or self.counts["qubit"], name=name)
+        circuit.bits, circuit.registers = self.counts["bit"], self.classical
+        return circuit
+
+
+def members(operand: Operand) -> tuple[int, ...]:
+    return (operand,) if isinstance(operand, int) else tuple(operand)
+
+
+def broadcast_width(operands: Sequence[Operand]) -> int:
+    """How many times a statement on these operands is repeated."""
+    sizes = {len(operand) for operand in operands if not isinstance(operand, int)}
+    if len(sizes) > 1:
+        raise InputError(f"the registers of one statement must have one size, got {shown(sorted(sizes))}")
+    return sizes.pop() if sizes else 1
+
+
+def within_limit(kind: str, count: int) -> int:
+    if count > _LIMITS[kind]:
+        raise TooLarge(f"{shown(count)} {kind}s are more than the limit of {_LIMITS[kind]:,}")
+    return count

@@ -1,0 +1,1 @@
+"""The compiler: a block's equation is traced once, and turned into machine code."""

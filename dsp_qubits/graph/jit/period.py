@@ -1,0 +1,94 @@
+"""Stand-ins for a whole period of a wire, and the few steps on them that are more than arithmetic.
+
+A block's `start_periodic` works on them as it does on arrays, and so writes down what it does. Its numbers may have a
+row for each trial of each of many equal parts.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.graph.jit.sample import Formula, NoSampleForm, Sample, Value, joined, rails
+from dsp_qubits.graph.run import Run
+
+REACH = 16
+"""The most samples that `earlier` can look back."""
+
+
+class Period(Formula):
+    """Beside arithmetic and constants, it has these operations, in which k is a place in `noises` or in `data`:
+
+    `given`, `noise k`, `earlier place age`, `filter k place` and `whole k places`.
+    """
+
+    def __init__(self, rows: int) -> None:
+        super().__init__(rows)
+        self.noises: list[tuple[str, str]] = []
+        """The kind of each sequence of random numbers, and the name of the part that takes it."""
+        self.data: list[Any] = []
+        self.doubts: list[int] = []
+
+    @staticmethod
+    def of(x: Any) -> "Period | None":
+        """The formula of a stand-in for a period; None for an array, or for a single sample."""
+        return x.formula if isinstance(x, Value) and isinstance(x.formula, Period) else None
+
+    def noise(self, kind: str, run: Run) -> Sample:
+        """What `run.random.normal` or `uniform` gives for the period, afresh in each use."""
+        if any(name == run.name for _, name in self.noises):
+            raise NoSampleForm(f"{run.name} takes random numbers twice")
+        self.noises.append((kind, run.name))
+        return self.write("noise", len(self.noises) - 1)
+
+    def earlier(self, x: Sample, age: int) -> Sample:
+        """A rail as it was `age` samples before."""
+        return self.write("earlier", self._stored(x), age) if age else x
+
+    def tapped(self, x: Sample, taps: Array) -> Sample:
+        """The sum of `taps[k] * x[n - k]`. The taps may have a row for each trial."""
+        terms = [self.apply("multiply", self.earlier(x, k), taps[..., k : k + 1]) for k in range(taps.shape[-1])]
+        return reduce(partial(self.apply, "add"), terms)
+
+    def whole(self, function: Callable[..., Array], *inputs: Sample) -> Sample:
+        """A function of whole arrays, which is the same for all the parts."""
+        self.data.append(function)
+        return self.write("whole", len(self.data) - 1, *map(self._stored, inputs))
+
+    def filtered(self, x: Sample, gains: Array) -> Sample:
+        """A rail after a filter with these gains at the frequencies of `rfftfreq`, perhaps for each trial."""
+        self.data.append(gains)
+        return self.write("filter", len(self.data) - 1, self._stored(x))
+
+    def each_rail(self, form: Callable[[Sample], Any], x: Any) -> Any:
+        real, *imag = map(form, rails(x))
+        return joined(real, imag[0]) if imag else real
+
+    def unless(self, happens: Any) -> None:
+        """The formula holds only if this is 0 at every sample. Otherwise the block must run on arrays."""
+        self.doubts.append(self.real(happens).place)
+
+    def _stored(self, x: Sample) -> int:
+        """A place with the same values that can have a row of its own."""
+        return (self.apply("add", x, 0.0) if self.operations[x.place][0] in ("constant", "noise") else x).place
+
+
+def note_limit(run: Run, what: str) -> None:
+    if run.log is not None:
+        run.log.limited.setdefault(run.name, what)
+
+
+def clipped(x: Any, low: float, high: float, run: Run, *, slack: float = 0.0) -> Any:
+    """A real rail within limits. The run's log learns of a part that is driven more than `slack` beyond them."""
+    if period := Period.of(x):
+        period.unless(abs(x - (low + high) / 2) > (high - low) / 2 + slack)
+        return np.clip(x, low, high) if slack else x
+    if not isinstance(x, Value):
+        excess = max(low - x.min(initial=low), x.max(initial=high) - high)
+        if excess <= 0:
+            return x
+        if excess > slack + 1e-9 * (high - low):
+            note_limit(run, "clipped")
+    return np.clip(x, low, high)

@@ -1,0 +1,172 @@
+"""What a block is given while it writes its one-sample form: memory, delay lines, noise and other sequences."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import integer
+from dsp_qubits.graph.jit.sample import ComplexSample, Formula, NoSampleForm, Value, joined
+from dsp_qubits.graph.randomness import RandomStream, Tolerance
+from dsp_qubits.graph.run import Run
+
+_SHORT_LINE = 4  # Samples that are kept as memories, which stay in the processor's registers.
+_FEW_TAPS = 24  # More than these, apart from zeros, are summed in a loop.
+
+
+class Draft(Formula):
+    """A formula, with the buffers that it reads and writes."""
+
+    def __init__(self, trials: int) -> None:
+        super().__init__(trials)
+        self.owner = ""
+        """The name of the block that is writing its form."""
+        self.buffers = 2  # The constants and the memories come first.
+        self.memories: list[Cell] = []
+        self.rings: list[Line] = []
+        self.arrays: dict[int, Array] = {}
+        """By buffer: the rings and the taps."""
+        self.feeds: list[tuple[Callable[[Array], Any], list[int]]] = []
+        self.streams: list[RandomStream] = []
+        self.draws: Counter[tuple[str, str]] = Counter()
+
+    def buffer(self, array: Array | None = None) -> int:
+        if array is not None:
+            self.arrays[self.buffers] = array
+        self.buffers += 1
+        return self.buffers - 1
+
+    def read(self, buffer: int, *, is_complex: bool = False) -> Any:
+        if is_complex:
+            return joined(self.write("read", buffer, 0, 2), self.write("read", buffer, 1, 2))
+        return self.write("read", buffer, 0, 1)
+
+
+class Cell:
+    """One real number that lasts. Its `value` is what was last assigned to it, in this sample or an earlier one."""
+
+    def __init__(self, draft: Draft, initial: float | Array) -> None:
+        self.owner, self.initial = draft.owner, initial
+        self._value = draft.write("memory", len(draft.memories))
+        draft.memories.append(self)
+
+    @property
+    def value(self) -> Any:
+        return self._value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._value = self._value.formula.real(value)
+
+    def swap(self, value: Any) -> Any:
+        """Keep `value`, and return what was kept before."""
+        before, self.value = self.value, value
+        return before
+
+
+class Line:
+    """A real delay line. `line[k]` is what was pushed k samples ago, from 1 to its length; it starts with zeros."""
+
+    def __init__(self, draft: Draft, length: int) -> None:
+        self._draft, self._length = draft, integer("the length of a line", length, least=1)
+        self._cells = [Cell(draft, 0.0) for _ in range(length)] if length <= _SHORT_LINE else []
+        self._past = [cell.value for cell in self._cells]
+        self.newest = draft.zero
+        if not self._cells:
+            self.size = 1 << (self._length - 1).bit_length()
+            if (size := 16 * draft.trials * self.size) > memory.installed() // 4:
+                raise NoSampleForm(f"a delay line of {length} samples would take {memory.size_text(size)}")
+            self.buffer = draft.buffer(np.zeros((draft.trials, 2 * self.size)))
+            draft.rings.append(self)
+
+    def __getitem__(self, age: int) -> Any:
+        age = integer("the age of a sample in a line", age, least=1, most=self._length)
+        return self._past[age - 1] if self._cells else self._draft.write("past", self.buffer, self.size, age)
+
+    def dot(self, taps: ArrayLike) -> Any:
+        """The sum of `taps[k] * line[k + 1]`. The taps may have a row for each trial."""
+        weights = np.atleast_2d(np.asarray(taps, float))
+        if weights.ndim > 2 or len(weights) not in (1, self._draft.trials) or weights.shape[1] > self._length:
+            raise NoSampleForm(f"a line of {self._length} samples cannot take taps of the shape {np.shape(taps)}")
+        used = np.flatnonzero(weights.any(axis=0)).tolist()
+        if len(used) <= _FEW_TAPS:
+            return sum((weights[:, k : k + 1] * self[k + 1] for k in reversed(used)), self._draft.zero)
+        oldest_first = self._draft.buffer(weights[:, ::-1].copy())
+        return self._draft.write("dot", self.buffer, self.size, oldest_first, weights.shape[1])
+
+    def push(self, value: Any) -> None:
+        """Give the line this sample, which is `line[1]` at the next."""
+        self.newest = self._draft.real(value)
+        for cell, newer in zip(self._cells, [self.newest, *self._past], strict=False):
+            cell.value = newer
+
+
+@dataclass(frozen=True)
+class SampleRun:
+    """The conditions of one run, as a block's `one_sample` sees them."""
+
+    plain: Run
+    """The run that `start` would be given."""
+    draft: Draft
+
+    @classmethod
+    def of(cls, x: Value, run: Run | None = None) -> "SampleRun":
+        """For code that works on arrays too, and finds that it was given a sample."""
+        if not isinstance(x.formula, Draft):
+            raise NoSampleForm("this formula has no memory")
+        return cls(run or Run(1.0), x.formula)
+
+    @property
+    def sample_rate(self) -> float:
+        return self.plain.sample_rate
+
+    def part(self, name: str) -> "SampleRun":
+        """The same run for a part of this block, with random numbers of its own."""
+        return SampleRun(self.plain.part(name), self.draft)
+
+    def memory(self, initial: float | Array = 0.0) -> Cell:
+        """A number to keep from each sample to the next."""
+        return Cell(self.draft, initial)
+
+    def line(self, length: int) -> Line:
+        """A delay line of `length` samples."""
+        return Line(self.draft, length)
+
+    def draw(self, label: str, setting: float | Tolerance) -> float | Array:
+        """A number as it is, or each trial's draw of a `Tolerance`."""
+        return self.plain.random.draw(label, setting)
+
+    def normal(self) -> Any:
+        """A fresh standard normal number for each sample."""
+        return self._random("normal")
+
+    def uniform(self) -> Any:
+        """A fresh number between 0 and 1 for each sample."""
+        return self._random("uniform")
+
+    def feed(self, process: Callable[[Array], Any], outputs: int | None = None) -> Any:
+        """A real sequence that does not depend on the inputs, which `process(t)` makes a chunk at a time.
+
+        With `outputs`, `process` gives so many arrays, and the result is a list of samples.
+        """
+        buffers = [self.draft.buffer() for _ in range(outputs or 1)]
+        self.draft.feeds.append((process if outputs else lambda t: [process(t)], buffers))
+        self.draft.streams.append(self.plain.random)
+        samples = [self.draft.read(buffer) for buffer in buffers]
+        return samples if outputs else samples[0]
+
+    def each_rail(self, form: Callable[["SampleRun", Any], Any], x: Value) -> Any:
+        """`form(run, rail)` for a real sample, or for each rail of a complex one."""
+        real = self.draft.real(form(self, x.real))
+        return joined(real, form(self.part("imag"), x.imag)) if isinstance(x, ComplexSample) else real
+
+    def _random(self, kind: str) -> Any:
+        self.draft.draws[self.plain.name, kind] += 1
+        use = self.draft.draws[self.plain.name, kind]
+        source = self if use == 1 else self.part(f"{kind} {use}")
+        return source.feed(lambda t: getattr(source.plain.random, kind)(len(t)))

@@ -1,0 +1,1 @@
+"""The programmable stage: one set of multipliers and converters, through which every gate is some passes."""

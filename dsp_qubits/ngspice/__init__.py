@@ -1,1 +1,0 @@
-"""A graph as a netlist of components, and ngspice to solve it."""

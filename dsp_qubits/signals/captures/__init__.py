@@ -1,0 +1,1 @@
+"""Captures that an oscilloscope saved as text."""

@@ -1,0 +1,94 @@
+"""Ideal gates on wide wires, without an FFT.
+
+For the slowest qubit of an octave plan at critical sampling, the projector has just two taps, half a window apart:
+
+    F_s(t) = psi(t) sin(w t) - psi(t + W/2) cos(w t)
+    F_c(t) = psi(t) cos(w t) + psi(t + W/2) sin(w t)
+
+`F_s` and `F_c` are again octave registers, with half the window, and fit in the place of `psi`. So qubit n is reached
+by addressing the qubits up to it in turn, one rung of a ladder each, and mixing back down. Every rung is real.
+"""
+
+from types import ModuleType
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.unitary import Unitary
+
+LEAST_QUBITS = 16
+"""Narrower wires are quick enough by FFT, and are spared the half second that loading the compiled kernels takes."""
+
+
+def suits(plan: Plan) -> bool:
+    return plan.qubits >= LEAST_QUBITS and plan.is_octaves and plan.oversample == 1
+
+
+def kernels() -> ModuleType:
+    from dsp_qubits.simulator.fast import ladder_kernels
+
+    return ladder_kernels
+
+
+def gate(window: Array, unitary: Unitary, basis: Array, *, overwrite: bool) -> Array:
+    """See `spectral.gate`. `basis` is the encoding's parts of sine and cosine."""
+    is_complex = "c" in (window.dtype.kind, unitary.matrix.dtype.kind, basis.dtype.kind)
+    samples = _working_copy(window, is_complex, overwrite)
+    depth = max(unitary.qubits) + 1
+    rotated = unitary.qubits if basis.dtype.kind == "c" else ()
+    _climb(samples, depth, down=False)
+    for qubit in rotated:
+        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    _weigh(samples, unitary)
+    for qubit in rotated:
+        _weigh(samples, Unitary(basis.T, (qubit,)))
+    _climb(samples, depth, down=True)
+    return like(samples, window)
+
+
+def split(window: Array, qubit: int, basis: Array) -> tuple[Array, Array]:
+    """See `spectral.split`. Coming down the ladder without the qubit's rung closes its gap."""
+    samples = _working_copy(window, "c" in (window.dtype.kind, basis.dtype.kind), False)
+    _climb(samples, qubit + 1, down=False)
+    if basis.dtype.kind == "c":
+        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    batch = window.shape[:-1]
+    zero, one = (samples.reshape(*batch, 1 << qubit, 2, -1)[..., bit, :].copy().reshape(*batch, -1) for bit in (0, 1))
+    _climb(zero, qubit, down=True)
+    _climb(one, qubit, down=True)
+    return like(zero, window), like(one, window)
+
+
+def amplitudes(window: Array, basis: Array) -> Array:
+    """The lock-in bank: at the top of the ladder each branch is one sample, its amplitude."""
+    samples = _working_copy(window, "c" in (window.dtype.kind, basis.dtype.kind), False)
+    _climb(samples, _qubits(samples), down=False)
+    for qubit in range(_qubits(samples)) if basis.dtype.kind == "c" else ():
+        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    for row in samples.reshape(-1, samples.shape[-1]):
+        kernels().reverse_bits(row, _qubits(samples))
+    return samples
+
+
+def _qubits(samples: Array) -> int:
+    return int(samples.shape[-1]).bit_length() - 1
+
+
+def _working_copy(window: Array, is_complex: bool, overwrite: bool) -> Array:
+    reuse = overwrite and window.flags.writeable
+    return np.array(window, complex if is_complex else float, order="C", copy=None if reuse else True)
+
+
+def _climb(samples: Array, depth: int, *, down: bool) -> None:
+    for row in samples.reshape(-1, samples.shape[-1]):
+        kernels().climb(row, depth, down)
+
+
+def _weigh(samples: Array, unitary: Unitary) -> None:
+    """Apply gains to addressed branches. The first rung made the halves, so qubit 0 is the index's top bit."""
+    steps = {qubit: 1 << (_qubits(samples) - 1 - qubit) for qubit in unitary.qubits}
+    offsets = np.array([sum(steps[qubit] for qubit in unitary.controls)])
+    for qubit in unitary.targets:
+        offsets = np.concatenate([offsets, offsets + steps[qubit]])
+    kernels().weigh(samples.reshape(-1), unitary.matrix, offsets, np.array(sorted(steps.values())))

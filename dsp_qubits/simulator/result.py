@@ -1,0 +1,233 @@
+"""What a run gives."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp_qubits.base import seam
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, unknown
+from dsp_qubits.hardware.board import Board
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.qubits.state import State
+from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator import branches, scoring
+from dsp_qubits.simulator.amplified import amplified
+from dsp_qubits.simulator.backends.register import WIDEST_AUTO_WIRE, Labels
+from dsp_qubits.simulator.converged import unconverged
+from dsp_qubits.simulator.counts import spelt_probabilities
+from dsp_qubits.simulator.error_bars import error_of
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.limits import limits_text, unexpected_limits
+from dsp_qubits.simulator.outcome import Outcome
+from dsp_qubits.simulator.recording import recording
+from dsp_qubits.simulator.scoring import Asked, Qubits, Score, Tally
+from dsp_qubits.simulator.stages import Stages
+from dsp_qubits.simulator.straight import run_straight
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+JSON_KEYS = (
+    *("qubits", "fidelity", "fidelity_error", "counts", "probabilities", "sample_rate", "frequencies", "seconds"),
+    *("shots", "trials", "seed", "latency", "engine", "limited", "doubts"),
+)
+
+
+class Result:
+    """Counts, scores and waveforms. The waveforms are those of the first trial, and of its most taken branch."""
+
+    def __init__(
+        self, experiment: Experiment, outcome: Outcome, asked: Asked, shots: int, trials: int, seconds: float
+    ) -> None:
+        self._experiment, self._outcome, self._asked = experiment, outcome, asked
+        self.score_qubits: Labels | None = asked.qubits
+        """The qubits that every fidelity is of, if not all."""
+        self.is_random: bool = experiment.is_random or outcome.log.has_noise
+        """Whether trials can differ, through the hardware, a splice or a custom gate."""
+        self.qubits: int = experiment.program.qubits
+        self.hardware: Hardware = experiment.hardware
+        self.splices = experiment.splices
+        self.seed: int = experiment.seed
+        """The seed that repeats this run, also where none was given."""
+        self.shots, self.trials = shots, trials
+        self.engine: str = experiment.engine
+        """As it was asked for; or `stream`, where `auto` met a part that slews."""
+        self.limited: dict[str, str] = outcome.limited
+        """By the name of each part that reached a limit in any trial: `clipped` or `slewed`."""
+        self.path: dict[str, int | None] = dict(outcome.path)
+        """On the branch that is shown: what each measurement or reset gave, and None for each step that it skips."""
+        self.path_chance: float = outcome.path_chance
+        """The chance of that branch in the first trial."""
+        self.seconds = seconds
+        """The time of the simulation alone."""
+        self.counts: dict[str, int] = dict(sorted(outcome.counts.items()))
+        self.probes: dict[str, Signal] = outcome.probed
+        """One frame of each probed wire."""
+        self.wires: dict[Labels, State] = outcome.register.wires
+        """The final state of each wire, by the numbers of its qubits, slowest first."""
+        widest = max(self.wires.values(), key=lambda state: state.qubits)
+        self.sample_rate: float = widest.sample_rate
+        self.frequencies: list[float] = widest.frequencies
+
+    def __repr__(self) -> str:
+        fidelity = "" if self.fidelity is None else f", fidelity {self.fidelity:.6f}"
+        limits = f"; {limits_text(self.limited)}" * bool(self.limited)
+        return f"<Result of {self.qubits} qubits: {self.shots} shots{fidelity}{limits}>"
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """What `run` has warned of. Where there is cause for one, it takes another trial or two to be sure."""
+        experiment, outcome = self._experiment, self._outcome
+        found = (
+            amplified(experiment, outcome),
+            unexpected_limits(outcome.limited, experiment.hardware),
+            unconverged(experiment, outcome, self.trials),
+        )
+        return [*outcome.doubts, *filter(None, found)]
+
+    @cached_property
+    def state(self) -> State:
+        """The waveform just before the final measurements."""
+        return self._outcome.register.as_state()
+
+    @property
+    def stages(self) -> Stages:
+        return Stages(self._experiment, None if self.trials == 1 else range(1), self._outcome.path)
+
+    @cached_property
+    def probabilities(self) -> dict[str, float] | None:
+        """Of each bit string of all qubits, as a mean over the trials. None if it branches or has too many."""
+        return None if self._outcome.chances is None else spelt_probabilities(self._outcome.chances)
+
+    @cached_property
+    def fidelities(self) -> Array | None:
+        """Of each trial. None where there is no single ideal state."""
+        return None if self._experiment.program.branches else self.branch_fidelities
+
+    @cached_property
+    def branch_fidelities(self) -> Array | None:
+        """`branch_fidelity` in each trial."""
+        scores = self.tally.fidelities
+        return None if np.isnan(scores).any() else np.minimum(scores, 1)
+
+    @property
+    def branch_fidelity(self) -> float | None:
+        """The fidelity of each branch against its ideal state, weighted by its chance, as a mean over the trials.
+
+        Without branches it is `fidelity`. Beyond six measurements, branches are drawn, the rare ones too.
+        """
+        return None if self.branch_fidelities is None else float(self.branch_fidelities.mean())
+
+    @property
+    def branch_fidelity_error(self) -> float | None:
+        """The error of `branch_fidelity`, as `fidelity_error` is of `fidelity`."""
+        if self.branch_fidelities is None:
+            return None
+        tally, is_ideal = self.tally, self._experiment.chain.is_ideal
+        error = error_of(self.branch_fidelities, is_certain=is_ideal or not (self.is_random or tally.is_drawn))
+        return error if error is None or is_ideal else math.hypot(error, tally.unseen)
+
+    def fidelity_on(self, qubits: Qubits) -> Score | None:
+        """`branch_fidelity` and its error for some qubits, as `run` gives them with `score_qubits`.
+
+        Unless this is one trial that does not branch, it runs the trials again.
+        """
+        asked = Asked(scoring.chosen_qubits(qubits, self.qubits, "qubits"))
+        other = Result(self._experiment, replace(self._outcome, tally=None), asked, 0, self.trials, 0)
+        return None if other.branch_fidelity is None else Score(other.branch_fidelity, other.branch_fidelity_error)
+
+    @cached_property
+    def trial_probabilities(self) -> Array:
+        """A row for each trial and a column for each basis state, with qubit 0 as the lowest bit."""
+        tally = self._outcome.tally
+        rows = (self._scored(with_rows=True) if tally is None or tally.rows is None else tally).rows
+        assert rows is not None
+        return rows
+
+    @property
+    def board(self) -> Board:
+        """What the first trial's parts drew, and how its trimmers are set."""
+        return Board.of(self._outcome.log, self._experiment.board)
+
+    def recording(self, duration: float, stage: str | None = None) -> Signal:
+        """The last wire, or that after a `stage`, for `duration` seconds as it would go on, with fresh noise.
+
+        It starts when the circuit has settled, is of the first trial's board and the branch that is shown, and has the
+        rate of the simulation.
+        """
+        if stage is not None and stage not in self.stages:
+            raise unknown("stage", stage, self.stages)
+        return recording(self._experiment, None if self.trials == 1 else range(1), self._outcome.path, duration, stage)
+
+    @property
+    def fidelity(self) -> float | None:
+        """The squared overlap of the waveform's amplitudes with the ideal ones, as a mean over the trials."""
+        return None if self.fidelities is None else float(self.fidelities.mean())
+
+    @property
+    def fidelity_error(self) -> float | None:
+        """The standard error of `fidelity`, widened where the trials are few or skewed.
+
+        The truth lies within two of it about 19 times in 20. One trial gives None, or 0 if nothing is random.
+        """
+        return None if self.fidelities is None else self.branch_fidelity_error
+
+    @cached_property
+    def trace(self) -> dict[str, Score]:
+        """The fidelity and its error after each step, by name. It runs all the trials again."""
+        self._require_one_path("trace")
+        return scoring.trace(self._experiment, self.trials, self.score_qubits, is_random=self.is_random)
+
+    @property
+    def ideal_amplitudes(self) -> Array:
+        """What `fidelity` is scored against."""
+        self._require_one_path("ideal_amplitudes")
+        if self.qubits > WIDEST_AUTO_WIRE:
+            raise InputError(f"ideal_amplitudes needs at most {WIDEST_AUTO_WIRE} qubits, got {self.qubits}")
+        return scoring.ideal_state(self._experiment).amplitudes() * np.exp(1j * self._experiment.program.phase)
+
+    @cached_property
+    def latency(self) -> float | None:
+        """The seconds that the circuit takes to settle as a streaming graph; None where it cannot be one."""
+        experiment = self._experiment
+        if experiment.is_split or experiment.program.branches:
+            return None
+        return experiment.chain.memory.latency
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `dsp-qubits run --json` prints."""
+        given = {"board": self._experiment.board, "score_qubits": self.score_qubits and list(self.score_qubits)}
+        return {key: getattr(self, key) for key in JSON_KEYS} | {k: v for k, v in given.items() if v is not None}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        return seam.plots.plot_counts(self, ax)
+
+    def _repr_html_(self) -> str:
+        return seam.notebook.result_html(self)
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Each trial's scores, for the studies: the run's own, or else made now."""
+        return self._outcome.tally or self._scored(with_rows=False)
+
+    def _scored(self, *, with_rows: bool) -> Tally:
+        experiment, trials, asked = self._experiment, self.trials, self._asked
+        if not experiment.program.branches and trials == 1:
+            tally = Tally(experiment, 1, asked, with_rows=with_rows)
+            ideal = None if with_rows else scoring.ideal_state(experiment)
+            tally.add(range(1), scoring.read_wires(self._outcome.register), ideal)
+            return tally
+        if branches.are_drawn(experiment):
+            return branches.tally_drawn(experiment, trials, asked, with_rows=with_rows)
+        again = branches.run_all if experiment.program.branches else run_straight
+        found = again(experiment, 0, trials, experiment.batch, asked, with_rows=with_rows).tally
+        assert found is not None
+        return found
+
+    def _require_one_path(self, what: str) -> None:
+        if self._experiment.program.branches:
+            raise InputError(f"{what} needs a single ideal state, but the circuit measures or resets before its end")

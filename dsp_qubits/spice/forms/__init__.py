@@ -1,0 +1,1 @@
+"""The SPICE form of each block: its components, for a netlist or for a count."""

@@ -1,0 +1,162 @@
+"""The SPICE forms of amplifiers and multipliers."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
+from dsp_qubits.blocks.calibration import MULTIPLIER_TRIMMERS, amplifier_trimmers
+from dsp_qubits.blocks.opamp import IDEAL, Stage
+from dsp_qubits.blocks.trim import Trim, Trims
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.settings import extreme
+from dsp_qubits.spice.deck import Deck, Term
+from dsp_qubits.spice.models import MULTIPLIER, OPAMP
+from dsp_qubits.spice.registry import Rails, check_settings, drawn, form, one, place
+from dsp_qubits.spice.stages import Input, Lead, correction, dynamics, offset_source, summing_stage
+
+_CUBIC = 3**1.5 / 2  # The cubic term whose largest deviation within full scale is 1.
+_FEEDTHROUGHS = {
+    "offset_x": "offset at X, against feedthrough of Y",
+    "offset_y": "offset at Y, against feedthrough of X",
+}
+
+
+@form(Summer, settings="opamp trim")
+@form(Gain, settings="gain opamp trim")
+def _amplifier(deck: Deck, block: Gain | Summer, run: Run, *inputs: Rails) -> list[Rails]:
+    if deck.has_opamps and isinstance(block, Gain) and not (block.opamp or block.gain.imag or block.gain in (0, 1)):
+        return [fixed_gain(deck, block.gain.real, run, inputs[0])]
+    rails = {}
+    for rail, terms in block.terms([len(x) > 1 for x in inputs]).items():
+        weighted, own = [(term.gain, inputs[term.input][term.rail == "im"]) for term in terms], run.part(rail)
+        if terms and block.opamp:
+            measured = partial(block.trims, own, terms)
+            rails[rail] = drawn_stage(deck, block.stage(own, terms), block.trim, measured, own, weighted)
+        elif terms or rail == "re" or (len(inputs[0]) > 1 and not block.opamp):
+            rails[rail] = deck.weighted(weighted)
+    return [tuple(rails.values())]
+
+
+def _settings(deck: Deck, trim: Trim | None, names: Iterable[str], measured: Callable[[], Trims]) -> dict[str, float]:
+    """Of those among some trimmers that the board has."""
+    fitted = [name for name in names if trim and trim.fits(name)]
+    trims = measured() if fitted and not deck.only_counts else {}
+    return {name: one(trims.get(name, 0)) for name in fitted}
+
+
+def _lead(settings: dict[str, float], *corners: float | None) -> Lead | None:
+    expected = sum(1 / (math.tau * corner) for corner in corners if corner)
+    return Lead(settings["lead"], expected) if "lead" in settings else None
+
+
+def drawn_stage(
+    deck: Deck, stage: Stage, trim: Trim | None, measured: Callable[[], Trims], run: Run, terms: Sequence[Term]
+) -> str:
+    """A block's summing stage, with the values that it drew and the settings of its trimmers."""
+    settings = _settings(deck, trim, amplifier_trimmers(len(terms)), measured)
+    inputs = [
+        Input(net, gain, one(actual) / gain, settings.get(f"gain{k}"))
+        for k, ((gain, net), actual) in enumerate(zip(terms, stage.gains, strict=True))
+    ]
+    return summing_stage(
+        deck,
+        stage.opamp,
+        run,
+        inputs,
+        offset=one(stage.offset),
+        noise_gain=stage.noise_gain,
+        null=correction(deck, OPAMP, settings["offset"]) if "offset" in settings else None,
+        lead=_lead(settings, stage.corner),
+    )
+
+
+def fixed_gain(deck: Deck, gain: float, run: Run, x: Rails) -> Rails:
+    """An amplifier that the simulation takes as ideal, such as a gain control. Its parts have no errors."""
+    if not deck.has_opamps:
+        return tuple(deck.buffer(net, gain) for net in x)
+    _note_ideal(deck, "The op-amps of gain controls and of ideal gains are ideal, as in the simulation.")
+    centred = 0.0 if deck.has_trimmers else None
+    return tuple(summing_stage(deck, IDEAL, run, [Input(net, gain, trim=centred)], null=centred) for net in x)
+
+
+def _note_ideal(deck: Deck, note: str) -> None:
+    if OPAMP not in deck.models:
+        deck.notes[note] = None
+
+
+@form(Product, settings="multiplier trim opamp")
+@form(
+    Mixer,
+    settings="gain_error offset feedthrough feedthrough_y nonlinearity nonlinearity_y noise saturation bandwidth slew "
+    "trim opamp",
+)
+def _product(deck: Deck, block: Mixer | Product, run: Run, x: Rails, y: Rails) -> list[Rails]:
+    if y[0] in deck.fixed:
+        return [fixed_gain(deck, deck.fixed[y[0]], run, x)]
+    rails: list[list[Term]] = [[] for _ in max(x, y, key=len)]
+    for i, j in np.ndindex(len(x), len(y)):
+        own = run.part(f"{('re', 'im')[i]} {('re', 'im')[j]}")
+        rails[i ^ j].append((-1 if i & j else 1, _unit(deck, block, own, x[i], y[j])))
+    return [tuple(map(deck.weighted, rails))]
+
+
+def _unit(deck: Deck, block: Mixer | Product, run: Run, x: str, y: str) -> str:
+    """The multiplier of one pair of rails, with its trimmers."""
+    mixer = block.multiplier if isinstance(block, Product) else block
+    if type(mixer) is not Mixer or (mixer is not block and mixer.trim):
+        if not deck.only_counts:
+            ((out, *_),) = place(deck, mixer, run, (x,), (y,))
+            if block.trim:
+                raise InputError(f"trimmers around a {type(mixer).__name__} have no SPICE form")
+            return out
+        mixer = Mixer()  # A mixer of one's own counts as one multiplier.
+    check_settings(mixer)
+    trims = _settings(deck, block.trim, MULTIPLIER_TRIMMERS, partial(block.trims, run))
+    at_x, at_y = (
+        offset_source(deck, -correction(deck, MULTIPLIER, trims[name]) * deck.volts, purpose) if name in trims else "0"
+        for name, purpose in _FEEDTHROUGHS.items()
+    )
+    if not block.has_amplifier:
+        return multiplier(deck, mixer, run, (x, at_x), (y, at_y))
+    if not (stage := block.amplifier(run)):
+        _note_ideal(deck, "The op-amp after each multiplier is ideal, as in the simulation.")
+        stage = IDEAL.stage(run, {"product": 1.0})
+    # A maker's model has none of the drawn errors, so a trimmer keeps only the share that corrects the other parts.
+    factor, own = one(stage.gains[0]), stage.noise_gain * one(stage.offset)
+    gain = 1 / factor - 1 + correction(deck, MULTIPLIER, trims.get("gain", 0) + 1 - 1 / factor)
+    null = correction(deck, MULTIPLIER, trims.get("offset", 0) + own * (1 + trims.get("gain", 0)))
+    null -= correction(deck, OPAMP, own)
+    # That stage inverts, so X goes to the minus pin.
+    inverted = multiplier(deck, mixer, run, (at_x, x), (y, at_y), sign=-1)
+    return summing_stage(
+        deck,
+        stage.opamp,
+        run.part("amplifier"),
+        [Input(inverted, -1, factor, gain if "gain" in trims else None)],
+        offset=one(stage.offset),
+        null=null if "offset" in trims else None,
+        reach=abs(extreme(mixer.offset)),
+        lead=_lead(trims, mixer.bandwidth, stage.corner),
+    )
+
+
+def multiplier(deck: Deck, block: Mixer, run: Run, x: tuple[str, str], y: tuple[str, str], sign: int = 1) -> str:
+    """One multiplier, from the two pins of each input. With X reversed, a `sign` of -1 reverses its errors too."""
+    parameters = {
+        "scale": deck.volts,
+        "gain": drawn(block, run, "gain_error"),
+        "offset": sign * drawn(block, run, "offset") * deck.volts,
+        "leakx": drawn(block, run, "feedthrough"),
+        "leaky": sign * drawn(block, run, "feedthrough_y"),
+        "bendx": _CUBIC * drawn(block, run, "nonlinearity"),
+        "bendy": _CUBIC * drawn(block, run, "nonlinearity_y"),
+        **dynamics(deck, block.bandwidth, block.slew, block.saturation),
+        **deck.own_noise(block.noise),
+    }
+    z, out = deck.noise(sign * block.noise * deck.plays_noise, run), deck.net()
+    deck.device(MULTIPLIER, " ".join((*x, *y, "vee", z, out, "vcc")), parameters)
+    return out

@@ -1,0 +1,94 @@
+"""What one board makes of a circuit, for any input."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp_qubits.base import memory
+from dsp_qubits.base.arrays import Array, inner, power
+from dsp_qubits.base.errors import InputError, integer
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
+from dsp_qubits.graph.randomness import random_source, settle_seed
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.sampling import plan_for
+from dsp_qubits.qubits.banks import oscillator_bank
+from dsp_qubits.qubits.state import State, normalised
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.runner import MAX_TRIALS
+from dsp_qubits.simulator.scoring import batches, ideal_state
+
+MAX_QUBITS = 10
+_FEWEST_STATES = 256
+
+
+@dataclass(frozen=True)
+class GateError:
+    infidelity: float
+    """The mean over input states that are drawn uniformly from all states."""
+    infidelity_error: float
+    """The standard error of that mean."""
+    coherent: float
+    """The infidelity of `matrix` alone, on the same states: the part that is the same in every use, and so adds up in
+    amplitude. The fit takes in some noise too, about `2**N / states` of the rest."""
+    matrix: Array = field(repr=False, compare=False)
+    """The linear map that best fits what the board does, by least squares. Qubit 0 is the lowest bit of its indices."""
+    ideal: Array = field(repr=False, compare=False)
+    """The circuit's own matrix."""
+    states: int
+    board: int
+    seed: int
+
+
+def gate_error(
+    circuit: CircuitSource,
+    hardware: Hardware | PathLike | None = None,
+    *,
+    board: int | None = None,
+    seed: int | None = None,
+    states: int | None = None,
+) -> GateError:
+    """Send random states through a circuit's gates on one board, and compare what comes out with the ideal.
+
+    board: the number of the board; by default that of the seed.
+    seed: draws the states and the noise.
+    states: how many; by default 256, or four for each amplitude if that is more.
+
+    A pipeline's fixed levels are set for any input, so for a peak of 1.
+
+    >>> from dsp_qubits import Circuit
+    >>> error = gate_error(Circuit(1).x(0), Hardware(snr_db=30), seed=1)
+    >>> round(error.infidelity, 4), abs(error.matrix).round(2).tolist()
+    (0.0005, [[0.0, 1.0], [1.0, 0.0]])
+    """
+    loaded, machine, seed = load_circuit(circuit), Hardware.load(hardware).replace(layout="one"), settle_seed(seed)
+    if loaded.qubits > MAX_QUBITS:
+        raise InputError(f"gate_error takes at most {MAX_QUBITS} qubits, got {loaded.qubits}")
+    size, plan, board = 2**loaded.qubits, plan_for(machine, loaded.qubits), seed if board is None else board
+    count = max(_FEWEST_STATES, 4 * size) if states is None else integer("states", states, least=size, most=MAX_TRIALS)
+    memory.require(96 * count * size, f"{count:,} states of {loaded.qubits} qubits")
+    experiment = Experiment.of(loaded, machine, seed, State(np.zeros(plan.window_size), plan), board=board)
+    experiment.program.require_straight("gate_error needs one linear map; give it gates only")
+    inputs = normalised(random_source(seed, "states").standard_normal((count, 2 * size)).view(complex))
+    outputs = np.concatenate(
+        [_through(experiment, inputs[list(trials or [0])], trials) for trials in batches(count, experiment.batch)]
+    )
+    columns = [ideal_state(experiment, column).amplitudes() for column in np.eye(size, dtype=complex)]
+    ideal = np.array(columns).T * np.exp(1j * experiment.program.phase)
+    matrix = np.linalg.lstsq(inputs, outputs)[0].T
+    losses, fitted = (
+        np.maximum(1 - power(inner(inputs @ ideal.T, normalised(own, or_silent=True))), 0)
+        for own in (outputs, inputs @ matrix.T)
+    )
+    error = float(losses.std(ddof=1)) / count**0.5
+    return GateError(float(losses.mean()), error, float(fitted.mean()), matrix, ideal, count, board, seed)
+
+
+def _through(experiment: Experiment, inputs: Array, trials: range | None) -> Array:
+    """The amplitudes that the readout finds for each row of `inputs`."""
+    machine = experiment.machine(trials)
+    register = experiment.start(machine, State(oscillator_bank(inputs, experiment.plan), experiment.plan))
+    for step in experiment.program.steps:
+        experiment.gate(machine, register, step)
+    (state,) = experiment.finish(machine, register).wires.values()
+    return state.amplitudes()

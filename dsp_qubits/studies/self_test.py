@@ -1,0 +1,95 @@
+"""A programmable stage tests itself, with nothing but its own converters."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dsp_qubits.base.errors import InputError, number
+from dsp_qubits.base.files import PathLike
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.splices import Splice
+from dsp_qubits.hardware.stage import wiring as stage
+from dsp_qubits.hardware.stage.loopback import DEAD
+from dsp_qubits.simulator.backends.stage import StageEngine
+from dsp_qubits.simulator.experiment import Experiment
+
+LIMIT = 0.002
+_QUBITS = 6  # Their lines fill the band, as those of any wider register do.
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    faults: dict[str, str]
+    """What is wrong, by the name of each multiplier that is dead or out of trim."""
+    readings: dict[str, dict[str, float]] = field(repr=False)
+    """For every multiplier: the error of its `gain`, its `phase` at the top line in radians, its `feedthrough` from X
+    and from Y, and the `offset` at its ADC in full scales."""
+    limit: float
+    board: int
+    seed: int
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `dsp-qubits selftest --json` prints."""
+        return {"passed": self.passed, **vars(self)}
+
+
+def self_test(
+    hardware: Hardware | PathLike = "desk",
+    *,
+    board: int | None = None,
+    seed: int | None = None,
+    splice: Mapping[str, Splice] | None = None,
+    limit: float = LIMIT,
+) -> SelfTest:
+    """Send two tones through each multiplier of a stage, and name those that are dead or out of trim.
+
+    board: the number of the board; by default that of the seed.
+    splice: faults that came after trimming, at wires such as `stage/remix_s_re0`.
+    limit: the largest reading that passes.
+
+    Four multipliers of a merge share each ADC, so an offset there is laid to their sum, `sum_re` or `sum_im`.
+
+    >>> from dsp_qubits.blocks import Gain
+    >>> self_test(board=1).passed, self_test(board=1, splice={"stage/mix_c_im": Gain(gain=0)}).faults
+    (True, {'mix_c_im': 'dead'})
+    """
+    machine, seed, limit = Hardware.load(hardware), settle_seed(seed), number("limit", limit, above=0)
+    if not stage.has_stage(machine):
+        raise InputError("the self-test needs architecture stage, as the preset desk has: a pipeline has no controller")
+    if pattern := next((own for own in splice or () if not str(own).startswith((f"{stage.GROUP}/", "*"))), None):
+        raise InputError(f"a splice of the self-test must name a wire of the stage, as stage/mix_s_re; got {pattern!r}")
+    board, circuit = seed if board is None else board, Circuit(len(machine.frequencies or range(_QUBITS)))
+    experiment = Experiment.of(circuit, machine, seed, splices=splice, board=board)
+    engine = experiment.machine(None).graph
+    assert isinstance(engine, StageEngine)
+    known, readings, faults = engine.corrections(experiment.plan), {}, {}
+    for kind, heard in engine.readings(experiment.plan, known).items():
+        for k, route in enumerate(stage.ROUTES[kind]):
+            is_dead = abs(heard.gain[k].item()) < DEAD
+            readings[route.name] = own = {
+                "gain": heard.gain[k].item() - 1,
+                "phase": 0.0 if is_dead else math.tau * (known[kind].delay - heard.delay[k]).item(),
+                "feedthrough": heard.through_x[k].item(),
+                "feedthrough_y": heard.through_y[k].item(),
+                "offset": heard.offset[k].item(),
+            }
+            shared = {} if kind == "split" else {"offset": own["offset"]}
+            found = {
+                route.name: {key: value for key, value in own.items() if key not in shared},
+                stage.ADCS[kind][route.adc].replace("adc", "sum"): shared,
+            }
+            for name, values in found.items():
+                if beyond := ", ".join(_beyond(values, limit)):
+                    faults[name] = "dead" if is_dead and name == route.name else f"out of trim: {beyond}"
+    return SelfTest(faults, readings, limit, board, seed)
+
+
+def _beyond(values: Mapping[str, float], limit: float) -> Iterator[str]:
+    return (f"{key} {value:+.2g}" for key, value in values.items() if abs(value) > limit)
