@@ -101,6 +101,14 @@ def test_a_little_noise_leaves_the_axes_and_the_lines_and_raises_the_floor():
     assert np.median(clean["spectrum"]["levels"]) < -150 < -90 < np.median(noisy["spectrum"]["levels"])
 
 
+@pytest.mark.parametrize("encoding", ["sincos", "quadrature"])
+def test_the_spectrum_has_a_hann_window(encoding):
+    """The DFT of a Hann window is (-1/2, 1, -1/2), so a tone on a bin has half its height in each bin beside it."""
+    levels = np.array(ask("view", "qubit q;", settings={"encoding": encoding})["spectrum"]["levels"])
+    peak = levels.argmax()
+    assert 10 ** (levels[peak - 2 : peak + 3] / 20) == pytest.approx([0, 0.5, 1, 0.5, 0], abs=1e-3)
+
+
 def test_each_line_is_labelled_with_its_own_state():
     view = ask("view", "qubit[2] q; x q[0];", settings=CHORDED)
     assert list(lines(view)) == [view["amplitudes"]["lines"][view["amplitudes"]["states"].index("01")]]
