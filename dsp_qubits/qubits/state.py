@@ -16,12 +16,12 @@ from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.audio import loop, readback
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.qubits.banks import as_frame, as_frames, oscillator_bank
+from dsp_qubits.qubits.fast import ideal
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.signals.audio.export import Export
 from dsp_qubits.signals.audio.player import Player, refuse_for
 from dsp_qubits.signals.signal import Signal
-from dsp_qubits.simulator.fast import ideal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

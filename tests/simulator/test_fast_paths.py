@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group, unitary_group
 
 import dsp_qubits as dq
+from dsp_qubits.qubits.fast import ladder
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.backends.exact import ExactEngine
 from dsp_qubits.simulator.backends.graph import GraphEngine
 from dsp_qubits.simulator.backends.machine import Machine
 from dsp_qubits.simulator.backends.protocol import Site
-from dsp_qubits.simulator.fast import ladder
 
 ENCODINGS = ["sincos", "quadrature"]
 

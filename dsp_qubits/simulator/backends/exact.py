@@ -6,11 +6,11 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.qubits.fast import ideal, spectral
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.backends.protocol import Site
-from dsp_qubits.simulator.fast import ideal, spectral
 from dsp_qubits.simulator.record import Record
 
 

@@ -9,6 +9,7 @@ from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.memory import keep_freed_arrays
 from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.qubits import banks, tracking
+from dsp_qubits.qubits.fast import ladder
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
@@ -18,7 +19,6 @@ from dsp_qubits.simulator.backends.graph import GraphEngine
 from dsp_qubits.simulator.backends.protocol import Engine, Site
 from dsp_qubits.simulator.backends.stage import StageEngine
 from dsp_qubits.simulator.backends.traced import Gates, TracedEngine
-from dsp_qubits.simulator.fast import ladder
 
 
 class Machine:

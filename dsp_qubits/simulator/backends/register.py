@@ -10,13 +10,13 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.hardware.hardware import IDEAL
 from dsp_qubits.hardware.sampling import check_plan
 from dsp_qubits.qubits.banks import oscillator_bank
+from dsp_qubits.qubits.fast import ideal
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.simulator.backends import retune
 from dsp_qubits.simulator.backends.graph import GraphEngine
 from dsp_qubits.simulator.backends.machine import Machine
 from dsp_qubits.simulator.backends.protocol import Site
-from dsp_qubits.simulator.fast import ideal
 
 WIDEST_AUTO_WIRE = 24
 _FINE = 16  # The most `oversample` that the whole register takes over from a narrow wire.

@@ -5,10 +5,10 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits import banks, tracking
+from dsp_qubits.qubits.fast import ladder, spectral
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.fast import ladder, spectral
 
 
 def gate(window: Array, plan: Plan, unitary: Unitary, *, overwrite: bool = False) -> Array:

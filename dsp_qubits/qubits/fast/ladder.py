@@ -26,7 +26,7 @@ def suits(plan: Plan) -> bool:
 
 
 def kernels() -> ModuleType:
-    from dsp_qubits.simulator.fast import ladder_kernels
+    from dsp_qubits.qubits.fast import ladder_kernels
 
     return ladder_kernels
 
