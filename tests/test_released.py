@@ -12,14 +12,17 @@ import sys
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from dsp_qubits.cli import main
 
 ROOT = Path(__file__).parents[1]
 RELEASES = Path(__file__).parent / "fixtures" / "released"
 MODULES = (
     *("", ".blocks", ".algorithms", ".qubits.sound", ".report", ".signals", ".spice", ".qiskit", ".testing"),
-    *(".hardware", ".hardware.checks", ".sound", ".bench"),
+    *(".hardware", ".hardware.checks", ".sound", ".bench", ".lab", ".cli", ".signals.audio", ".report.paper"),
 )
 NAMED_IN_THE_MANUAL = (".graph.run:Run", ".algorithms.standard:ghz", ".algorithms.standard:qft")
 MADE_BY_THE_PACKAGE = {"Board", "Result", "Run"}  # Users read these, and never construct them.
@@ -41,10 +44,27 @@ def find(path):
     return reduce(getattr, name.split("."), import_module("dsp_qubits" + module))
 
 
+def subcommands(*words):
+    """The parser of each command, as `main` builds them for a command line."""
+    stop = mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True, side_effect=SystemExit)
+    with stop as parse, pytest.raises(SystemExit):
+        main(list(words))
+    return next(action.choices for action in parse.call_args.args[0]._actions if action.dest == "command")
+
+
 def flags(command):
-    parser = argparse.ArgumentParser()
-    import_module(f"dsp_qubits.cli.{command}").add_arguments(parser)
-    return sorted(flag for action in parser._actions for flag in action.option_strings)
+    return sorted(flag for action in subcommands(command)[command]._actions for flag in action.option_strings)
+
+
+def options(command):
+    """Each flag, and each positional argument by its place: how many values it takes, its default and its choices."""
+    actions = subcommands(command)[command]._actions
+    positional = [action for action in actions if not action.option_strings]
+    return {
+        name: [action.nargs, "required" if action.required else repr(action.default), sorted(action.choices or ())]
+        for action in actions
+        for name in action.option_strings or [str(positional.index(action))]
+    }
 
 
 def exported(module):
@@ -65,8 +85,11 @@ def surface():
                 if not name.startswith("_"):
                     member = getattr(thing, name)
                     names[f"{path}.{name}"] = arguments(member) if callable(member) else None
-    commands = import_module("dsp_qubits.cli.main").COMMANDS
-    return {"names": names, "commands": {command: flags(command) for command in commands}}
+    return {
+        "names": names,
+        "commands": {command: flags(command) for command in subcommands()},
+        "options": {command: options(command) for command in subcommands()},
+    }
 
 
 def breaks(old, new):
@@ -91,7 +114,7 @@ def released(part):
     return [
         pytest.param(name, value, id=f"{path.stem}-{name}")
         for path in sorted(RELEASES.glob("*.json"))
-        for name, value in json.loads(path.read_text())[part].items()
+        for name, value in json.loads(path.read_text()).get(part, {}).items()
     ]
 
 
@@ -111,6 +134,16 @@ def test_released_names_take_their_arguments(release):
 @pytest.mark.parametrize(("command", "old"), released("commands"))
 def test_released_commands_take_their_flags(command, old):
     assert set(old) <= set(flags(command))
+
+
+@pytest.mark.parametrize(("command", "old"), released("options"))
+def test_released_flags_keep_their_values_and_defaults(command, old):
+    new = options(command)
+    for name, (count, default, choices) in old.items():
+        assert new[name][0] == count or (count, new[name][0]) == (None, "?"), name
+        assert default in ("required", new[name][1]), name
+        assert not new[name][2] or set(choices) <= set(new[name][2]), name
+    assert [name for name in new if name not in old and new[name][1] == "required"] == []
 
 
 def test_each_kind_of_break_is_seen():
