@@ -14,7 +14,7 @@ from scipy.special import hyp1f1
 from scipy.stats import chi2_contingency
 
 import dsp_qubits as dq
-from dsp_qubits.blocks import Gain, LowPass, Mixer, Noise
+from dsp_qubits.blocks import Gain, HighPass, LowPass, Mixer, Noise
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.report.diagram import block_diagram
 
@@ -134,6 +134,37 @@ def test_each_pass_has_fresh_noise(engine):
     circuits = [dq.Circuit(1).extend(dq.Circuit(1).id([0] * count)) for count in (4, 8)]
     few, many = (1 - dq.run(circuit, hardware, trials=150, seed=1, engine=engine).fidelity for circuit in circuits)
     assert many / few == pytest.approx(17 / 9, rel=0.25)
+
+
+def test_the_passes_of_a_measurement_have_noise_of_their_own():
+    draws = []
+
+    class Listener(dq.Block):
+        def start(self, run):
+            noise = tuple(run.random.normal(4))
+            if run.seed == 5:  # The survey of a user's block has the seed 0.
+                draws.append(noise)
+            return lambda t, x: x
+
+    circuit = dq.Circuit(1, 1).x(0).measure(0, 0).x(0)
+    dq.run(circuit, STAGE, seed=5, splice={"stage/mix_s_re": Listener()})
+    # One split for each gate, one to compare the two branches, and one to keep a branch.
+    assert len(set(draws)) == len(draws) == 4
+
+
+@pytest.mark.parametrize(("saturation", "limits"), [(2, set()), (0.1, {"clipped"})])
+@pytest.mark.filterwarnings("ignore:.*clipped", "ignore:the sample rate")
+def test_clipping_counts_only_in_the_frame_that_is_captured(saturation, limits):
+    """The high-pass lets a step of 10 through as each pass starts. The signal itself stays below 1."""
+    splice = {"stage/sum_re": lambda wire: Mixer(saturation=saturation)(HighPass(cutoff=100)(wire + 10), 1)}
+    result = dq.run(dq.Circuit(1).h(0), STAGE, splice=splice, engine="stream")
+    assert set(result.limited.values()) == limits
+
+
+def test_a_merge_of_two_equal_branches_peaks_at_the_set_level():
+    """`a sin + a cos` peaks at `hypot(a, a)`, and the carriers are at 0.9 of full scale."""
+    result = dq.run(dq.Circuit(1).h(0).id(0), STAGE.replace(level=0.5, oversample=16), probe="id1/q0/sum")
+    assert np.abs(result.probes["id1/q0/sum"].samples).max() == pytest.approx(0.9 * 0.5)
 
 
 def test_noise_after_each_gate_has_its_closed_form():
