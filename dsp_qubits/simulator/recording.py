@@ -6,7 +6,12 @@ import numpy as np
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError, number
+from dsp_qubits.qubits.state import State
+from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.backends.graph import GraphEngine
+from dsp_qubits.simulator.backends.machine import Machine
+from dsp_qubits.simulator.backends.protocol import Site
 from dsp_qubits.simulator.experiment import Experiment, Path
 
 
@@ -26,3 +31,12 @@ def recording(experiment: Experiment, trials: range | None, path: Path, duration
     (state,) = register.first_trial().wires.values()
     samples = state.frames(record.first + math.ceil(count / plan.frame_size))[record.first * plan.frame_size :]
     return Signal(np.array(samples[:count]), plan.sample_rate, record.first / plan.fundamental)
+
+
+def probe_gate(
+    experiment: Experiment, unitary: Unitary, name: str, probes: tuple[str, ...]
+) -> tuple[State, State, dict[str, Signal]]:
+    """One frame of the initial state, of that state after one gate, and of some wires inside the gate."""
+    machine = Machine(GraphEngine(experiment.hardware, experiment.seed, probes=probes))
+    ((labels, before),) = experiment.start(machine).wires.items()
+    return before, machine.gate(before, unitary, Site(name, labels)), machine.graph.probed
