@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from scipy.stats import binomtest
 
 import dsp_qubits as dq
 from dsp_qubits import Circuit, Hardware, InputError, design
@@ -23,6 +24,22 @@ def test_it_buys_what_the_target_needs_and_no_more():
     for found in (loose, tight, tightest):
         assert (found.reached, found.limit, found.cost) == (True, None, dq.inventory(TURN, found.hardware).cost)
         assert dq.board_yield(TURN, found.proof.target, found.hardware, trials=300, seed=99).share >= 0.9
+
+
+def test_the_yield_is_measured_on_boards_that_the_search_never_saw():
+    found = design(TURN, 0.99, SMALL, trials=4, seed=1)
+    searched = dq.board_yield(TURN, 0.99, found.hardware, trials=4, seed=1)
+    assert all(score != pytest.approx(seen, abs=1e-12) for score in found.proof.scores for seen in searched.scores)
+    assert found.proof == dq.board_yield(TURN, 0.99, found.hardware, trials=found.proof.trials, seed=found.proof.seed)
+
+
+def test_a_yield_that_only_just_passes_is_not_believed_and_better_parts_are_tried():
+    """With 1% resistors the search's 16 boards pass, and 118 of 128 others: above 90%, but not with 95% confidence."""
+    found = design(TURN, 1 - 2.6e-3, SMALL.replace(snr_db=30), trials=16, seed=1)
+    assert found.reached
+    passed = sum(score >= found.proof.target for score in found.proof.scores)
+    assert binomtest(passed, found.proof.trials, alternative="greater").proportion_ci(0.95, "wilson").low >= 0.9
+    assert "0.1%" in found.choices["resistors"]
 
 
 def test_a_target_out_of_reach_gets_the_best_board_and_what_stops_it():
