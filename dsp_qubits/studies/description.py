@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.studies.released_modules import RELEASED_MODULES
 
 _OURS = str(Path(__file__).parents[1]) + os.sep
 _INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "platstdlib", "purelib", "platlib"))
@@ -85,7 +86,7 @@ class Description:
             return [thing.fget, *filter(None, [thing.fset])]
         if isinstance(thing, type):
             if is_installed(thing.__module__):
-                return [thing.__module__, thing.__qualname__]
+                return _installed_name(thing)
             return [thing.__name__, thing.__bases__, _members(thing)]
         is_own = not is_installed(type(thing).__module__)
         if callable(thing) and not is_own and hasattr(thing, "__wrapped__"):  # It is cached or compiled.
@@ -121,7 +122,7 @@ class Description:
         if is_installed(function.__globals__.get("__name__")):
             if (str(function.__module__).partition(".")[0], function.__name__) in _SEARCHING:
                 self.doubts.append(f"uses {function.__name__}")
-            return [function.__module__, function.__qualname__, values]
+            return [*_installed_name(function), values]
         values = {**function.__globals__, **values}
         steps = [step for step in _instructions(function.__code__) if step.opname != "EXTENDED_ARG"]
         read: dict[str, Any] = {}
@@ -166,6 +167,14 @@ class Description:
         except Exception:  # The function may never come to that import, or may first make it possible.
             self.doubts.append(f"imports {name} in a way that cannot be followed")
             return {}
+
+
+def _installed_name(thing: type | FunctionType) -> list[str]:
+    """Module and name. Ours are known by their names alone, so that moving one makes no stored sweep run again."""
+    module, name = thing.__module__, thing.__qualname__
+    if str(module).partition(".")[0] == "dsp_qubits":
+        module = RELEASED_MODULES.get(name.partition(".")[0], "dsp_qubits")
+    return [module, name]
 
 
 def is_installed(module: str | None) -> bool:
