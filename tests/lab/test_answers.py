@@ -106,7 +106,8 @@ def test_the_spectrum_has_a_hann_window(encoding):
     """The DFT of a Hann window is (-1/2, 1, -1/2), so a tone on a bin has half its height in each bin beside it."""
     levels = np.array(ask("view", "qubit q;", settings={"encoding": encoding})["spectrum"]["levels"])
     peak = levels.argmax()
-    assert 10 ** (levels[peak - 2 : peak + 3] / 20) == pytest.approx([0, 0.5, 1, 0.5, 0], abs=1e-3)
+    heights = 10 ** ((levels[peak - 2 : peak + 3] - levels[peak]) / 20)
+    assert heights == pytest.approx([0, 0.5, 1, 0.5, 0], abs=1e-3)
 
 
 def test_each_line_is_labelled_with_its_own_state():
