@@ -1,4 +1,4 @@
-"""A netlist being written: its lines, its parts, and the small circuits of ideal sources that blocks are made of.
+"""A SPICE deck, which is the text of a netlist, and the small circuits of ideal sources that blocks are made of.
 
 Every net that leaves one of these circuits is driven by an ideal source, so no block loads another.
 """
@@ -16,9 +16,8 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.models import MULTIPLIER, OPAMP, Device, Model
-from dsp_qubits.spice.parts_list import DECOUPLING, Component, Sort
+from dsp_qubits.spice.parts import DECOUPLING, Component, Sort
 from dsp_qubits.spice.stability import STRAY, Branch, least_damped
-from dsp_qubits.spice.values import figure, marked
 
 MAX_ELEMENTS = 20_000
 OHMS = 1000.0
@@ -29,11 +28,30 @@ _LEAST_SUPPLY = 15.0
 _OPTIONS = ".options reltol=1e-5 trtol=700 xtrtol=700 itl4=50"
 # A maker's model has inner nodes that such tolerances would keep from converging.
 _MODEL_OPTIONS = ".options abstol=1e-6 vntol=1e-4 itl4=100"
-_DECOUPLING_FARADS = 100e-9
+_DECOUPLER: dict[str, Any] = {"value": 100e-9, "unit": "F", "tolerance": 0.2, "purpose": DECOUPLING}
+_PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "Meg", 9: "G"}
 _KINDS = {"R": ("resistors", "ohm"), "C": ("capacitors", "F"), "L": ("inductors", "H")}
 
+Nets = tuple[str, ...]
+"""The net of a real wire, or the nets of a complex wire's real and imaginary parts."""
 Term = tuple[float, str]
 """A gain, and the net that it applies to."""
+
+
+def figure(value: float) -> str:
+    if not math.isfinite(value):
+        raise InputError("a setting is too large or too small for a SPICE value")
+    return f"{value + 0.0:.12g}"
+
+
+def marked(value: float) -> str:
+    """A part's value with its prefix. To SPICE, M would mean milli.
+
+    >>> marked(4.7e-9), marked(14_300), marked(1e6)
+    ('4.7n', '14.3k', '1Meg')
+    """
+    power = 3 * math.floor(math.log10(value) / 3 + 1e-12) if 0 < value < math.inf else 0
+    return figure(value / 10.0**power) + _PREFIXES[power] if power in _PREFIXES else figure(value)
 
 
 def comment(text: str) -> str:
@@ -44,9 +62,9 @@ def comment(text: str) -> str:
 class Deck:
     """Nets and elements are numbered, so no name of a user's is ever part of one.
 
-    A net carries `volts` where the simulated wire carries 1. The deck of the engine `plays_noise` from files.
-    `models` has the makers' models that stand for our generic devices. A deck that `only_counts` is never run, so forms
-    leave its trimmers centred, and it has no limit of size.
+    A net carries `volts` where the simulated wire carries 1. With `plays_noise`, noise is our own samples, played from
+    files. `models` has the makers' models that replace our generic devices. A deck that `only_counts` components is
+    never run, so its trimmers stay centred and it has no limit of size.
     """
 
     def __init__(
@@ -69,9 +87,9 @@ class Deck:
         self.played: dict[tuple[str, str], Callable[[int], Array]] = {}
         """Each pair of nets between which noise is played, and the function that draws so many samples, in volts."""
         self.fixed: dict[str, float] = {}
-        """The nets that stand for a gain which is set once, by that gain."""
+        """For each net that stands for a constant gain, that gain. A mixer that it drives becomes an amplifier."""
         self.picked_up: set[str] = set()
-        """The nets of noise, which joins a wire with no amplifier."""
+        """The nets that carry noise. A wire picks noise up, so the summer that adds it counts as no part."""
         self.has_opamps = self.has_trimmers = False
         """Whether any block has them. Ideal gains are then built with them too."""
         self.tones: set[float] = set()
@@ -82,7 +100,7 @@ class Deck:
         self._step = 1 / (_POINTS_PER_SAMPLE * sample_rate)
         self._nets = self._elements = self._decoupled = 0
         self._copies = 1
-        self._branches: list[tuple[str, tuple[str, ...], float]] | None = None
+        self._branches: list[Branch] | None = None
         self._ringing: dict[str, float] = {}
 
     @property
@@ -101,8 +119,9 @@ class Deck:
         files = dict.fromkeys(self.models[device].path.as_posix() for device in used if device in self.models)
         lines = [f'.include "{file}"' for file in files]
         lines += [line for device in used for line in device.definition(self._devices[device], self.models.get(device))]
-        supplies = [f"Vcc vcc 0 DC {figure(self.supply)}", f"Vee vee 0 DC {figure(-self.supply)}", ""]
-        return [_MODEL_OPTIONS if self.models else _OPTIONS, "", *lines, *supplies * bool(used), *self._lines]
+        if used:
+            lines += [f"Vcc vcc 0 DC {figure(self.supply)}", f"Vee vee 0 DC {figure(-self.supply)}", ""]
+        return [_MODEL_OPTIONS if self.models else _OPTIONS, "", *lines, *self._lines]
 
     def begin(self, block: str, kind: str) -> None:
         """The elements that follow belong to this block."""
@@ -114,34 +133,30 @@ class Deck:
 
     @contextmanager
     def copies(self, count: int) -> Iterator[None]:
-        """Within this, each component counts so many times. With 0 they are the inside of one that has been counted."""
+        """Count each component that is added in this block `count` times; 0 is for the inside of a counted part."""
         before, self._copies = self._copies, self._copies * count
         yield
         self._copies = before
 
     @contextmanager
     def circuit(self, name: str) -> Iterator[None]:
-        """What is laid out within this is one circuit of op-amps, which is then checked at radio frequencies."""
+        """Check the op-amp circuit that this block lays out for stability. A nested one is part of the outer."""
         if self._branches is not None or self.only_counts:
             yield
             return
         self._branches, first = [], self._nets
         yield
         branches, self._branches = self._branches, None
-        own = [*(f"n{k + 1}" for k in range(first, self._nets)), *(x[1][2] for x in branches if x[0] == "X")]
-        used = {net for _, nets, _ in branches for net in nets}
-        numbers = {net: k for k, net in enumerate(dict.fromkeys(net for net in own if net in used), 1)}
-        numbered = (Branch(letter, tuple(numbers.get(net, 0) for net in nets), x) for letter, nets, x in branches)
-        if ringing := least_damped(tuple(numbered)):
+        if ringing := least_damped(branches, [f"n{k + 1}" for k in range(first, self._nets)]):
             how = f"at {ringing.frequency:.2g} Hz, with a second pole in each op-amp and {STRAY:g} F at its inputs"
             if ringing.damping <= 0:
                 raise InputError(f"{name} would oscillate {how}; take slower op-amps")
             self._ringing[f"{self._block}: {name} would ring {how}"] = ringing.damping
 
     def branch(self, letter: str, nets: tuple[str, ...], value: float) -> None:
-        """Tell the check of the current `circuit` of a resistor, a capacitor, or an op-amp by its gain-bandwidth."""
+        """Add a resistor, a capacitor or an op-amp to the stability check of the open `circuit`."""
         if self._branches is not None:
-            self._branches.append((letter, nets, value))
+            self._branches.append(Branch(letter, nets, value))
 
     @property
     def ringing(self) -> str | None:
@@ -149,14 +164,15 @@ class Deck:
         if not self._ringing:
             return None
         worst, more = min(self._ringing, key=self._ringing.__getitem__), len(self._ringing) - 1
-        return f"{worst}. Its damping ratio is {self._ringing[worst]:.2g}" + f", and {more} more ring." * bool(more)
+        others = f", and {more} more ring." if more else ""
+        return f"{worst}. Its damping ratio is {self._ringing[worst]:.2g}{others}"
 
     def net(self) -> str:
         self._nets += 1
         return f"n{self._nets}"
 
     def reserve(self, elements: float) -> None:
-        """Refuse to grow past the limit."""
+        """Raise if so many more elements would exceed the limit."""
         if self._elements + elements > MAX_ELEMENTS and not self.only_counts:
             raise InputError(
                 f"the netlist would exceed the limit of {MAX_ELEMENTS:,} elements; a projector's filter doubles in "
@@ -177,7 +193,7 @@ class Deck:
         return f"{letter}{self._elements}"
 
     def passive(self, letter: str, a: str, b: str, value: float, factor: float = 1.0, tolerance: float = 0.0) -> None:
-        """A resistor, capacitor or coil that is marked with `value`, and has drawn `factor` times that."""
+        """A resistor, capacitor or coil of the nominal `value`, whose actual value is `factor` times that."""
         kind, unit = _KINDS[letter]
         written = marked(value) if figure(factor) == "1" else f"{{{marked(value)}*{figure(factor)}}}"
         self.element(letter, a, b, written, part=kind, value=value, unit=unit, tolerance=tolerance or None)
@@ -189,16 +205,12 @@ class Deck:
         self._devices.setdefault(device, set()).update(given)
         model = self.models[device].name if device in self.models else "generic"
         self.element("X", pins, f"dq_{device.name}", *given.values(), part=device.part, model=model)
-        for _ in range(device.decoupling * self.has_opamps):  # The supplies take turns: two op-amps share a package.
-            supply, volts = (("vcc", self.supply), ("vee", -self.supply))[self._decoupled % 2]
+        for _ in range(device.decoupling if self.has_opamps else 0):
+            # The capacitors go to the two supplies in turn, since two op-amps share a package.
+            supply, volts = ("vee", -self.supply) if self._decoupled % 2 else ("vcc", self.supply)
             self._decoupled += 1
-            details: dict[str, Any] = {
-                "value": _DECOUPLING_FARADS,
-                "unit": "F",
-                "tolerance": 0.2,
-                "purpose": DECOUPLING,
-            }
-            self.element("C", supply, "0", marked(_DECOUPLING_FARADS), f"IC={volts:g}", part="capacitors", **details)
+            farads = marked(_DECOUPLER["value"])
+            self.element("C", supply, "0", farads, f"IC={volts:g}", part="capacitors", **_DECOUPLER)
 
     def formula(self, expression: str, part: str | None, **details: Any) -> str:
         """A behavioural source."""
@@ -219,7 +231,8 @@ class Deck:
             with self.copies(0):
                 return self.weighted(terms)
         if len(terms) == 1:
-            return terms[0][1] if terms[0][0] == 1 else self.buffer(terms[0][1], terms[0][0])
+            gain, net = terms[0]
+            return net if gain == 1 else self.buffer(net, gain)
         junction = self.net()
         for gain, net in terms:
             self.element("G", "0", junction, net, "0", gain / OHMS)
@@ -272,12 +285,8 @@ class Deck:
             if time > reached:
                 # Loose REL and ABS keep the line from asking for a time point at every bend of its input.
                 line = f"Z0={figure(OHMS)} TD={figure(time - reached)} REL=1e6 ABS=1e30"
-                whole: dict[str, Any] = {
-                    "part": None if reached else "delay lines",
-                    "value": float(figure(times[-1])),
-                    "unit": "s",
-                }
-                self.element("T", end, "0", end := self.net(), "0", line, **whole)
+                start, end, part = end, self.net(), None if reached else "delay lines"
+                self.element("T", start, "0", end, "0", line, part=part, value=float(figure(times[-1])), unit="s")
                 self._step = min(self._step, (time - reached) / 2)
                 reached = time
             taps.append(end)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dsp_qubits.base.errors import InputError, shown, unknown
-from dsp_qubits.base.files import PathLike, open_input, read_text, text_encoding
+from dsp_qubits.base.files import PathLike, read_text
 
 _LARGEST_FILE = 2**25
 _NO_LIMIT = 1e30
@@ -53,9 +53,8 @@ class Device:
         if not path.exists() and (named := re.fullmatch(r"(.{2,}):([^/\\:]+)", str(source))):
             path, name = Path(named[1]), named[2]
         found = _subcircuits(read_text(path, limit=_LARGEST_FILE))
-        with open_input(path) as file:
-            if (head := file.read(4)).startswith(codecs.BOM_UTF8) or text_encoding(head) != "utf-8":
-                raise InputError(f"ngspice cannot read {path}: save it as ASCII, or as UTF-8 with no byte order mark")
+        if (data := path.read_bytes()).startswith(codecs.BOM_UTF8) or b"\0" in data:  # UTF-16 and UTF-32 have NULs.
+            raise InputError(f"ngspice cannot read {path}: save it as ASCII, or as UTF-8 with no byte order mark")
         if odd := re.search(r"[\"'`$;{}\r\n]|//", path.absolute().as_posix()):
             raise InputError(f"ngspice reads the {odd[0]!r} in {shown(str(path.absolute()))} as syntax; move the file")
         pins = len(self.pins.split())
@@ -84,7 +83,8 @@ def _subcircuits(text: str) -> dict[str, int]:
             if not depth and len(words) > 1 and re.fullmatch(r"[\w./+-]+", words[1], re.ASCII):
                 found[words[1]] = len(words) - 2
             depth += 1
-        depth -= words[:1] == [".ENDS"] and depth > 0
+        elif words[:1] == [".ENDS"] and depth:
+            depth -= 1
     return found
 
 
@@ -96,12 +96,13 @@ def _limited(expression: str, limit: str) -> str:
 
 
 def _opamp(used: Collection[str]) -> list[str]:
-    lines = ["V1 p inp DC {offset}" + " TRNOISE({noise} {hold} 0 0)" * ("noise" in used)]
+    lines = ["V1 p inp DC {offset}" + (" TRNOISE({noise} {hold} 0 0)" if "noise" in used else "")]
     if "slew" in used:
         lines += [_STEEPEST, "E1 d 0 p inn 1", f"B1 0 x I={_limited('v(d)', 'steepest')}"]
     else:
         lines += ["G1 0 x p inn 1"]
-    lines += ["B2 x 0 I=1e4*(uramp(v(x)-{swing})-uramp(-v(x)-{swing}))"] * ("swing" in used)
+    if "swing" in used:
+        lines += ["B2 x 0 I=1e4*(uramp(v(x)-{swing})-uramp(-v(x)-{swing}))"]
     return [*lines, "C1 x 0 {lag}", "R1 x 0 {dcgain}", "E2 out 0 x 0 1"]
 
 
@@ -110,53 +111,59 @@ def _multiplier(used: Collection[str]) -> list[str]:
     lines = [".param k={(1+gain)/scale}", "Ex x 0 x1 x2 1", "Ey y 0 y1 y2 1", "Gz 0 p z 0 1", "Rp p 0 1"]
     factors = []
     for pin in "xy":
-        if is_bent := f"bend{pin}" in used:
+        is_bent = f"bend{pin}" in used
+        if is_bent:
             lines += [
                 f".param a{pin}={{1+bend{pin}}} b{pin}={{bend{pin}/scale/scale}} top{pin}={{4*scale*scale}}",
                 f"B{pin} b{pin} 0 V=v({pin})*({{a{pin}}}-{{b{pin}}}*min(v({pin})*v({pin}),{{top{pin}}}))",
             ]
-        lines += [f"G{pin} 0 p {pin} 0 {{leak{pin}}}"] * (f"leak{pin}" in used)
-        factors.append(f"v({'b' * is_bent}{pin})")
+        if f"leak{pin}" in used:
+            lines += [f"G{pin} 0 p {pin} 0 {{leak{pin}}}"]
+        factors.append(f"v(b{pin})" if is_bent else f"v({pin})")
     lines.append(f"Bp 0 p I={{k}}*{'*'.join(factors)}")
-    lines += ["Ip 0 p DC {offset}"] * ("offset" in used)
-    lines += ["Vn n 0 DC 0 TRNOISE({noise} {hold} 0 0)", "Gn 0 p n 0 1"] * ("noise" in used)
+    if "offset" in used:
+        lines += ["Ip 0 p DC {offset}"]
+    if "noise" in used:
+        lines += ["Vn n 0 DC 0 TRNOISE({noise} {hold} 0 0)", "Gn 0 p n 0 1"]
     net = "p"
     if "swing" in used:
-        lines.append(f"Bc {(net := 'c')} 0 V={_limited('v(p)', 'swing')}")
+        lines.append(f"Bc c 0 V={_limited('v(p)', 'swing')}")
+        net = "c"
     if "slew" in used:
         lines += [_STEEPEST, f"Ed d 0 {net} w 1", f"Bw 0 w I={_limited('v(d)', 'steepest')}"]
     elif "lag" in used:
         lines.append(f"Gw 0 w {net} w 1")
     if "lag" in used:
-        lines.append(f"Cw {(net := 'w')} 0 {{lag}}")
+        lines.append("Cw w 0 {lag}")
+        net = "w"
     return [*lines, f"Eo out 0 {net} 0 1"]
 
 
 OPAMP = Device(
-    "opamp",
-    "op-amps",
-    "inp inn vcc vee out",
-    1,
-    {"offset": 0, "lag": 0, "dcgain": 1e8},
-    (
+    name="opamp",
+    part="op-amps",
+    pins="inp inn vcc vee out",
+    decoupling=1,
+    defaults={"offset": 0, "lag": 0, "dcgain": 1e8},
+    about=(
         "A generic op-amp: one pole, a gain of dcgain at 0 Hz, and no load on its inputs or its supplies.",
         "offset and swing are in V, slew is in V/s, and lag is 1 / (2 pi gain-bandwidth) in s.",
         "Noise takes a new value, of so many V RMS, every hold seconds.",
     ),
-    _opamp,
+    body=_opamp,
 )
 
 MULTIPLIER = Device(
-    "multiplier",
-    "multipliers",
-    "x1 x2 y1 y2 vee z out vcc",
-    2,
-    {"scale": 10, "gain": 0},
-    (
+    name="multiplier",
+    part="multipliers",
+    pins="x1 x2 y1 y2 vee z out vcc",
+    decoupling=2,
+    defaults={"scale": 10, "gain": 0},
+    about=(
         "A generic multiplier with the pins of an AD633: out = (x1 - x2) (y1 - y2) / scale + z.",
         "gain is its error, leakx and leaky its feedthroughs, and bendx and bendy its cubic terms, as fractions.",
         "offset and swing are in V, slew is in V/s, and lag is 1 / (2 pi bandwidth) in s.",
         "Noise takes a new value, of so many V RMS, every hold seconds.",
     ),
-    _multiplier,
+    body=_multiplier,
 )

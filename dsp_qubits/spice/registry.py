@@ -1,8 +1,8 @@
-"""Which blocks have a form, and the guard that no setting of a block is left out of its netlist in silence.
+"""The table of SPICE forms, and the check that a netlist leaves out no setting of a block.
 
-A block's form is the one list of its components: the netlist, the parts list and the inventory all read it. It takes
-the deck, the block, its run (for the draw of its tolerances) and the rails of each input. It returns the rails of each
-output. It names the settings that it uses, and any other that is not at its default is refused.
+A form is a function that adds a block's components to a deck; the netlist, the parts list and the inventory all come
+from it. It takes the deck, the block, its run (which draws its tolerances) and the nets of each input, and returns the
+nets of each output. It names the settings that it uses, and any other that is not at its default is refused.
 """
 
 from collections.abc import Callable
@@ -17,16 +17,14 @@ from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
-from dsp_qubits.spice.deck import Deck
+from dsp_qubits.spice.deck import Deck, Nets
 
-Rails = tuple[str, ...]
-"""The net of a real wire, or the two of a complex one."""
-
-SpiceForm = Callable[..., list[Rails]]
+Rails = Nets
+SpiceForm = Callable[..., list[Nets]]
+_RealForm = Callable[..., str]
 
 FORMS: dict[type[Block], SpiceForm] = {}
-"""By exact type: a subclass may do something else."""
-
+"""Looked up by exact type, since a subclass may do something else."""
 SETTINGS: dict[type, set[str]] = {
     OpAmp: {"gain_error", "offset", "bandwidth", "slew", "noise", "saturation", "gain", "stock"},
     Trim: {"step", "top", "without"},
@@ -45,24 +43,25 @@ def form(*kinds: type[Block], settings: str) -> Callable[[SpiceForm], SpiceForm]
     return register
 
 
-def on_each_rail(*kinds: type[Block], settings: str, named: bool = False) -> Callable[[Callable[..., str]], SpiceForm]:
-    """Register a form from one net to one net, of which a complex wire gets two.
+def real_form(*kinds: type[Block], settings: str, named: bool = False) -> Callable[[_RealForm], _RealForm]:
+    """Register a form from one net to one net. A complex wire gets one circuit for I and one for Q.
 
-    The rails draw as the block itself and as its part "imag"; or, if they are `named`, as its parts "re" and "im".
+    They draw their errors as the block itself and as its part "imag"; or, if `named`, as its parts "re" and "im".
     """
 
-    def register(one: Callable[..., str]) -> SpiceForm:
-        def both(deck: Deck, block: Block, run: Run, x: Rails) -> list[Rails]:
+    def register(circuit: _RealForm) -> _RealForm:
+        def both(deck: Deck, block: Block, run: Run, x: Nets) -> list[Nets]:
             runs = (run.part("re"), run.part("im")) if named else (run, run.part("imag"))
-            return [tuple(one(deck, block, own, net) for own, net in zip(runs, x, strict=False))]
+            return [tuple(circuit(deck, block, own, net) for own, net in zip(runs, x, strict=False))]
 
-        return form(*kinds, settings=settings)(both)
+        form(*kinds, settings=settings)(both)
+        return circuit
 
     return register
 
 
-def place(deck: Deck, block: Block, run: Run, *inputs: Rails) -> list[Rails]:
-    """Put a block on the deck, or say what it has that a netlist cannot hold."""
+def place(deck: Deck, block: Block, run: Run, *inputs: Nets) -> list[Nets]:
+    """Add a block to the deck. Raises if the block, or one of its settings, has no SPICE form."""
     if type(block) not in FORMS:
         raise InputError(f"{type(block).__name__} has no SPICE form")
     if not deck.only_counts:
@@ -84,7 +83,7 @@ def check_settings(part: Any) -> None:
 
 
 def one(value: Any) -> float:
-    """A drawn value of the one board that a netlist holds."""
+    """A drawn value as a float. It comes as an array over trials, and a netlist holds one trial."""
     return float(np.ravel(value)[0])
 
 

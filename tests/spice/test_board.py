@@ -14,7 +14,7 @@ import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.cli.main import main
 from dsp_qubits.spice import export_spice
-from dsp_qubits.spice.values import in_series
+from dsp_qubits.spice.parts import in_series
 
 BELL = str(Path(__file__).parents[2] / "examples" / "bell.qasm")
 BENCH = dq.Hardware.load("bench")

@@ -17,8 +17,8 @@ from dsp_qubits.hardware import Kit
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.spice.engine import transient
+from dsp_qubits.spice.layout import lay_out
 from dsp_qubits.spice.registry import FORMS, SETTINGS
-from dsp_qubits.spice.wiring import lay_out
 
 RATE = 24_000
 SOURCE = {

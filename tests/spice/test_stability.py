@@ -10,7 +10,7 @@ from dsp_qubits import blocks as b
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck
 from dsp_qubits.spice.models import OPAMP
-from dsp_qubits.spice.stages import Input, op_amp, summing_stage
+from dsp_qubits.spice.opamp_circuits import Input, op_amp, summing_amplifier
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "ngspice_ringing.py"))
 MODEL, ripples = SCRIPT["MODEL"], SCRIPT["ripples"]
@@ -22,7 +22,7 @@ def inverter_in_the_feedback(deck, source):
     plus, out = deck.net(), deck.net()
     deck.passive("R", source, plus, 47e3)
     op_amp(deck, TL072, Run(1), plus, "0", out)
-    deck.passive("C", summing_stage(deck, TL072, Run(1), [Input(out, -1)]), plus, 47e-9)
+    deck.passive("C", summing_amplifier(deck, TL072, Run(1), [Input(out, -1)]), plus, 47e-9)
 
 
 def test_a_circuit_that_would_oscillate_is_refused_by_name():
@@ -47,7 +47,7 @@ def test_no_op_amp_of_a_gate_on_the_bench_rings(tmp_path):
     assert found.max() < 1e-3
 
 
-def test_a_stage_that_is_too_fast_for_its_resistors_gets_a_warning(tmp_path):
+def test_an_amplifier_that_is_too_fast_for_its_resistors_gets_a_warning(tmp_path):
     wire = b.Gain(gain=-1, opamp=b.OpAmp(bandwidth=200e6))(1, name="quick")
     with pytest.warns(UserWarning, match="quick: its amplifier would ring at") as caught:
         export = dq.export_spice(wire, tmp_path / "a.cir", duration=1e-3)

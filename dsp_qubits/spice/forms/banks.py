@@ -12,8 +12,7 @@ from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import extreme
 from dsp_qubits.spice.deck import Deck
 from dsp_qubits.spice.models import OPAMP
-from dsp_qubits.spice.registry import on_each_rail, one
-from dsp_qubits.spice.stages import (
+from dsp_qubits.spice.opamp_circuits import (
     FEEDBACK_OHMS,
     Input,
     correction,
@@ -21,18 +20,25 @@ from dsp_qubits.spice.stages import (
     op_amp,
     ratio_tolerance,
     resistor,
-    summing_stage,
+    summing_amplifier,
     trimmed_resistor,
 )
-from dsp_qubits.spice.values import CAPACITORS, nearest
+from dsp_qubits.spice.parts import CAPACITORS, nearest
+from dsp_qubits.spice.registry import one, real_form
 
 _MIDDLE_OHMS = 47e3  # The capacitors put a resonator's input resistor as far above this as its others are below.
 _PHASE_ERROR = 1e-4  # Radians that the solver's step may cost a resonator.
-_LEAST_LOSS = 0.02  # That the trimmer for it reaches, either way.
+_LEAST_LOSS = 0.02  # The least loss that a resonator's loss trimmer can add or take away.
 
 
+@real_form(
+    DecoupledProjector, settings="fundamental harmonics carrier loop_gain tolerance opamp trim stock", named=True
+)
 def _bank(deck: Deck, block: DecoupledProjector, run: Run, net: str) -> str:
-    """The input goes to the error summer's plus pin, so that W is the output. Every offset changes sign with it."""
+    """The input goes to the error summer's plus pin, so that the output is W, the sum of the wanted lines.
+
+    That choice of pin reverses the sign of every offset.
+    """
     if deck.only_counts and block.size > MAX_LINES:
         return _counted(deck, block, run, net)
     deck.reserve(10 * len(block.frequencies))
@@ -42,39 +48,24 @@ def _bank(deck: Deck, block: DecoupledProjector, run: Run, net: str) -> str:
     # An integrator at 0 Hz would undo an offset that is added to W, so the trimmer then goes to the error summer.
     nulls: list[float | None] = [None] * 3
     if _has(block, "offset"):
-        is_held = bank.wanted[0] and not bank.speeds[0]
-        nulls[0 if is_held else 1] = correction(
-            deck, OPAMP, one(bank.trims["offset"] * (bank.feedback_gain if is_held else 1))
-        )
+        if bank.wanted[0] and not bank.speeds[0]:
+            nulls[0] = correction(deck, OPAMP, one(bank.trims["offset"] * bank.feedback_gain))
+        else:
+            nulls[1] = correction(deck, OPAMP, one(bank.trims["offset"]))
+    reach = 2 * len(lines) * abs(extreme(opamp.offset))
 
     def summer(k: int, name: str, inputs: list[Input], out: str | None = None) -> str:
         deck.remark(f"The sum of {name}")
-        return summing_stage(
-            deck,
-            opamp,
-            run.part(name),
-            inputs,
-            offset=offsets[k],
-            noise_gain=bank.noise_gains[k],
-            null=nulls[k],
-            reach=2 * len(lines) * abs(extreme(opamp.offset)),
-            out=out,
+        own, offset, gain = run.part(name), offsets[k], bank.noise_gains[k]
+        return summing_amplifier(
+            deck, opamp, own, inputs, offset=offset, noise_gain=gain, null=nulls[k], reach=reach, out=out
         )
 
-    kept, others = (
-        summer(
-            k, name, [Input(line, -1) for line, wanted in zip(lines, bank.wanted, strict=True) if wanted == (k == 1)]
-        )
-        for k, name in ((1, "the wanted lines"), (2, "the other lines"))
-    )
+    kept = summer(1, "the wanted lines", [Input(line, -1) for k, line in enumerate(lines) if bank.wanted[k]])
+    others = summer(2, "the other lines", [Input(line, -1) for k, line in enumerate(lines) if not bank.wanted[k]])
     signal = Input(net, 1, input_ratio, one(bank.trims["gain"]) if _has(block, "gain") else None)
     summer(0, "the error", [signal, Input(kept, -0.5, feedback_ratio), Input(others, -1)], error)
     return kept
-
-
-on_each_rail(
-    DecoupledProjector, settings="fundamental harmonics carrier loop_gain tolerance opamp trim stock", named=True
-)(_bank)
 
 
 def _has(block: DecoupledProjector, trimmer: str) -> bool:
@@ -116,11 +107,11 @@ def _resonator(deck: Deck, block: DecoupledProjector, bank: Bank, k: int, run: R
         ohms, into_second = 1 / (speed * farads), deck.net()
         rounding = resistor(deck, first, into_second, ohms, factors["R2"], tolerance) / (ohms * factors["R2"])
         lag = 4 * speed / (math.tau * opamp.bandwidth) if opamp.bandwidth else 0
-        reach = max(_LEAST_LOSS, 3 * sum(losses.values()), 2 * lag) * _has(block, "loss")
+        reach = max(_LEAST_LOSS, 3 * sum(losses.values()), 2 * lag) if _has(block, "loss") else 0
         # The trimmer's resistor and the loss raise the gain for that offset a little, which the simulation leaves out.
         second = integrator("second", "C2", into_second, offset / (1 + reach + losses["C2"]))
         inverter = one(bank.inverter[..., k])
-        inverted = summing_stage(deck, opamp, run.part("inverter"), [Input(second, -1, inverter)])
+        inverted = summing_amplifier(deck, opamp, run.part("inverter"), [Input(second, -1, inverter)])
         if _has(block, "tuning"):
             total = ohms * factors["R1"] / (1 + one(bank.trims["tuning"][..., k])) ** 2 / rounding
             trimmed_resistor(deck, inverted, into_first, ohms, factors["R1"], tolerance, total, f"frequency, {line}")

@@ -1,20 +1,23 @@
-"""The SPICE form of the converter."""
+"""The SPICE forms of converters, the comparator, and the two ends of a sample buffer."""
 
 import math
+
+import numpy as np
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.converters import Quantiser
 from dsp_qubits.blocks.latency import Late
 from dsp_qubits.blocks.reclocked import Reclocked
+from dsp_qubits.blocks.stored import Captured, Stored
+from dsp_qubits.blocks.switching import Comparator
 from dsp_qubits.graph.run import Run
-from dsp_qubits.spice.deck import Deck
-from dsp_qubits.spice.registry import Rails, drawn, form, on_each_rail, place
-from dsp_qubits.spice.values import figure
+from dsp_qubits.spice.deck import Deck, Nets, figure
+from dsp_qubits.spice.registry import drawn, form, place, real_form
 
 _FINE_BITS = 12  # With as many, rounding costs less fidelity than ngspice's own steps do.
 
 
-@on_each_rail(Quantiser, settings="bits full_scale noise gain_error highpass period")
+@real_form(Quantiser, settings="bits full_scale noise gain_error highpass period")
 def _converter(deck: Deck, block: Quantiser, run: Run, net: str) -> str:
     """It rounds at every instant, with no sample-and-hold. `period` tells only how to simulate jitter."""
     if block.bits is not None and block.full_scale > 2.0 ** (block.bits - _FINE_BITS):
@@ -33,7 +36,7 @@ def _converter(deck: Deck, block: Quantiser, run: Run, net: str) -> str:
 
 
 @form(Reclocked, settings="block ticks period")
-def _reclocked(deck: Deck, block: Reclocked, run: Run, x: Rails) -> list[Rails]:
+def _reclocked(deck: Deck, block: Reclocked, run: Run, x: Nets) -> list[Nets]:
     """A netlist has no clock, and no filters without delay. A converter that is fast enough needs neither."""
     if type(block.block) is not Quantiser:
         raise InputError(f"a {type(block.block).__name__} on a clock of its own has no SPICE form")
@@ -46,10 +49,44 @@ def _reclocked(deck: Deck, block: Reclocked, run: Run, x: Rails) -> list[Rails]:
 
 
 @form(Late, settings="block delay inverts")
-def _late(deck: Deck, block: Late, run: Run, x: Rails) -> list[Rails]:
+def _late(deck: Deck, block: Late, run: Run, x: Nets) -> list[Nets]:
     (converted,) = place(deck, block.block, run, x)
+    sign = -1 if block.inverts else 1
     with deck.copies(0):  # The delay is inside the converter.
-        return [tuple(deck.buffer(deck.delays(net, [block.delay])[0], 1 - 2 * block.inverts) for net in converted)]
+        return [tuple(deck.buffer(deck.delays(net, [block.delay])[0], sign) for net in converted)]
+
+
+@form(Stored, settings="frame fundamental")
+def _stored(deck: Deck, block: Stored, run: Run) -> list[Nets]:
+    """A netlist has no clock, so the frame is the sum of its lines: one source for each, in series."""
+    frequencies, amplitudes = block.lines()
+    net = "0"
+    for frequency, amplitude in zip(frequencies.tolist(), (deck.volts * np.ravel(amplitudes)).tolist(), strict=True):
+        degrees = math.degrees(math.atan2(amplitude.imag, amplitude.real)) + 90
+        wave = f"SIN(0 {figure(abs(amplitude))} {figure(frequency)} 0 0 {figure(degrees)})"
+        deck.element("V", out := deck.net(), net, wave if frequency else f"DC {figure(amplitude.real)}")
+        net = out
+    return [(net,)]
+
+
+@form(Captured, settings="factor")
+def _captured(deck: Deck, block: Captured, run: Run, *parts: Nets) -> list[Nets]:
+    """Like `Stored`, it is the controller's arithmetic, and so counts as no part."""
+    return [tuple(deck.formula(f"({figure(block.factor)})*v({net})", None) for (net,) in parts)]
+
+
+@real_form(Comparator, settings="threshold hysteresis low high")
+def _comparator(deck: Deck, block: Comparator, run: Run, net: str) -> str:
+    """Its state is 0 or 1 volt. With hysteresis the state comes back to the threshold, through a short RC."""
+    threshold, back = f"({figure((block.threshold + block.hysteresis / 2) * deck.volts)})", deck.net()
+    if block.hysteresis:
+        threshold += f"+{figure(-block.hysteresis * deck.volts)}*v({back})".replace("+-", "-")
+    state = deck.formula(f"u(v({net})-({threshold}))", "comparators")
+    if block.hysteresis:
+        deck.passive("R", state, back, 1000)
+        deck.passive("C", back, "0", 1e-3 / run.sample_rate)
+    low, swing = block.low * deck.volts, (block.high - block.low) * deck.volts
+    return deck.formula(f"({figure(low)})+({figure(swing)})*v({state})", None)
 
 
 def _warn_of_coarse_steps(deck: Deck) -> None:

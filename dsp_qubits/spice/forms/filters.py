@@ -19,9 +19,9 @@ from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
 from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import extreme
-from dsp_qubits.spice.deck import OHMS, Deck
-from dsp_qubits.spice.forms.amplifiers import drawn_stage, multiplier
-from dsp_qubits.spice.registry import Rails, drawn, form, on_each_rail, one, place
+from dsp_qubits.spice.deck import OHMS, Deck, Nets
+from dsp_qubits.spice.forms.amplifiers import drawn_amplifier, multiplier
+from dsp_qubits.spice.registry import drawn, form, one, place, real_form
 
 # Radians that the solver's step may cost a resonator: in a netlist to look at, and in one that the engine scores.
 _PHASE_ERROR, _SCORED_PHASE_ERROR = 0.002, 0.0003
@@ -37,14 +37,14 @@ def _components(section: Section) -> dict[str, float]:
 def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance: float, share: float = 1.0) -> str:
     """An RC or a series RLC, and a buffer across the component that gives its kind of response.
 
-    Its resistor has the `share` of its resistance that is not the capacitor's loss.
+    The resistor has `share` of the section's resistance, and the capacitor's loss is the rest.
     """
     marked, values = _components(nominal), _components(actual)
     if share < 1:
         deck.element("R", net, net := deck.net(), values["R"] * (1 - share), "; the capacitor's loss")
         values["R"] *= share
     across = {"low": "C", "band": "R", "high": "L" if "L" in values else "R"}[nominal.kind]
-    for letter in sorted(values, key=across.__eq__):
+    for letter in [*(other for other in values if other != across), across]:
         top, net = net, "0" if letter == across else deck.net()
         deck.passive(letter, top, net, marked[letter], values[letter] / marked[letter], abs(tolerance))
     if actual.q is not None:
@@ -53,24 +53,19 @@ def _section(deck: Deck, net: str, nominal: Section, actual: Section, tolerance:
     return deck.buffer(top)
 
 
-def _pairs(block: LowPass | HighPass | BandPass, run: Run) -> list[tuple[Section, Section]]:
-    """Each section as it is marked, and as it is drawn."""
-    groups = zip(block.nominal(), block.drawn(run), strict=True)
-    return [pair for nominal, actual in groups for pair in zip(nominal.each(), actual.each(), strict=True)]
-
-
 @form(BandPass, settings="frequency q order tolerance opamp")
 @form(LowPass, HighPass, settings="cutoff order tolerance opamp")
-def _sections(deck: Deck, block: LowPass | HighPass | BandPass, run: Run, x: Rails) -> list[Rails]:
-    rails = []
+def _sections(deck: Deck, block: LowPass | HighPass | BandPass, run: Run, x: Nets) -> list[Nets]:
+    nets = []
     for net, own in zip(x, (run, run.part("imag")), strict=False):
-        for nominal, actual in _pairs(block, own):
-            net = _section(deck, net, nominal, actual, extreme(block.tolerance))
-        rails.append(net)
-    return place(deck, Gain(gain=1, opamp=block.opamp), run.part("buffer"), tuple(rails))
+        for nominal, actual in zip(block.nominal(), block.drawn(own), strict=True):
+            for marked, built in zip(nominal.each(), actual.each(), strict=True):
+                net = _section(deck, net, marked, built, extreme(block.tolerance))
+        nets.append(net)
+    return place(deck, Gain(gain=1, opamp=block.opamp), run.part("buffer"), tuple(nets))
 
 
-@on_each_rail(ResonatorProjector, settings="fundamental harmonics q tolerance opamp trim stock", named=True)
+@real_form(ResonatorProjector, settings="fundamental harmonics q tolerance opamp trim stock", named=True)
 def _bank(deck: Deck, block: ResonatorProjector, run: Run, net: str) -> str:
     tolerance, bands = extreme(block.tolerance), []
     if deck.only_counts:  # The filters of one kind differ only in their values.
@@ -87,26 +82,24 @@ def _bank(deck: Deck, block: ResonatorProjector, run: Run, net: str) -> str:
     if not block.opamp:
         return deck.weighted([(2, band) for band in bands])
     summed = deck.weighted([(1, band) for band in bands])
-    return drawn_stage(deck, block.stage(run), block.trim, partial(block.trims, run), run, [(2, summed)])
+    return drawn_amplifier(deck, block.stage(run), block.trim, partial(block.trims, run), run, [(2, summed)])
 
 
-def _generator_line(deck: Deck, block: FIRProjector, run: Run, net: str) -> str:
+@real_form(FIRProjector, settings="fundamental harmonics window taper")
+@real_form(DigitalLine, settings="fundamental harmonics window taper delay advance")
+@real_form(WindowProjector, settings="")  # It is refused in a netlist, and counted as an FIR projector.
+def _fir_projector(deck: Deck, block: FIRProjector, run: Run, net: str) -> str:
     if deck.only_counts:
         return _tapped_line(deck, net, np.ones(2))
     deck.reserve(block.window * block.window_size(run.sample_rate))
     if not isinstance(block, DigitalLine):
         return _tapped_line(deck, net, block.impulse_response(run.sample_rate))
-    # The taps may lie at any times here. Where the generator's own samples are, many of them are 0.
+    # A delay line can be tapped at any times. On the grid of the projector's own samples, many of the taps are 0.
     taps = replace(block, delay=block.advance).impulse_response(run.sample_rate)
     return _tapped_line(deck, net, taps, block.delay - block.advance)
 
 
-on_each_rail(FIRProjector, settings="fundamental harmonics window taper")(_generator_line)
-on_each_rail(DigitalLine, settings="fundamental harmonics window taper delay advance")(_generator_line)
-on_each_rail(WindowProjector, settings="")(_generator_line)  # No netlist has one. It counts as the line for it would.
-
-
-@on_each_rail(FIR, settings="taps tolerance")
+@real_form(FIR, settings="taps tolerance")
 def _fir(deck: Deck, block: FIR, run: Run, net: str) -> str:
     return _tapped_line(deck, net, np.ravel(block.drawn(run)))
 
@@ -118,12 +111,12 @@ def _tapped_line(deck: Deck, net: str, taps: np.ndarray, later: float = 0.0) -> 
         return deck.weighted(list(zip(taps[used], delayed, strict=True)))
 
 
-@on_each_rail(Delay, settings="time samples")
+@real_form(Delay, settings="time samples")
 def _delay(deck: Deck, block: Delay, run: Run, net: str) -> str:
     return deck.buffer(deck.delays(net, [block.length(run.sample_rate) / run.sample_rate])[0])
 
 
-@on_each_rail(Comb, settings="delay feedforward feedback tolerance")
+@real_form(Comb, settings="delay feedforward feedback tolerance")
 def _comb(deck: Deck, block: Comb, run: Run, net: str) -> str:
     feedforward, feedback = np.ravel(block.drawn(run))
     line = deck.net() if feedback else net
@@ -133,14 +126,14 @@ def _comb(deck: Deck, block: Comb, run: Run, net: str) -> str:
     return deck.weighted([(1, line), (feedforward, echo)])
 
 
-@on_each_rail(Integrator, settings="gain leak offset tolerance")
+@real_form(Integrator, settings="gain leak offset tolerance")
 def _integrator(deck: Deck, block: Integrator, run: Run, net: str) -> str:
     offset = deck.reference(drawn(block, run, "offset"))
     return deck.integrator(deck.weighted([(1, net), (1, offset)]), one(block.drawn(run)), block.leak)
 
 
 @form(LockIn, settings="frequency time_constant order phase")
-def _lock_in(deck: Deck, block: LockIn, run: Run, x: Rails) -> list[Rails]:
+def _lock_in(deck: Deck, block: LockIn, run: Run, x: Nets) -> list[Nets]:
     def arm(net: str, carrier: str) -> str:
         net = multiplier(deck, Mixer(), run, (net, "0"), (carrier, "0"))
         for pole in range(block.order):

@@ -1,17 +1,17 @@
-"""Circuits to build: op-amps, resistors and capacitors of standard values, and trimmers."""
+"""Summing amplifiers and trimmer networks, made of op-amps and of resistors and capacitors of standard values."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.blocks.trim import SHELF
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import extreme
-from dsp_qubits.spice.deck import Deck
+from dsp_qubits.spice.deck import Deck, figure, marked
 from dsp_qubits.spice.models import OPAMP, Device
-from dsp_qubits.spice.values import RESISTORS, TRIMMERS, at_least, figure, in_series, marked, nearest
+from dsp_qubits.spice.parts import RESISTORS, TRIMMERS, at_least, in_series, nearest
 
 FEEDBACK_OHMS = 10e3
 
@@ -26,9 +26,10 @@ _FASTEST = 1e3  # Times the sample rate: the bandwidth of a part that slews, if 
 
 
 def resistor(deck: Deck, a: str, b: str, ohms: float, factor: float = 1.0, tolerance: float = 0.0) -> float:
-    """One or two standard resistors for `ohms`, which have drawn `factor` times their values. Returns the total."""
+    """One or two standard resistors for `ohms`, each actually `factor` times its value. Returns the total."""
     values = in_series(ohms)
-    for value, end in zip(values, [*(deck.net() for _ in values[1:]), b], strict=True):
+    ends = [b] if len(values) == 1 else [deck.net(), b]
+    for value, end in zip(values, ends, strict=True):
         deck.passive("R", a, end, value, factor, tolerance)
         a = end
     return sum(values) * factor
@@ -41,10 +42,11 @@ def trimmed_resistor(
     travel = at_least(TRIMMERS, _TRAVEL * ohms)
     while True:
         fixed = nearest(RESISTORS, max(ohms - travel / 2, total / factor / 4))
-        if _MARGIN <= (setting := (total - fixed * factor) / travel) <= 1 - _MARGIN:
+        setting = (total - fixed * factor) / travel
+        if _MARGIN <= setting <= 1 - _MARGIN:
             break
         if travel > 20 * ohms:
-            raise InputError(f"no trimmer reaches the setting for its {purpose}")
+            raise _out_of_reach(purpose)
         travel = at_least(TRIMMERS, 1.5 * travel)
     deck.passive("R", a, middle := deck.net(), fixed, factor, tolerance)
     _trimmer(deck, "R", middle, b, travel, setting, purpose)
@@ -64,7 +66,7 @@ def _offset_trimmer(deck: Deck, net: str, amperes: float, ohms: float, purpose: 
     """
     while abs(amperes) * (ohms + into + _POT_OHMS / 4) > (1 - 2 * _MARGIN) * deck.supply:
         if (ohms := nearest(RESISTORS, ohms / 2)) < _DIVIDER_OHMS:
-            raise InputError(f"no trimmer reaches the setting for its {purpose}")
+            raise _out_of_reach(purpose)
     setting = 0.5
     for _ in range(30):  # The potentiometer's own resistance depends on its setting.
         seen = ohms + _POT_OHMS * setting * (1 - setting)
@@ -88,7 +90,7 @@ def loss_trimmer(
     for _ in range(30):
         setting = (1 + siemens * (ohms + _POT_OHMS * setting * (1 - setting))) / (1 + inverter)
         if not _MARGIN <= setting <= 1 - _MARGIN:
-            raise InputError(f"no trimmer reaches the setting for its {purpose}")
+            raise _out_of_reach(purpose)
     deck.passive("R", _potentiometer(deck, *ends, setting, purpose), minus, ohms)
 
 
@@ -110,10 +112,11 @@ def dynamics(deck: Deck, bandwidth: float | None, slew: float | None, swing: flo
 
 
 def op_amp(deck: Deck, opamp: OpAmp, run: Run, plus: str, minus: str, out: str, offset: float = 0.0) -> None:
-    """`offset` is what it drew, in the wire's units."""
+    """One op-amp. `offset` is its drawn input offset, in the wire's units."""
     if opamp.bandwidth:
         deck.branch("X", (plus, minus, out), opamp.bandwidth)
-    plus = deck.noise(opamp.noise * deck.plays_noise, run, onto=plus)
+    if deck.plays_noise:
+        plus = deck.noise(opamp.noise, run, onto=plus)
     limits = dynamics(deck, opamp.bandwidth, opamp.slew, opamp.saturation)
     parameters = {"offset": offset * deck.volts, "dcgain": opamp.gain, **limits, **deck.own_noise(opamp.noise)}
     deck.device(OPAMP, f"{plus} {minus} vcc vee {out}", parameters)
@@ -125,7 +128,7 @@ def correction(deck: Deck, device: Device, setting: float) -> float:
 
 
 def ratio_tolerance(opamp: OpAmp) -> float:
-    """Of two resistors whose ratio must be within the op-amp's `gain_error`."""
+    """The tolerance of two resistors whose ratio must be within the op-amp's `gain_error`."""
     return abs(extreme(opamp.gain_error)) / 2
 
 
@@ -133,26 +136,20 @@ class Input(NamedTuple):
     net: str
     gain: float
     factor: float = 1.0
-    """What its ratio of resistors drew, over `gain`."""
+    """Its drawn ratio of resistors, divided by `gain`."""
     trim: float | None = None
     """The setting of its gain's trimmer, if it has one."""
 
 
 class Lead(NamedTuple):
-    """The trimmer capacitors of a stage, in seconds of delay that they take back."""
+    """An amplifier's phase lead from trimmer capacitors, in seconds of delay that they cancel."""
 
     setting: float
     expected: float
-    """From the datasheets' bandwidths. It sizes them, so that every board has the same."""
+    """The delay that the datasheets' bandwidths give. It sizes the capacitors, so every board has the same ones."""
 
 
-def summing_stage(deck: Deck, opamp: OpAmp, run: Run, inputs: Sequence[Input], **options: Any) -> str:
-    """`_summed`, checked at radio frequencies."""
-    with deck.circuit("its amplifier"):
-        return _summed(deck, opamp, run, inputs, **options)
-
-
-def _summed(
+def summing_amplifier(
     deck: Deck,
     opamp: OpAmp,
     run: Run,
@@ -172,21 +169,21 @@ def _summed(
     and can also `reach` so far beyond the op-amp's own offset. Trimmer capacitors give it a `lead`.
     """
     noise_gain = noise_gain or 1 + math.fsum(abs(x.gain) for x in inputs)
-    falling, rising = ([x for x in inputs if sign * x.gain > _NEGLIGIBLE] for sign in (-1, 1))
+    inverting = [x for x in inputs if x.gain < -_NEGLIGIBLE]
+    direct = [x for x in inputs if x.gain > _NEGLIGIBLE]
     feedback = FEEDBACK_OHMS
     while feedback < _LEAST_INPUT_OHMS * max(abs(x.gain) for x in inputs):
         feedback *= 10
-    out, minus, plus = out or deck.net(), deck.net(), deck.net() if rising else "0"
     tolerance, is_trimmed = ratio_tolerance(opamp), any(x.trim is not None for x in inputs)
 
-    # Conductances are in units of the feedback resistor's.
-    def ground(pin: str, nominal: float, drawn: float) -> float:
+    # Conductances are in units of the feedback resistor's, so an input's conductance is its gain.
+    def to_ground(pin: str, nominal: float, drawn: float) -> float:
         if nominal < _NEGLIGIBLE:
             return 0.0
         ohms = nearest(RESISTORS, feedback / nominal) if is_trimmed else feedback / nominal
         return feedback / resistor(deck, pin, "0", ohms, nominal / drawn, tolerance)
 
-    def join(x: Input, pin: str, conductance: float, scale: float = 1.0, marked_scale: float = 1.0) -> None:
+    def connect(x: Input, pin: str, conductance: float, scale: float = 1.0, nominal_scale: float = 1.0) -> None:
         ohms, total = feedback / abs(x.gain), feedback / conductance
         if x.trim is None:
             resistor(deck, x.net, pin, ohms, 1 / x.factor, tolerance)
@@ -195,34 +192,40 @@ def _summed(
         if lead and lead.expected:
             deck.passive("R", x.net, middle := deck.net(), nearest(RESISTORS, ohms / (SHELF - 1)))
             farads = lead.setting * scale / total
-            travel = at_least(TRIMMERS, max(1.5 * lead.expected * marked_scale / ohms, farads, 10e-12))
+            travel = at_least(TRIMMERS, max(1.5 * lead.expected * nominal_scale / ohms, farads, 10e-12))
             _trimmer(deck, "C", middle, pin, travel, farads / travel, "delay")
 
     def wanted(x: Input) -> float:
         return abs(x.gain) * x.factor * (1 + (x.trim or 0))
 
-    down, up = -math.fsum(x.gain for x in falling), math.fsum(x.gain for x in rising)
-    down_drawn, up_drawn = (math.fsum(abs(x.gain) * x.factor for x in side) for side in (falling, rising))
-    resistor(deck, out, minus, feedback, tolerance=tolerance)
-    spare = noise_gain - 1 - down
-    if null is None:
-        total = 1 + sum(map(wanted, falling)) + ground(minus, spare, spare + up_drawn - up)
-    else:
+    minus_gain, plus_gain = (math.fsum(abs(x.gain) for x in side) for side in (inverting, direct))
+    minus_drawn, plus_drawn = (math.fsum(abs(x.gain) * x.factor for x in side) for side in (inverting, direct))
+    minus_wanted, plus_wanted = (sum(map(wanted, side)) for side in (inverting, direct))
+    with deck.circuit("its amplifier"):
+        out, minus, plus = out or deck.net(), deck.net(), deck.net() if direct else "0"
+        resistor(deck, out, minus, feedback, tolerance=tolerance)
         reach = (reach + noise_gain * abs(extreme(opamp.offset))) * deck.volts
-        ohms = nearest(RESISTORS, feedback / max(_LEAST_REACH, 1.15 * reach / deck.supply))
-        spare = spare if is_trimmed else max(spare - feedback / ohms, 0)  # Or else the gains' trimmers allow for it.
-        total = 1 + sum(map(wanted, falling)) + ground(minus, spare, spare + up_drawn - up)
-        # The trimmers change the noise gain a little, and so what the op-amp's own offset adds.
-        null += (noise_gain - total - feedback / ohms) * offset
-        total += feedback / _offset_trimmer(deck, minus, -null * deck.volts / feedback, ohms, "offset")
-    for x in falling:
-        join(x, minus, wanted(x))
-    if rising:
-        grounded = ground(plus, noise_gain - up, noise_gain - up + down_drawn - down)
-        if (room := total - sum(map(wanted, rising))) <= 0:
-            raise InputError("no trimmer reaches the setting for its gain")
-        scales = (total - sum(map(wanted, falling))) / room, (noise_gain - down) / (noise_gain - up)
-        for x in rising:
-            join(x, plus, wanted(x) * grounded / room, *scales)
-    op_amp(deck, opamp, run, plus, minus, out, offset)
+        null_ohms = nearest(RESISTORS, feedback / max(_LEAST_REACH, 1.15 * reach / deck.supply))
+        spare = noise_gain - 1 - minus_gain
+        if null is not None and not is_trimmed:  # Gain trimmers would make up for the offset trimmer's conductance.
+            spare = max(spare - feedback / null_ohms, 0)
+        at_minus = 1 + minus_wanted + to_ground(minus, spare, spare + plus_drawn - plus_gain)
+        if null is not None:
+            # The trimmers change the noise gain a little, and so what the op-amp's own offset adds.
+            null += (noise_gain - at_minus - feedback / null_ohms) * offset
+            at_minus += feedback / _offset_trimmer(deck, minus, -null * deck.volts / feedback, null_ohms, "offset")
+        for x in inverting:
+            connect(x, minus, wanted(x))
+        if direct:
+            grounded = to_ground(plus, noise_gain - plus_gain, noise_gain - plus_gain + minus_drawn - minus_gain)
+            if (room := at_minus - plus_wanted) <= 0:
+                raise _out_of_reach("gain")
+            scales = (at_minus - minus_wanted) / room, (noise_gain - minus_gain) / (noise_gain - plus_gain)
+            for x in direct:
+                connect(x, plus, wanted(x) * grounded / room, *scales)
+        op_amp(deck, opamp, run, plus, minus, out, offset)
     return out
+
+
+def _out_of_reach(purpose: str) -> InputError:
+    return InputError(f"no trimmer reaches the setting for its {purpose}")
