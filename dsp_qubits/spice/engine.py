@@ -15,9 +15,8 @@ from dsp_qubits.base.memory import require
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import Wire
-from dsp_qubits.spice.deck import Deck, comment
-from dsp_qubits.spice.values import figure
-from dsp_qubits.spice.wiring import lay_out
+from dsp_qubits.spice.deck import Deck, comment, figure
+from dsp_qubits.spice.layout import lay_out
 
 _MARGIN = 2  # Samples on each side of those asked for, so that each has time points on both sides.
 _TICKS = 1000

@@ -32,13 +32,12 @@ from dsp_qubits.hardware.splices import Splice
 from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.circuit_graph import CircuitGraph, buildable, graph
-from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment
+from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
 from dsp_qubits.spice.engine import cause_of
+from dsp_qubits.spice.layout import lay_out
 from dsp_qubits.spice.models import MULTIPLIER, OPAMP
-from dsp_qubits.spice.parts_list import COLUMNS, parts_list, totals
+from dsp_qubits.spice.parts import COLUMNS, parts_list, totals
 from dsp_qubits.spice.registry import Rails
-from dsp_qubits.spice.values import figure
-from dsp_qubits.spice.wiring import lay_out
 
 MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
 

@@ -17,8 +17,8 @@ from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.chain import Chain, chain_of
-from dsp_qubits.spice.counting import Tally
-from dsp_qubits.spice.parts_list import OP_AMPS, Sort, totals
+from dsp_qubits.spice.layout import Tally
+from dsp_qubits.spice.parts import OP_AMPS, Sort, totals
 from dsp_qubits.studies.summary import Summary
 
 _WIDEST_SET = 16  # Qubits for which the levels are worked out. They change resistors' values, and hardly their count.
