@@ -19,8 +19,7 @@ from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.graph.block import Block, input_count
 from dsp_qubits.graph.jit.kernel import has_form
 from dsp_qubits.graph.loops import SlowLoopWarning
-from dsp_qubits.graph.netlist import span_of
-from dsp_qubits.graph.rates import factor_of
+from dsp_qubits.graph.netlist import factor_of, span_of
 from dsp_qubits.graph.response import response
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler
@@ -167,9 +166,7 @@ class _Bench:
         if not (compiles and len(self.noise)) or span_of(node, self.rate) > 1:
             return False
         feeds = [(self.noise[:, 0], None), (self.noise, 3), (self._complex(self.noise), 3)]
-        wired = (
-            block.laid_out if isinstance(block, Subgraph) else block
-        )  # A function's blocks join the loop themselves.
+        wired = block.inlined if isinstance(block, Subgraph) else block  # A function's blocks join the loop themselves.
         for feed, trials in feeds[:2] if isinstance(block, Subgraph) else feeds:
             back = Feedback()
             first, *rest = (Playback(source=samples, loop=True)() for samples in feed)

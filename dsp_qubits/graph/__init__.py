@@ -1,1 +1,13 @@
-"""The dataflow engine: blocks, wires and the scheduler that streams samples through them."""
+"""The dataflow core: blocks, the wires between them, and the scheduler that moves samples through them.
+
+`simulate(wires)` goes through these files in order:
+
+    block, wire   Calling a `Block` on wires makes a `Node`, and returns its wires. Nothing is computed yet.
+    simulate      A `Simulation` checks the arguments, and asks for one chunk of samples after another.
+    netlist       A `Netlist` finds the nodes that feed the wires, names them, and sorts them into steps.
+    scheduler     A `Scheduler` starts each block with its `Run`, and calls the steps in order on each chunk.
+    instance      An `Instance` runs a step of one block. It calls the block's `process`, and checks the result.
+    loops         A `Loop` runs a step that is a feedback loop, which `jit` compiles.
+
+`run_period` takes the same path for one period in steady state (`steady`). `randomness` makes noise and tolerances.
+"""

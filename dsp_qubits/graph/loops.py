@@ -1,7 +1,6 @@
-"""Feedback loops while they run: compiled into one function, or else in slices as long as their delay."""
+"""Runs a feedback loop: sample by sample in one compiled kernel, or else in slices as long as its delay."""
 
 import warnings
-from collections.abc import Collection
 from typing import Any
 
 from dsp_qubits.base.arrays import Array
@@ -10,14 +9,15 @@ from dsp_qubits.graph.instance import Instance, join
 from dsp_qubits.graph.jit.kernel import AGAIN, Kernel, inner_form
 from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, joined, rails
 from dsp_qubits.graph.jit.sample_run import SampleRun
-from dsp_qubits.graph.netlist import Component, Netlist, Port
+from dsp_qubits.graph.netlist import Netlist, Step
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import until_repeats
-from dsp_qubits.graph.wire import Node
+from dsp_qubits.graph.wire import Node, Port
 
 Values = dict[Port, Array]
+"""The samples of some wires in the present chunk."""
 
-LONG_DELAY = 1024  # Samples. A loop with so long a delay is quick in slices, and is not compiled.
+_LONG_DELAY = 1024  # Samples. A loop with so long a delay is quick in slices, and is not compiled.
 _SLOW_DELAY = 100  # With a shorter one, slices take over a microsecond for each sample.
 
 
@@ -26,18 +26,22 @@ class SlowLoopWarning(UserWarning):
 
 
 class Loop:
-    """The nodes of one loop. A call takes the wires from outside, and gives those in `wanted`."""
+    """The nodes of one loop. A call takes the wires that enter it, and gives those that are read outside it.
 
-    def __init__(
-        self, netlist: Netlist, step: Component, run: Run, wanted: Collection[Port], *, compiled: bool
-    ) -> None:
+    Whether a wire in a loop is complex shows only after going round it. So the loop starts with real delay lines,
+    and starts again whenever a complex sample reaches one of them.
+    """
+
+    def __init__(self, netlist: Netlist, step: Step, run: Run, *, compiled: bool) -> None:
         self._netlist, self._step, self._run = netlist, step, run
         self._lags = {node: node.block.lag(run.sample_rate) for node in step.nodes}
-        self._outside = list({p: 0 for node in step.nodes for p in netlist.inputs[node] if p[0] not in self._lags})
-        ports = [(node, port) for node in step.nodes for port in range(len(node.block.outputs))]
-        self._wanted = [port for port in ports if port in wanted or run.period is not None]
+        self._inputs = netlist.inputs_from_outside(step)
+        self._outputs = [port for node in step.nodes for port in node.ports]
+        if run.period is None:  # A periodic run needs every wire, to see that all of them have settled.
+            read = {port for node, ports in netlist.inputs.items() if node not in self._lags for port in ports}
+            self._outputs = [port for port in self._outputs if port in read or port in netlist.outputs]
         self._complex: set[tuple[Node, int]] = set()  # The inputs of the delays that are known to be complex.
-        self._kernel = Kernel(self._form, run) if compiled and step.lag < LONG_DELAY else None
+        self._kernel = Kernel(self._one_sample, run) if compiled and step.lag < _LONG_DELAY else None
         self._instances: dict[Node, Instance] = {}
         self._has_run = False
 
@@ -61,7 +65,7 @@ class Loop:
 
     def _compile(self, kernel: Kernel, values: Values) -> None:
         try:
-            kernel.compile([values[port] for port in self._outside])
+            kernel.compile([values[port] for port in self._inputs])
         except (NoSampleForm, OSError) as error:  # Some systems do not let a program make machine code.
             self._kernel = None
             if self._step.lag < _SLOW_DELAY:
@@ -73,64 +77,62 @@ class Loop:
         if not self._kernel:
             return self._in_slices(t, values)
         self._has_run = True
-        outputs = self._kernel(t, *(values[port] for port in self._outside))
+        outputs = self._kernel(t, *(values[port] for port in self._inputs))
         if self._run.period is None and (names := self._kernel.diverged):
             raise InputError(
                 f"{names[0]} holds NaN or infinity by t = {t[-1]:.6g} s: a gain is too large, or its loop is unstable"
             )
-        return dict(zip(self._wanted, outputs, strict=True))
+        return dict(zip(self._outputs, outputs, strict=True))
 
-    def _form(self, run: SampleRun, t: Value, *outside: Value) -> Any:
-        """The whole loop's one-sample form. The delays put out first, and take in last."""
-        values = dict(zip(self._outside, outside, strict=True))
-        lines = {}
+    def _one_sample(self, run: SampleRun, t: Value, *outside: Value) -> Any:
+        """Trace one sample of the whole loop: read the delay lines, run the nodes, and then push into the lines."""
+        values = dict(zip(self._inputs, outside, strict=True))
+        sources, lines = self._netlist.inputs, {}
         for node in self._step.nodes:
             own, lag, inputs = run.part(self._netlist.names[node]), self._lags[node], []
-            for place, port in enumerate(self._netlist.inputs[node]):
+            for k, port in enumerate(sources[node]):
                 if not lag:
                     inputs.append(values[port])
                     continue
                 run.draft.owner = own.plain.name
-                lines[node, place] = [own.line(lag) for _ in range(1 + ((node, place) in self._complex))]
-                past = [line[lag] for line in lines[node, place]]
+                lines[node, k] = [own.line(lag) for _ in range(2 if (node, k) in self._complex else 1)]
+                past = [line[lag] for line in lines[node, k]]
                 inputs.append(joined(*past) if len(past) == 2 else past[0])
-            values.update(((node, port), x) for port, x in enumerate(inner_form(node.block)(own, t, *inputs)))
-        taken = {(node, place): values[self._netlist.inputs[node][place]] for node, place in lines}
-        if self._learn([key for key, value in taken.items() if isinstance(value, ComplexSample)]):
+            values.update(zip(node.ports, inner_form(node.block)(own, t, *inputs), strict=True))
+        newest = {(node, k): values[sources[node][k]] for node, k in lines}
+        found = {key for key, value in newest.items() if isinstance(value, ComplexSample)}
+        if found - self._complex:
+            self._complex |= found
             return AGAIN
-        for key, value in taken.items():
-            for line, rail in zip(lines[key], rails(value), strict=False):
-                line.push(rail)
-        return tuple(values[port] for port in self._wanted)
-
-    def _learn(self, complex_inputs: list[tuple[Node, int]]) -> bool:
-        """Note that these inputs of delays are complex, and say whether that is news."""
-        known = len(self._complex)
-        self._complex.update(complex_inputs)
-        return len(self._complex) > known
+        for key, value in newest.items():
+            for line, part in zip(lines[key], rails(value), strict=False):
+                line.push(part)
+        return tuple(values[port] for port in self._outputs)
 
     def _in_slices(self, t: Array, outside: Values) -> Values:
         lag, slices = self._step.lag, []
         for first in range(0, len(t), lag):
             cut = slice(first, first + lag)
-            given = {port: outside[port][..., cut] for port in self._outside}
+            given = {port: outside[port][..., cut] for port in self._inputs}
             values = self._slice(t[cut], given) if self._has_run else self._first_slice(t[cut], given)
-            slices.append([values[port] for port in self._wanted])
-        return {port: join(list(pieces)) for port, pieces in zip(self._wanted, zip(*slices, strict=True), strict=True)}
+            slices.append([values[port] for port in self._outputs])
+        return {port: join(list(pieces)) for port, pieces in zip(self._outputs, zip(*slices, strict=True), strict=True)}
 
     def _first_slice(self, t: Array, outside: Values) -> Values:
-        """Start again until every complex wire is known, so that both its rails run from the first sample."""
+        """Start the blocks, as often as it takes for each complex wire to be complex from its first sample."""
         self._has_run = True
         while True:
             for node in self._step.nodes:
                 run = self._run.part(self._netlist.names[node])
                 self._instances[node] = Instance(node.block, run, len(node.inputs), steady=False)
-            for node, place in self._complex:
-                self._instances[node].lines[place].is_complex = True
+            for node, k in self._complex:
+                self._instances[node].lines[k].is_complex = True
             values = self._slice(t, outside)
-            lines = ((node, *line) for node in self._step.nodes for line in enumerate(self._instances[node].lines))
-            if not self._learn([(node, place) for node, place, line in lines if line.is_complex]):
+            lines = {(node, k): line for node, own in self._instances.items() for k, line in enumerate(own.lines)}
+            found = {key for key, line in lines.items() if line.is_complex}
+            if found <= self._complex:
                 return values
+            self._complex |= found
 
     def _slice(self, t: Array, outside: Values) -> Values:
         values, sources = dict(outside), self._netlist.inputs

@@ -1,38 +1,47 @@
-"""A graph laid flat: its nodes with unique names, in an order in which they can run."""
+"""A graph as a list of nodes: their unique names, their sample rates, and an order in which they can run."""
 
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
 
-from dsp_qubits.base.errors import InputError, integer
-from dsp_qubits.graph.rates import input_rates, scaled
+from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.graph.wire import Node, Port, Wire
+
+Ratio = Fraction | int
+"""A sample rate over that of the run."""
+
+_LARGEST_TERM = 10**6
 
 
 class AliasingWarning(UserWarning):
     """A mixer's product lies above half the sample rate."""
 
 
-@dataclass(frozen=True)
-class Component:
-    """One node, or the nodes of one feedback loop in running order."""
+@dataclass(eq=False)
+class Step:
+    """What the scheduler runs in one go: one node, or the nodes of one feedback loop in running order."""
 
     nodes: tuple[Node, ...]
-    lag: int = 0
-    """For a loop: the samples that it can advance at a time. 0 for a single node."""
+    lag: int
+    """The shortest delay in the loop, in samples. It is 0 for a node that is in no loop."""
+    rate: Ratio
+    span: int
+    """The fewest samples of the run that give each node whole spans, and a whole number of output samples."""
 
 
 class Netlist:
-    """Every node behind some wires. The scheduler, the diagrams and the SPICE export all read it."""
+    """Every node that feeds some wires. The scheduler, the diagrams and the SPICE export all read it."""
 
     def __init__(self, wires: Iterable[Wire]) -> None:
         self.outputs = [wire.source for wire in wires]
         self.inputs: dict[Node, list[Port]] = {}
-        self._components = list(self._find_components(node for node, _ in self.outputs))
-        self.nodes = [node for component in self._components for node in component]
+        self._groups = list(self._strongly_connected(node for node, _ in self.outputs))
+        self.nodes = [node for group in self._groups for node in group]
         self.names = _unique_names(self.nodes)
-        self._changes_rate = any(node.block.rate_factor != 1 for node in self.nodes)
 
     @property
     def wires(self) -> dict[str, Wire]:
@@ -43,39 +52,43 @@ class Netlist:
             for port, output in enumerate(node.block.outputs)
         }
 
-    def rates(self, sample_rate: float) -> dict[Node, Fraction]:
-        """The rate of each node's inputs over the run's; or nothing, where no block changes the rate."""
-        if not self._changes_rate:
-            return {}
-        return input_rates(self._components, self.inputs, self.names, sample_rate)
-
-    def steps(self, sample_rate: float) -> list[Component]:
+    def steps(self, sample_rate: float) -> list[Step]:
         """The running order, after every check that needs no samples."""
-        tops: dict[Node, float] = {}
-        rates = self.rates(sample_rate)
+        highest_tones: dict[Node, float] = {}
+        rates = self._input_rates(sample_rate)
         for node in self.nodes:
-            rate = scaled(sample_rate, rates[node]) if rates else sample_rate
+            rate = scaled(sample_rate, rates[node])
             try:
                 node.block.check(rate)
             except InputError as error:
                 raise InputError(f"{self.names[node]}: {error}") from None
-            top = node.block.top_frequency(*[tops.get(source, 0.0) for source, _ in self.inputs[node]])
-            if top >= rate / 2:
-                message = f"{self.names[node]} makes a tone at {top:.10g} Hz, which aliases at {rate:.10g} Hz"
-                warnings.warn(message, AliasingWarning, stacklevel=4)
-                top = 0.0
-            tops[node] = top
-        return [self._step(nodes, scaled(sample_rate, rates.get(nodes[0], 1))) for nodes in self._components]
+            tone = node.block.top_frequency(*[highest_tones.get(source, 0.0) for source, _ in self.inputs[node]])
+            if tone >= rate / 2:
+                message = f"{self.names[node]} makes a tone at {tone:.10g} Hz, which aliases at {rate:.10g} Hz"
+                warnings.warn(message, AliasingWarning, stacklevel=5)
+            else:
+                highest_tones[node] = tone
+        return [self._step(group, sample_rate, rates[group[0]]) for group in self._groups]
+
+    def output_rates(self, sample_rate: float) -> list[Ratio]:
+        rates = self._input_rates(sample_rate)
+        return [rates[node] * factor_of(node) for node, _ in self.outputs]
+
+    def inputs_from_outside(self, step: Step) -> list[Port]:
+        inside = set(step.nodes)
+        return list(dict.fromkeys(port for node in step.nodes for port in self.inputs[node] if port[0] not in inside))
 
     def reach(self, sample_rate: float) -> float:
         """The seconds after which an input has come through every delay line."""
-        self.steps(sample_rate)
-        rates = self.rates(sample_rate)
-        own = {node: scaled(sample_rate, rates.get(node, 1)) for node in self.nodes}
-        return sum(node.block.reach(rate) / rate for node, rate in own.items())
+        rates = {node: scaled(sample_rate, step.rate) for step in self.steps(sample_rate) for node in step.nodes}
+        return sum(node.block.reach(rate) / rate for node, rate in rates.items())
 
-    def _find_components(self, roots: Iterable[Node]) -> Iterator[list[Node]]:
-        """Tarjan's strongly connected components, sources first. It iterates: graphs outgrow Python's stack."""
+    def _strongly_connected(self, roots: Iterable[Node]) -> Iterator[list[Node]]:
+        """Each loop, and each node that is in none, with sources first. It also fills `inputs`.
+
+        This is Tarjan's algorithm, without recursion because graphs outgrow Python's stack. Its depth-first order
+        runs a block soon after its inputs, so that few wires hold samples at a time.
+        """
         index: dict[Node, int] = {}
         low: dict[Node, int] = {}  # Only of the nodes on `pending`.
         pending: list[Node] = []
@@ -101,32 +114,92 @@ class Netlist:
                     if low[node] < index[node]:
                         low[path[-1][0]] = min(low[path[-1][0]], low[node])
                         continue
-                    component: list[Node] = []
+                    group: list[Node] = []
                     while node in low:
-                        component.append(pending.pop())
-                        del low[component[-1]]
-                    yield component
+                        group.append(pending.pop())
+                        del low[group[-1]]
+                    yield group
 
-    def _step(self, component: list[Node], sample_rate: float) -> Component:
-        if len(component) == 1 and all(source is not component[0] for source, _ in self.inputs[component[0]]):
-            return Component((component[0],))
-        from graphlib import CycleError, TopologicalSorter
+    def _is_loop(self, group: list[Node]) -> bool:
+        return len(group) > 1 or any(source is group[0] for source, _ in self.inputs[group[0]])
 
-        lags = {node: node.block.lag(sample_rate) for node in component}
-        needs = {node: [] if lags[node] else [n for n, _ in self.inputs[node] if n in lags] for node in component}
+    def _step(self, group: list[Node], sample_rate: float, rate: Ratio) -> Step:
+        own_rate = scaled(sample_rate, rate)
+        spans = [span_of(node, own_rate) for node in group]
+        own_span = math.lcm(*spans, factor_of(group[0]).denominator)
+        span = own_span if rate == 1 else Fraction(own_span, rate).numerator
+        if not self._is_loop(group):
+            return Step((group[0],), 0, rate, span)
+        # A node with a lag needs nothing from the present sample, so it opens the loop.
+        lags = {node: node.block.lag(own_rate) for node in group}
+        needs = {node: [] if lags[node] else [n for n, _ in self.inputs[node] if n in lags] for node in group}
         try:
             order = tuple(TopologicalSorter(needs).static_order())
         except CycleError as error:
             names = " -> ".join(self.names[node] for node in error.args[1])
             raise InputError(f"a loop needs a Delay of at least one sample: {names}") from None
         lag = min(lag for lag in lags.values() if lag)
-        for node in component:
-            if lag % (span := span_of(node, sample_rate)):
+        for node, size in zip(group, spans, strict=True):
+            if lag % size:
                 raise InputError(
-                    f"{self.names[node]} works on spans of {span} samples, so the delay of its loop must be a "
+                    f"{self.names[node]} works on spans of {size} samples, so the delay of its loop must be a "
                     f"multiple of that, got {lag}"
                 )
-        return Component(order, lag)
+        return Step(order, lag, rate, span)
+
+    def _input_rates(self, sample_rate: float) -> dict[Node, Ratio]:
+        """A source runs at the run's rate. A constant, and whatever is made of constants, takes that of its readers."""
+        if all(node.block.rate_factor == 1 for node in self.nodes):
+            return dict.fromkeys(self.nodes, 1)
+
+        def common(rates: dict[Node, Ratio], fault: str, advice: str) -> Ratio:
+            distinct = {rate: node for node, rate in rates.items()}
+            if len(distinct) > 1:
+                named = [f"{self.names[node]} at {sample_rate * float(r):.10g} Hz" for r, node in distinct.items()]
+                raise InputError(f"{fault}, {named[0]} and {named[1]}; {advice}")
+            return next(iter(distinct), 1)
+
+        rates: dict[Node, Ratio] = {}
+        for group in self._groups:  # From the sources on, each node takes the rate of its inputs.
+            name, sources = self.names[group[0]], [source for node in group for source, _ in self.inputs[node]]
+            resamplers = [node for node in group if factor_of(node) != 1]
+            if resamplers and self._is_loop(group):
+                raise InputError(
+                    f"{self.names[resamplers[0]]} changes the rate inside a loop, which must run at one rate"
+                )
+            known = {source: rates[source] * factor_of(source) for source in sources if source in rates}
+            is_clocked_source = not sources and not group[0].block.takes_any_rate
+            if known or resamplers or is_clocked_source:
+                subject = f"the loop through {name}" if len(group) > 1 else name
+                advice = "bring them to one rate with Decimate or Interpolate"
+                rates |= dict.fromkeys(group, common(known, f"{subject} joins two wires of different rates", advice))
+        readers: dict[Node, list[Node]] = defaultdict(list)
+        for group in reversed(self._groups):  # From the outputs back, each constant takes the rate of its readers.
+            if group[0] not in rates:
+                known = {reader: rates[reader] for node in group for reader in readers[node]}
+                fault = f"{self.names[group[0]]} is read at two rates"
+                rates |= dict.fromkeys(group, common(known, fault, "give each reader a constant of its own"))
+            for node in group:
+                for source, _ in self.inputs[node]:
+                    readers[source].append(node)
+        return rates
+
+
+def scaled(sample_rate: float, ratio: Ratio) -> float:
+    """A rate times a ratio, with no rounding where the result is whole."""
+    return sample_rate if ratio == 1 else sample_rate * ratio.numerator / ratio.denominator
+
+
+def factor_of(node: Node) -> Ratio:
+    """A block's `rate_factor`, checked."""
+    if (given := node.block.rate_factor) == 1:
+        return 1
+    factor = Fraction(number(f"the rate_factor of {node.name}", given, above=0)).limit_denominator(_LARGEST_TERM)
+    if abs(float(factor) / float(given) - 1) > 1e-15 or factor.numerator > _LARGEST_TERM:
+        raise InputError(
+            f"the rate_factor of {node.name} must be a ratio of whole numbers up to {_LARGEST_TERM}, got {shown(given)}"
+        )
+    return factor
 
 
 def span_of(node: Node, sample_rate: float) -> int:
@@ -137,7 +210,7 @@ def span_of(node: Node, sample_rate: float) -> int:
 
 
 def _unique_names(nodes: list[Node]) -> dict[Node, str]:
-    """Number repeated names in the order of their making, so that a block added later renames none."""
+    """Number repeated names in the order in which the nodes were made, so that a later block renames none."""
     taken = {node.name for node in nodes}
     if len(taken) == len(nodes):
         return {node: node.name for node in nodes}

@@ -13,16 +13,15 @@ from numpy.typing import DTypeLike
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import integer, number
-from dsp_qubits.graph.jit.native import sfc64
+from dsp_qubits.graph.jit.sfc64 import sfc64
 
 _PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
 _FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.
 
-_CACHED_WORDS = 2**15
+_CACHED_WORDS = 2**15  # So many are made normal at a time, which keeps the work in the processor's cache.
 _FEW_STATES = 4  # For no more generators than these, nothing is compiled.
 
 _FIRST = range(1)
-_EMPTY_DIGEST = blake2b(digest_size=32)
 _STATE = struct.Struct("<4Q")
 _local = threading.local()
 
@@ -58,7 +57,7 @@ class Tolerance:
 
 @dataclass
 class Log:
-    """The use that a run's blocks have made of chance."""
+    """What a run's blocks report: their drawn values and trims, whether they made noise, and the limits they hit."""
 
     drawn: dict[str, dict[str, Array]] = field(default_factory=dict)
     """By the part's name and the setting: the value that each trial drew within its tolerance."""
@@ -71,13 +70,13 @@ class Log:
     """By the name of each part that has reached a limit: "clipped" or "slewed"."""
     kept: dict[Hashable, Any] = field(default_factory=dict)
     """What was measured on a user's block. It holds for this run alone, since the block may then be changed."""
-    owed: dict[Hashable, Callable[["Log"], None]] = field(default_factory=dict)
-    """Functions that enter the draws and trims of parts that were made as a batch, which few runs ask for."""
+    pending: dict[Hashable, Callable[["Log"], None]] = field(default_factory=dict)
+    """Functions that enter the draws and trims of traced parts. Few runs read those, so they wait for `complete`."""
 
     def complete(self) -> None:
-        for enter in self.owed.values():
+        for enter in self.pending.values():
             enter(self)
-        self.owed.clear()
+        self.pending.clear()
 
 
 def _digest(*key: object) -> bytes:
@@ -93,7 +92,7 @@ def _keyed(bits: np.random.SFC64, digest: bytes) -> np.random.SFC64:
 
 def _words(states: list[bytes], count: int) -> Array:
     """The first words of the generator in each state."""
-    if count == 1 and len(states) == 1:  # The first is the sum of three words of the state.
+    if count == 1 and len(states) == 1:  # A `Tolerance` needs one word, which is the sum of three of the state.
         a, b, _, counter = _STATE.unpack(states[0])
         return np.array([(a + b + counter) % 2**64], np.uint64)
     if len(states) > _FEW_STATES:
@@ -105,7 +104,7 @@ def _words(states: list[bytes], count: int) -> Array:
 
 
 def random_source(*key: object) -> np.random.Generator:
-    """Random numbers of their own for each key."""
+    """A generator whose numbers depend on the key alone."""
     return np.random.Generator(_keyed(np.random.SFC64(0), _digest(*key)))
 
 
@@ -151,12 +150,12 @@ class RandomStream:
         epoch: int = 0,
     ) -> None:
         self._seed, self._name, self._frame, self._dtype, self._log, self._board = seed, name, frame, dtype, log, board
-        self._names = [f"{place}/{name}" for place in places] if name and places else places or [name]
-        self._heads: dict[int, list[bytes]] = {}
+        self._names = [f"{place}/{name}" if name else place for place in places] or [name]
         self._trials = _FIRST if trials is None else trials
         self._batch = () if trials is None and not places else (len(self._names) * len(self._trials),)
         self._sequences: dict[str, tuple[list[np.random.SFC64], Array]] = {}
-        self._calls, self._epoch = 0, (epoch,) if epoch else ()
+        self._epoch = (epoch,) if epoch else ()  # Epoch 0 adds nothing to a key.
+        self._calls = 0
 
     def normal(self, count: int) -> Array:
         """The next `count` standard normal samples."""
@@ -175,7 +174,9 @@ class RandomStream:
         seed, trials = (self._seed, self._trials) if self._board is None else (self._board, _FIRST)
         words = self._tiles(seed, [("part", label)], trials, _PART_TILE, 1)
         values = setting.limit * (words * 2.0**-63 - 1)
-        values = (values if self._board is None else values.repeat(len(self._trials))).reshape(*self._batch, 1)
+        if self._board is not None:  # All trials share the board's one draw.
+            values = values.repeat(len(self._trials))
+        values = values.reshape(*self._batch, 1)
         if self._log is not None:
             self._log.drawn.setdefault(self._name, {})[label] = values[..., 0]
         return values
@@ -184,14 +185,14 @@ class RandomStream:
         """Give a periodic run the same samples again, so that its noise is periodic too."""
         self._calls = 0
 
-    def _next(self, kind: str, shape: Callable[[Array], Array], count: int) -> Array:
+    def _next(self, kind: str, convert: Callable[[Array], Array], count: int) -> Array:
         if self._log is not None:
             self._log.has_noise = True
             self._log.has_drift |= self._frame is None
-        samples = self._from_tiles(shape, count) if self._frame else self._from_sequences(kind, shape, count)
+        samples = self._from_tiles(convert, count) if self._frame else self._from_sequences(kind, convert, count)
         return samples.astype(self._dtype, copy=False).reshape(*self._batch, count)
 
-    def _from_sequences(self, kind: str, shape: Callable[[Array], Array], count: int) -> Array:
+    def _from_sequences(self, kind: str, convert: Callable[[Array], Array], count: int) -> Array:
         if kind not in self._sequences:
             sources = [
                 _keyed(np.random.SFC64(0), _digest(self._seed, name, kind, trial, *self._epoch))
@@ -200,37 +201,35 @@ class RandomStream:
             ]
             self._sequences[kind] = sources, np.empty((len(sources), 0))
         sources, spare = self._sequences[kind]
-        words = (count - spare.shape[1] + 1) // 2
+        words = (count - spare.shape[1] + 1) // 2  # Each gives two samples, so one may be spare for the next call.
         rows = [source.random_raw(words) for source in sources]
-        samples = shape(np.stack(rows) if len(rows) > 1 else rows[0][np.newaxis])
+        samples = convert(np.stack(rows) if len(rows) > 1 else rows[0][np.newaxis])
         if spare.size:
             samples = np.concatenate([spare, samples], axis=1)
         self._sequences[kind] = sources, samples[:, count:].copy()
         return samples[:, :count]
 
-    def _from_tiles(self, shape: Callable[[Array], Array], count: int) -> Array:
+    def _from_tiles(self, convert: Callable[[Array], Array], count: int) -> Array:
         assert self._frame is not None
         start, length = self._frame
         self._calls += 1
-        height, (whole, rest) = max(1, _FRAME_TILE // length), divmod(count, length)
+        height = max(1, _FRAME_TILE // length)
+        whole, rest = divmod(count, length)
         keys, pieces = [(start, self._calls, offset) for offset in range(0, count, length)], []
         for own, size in ((keys[:whole], length), (keys[whole:], rest)):
             if own:
-                samples = shape(self._tiles(self._seed, own, self._trials, height, (size + 1) // 2))[..., :size]
+                samples = convert(self._tiles(self._seed, own, self._trials, height, (size + 1) // 2))[..., :size]
                 pieces.append(samples.reshape(len(samples), -1))
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def _tiles(self, seed: int, keys: Sequence[tuple[object, ...]], trials: range, height: int, count: int) -> Array:
         """Raw words by name and trial, and by key. A name and a key have one generator for every `height` trials."""
-        if seed not in self._heads:
-            self._heads[seed] = [f"({seed!r}, {name!r}, ".encode() for name in self._names]
-        heads, tiles, begun = self._heads[seed], [], _EMPTY_DIGEST.copy
+        # Each state is `_digest(seed, name, *key, top)`. Joining the two halves of the text halves the cost.
+        heads, tiles = [f"({seed!r}, {name!r}, ".encode() for name in self._names], []
         for top in range(trials.start - trials.start % height, trials.stop, height):
-            rows, ends, states = min(height, trials.stop - top), [repr((*key, top))[1:].encode() for key in keys], []
-            for head in heads:
-                for end in ends:  # This is `_digest(seed, name, *key, top)`, at half its cost.
-                    (digest := begun()).update(head + end)
-                    states.append(digest.digest())
+            tails = [repr((*key, top))[1:].encode() for key in keys]
+            states = [blake2b(head + tail, digest_size=32).digest() for head in heads for tail in tails]
+            rows = min(height, trials.stop - top)
             words = _words(states, rows * count).reshape(len(heads), len(keys), rows, count)
             tiles.append(words.swapaxes(1, 2)[:, max(trials.start - top, 0) :])
         return (tiles[0] if len(tiles) == 1 else np.concatenate(tiles, axis=1)).reshape(-1, len(keys), count)

@@ -1,188 +1,173 @@
-"""The one scheduler: it moves a chunk, or a whole period, through a netlist."""
+"""Moves samples through a netlist, step by step: a chunk of a stream, or a whole period in steady state."""
 
 import math
 import os
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import keep_freed_arrays
-from dsp_qubits.graph.instance import Instance
+from dsp_qubits.graph.instance import DelayLine, Instance
 from dsp_qubits.graph.loops import Loop, Values
-from dsp_qubits.graph.netlist import Component, Netlist, Port, span_of
-from dsp_qubits.graph.rates import factor_of, scaled
+from dsp_qubits.graph.netlist import Netlist, Ratio, Step, factor_of, scaled
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sources import Source
-from dsp_qubits.graph.wire import Node, Wire
+from dsp_qubits.graph.wire import Port, Wire
 
-Times = dict[Fraction | int, Array]
-"""The times of a chunk's samples, by their rate over the run's."""
+Times = dict[Ratio, Array]
+"""The times of a chunk's samples, at each rate in the graph."""
 
 _CORES = os.cpu_count() or 1
 _THREADED_SAMPLES = 2**16  # Over all trials. With fewer, handing work to a thread costs more than it saves.
 
 
 class Scheduler:
-    """One run of a graph. Making it checks the graph; each `advance` gives the next samples of the wires."""
+    """One run of a graph. Making it checks the graph and starts the blocks; each `advance` gives the next samples.
+
+    On long chunks a second thread helps. In a stream it computes the sources of the next chunk, and in a periodic run
+    it takes one of two like blocks, such as those in the two arms of a gate.
+    """
 
     def __init__(self, wires: Sequence[Wire], run: Run, *, compiled: bool = True) -> None:
         keep_freed_arrays()
         self.netlist = netlist = Netlist(wires)
-        self._run, self._position = run, run.start
-        self._steps = netlist.steps(run.sample_rate)
-        self._rates = rates = netlist.rates(run.sample_rate)
-        self.output_rates = [rates[node] * factor_of(node) if rates else 1 for node, _ in netlist.outputs]
-        """The rate of each wire, over the run's."""
-        self.top_rate = max(1, *self.output_rates, *rates.values())
-        self.span = math.lcm(*map(self._span, netlist.nodes))
+        self.steps = netlist.steps(run.sample_rate)
+        self.output_rates = netlist.output_rates(run.sample_rate)
+        self.span = math.lcm(*(step.span for step in self.steps))
         if run.period is not None and run.period % self.span:
             raise InputError(f"a block's span of {self.span} samples does not divide the frame of {run.period}")
-        self._runs: dict[Fraction | int, Run] = {
-            1: run,
-            **{rate: _at_rate(run, rate) for rate in set(rates.values()) - {1}},
-        }
-        self._instances: dict[Node, Instance] = {}
-        self._loops: dict[Node, Loop] = {}
-        for step in self._steps:
-            node = step.nodes[0]
-            own = self._runs[rates.get(node, 1)]
-            if step.lag:
-                self._loops[node] = Loop(netlist, step, own, self._read_outside(step), compiled=compiled)
-            else:
-                steady = run.period is not None
-                self._instances[node] = Instance(
-                    node.block, own.part(netlist.names[node]), len(node.inputs), steady=steady
-                )
-        is_large = (run.period or 0) * math.prod(run.batch) >= _THREADED_SAMPLES and _CORES > 1
-        self._rounds = self._side_by_side() if is_large else [[step] for step in self._steps]
-        self._spent = self._last_readers()
-        self._helper = ThreadPoolExecutor(1) if is_large else None
-        self._ahead: Future[tuple[Times, Values]] | None = None
+        self.run, self.position = run, run.start
+        self._runs = {rate: _at_rate(run, rate) for rate in {step.rate for step in self.steps}}
+        self._started = {step: self._start(step, compiled) for step in self.steps}
+        self._rounds = self._pairs() if self._is_worth_a_thread(run.period or 0) else [[step] for step in self.steps]
+        self._freed = self._last_reads()
+        self._thread: ThreadPoolExecutor | None = None
+        self._next_chunk: Future[tuple[Times, Values]] | None = None
 
     @property
     def sources(self) -> dict[str, Source]:
-        """The knobs, tapes and live inputs, by name."""
-        started = {self.netlist.names[node]: instance.started for node, instance in self._instances.items()}
-        return {name: process for name, process in started.items() if isinstance(process, Source)}
+        """The knobs, recordings and live inputs, by name."""
+        return {
+            self.netlist.names[step.nodes[0]]: instance.started
+            for step, instance in self._started.items()
+            if isinstance(instance, Instance) and isinstance(instance.started, Source)
+        }
 
-    def advance(self, count: int, then: int = 0) -> list[Array]:
+    def advance(self, count: int, next_count: int = 0) -> list[Array]:
         """Each wire over the next `count` samples at the run's rate; `count` is a multiple of `span`.
 
-        `then` promises the count of the next call. If that is long, its sources are made meanwhile on a second core.
+        `next_count` promises the count of the next call, so that its sources can be computed meanwhile.
         """
-        times, values = self._ahead.result() if self._ahead else (self._times(count), {})
-        self._position += count
-        self._ahead = None
-        if then * math.prod(self._run.batch) >= _THREADED_SAMPLES and _CORES > 1:
-            values = values or self._sources(times)  # They must finish this chunk before they start the next.
-            self._helper = self._helper or ThreadPoolExecutor(1)
-            self._ahead = self._helper.submit(copy_context().run, self._prepare, then)
-        # A diverging graph is reported by name below, which says more than numpy's warning.
+        looks_ahead = self._is_worth_a_thread(next_count)
+        if self._next_chunk:
+            times, values = self._next_chunk.result()
+        elif looks_ahead:  # The sources must finish this chunk before they start the next.
+            times, values = self._run_sources(count)
+        else:
+            times, values = self._times(count), {}
+        self.position += count
+        self._next_chunk = self._in_background(self._run_sources, next_count) if looks_ahead else None
+        # `checked_outputs` reports a diverging graph by name, which says more than numpy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
-            for steps, spent in zip(self._rounds, self._spent, strict=True):
-                if self._helper and len(steps) > 1:
-                    later = self._helper.submit(copy_context().run, self._take, steps[1], times, values)
-                    self._take(steps[0], times, values)
-                    later.result()
-                else:
-                    self._take(steps[0], times, values)
-                for port in spent:
+            for steps, freed in zip(self._rounds, self._freed, strict=True):
+                twin = self._in_background(self.run_step, steps[1], times, values) if len(steps) > 1 else None
+                self.run_step(steps[0], times, values)
+                if twin:
+                    twin.result()
+                for port in freed:
                     values.pop(port, None)
-            return [self._finite(port, values) for port in self.netlist.outputs]
+            return self.checked_outputs(values)
+
+    def run_step(self, step: Step, times: Times, values: Values) -> None:
+        """Read a step's inputs from `values`, and add its outputs."""
+        node, started = step.nodes[0], self._started[step]
+        if isinstance(started, Loop):
+            values.update(started(times[step.rate], values))
+        elif (node, 0) not in values:  # Otherwise it is a source that was computed ahead.
+            outputs = started(times[step.rate], [values[port] for port in self.netlist.inputs[node]])
+            for index, samples in enumerate(outputs):
+                values[node, index] = samples
+
+    def checked_outputs(self, values: Values) -> list[Array]:
+        for port in self.netlist.outputs:
+            if not np.isfinite(values[port].sum()):
+                raise InputError(
+                    f"{self.netlist.names[port[0]]} carries NaN or infinity before "
+                    f"t = {self.position / self.run.sample_rate:.6g} s: a gain is too large, or a loop is unstable; "
+                    "or there is a division by 0, or a root or a logarithm of a negative sample"
+                )
+        return [values[port] for port in self.netlist.outputs]
+
+    def times_at(self, rate: Ratio, first: int, count: int) -> Array:
+        t = self._runs[rate].times(first, count)
+        t.flags.writeable = False
+        return t
 
     def _times(self, count: int) -> Times:
-        times = {rate: run.times(int(self._position * rate), int(count * rate)) for rate, run in self._runs.items()}
-        for t in times.values():
-            t.flags.writeable = False
-        return times
+        return {rate: self.times_at(rate, int(self.position * rate), int(count * rate)) for rate in self._runs}
 
-    def _sources(self, times: Times) -> Values:
-        """The outputs of the built-in sources. Users' blocks need not be thread-safe."""
-        values: Values = {}
-        with np.errstate(over="ignore", invalid="ignore"):
-            for step in self._steps:
-                if not step.nodes[0].inputs and _is_built_in(step):
-                    self._take(step, times, values)
-        return values
-
-    def _prepare(self, count: int) -> tuple[Times, Values]:
-        return (times := self._times(count)), self._sources(times)
-
-    def _take(self, step: Component, times: Times, values: Values) -> None:
-        node = step.nodes[0]
-        if (node, 0) in values:  # It was made ahead.
-            return
-        t = times[self._rates.get(node, 1)]
+    def _start(self, step: Step, compiled: bool) -> Instance | Loop:
+        node, run = step.nodes[0], self._runs[step.rate]
         if step.lag:
-            values.update(self._loops[node](t, values))
-            return
-        for port, samples in enumerate(self._instances[node](t, [values[p] for p in self.netlist.inputs[node]])):
-            values[node, port] = samples
+            return Loop(self.netlist, step, run, compiled=compiled)
+        return Instance(node.block, run.part(self.netlist.names[node]), len(node.inputs), steady=run.period is not None)
 
-    def _span(self, node: Node) -> int:
-        """The fewest samples of the run that give a node whole spans, and a whole number of samples to put out."""
-        if not self._rates:
-            return span_of(node, self._run.sample_rate)
-        rate = self._rates[node]
-        return (
-            math.lcm(span_of(node, scaled(self._run.sample_rate, rate)), factor_of(node).denominator) / rate
-        ).numerator
+    def _is_worth_a_thread(self, count: int) -> bool:
+        return _CORES > 1 and count * math.prod(self.run.batch) >= _THREADED_SAMPLES
 
-    def _read_outside(self, step: Component) -> set[Port]:
-        inside = set(step.nodes)
-        read = (port for node, ports in self.netlist.inputs.items() if node not in inside for port in ports)
-        return {*read, *self.netlist.outputs}
+    def _in_background(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self._thread = self._thread or ThreadPoolExecutor(1)
+        return self._thread.submit(copy_context().run, function, *arguments)
 
-    def _side_by_side(self) -> list[list[Component]]:
-        """Pair blocks of one kind and depth, such as a gate's two arms. Users' blocks need not be thread-safe."""
-        depths: dict[Node, int] = {}
-        kinds: dict[tuple[int, object], list[Component]] = {}
-        for step in self._steps:
-            depth = 1 + max((depths.get(n, 0) for node in step.nodes for n, _ in self.netlist.inputs[node]), default=0)
+    def _run_sources(self, count: int) -> tuple[Times, Values]:
+        times, values = self._times(count), Values()
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step in self.steps:
+                if not step.nodes[0].inputs and _is_thread_safe(step):
+                    self.run_step(step, times, values)
+        return times, values
+
+    def _pairs(self) -> list[list[Step]]:
+        """The steps in rounds of one or two. Two share a round if their blocks have the same class and depth."""
+        depths, inputs = dict.fromkeys(self.netlist.nodes, 0), self.netlist.inputs
+        alike: dict[tuple[int, object], list[Step]] = defaultdict(list)
+        for step in self.steps:
+            depth = 1 + max((depths[source] for node in step.nodes for source, _ in inputs[node]), default=0)
             depths.update(dict.fromkeys(step.nodes, depth))
-            kinds.setdefault((depth, type(step.nodes[0].block) if _is_built_in(step) else step), []).append(step)
-        alike = (kinds[key] for key in sorted(kinds, key=lambda key: key[0]))
-        return [steps[first : first + 2] for steps in alike for first in range(0, len(steps), 2)]
+            alike[depth, type(step.nodes[0].block) if _is_thread_safe(step) else step].append(step)
+        by_depth = sorted(alike.values(), key=lambda steps: depths[steps[0].nodes[0]])
+        return [steps[first : first + 2] for steps in by_depth for first in range(0, len(steps), 2)]
 
-    def _finite(self, port: Port, values: Values) -> Array:
-        samples = values[port]
-        if not np.isfinite(samples.sum()):
-            raise InputError(
-                f"{self.netlist.names[port[0]]} carries NaN or infinity before "
-                f"t = {self._position / self._run.sample_rate:.6g} s: a gain is too large, or a loop is unstable; "
-                "or there is a division by 0, or a root or a logarithm of a negative sample"
-            )
-        return samples
-
-    def _last_readers(self) -> list[list[Port]]:
+    def _last_reads(self) -> list[list[Port]]:
         """For each round, the wires whose samples nothing reads after it."""
         last: dict[Port, int] = {}
-        for place, steps in enumerate(self._rounds):
+        for index, steps in enumerate(self._rounds):
             for step in steps:
                 for node in step.nodes:
-                    for port in range(len(node.block.outputs)):
-                        last[node, port] = place
-                    for source in self.netlist.inputs[node]:
-                        last[source] = place
-        for output in self.netlist.outputs:
-            last.pop(output, None)
-        spent: list[list[Port]] = [[] for _ in self._rounds]
-        for wire, place in last.items():
-            spent[place].append(wire)
-        return spent
+                    for port in (*node.ports, *self.netlist.inputs[node]):
+                        last[port] = index
+        freed: list[list[Port]] = [[] for _ in self._rounds]
+        for port in last.keys() - self.netlist.outputs:
+            freed[last[port]].append(port)
+        return freed
 
 
-def _is_built_in(step: Component) -> bool:
+def _is_thread_safe(step: Step) -> bool:
+    """The built-in blocks are, outside loops. Users' blocks need not be."""
     return not step.lag and type(step.nodes[0].block).__module__.startswith("dsp_qubits.")
 
 
-def _at_rate(run: Run, rate: Fraction) -> Run:
+def _at_rate(run: Run, rate: Ratio) -> Run:
+    if rate == 1:
+        return run
     period, tile = (None if size is None else math.ceil(size * rate) for size in (run.period, run.tile))
     return replace(
         run, sample_rate=scaled(run.sample_rate, rate), start=int(run.start * rate), period=period, tile=tile
@@ -198,3 +183,60 @@ def run_period(wires: Sequence[Wire], run: Run) -> list[Array]:
             name = scheduler.netlist.names[node]
             raise InputError(f"{name} must come back to the sample rate of the frame, and has {rate} of it")
     return scheduler.advance(run.period)
+
+
+class QueuedScheduler:
+    """Runs a scheduler's steps with a FIFO before each input, for multirate graphs whose common span is long.
+
+    `Decimate` by 441, 1000 and 1024 side by side have a common span of 56 million samples. Here each step runs only
+    to the end of its own span, and samples that come early wait in the queues. So `advance` takes any count.
+    """
+
+    span = 1
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler, netlist = scheduler, scheduler.netlist
+        self._queues_of: dict[Port, list[DelayLine]] = defaultdict(list)
+        self._inputs = {step: self._add_queues(netlist.inputs_from_outside(step)) for step in scheduler.steps}
+        self._outputs = self._add_queues(netlist.outputs)
+        self._done = dict.fromkeys(scheduler.steps, 0)  # In samples at the step's own rate.
+
+    def advance(self, count: int, next_count: int = 0) -> list[Array]:
+        scheduler, values = self._scheduler, Values()
+        rates = dict(zip(scheduler.netlist.outputs, scheduler.output_rates, strict=True))
+        starts = {port: math.ceil(scheduler.position * rate) for port, rate in rates.items()}
+        scheduler.position += count
+        ends = {port: math.ceil(scheduler.position * rate) for port, rate in rates.items()}
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step, end in reversed(self._step_ends(ends).items()):
+                if end > self._done[step]:
+                    self._run_until(step, end)
+            for port, queue in self._outputs.items():
+                values[port] = queue.pop(ends[port] - starts[port]) if ends[port] > starts[port] else np.zeros(0)
+            return scheduler.checked_outputs(values)
+
+    def _add_queues(self, ports: Sequence[Port]) -> dict[Port, DelayLine]:
+        queues = {port: DelayLine(0, self._scheduler.run.dtype) for port in ports}
+        for port, queue in queues.items():
+            self._queues_of[port].append(queue)
+        return queues
+
+    def _step_ends(self, output_ends: dict[Port, int]) -> dict[Step, int]:
+        """From the last step to the first: the sample up to which it must run, so that the outputs reach their ends."""
+        needed, ends = defaultdict(int, output_ends), {}
+        for step in reversed(self._scheduler.steps):
+            outputs = max(needed[port] for node in step.nodes for port in node.ports)
+            inputs, span = Fraction(outputs, factor_of(step.nodes[0])), int(step.span * step.rate)
+            ends[step] = math.ceil(inputs / span) * span
+            for port in self._inputs[step]:
+                needed[port] = max(needed[port], ends[step])
+        return ends
+
+    def _run_until(self, step: Step, end: int) -> None:
+        t = self._scheduler.times_at(step.rate, self._done[step], end - self._done[step])
+        values = {port: queue.pop(len(t)) for port, queue in self._inputs[step].items()}
+        self._scheduler.run_step(step, {step.rate: t}, values)
+        for port in values.keys() - self._inputs[step].keys():
+            for queue in self._queues_of[port]:
+                queue.push(values[port])
+        self._done[step] = end

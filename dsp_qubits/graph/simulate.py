@@ -1,95 +1,66 @@
-"""Run a graph for a while: into memory, chunk by chunk, or into a file."""
+"""Run a graph from rest: into arrays, chunk by chunk, or into a file."""
 
-from collections.abc import Mapping, Sequence
+import math
+import warnings
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, Generic, Self, TypeVar, cast, overload
+from typing import Any, Generic, Self, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.errors import InputError, integer, number, unknown
 from dsp_qubits.base.files import PathLike
-from dsp_qubits.graph.job import DEFAULT_RATE as DEFAULT_RATE
-from dsp_qubits.graph.job import Job, Signals, as_sound
-from dsp_qubits.graph.job import Wires as Wires
-from dsp_qubits.graph.job import listed as listed
-from dsp_qubits.graph.wire import Wire
+from dsp_qubits.graph.netlist import scaled
+from dsp_qubits.graph.randomness import settle_seed
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import QueuedScheduler, Scheduler
+from dsp_qubits.graph.wire import Wire, as_wire
 from dsp_qubits.signals.audio.files import write_chunks
+from dsp_qubits.signals.audio.player import DropoutWarning
 from dsp_qubits.signals.signal import Signal
 
+Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
+Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
 Chunk = TypeVar("Chunk", covariant=True)
 
+DEFAULT_RATE = 48_000
+MAX_TRIALS = 100_000
+_CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
+_FEW_BLOCKS = 16  # With no more blocks than this, twice that chunk is quicker: the two threads meet less often.
+_STREAM_CHUNK = 2**15  # Streams are there to save memory.
+_LIVE_CHUNK = 2**10  # For streams with a knob, a microphone or an iterator.
+_SHORT_SPAN = 2**12  # Chunks in multiples of a common span up to this are cheaper than queues.
 
-class Stream(Generic[Chunk]):
-    """A graph's chunks, each made when it is asked for. As a context manager, it closes at the end of the block."""
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._chunks = job, job.chunks()
+class _Chunks(TypedDict, total=False):
+    """The options of `stream`, for its overloads. Those of `simulate` follow."""
 
-    def __iter__(self) -> Self:
-        return self
+    seed: int | None
+    trials: int | None
+    chunk: int | None
 
-    def __next__(self) -> Chunk:
-        return cast(Chunk, self._job.signals(*next(self._chunks)))
 
-    @property
-    def knobs(self) -> dict[str, float]:
-        """The value of each knob, by its name."""
-        return self._job.knobs
-
-    @property
-    def dropouts(self) -> int:
-        """How often a microphone has lost samples."""
-        return self._job.dropouts
-
-    def set(self, name: str, value: float) -> None:
-        """Turn a knob. It starts to glide with the next chunk."""
-        self._job.set(name, value)
-
-    def close(self) -> None:
-        """End the stream, and free its microphone."""
-        self._chunks.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+class _Whole(_Chunks, total=False):
+    compiled: bool
 
 
 @overload
 def simulate(
-    wires: Wire,
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
-    compiled: bool = True,
+    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Whole]
 ) -> Signal: ...
 @overload
 def simulate(
-    wires: Sequence[Wire],
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
-    compiled: bool = True,
+    wires: Sequence[Wire], duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Whole]
 ) -> tuple[Signal, ...]: ...
 @overload
 def simulate(
     wires: Mapping[str, Wire],
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
-    compiled: bool = True,
+    duration: float | None = ...,
+    sample_rate: float | None = ...,
+    **options: Unpack[_Whole],
 ) -> dict[str, Signal]: ...
 def simulate(
     wires: Wires,
@@ -104,54 +75,80 @@ def simulate(
     """Run a graph from rest for `duration` seconds, and return a `Signal` for each wire.
 
     `wires` is a wire, a sequence or a dict, and the result has the same form. The rate is 48 kHz unless the wires
-    are a circuit's graph, which has its own. `trials` adds a batch axis, each row with its own noise and parts.
-    `chunk` is the number of samples processed at a time; it does not change the result. Nor does `compiled=False`,
-    which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
+    are a circuit's graph, which has its own. `trials` adds an axis of Monte Carlo trials, each with its own noise
+    and parts. `chunk` is the number of samples processed at a time; it does not change the result. Nor does
+    `compiled=False`, which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
     Without a `duration`, it lasts as long as the longest `Playback` that does not loop.
     """
-    job = Job(wires, duration, sample_rate, seed, trials, chunk, lean=False, compiled=compiled)
-    sizes = job.sizes(count := job.require_end("simulate"))
+    simulation = Simulation(wires, duration, sample_rate, seed, trials, chunk, streaming=False, compiled=compiled)
+    count, batch = simulation.finite_count("simulate"), simulation.run.batch
+    sizes = simulation.sizes(count)
     advice = "use stream() or record(), which keep one chunk at a time"
-    memory.require(8 * job.rows * sum(sizes), f"{count / job.rate:g} s of samples", advice)
+    memory.require(8 * math.prod(batch) * sum(sizes), f"{count / simulation.rate:g} s of samples", advice)
     arrays: list[Array] = []
-    for first, outputs in job.chunks():
-        arrays = arrays or [np.empty((*job.run.batch, size), x.dtype) for x, size in zip(outputs, sizes, strict=True)]
-        for place, (samples, start) in enumerate(zip(outputs, job.sizes(first), strict=True)):
-            if samples.dtype.kind == "c" and arrays[place].dtype.kind != "c":  # A block may turn complex at any chunk.
-                arrays[place] = arrays[place].astype(complex)
-            arrays[place][..., start : start + samples.shape[-1]] = samples
-    return job.signals(0, arrays)
+    for first, outputs in simulation.chunks():
+        arrays = arrays or [np.empty((*batch, size), x.dtype) for x, size in zip(outputs, sizes, strict=True)]
+        for k, (samples, start) in enumerate(zip(outputs, simulation.sizes(first), strict=True)):
+            if samples.dtype.kind == "c" and arrays[k].dtype.kind != "c":  # A block may turn complex at any chunk.
+                arrays[k] = arrays[k].astype(complex)
+            arrays[k][..., start : start + samples.shape[-1]] = samples
+    return simulation.signals(0, arrays)
+
+
+class Stream(Generic[Chunk]):
+    """A graph's chunks, each made when it is asked for. As a context manager, it closes at the end of the block."""
+
+    def __init__(self, simulation: "Simulation") -> None:
+        self._simulation, self._chunks = simulation, simulation.chunks()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Chunk:
+        return cast(Chunk, self._simulation.signals(*next(self._chunks)))
+
+    @property
+    def knobs(self) -> dict[str, float]:
+        """The value of each knob, by its name."""
+        return self._simulation.knobs
+
+    @property
+    def dropouts(self) -> int:
+        """How often a microphone has lost samples."""
+        return self._simulation.dropouts
+
+    def set(self, name: str, value: float) -> None:
+        """Turn a knob. It starts to glide with the next chunk."""
+        self._simulation.set(name, value)
+
+    def close(self) -> None:
+        """End the stream, and free its microphone."""
+        self._chunks.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 @overload
 def stream(
-    wires: Wire,
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
+    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Chunks]
 ) -> Stream[Signal]: ...
 @overload
 def stream(
     wires: Sequence[Wire],
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
+    duration: float | None = ...,
+    sample_rate: float | None = ...,
+    **options: Unpack[_Chunks],
 ) -> Stream[tuple[Signal, ...]]: ...
 @overload
 def stream(
     wires: Mapping[str, Wire],
-    duration: float | None = None,
-    sample_rate: float | None = None,
-    *,
-    seed: int | None = None,
-    trials: int | None = None,
-    chunk: int | None = None,
+    duration: float | None = ...,
+    sample_rate: float | None = ...,
+    **options: Unpack[_Chunks],
 ) -> Stream[dict[str, Signal]]: ...
 def stream(
     wires: Wires,
@@ -167,7 +164,7 @@ def stream(
     Without a `duration` it runs for ever, or until its last `Playback` has ended; `math.inf` outlasts that too.
     Between chunks, `set(name, value)` turns a `Knob`.
     """
-    return Stream(Job(wires, duration, sample_rate, seed, trials, chunk))
+    return Stream(Simulation(wires, duration, sample_rate, seed, trials, chunk))
 
 
 def record(
@@ -183,8 +180,163 @@ def record(
 
     `duration` is as in `simulate`, and `options` are those of `Signal.write`.
     """
-    job = Job(listed(wires), duration, sample_rate, seed)
-    rate, frames = job.one_rate("record"), job.sizes(job.require_end("record"))[0]
-    with closing(job.chunks()) as chunks:
+    simulation = Simulation(listed(wires), duration, sample_rate, seed)
+    rate, frames = simulation.one_rate("record"), simulation.sizes(simulation.finite_count("record"))[0]
+    with closing(simulation.chunks()) as chunks:
         write_chunks(path, (as_sound(arrays) for _, arrays in chunks), rate, frames=frames, **options)
     return Path(path)
+
+
+class Simulation:
+    """Checks the arguments of `simulate`, `stream`, `record` or `play`, and asks a scheduler for chunks until the end.
+
+    Counts and positions are in samples at the run's rate. `ratios` holds the rate of each wire over that.
+    """
+
+    def __init__(
+        self,
+        wires: Wires,
+        duration: float | None,
+        sample_rate: float | None,
+        seed: int | None,
+        trials: int | None = None,
+        chunk: int | None = None,
+        *,
+        streaming: bool = True,
+        compiled: bool = True,
+    ) -> None:
+        self.wires, self.position = wires, 0
+        self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
+        number("sample_rate", self.rate, above=0)
+        self._count = None if duration is None else _count_of(duration, self.rate)
+        batch = None if trials is None else range(integer("trials", trials, least=1, most=MAX_TRIALS))
+        self.run = Run(float(self.rate), settle_seed(seed), batch)
+        scheduler = Scheduler(listed(wires), self.run, compiled=compiled)
+        needs_queues = scheduler.span > max(_SHORT_SPAN, *(step.span for step in scheduler.steps))
+        self._scheduler = QueuedScheduler(scheduler) if needs_queues else scheduler
+        self.sources, self.ratios = scheduler.sources, scheduler.output_rates
+        self._is_live = any(source.is_live for source in self.sources.values())
+
+        if streaming:
+            usual_chunk = _LIVE_CHUNK if self._is_live else _STREAM_CHUNK
+        else:
+            usual_chunk = 2 * _CHUNK if len(scheduler.netlist.nodes) <= _FEW_BLOCKS else _CHUNK
+        rows, top_rate = trials or 1, max(1, *self.ratios, *(step.rate for step in scheduler.steps))
+        if chunk is None:
+            chunk = math.ceil(max(usual_chunk // rows, 256) / top_rate)
+        self._chunk = self._whole_spans(min(integer("chunk", chunk, least=1), self.count))
+        longest = int(self._chunk * top_rate)
+        memory.require(64 * rows * longest, f"a chunk of {longest} samples")
+
+    @property
+    def count(self) -> float:
+        """The samples in all. Without a duration, those of the longest recording, or infinity while no end is known."""
+        if self._count is not None:
+            return self._count
+        return max((source.length for source in self.sources.values() if source.length is not None), default=math.inf)
+
+    def finite_count(self, function: str) -> int:
+        if self.count == math.inf:
+            raise InputError(
+                f"{function} needs a finite duration, unless the graph has a Playback of samples or a file that ends; "
+                "stream and play can run for ever"
+            )
+        return int(self.count)
+
+    def advance(self, count: int, next_count: int = 0) -> list[Array]:
+        """Each wire over the next `count` samples, rounded up to whole spans, or over as many as are left."""
+        first, left = self.position, self.count - self.position
+        count = self._whole_spans(min(count, left))
+        next_count = 0 if self._is_live else self._whole_spans(max(min(next_count, left - count), 0))
+        outputs = self._scheduler.advance(count, next_count)
+        self.position = int(min(first + count, self.count))  # An iterator may have ended meanwhile.
+        return [
+            np.broadcast_to(samples[..., : end - start], (*self.run.batch, end - start))
+            for samples, start, end in zip(outputs, self.sizes(first), self.sizes(self.position), strict=True)
+        ]
+
+    def chunks(self) -> Generator[tuple[int, list[Array]], None, None]:
+        """The position at which each chunk starts, and its samples of each wire."""
+        try:
+            while (first := self.position) < self.count:
+                outputs = self.advance(self._chunk, self._chunk)
+                if self.position > first:
+                    yield first, outputs
+        finally:
+            self.close()
+        if count := self.dropouts:
+            message = (
+                f"the microphone had {count} drop-out{'s' if count > 1 else ''}: its samples were not read in time"
+            )
+            warnings.warn(message, DropoutWarning, stacklevel=3)
+
+    @property
+    def knobs(self) -> dict[str, float]:
+        return {name: source.value for name, source in self.sources.items() if source.value is not None}
+
+    def set(self, name: str, value: float) -> None:
+        if not isinstance(name, str) or name not in self.knobs:
+            raise unknown("knob", name, self.knobs)
+        self.sources[name].value = number(f"the value of the knob {name}", value)
+
+    @property
+    def dropouts(self) -> int:
+        return sum(source.dropouts for source in self.sources.values())
+
+    def close(self) -> None:
+        for source in self.sources.values():
+            source.close()
+
+    def sizes(self, count: int) -> list[int]:
+        """The samples of each wire that fall within the first `count` of the run's."""
+        return [math.ceil(count * ratio) for ratio in self.ratios]
+
+    def signals(self, first: int, arrays: list[Array]) -> Signals:
+        """A signal, a tuple or a dict, as the wires were given."""
+        signals = [
+            Signal(x, scaled(self.rate, ratio), float(start / ratio) / self.rate)
+            for x, ratio, start in zip(arrays, self.ratios, self.sizes(first), strict=True)
+        ]
+        if isinstance(self.wires, Mapping):
+            return dict(zip(self.wires, signals, strict=True))
+        return tuple(signals) if isinstance(self.wires, list | tuple) else signals[0]
+
+    def one_rate(self, what: str) -> float:
+        """The rate of the one wire, or of the pair, that makes a sound."""
+        if len(self.ratios) > 2:
+            raise InputError(f"{what} takes one wire or a pair, got {len(self.ratios)}")
+        left, right = (scaled(self.rate, self.ratios[k]) for k in (0, -1))
+        if left != right:
+            raise InputError(f"the two wires of a sound must have one rate, got {left:.10g} and {right:.10g} Hz")
+        return left
+
+    def _whole_spans(self, count: float) -> int:
+        return int(count) + -int(count) % self._scheduler.span
+
+
+Job = Simulation
+
+
+def listed(wires: Wires) -> list[Wire]:
+    """The wires of any of the forms that `simulate` takes."""
+    values = wires.values() if isinstance(wires, Mapping) else wires if isinstance(wires, list | tuple) else [wires]
+    if not values:
+        raise InputError("there are no wires to run")
+    return [as_wire(wire) for wire in values]
+
+
+def as_sound(arrays: list[Array]) -> Array:
+    """One wire as it is, or a pair as the real and imaginary part of one."""
+    left, *right = arrays
+    if right and "c" in (left.dtype.kind, right[0].dtype.kind):
+        raise InputError("a complex wire is already stereo: give it alone")
+    return left + 1j * right[0] if right else left
+
+
+def _count_of(duration: float, rate: float) -> float:
+    if isinstance(duration, float) and duration == math.inf:
+        return duration
+    count = round(number("duration x sample_rate", number("duration", duration, above=0) * rate))
+    if count < 1:
+        raise InputError(f"duration must cover at least one sample ({1 / rate:.3g} s), got {duration}")
+    return count

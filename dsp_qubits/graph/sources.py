@@ -1,4 +1,4 @@
-"""Sources that a run must know more of than their samples: knobs, tapes and live inputs.
+"""The base of knobs, recordings and live inputs, which a simulation controls as well as reads.
 
 A block's `start` may return one of these as its `process`.
 """
@@ -7,16 +7,16 @@ from dsp_qubits.base.arrays import Array
 
 
 class Source:
-    """A `process` with no inputs, which tells the run of its end, its setting and its delays."""
+    """A `process` with no inputs, which tells the run of its end, its setting and its drop-outs."""
 
     length: float | None = None
-    """For a tape that ends: its samples, or infinity until that is known."""
+    """For a recording that ends: its length in samples, or infinity until that is known."""
 
     value: float | None = None
     """For a knob: where it was last turned to."""
 
     is_live = False
-    """Whether a delay in reading it is a delay in hearing it. The run then takes short chunks, and none ahead."""
+    """Whether it changes while the graph runs. To keep latency low, the run then reads short chunks, and none ahead."""
 
     dropouts = 0
     """How often it has lost samples."""
@@ -31,4 +31,4 @@ class Source:
         """Forget the samples that have come in and were not read yet."""
 
     def close(self) -> None:
-        """Free what it holds. Any thread may call it, and more than once."""
+        """Free its device. Any thread may call it, and more than once."""

@@ -1,24 +1,23 @@
 """A function from wires to wires as one block, for the places that take a block and run copies of it."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.jit.kernel import has_form
-from dsp_qubits.graph.netlist import Netlist
-from dsp_qubits.graph.rates import factor_of
+from dsp_qubits.graph.netlist import Netlist, Ratio
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler
 from dsp_qubits.graph.wire import Wire, group
 
 
 def as_block(thing: Any, inputs: int | None = None) -> Any:
-    """A function of so many wires as a block, and anything else as it is. By default its signature counts them."""
+    """A function of `inputs` wires as a block, and anything else as it is. By default its signature gives the count."""
     if isinstance(thing, Block | type) or not callable(thing):
         return thing
     return Subgraph(thing, _wires_taken(thing) if inputs is None else inputs)
@@ -33,7 +32,7 @@ def title_of(block: Block) -> str:
 
 
 class _Inlet(Block):
-    """Stands for an input, and puts out what it was last handed."""
+    """An input of a subgraph. It puts out the `samples` that were last assigned to it."""
 
     inputs = 0
     takes_raw_arrays = True
@@ -45,7 +44,7 @@ class _Inlet(Block):
 
 @dataclass(frozen=True)
 class Subgraph(Block):
-    """Runs the graph that `function` makes of `count` real wires. Each use has its own memory, parts and noise."""
+    """Runs the graph that `function` makes of `count` real wires. Each use has its own state, parts and noise."""
 
     function: Callable[..., Any]
     count: int
@@ -56,13 +55,11 @@ class Subgraph(Block):
     @property
     def outputs(self) -> tuple[str, ...]:  # type: ignore[override]
         count = len(self._graph()[1])
-        return ("out",) if count == 1 else tuple(f"out{place}" for place in range(count))
+        return ("out",) if count == 1 else tuple(f"out{k}" for k in range(count))
 
     @property
-    def rate_factor(self) -> Fraction:
-        netlist = self._netlist()
-        rates = netlist.rates(1.0)
-        factors = {rates[node] * factor_of(node) if rates else Fraction(1) for node, _ in netlist.outputs}
+    def rate_factor(self) -> Ratio:
+        factors = set(self._netlist().output_rates(1.0))
         if len(factors) > 1:
             raise InputError(f"the wires that {title_of(self)} returns must have one rate")
         return factors.pop()
@@ -72,8 +69,8 @@ class Subgraph(Block):
         """Whether it can be part of a compiled loop."""
         return all(has_form(type(node.block)) for node in self._netlist().nodes if node.inputs)
 
-    def laid_out(self, *inputs: Wire, name: str) -> Any:
-        """The function's own blocks on these wires, under the names that they have inside this one."""
+    def inlined(self, *inputs: Wire, name: str) -> Any:
+        """Wire the function's blocks straight into the outer graph, under the names that they have in the subgraph."""
         with group(name):
             wires = self._called(inputs)
         return wires[0] if len(wires) == 1 else tuple(wires)
@@ -82,7 +79,7 @@ class Subgraph(Block):
         self._netlist().steps(sample_rate)
 
     def span(self, sample_rate: float) -> int:
-        return Scheduler(self._graph()[1], Run(sample_rate)).span
+        return math.lcm(*(step.span for step in self._netlist().steps(sample_rate)))
 
     def reach(self, sample_rate: float) -> int:
         return round(self._netlist().reach(sample_rate) * sample_rate)
@@ -107,16 +104,15 @@ class Subgraph(Block):
     def _graph(self) -> tuple[list[_Inlet], list[Wire]]:
         inlets = [_Inlet() for _ in range(self.count)]
         with group("/"):
-            return inlets, self._called([inlet(name=f"input {place}") for place, inlet in enumerate(inlets)])
+            return inlets, self._called([inlet(name=f"input {k}") for k, inlet in enumerate(inlets)])
 
     def _called(self, inputs: Sequence[Wire]) -> list[Wire]:
         try:
             inspect.signature(self.function).bind(*inputs)
         except TypeError as error:
-            raise InputError(
-                f"{title_of(self)} must take {self.count} wire{'s' * (self.count != 1)}: {error}"
-            ) from None
-        except ValueError:  # It does not tell its signature.
+            noun = "wire" if self.count == 1 else "wires"
+            raise InputError(f"{title_of(self)} must take {self.count} {noun}: {error}") from None
+        except ValueError:  # A function written in C may have no signature.
             pass
         result = self.function(*inputs)
         wires = list(result) if isinstance(result, tuple | list) else [result]
@@ -126,8 +122,8 @@ class Subgraph(Block):
 
 
 def _wires_taken(function: Any) -> int:
-    """Its arguments without a default; or 1, where it does not say."""
-    if hasattr(function, "nin"):
+    """The count of its arguments that have no default; or 1, where the signature does not tell."""
+    if hasattr(function, "nin"):  # A ufunc of numpy.
         return int(function.nin)
     try:
         parameters = inspect.signature(function).parameters.values()

@@ -35,7 +35,9 @@ def group(name: str) -> Iterator[None]:
 
 def qualified(name: str) -> str:
     """`name` under the current group, or outside every group if it starts with a slash."""
-    return f"{_group.get()}/{name}" if _group.get() and name[0] != "/" else name.removeprefix("/")
+    if name.startswith("/") or not _group.get():
+        return name.removeprefix("/")
+    return f"{_group.get()}/{name}"
 
 
 @dataclass(eq=False, repr=False)
@@ -46,6 +48,10 @@ class Node:
     inputs: tuple["Wire", ...]
     name: str
     serial: int = field(default_factory=_serial.__next__)
+
+    @property
+    def ports(self) -> "list[Port]":
+        return [(self, index) for index in range(len(self.block.outputs))]
 
 
 Port = tuple[Node, int]
@@ -73,10 +79,10 @@ class Wire:
     _truth: bool | None = None
 
     def __init__(self, node: Node, port: int = 0) -> None:
-        self._source: tuple[Node, int] | Wire | None = (node, port)
+        self._source: Port | Wire | None = (node, port)
 
     @property
-    def source(self) -> tuple[Node, int]:
+    def source(self) -> Port:
         """The node that drives this wire, and which of its outputs."""
         source = self._source
         while isinstance(source, Wire):
@@ -87,16 +93,16 @@ class Wire:
 
     @property
     def real(self) -> "Wire":
-        """The real rail."""
+        """The real part, or I."""
         return seam.rails.Real()(self)
 
     @property
     def imag(self) -> "Wire":
-        """The imaginary rail, as a real wire."""
+        """The imaginary part, or Q, as a real wire."""
         return seam.rails.Imaginary()(self)
 
     def conj(self) -> "Wire":
-        """The wire with its imaginary rail inverted."""
+        """The complex conjugate."""
         return seam.rails.Conjugate()(self)
 
     def __abs__(self) -> "Wire":
@@ -156,7 +162,7 @@ class Wire:
         return self._compared("not_equal", other, self is not other)
 
     def _compared(self, name: str, other: object, as_objects: bool) -> Any:
-        """Lists and dicts find a wire by `==`, so that of two wires also answers an `if`, by their identity."""
+        """A wire of 1 or 0. Lists search by `==`, so comparing two wires also gives a truth value, by identity."""
         if not isinstance(other, Wire | Complex):
             return NotImplemented
         wire = _function(name, self, other)
@@ -190,7 +196,7 @@ class Wire:
         return dispatched(_applied, function, method, operands, options)
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
-        if function in (np.ndim, np.shape, np.size):  # To these a wire is one object.
+        if function in (np.ndim, np.shape, np.size):  # They treat a wire as a scalar.
             return function(0)
         return dispatched(_applied, function, "__call__", operands, options)
 
@@ -210,17 +216,19 @@ _BUILT_IN: dict[str, Callable[..., Wire]] = {
 
 
 def _applied(name: str, *operands: Any) -> Wire:
-    """The numpy function of that name."""
+    """The wire that carries the numpy function of that name, applied to wires and numbers."""
     if FUNCTIONS.get(name) != len(operands):
+        wires = "wires with these arguments" if name in FUNCTIONS else "wires"
         raise InputError(
-            f"numpy.{name} does not work on wires{' with these arguments' * (name in FUNCTIONS)}, which take functions "
-            "of one sample at a time; for any other, use a filter or write a Block"
+            f"numpy.{name} does not work on {wires}, which take functions of one sample at a time; for any other, use "
+            "a filter or write a Block"
         )
     plain = [_operand(x) for x in operands]
     return _BUILT_IN[name](*plain) if name in _BUILT_IN else _function(name, *plain)
 
 
 def _function(name: str, *operands: Any) -> Wire:
+    """A `Function` block, whose inputs are the operands that are wires. The numbers become its settings."""
     plain = [_operand(x) for x in operands]
     block = seam.functions.Function(function=name, operands=tuple(None if isinstance(x, Wire) else x for x in plain))
     return block(*(x for x in plain if isinstance(x, Wire)), name=name)
@@ -242,7 +250,8 @@ class Feedback(Wire):
         """Drive this wire from `wire`, and return `wire`."""
         if self._source is not None:
             raise InputError("this Feedback wire is already connected")
-        end: object = (wire := as_wire(wire))
+        wire = as_wire(wire)
+        end: object = wire
         while isinstance(end, Wire):
             if end is self:
                 raise InputError("a Feedback wire cannot be connected to itself")

@@ -10,9 +10,9 @@ import dsp_qubits as dq
 from dsp_qubits.base import cache
 from dsp_qubits.blocks import FIRProjector, Gain, Hum, Mixer, OpAmp, Playback, Quantiser, Tolerance, Trim
 from dsp_qubits.graph import instance
-from dsp_qubits.graph.jit import sequencer
-from dsp_qubits.graph.jit.sequencer import Sequencer
-from dsp_qubits.graph.jit.traced import traced
+from dsp_qubits.graph.jit import executor
+from dsp_qubits.graph.jit.executor import Executor
+from dsp_qubits.graph.jit.graph_trace import traced
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
@@ -36,15 +36,15 @@ def layers(count):
 
 @pytest.fixture
 def played(monkeypatch):
-    """The prefix of each use that a sequencer has seen through."""
-    names, play = [], Sequencer.__call__
+    """The prefix of each use that an executor has seen through."""
+    names, play = [], Executor.__call__
 
     def noted(self, run, prefix, *more):
         found = play(self, run, prefix, *more)
         names.extend([prefix] * (found is not None))
         return found
 
-    monkeypatch.setattr(Sequencer, "__call__", noted)
+    monkeypatch.setattr(Executor, "__call__", noted)
     return names
 
 
@@ -99,7 +99,7 @@ def test_gates_of_one_kind_keep_their_own_gains(monkeypatch, played):
 
 
 def test_noise_that_is_made_in_batches_by_two_threads_is_the_same(monkeypatch, played):
-    monkeypatch.setattr(sequencer, "_NOISE_BATCH", 5000)
+    monkeypatch.setattr(executor, "_NOISE_BATCH", 5000)
     hardware = dq.Hardware.load("hybrid").replace({"converter.dither": True})
     plain, quick = both(monkeypatch, layers(1), hardware, trials=2)
     assert len(set(played)) == 5

@@ -1,21 +1,26 @@
-"""A formula for one sample, as a loop over trials and samples in machine code.
+"""Turns the trace of one sample into a loop over trials and samples: LLVM IR, and by llvmlite machine code.
 
 The compiled function takes `(count, trials, position, table)`. The table holds an address and the bytes from one trial
-to the next, for each buffer: the constants, the memories, then the inputs, lines and outputs.
+to the next, for each buffer: the constants, the state variables, then the inputs, delay lines and outputs.
+
+Compiling takes some hundredths of a second, so nothing is cached on disk. A system that lets no program make machine
+code raises `OSError`.
 """
 
 import ctypes
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain
 from typing import Any
 
-from dsp_qubits.graph.jit.native import compiled
 from dsp_qubits.graph.jit.sample import Operation
 
+_lock = threading.Lock()
+
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_TESTS = {
+_COMPARISONS = {
     "less": "olt",
     "less_equal": "ole",
     "greater": "ogt",
@@ -30,6 +35,48 @@ _FUNCTIONS = {
     "power": "pow",
 }
 """By numpy's name, where the C library's differs."""
+
+_ROUTINE = """
+{declarations}
+define internal void @trial(i64 %count, i64 %position, {parameters}) noinline nounwind {{
+entry:
+  {before}
+  br label %loop
+loop:
+  %n = phi i64 [0, %entry], [%next, %loop]
+  {carried}
+  %now = add i64 %n, %position
+  {body}
+  %next = add nuw nsw i64 %n, 1
+  %goes_on = icmp slt i64 %next, %count
+  br i1 %goes_on, label %loop, label %done
+done:
+  {after}
+  ret void
+}}
+define void @run(i64 %count, i64 %trials, i64 %position, ptr %table) nounwind {{
+entry:
+  br label %loop
+loop:
+  %row = phi i64 [0, %entry], [%next, %loop]
+  {addresses}
+  call void @trial(i64 %count, i64 %position, {arguments})
+  %next = add i64 %row, 1
+  %goes_on = icmp slt i64 %next, %trials
+  br i1 %goes_on, label %loop, label %done
+done:
+  ret void
+}}
+"""
+
+_ADDRESS = """
+  %at{k} = getelementptr [2 x i64], ptr %table, i64 {k}
+  %first{k} = load ptr, ptr %at{k}
+  %by{k} = getelementptr i64, ptr %at{k}, i64 1
+  %stride{k} = load i64, ptr %by{k}
+  %skip{k} = mul i64 %stride{k}, %row
+  %b{k} = getelementptr i8, ptr %first{k}, i64 %skip{k}
+"""
 
 _DOT = """
 define internal double @dot(ptr %a, ptr %b, i64 %count) {
@@ -52,7 +99,7 @@ done:
 }
 """
 
-_IN_TURN = """
+_CHAIN = """
 define void @run(ptr %program, i64 %calls, i64 %trials, ptr %table) nounwind {
 entry:
   br label %loop
@@ -75,15 +122,15 @@ done:
 """
 
 Call = tuple[Any, int, int]
-"""A compiled routine, its count of samples, and the place of its first buffer in a table."""
+"""A compiled routine, its count of samples, and the index of its first buffer in a table."""
 
 
 @dataclass(frozen=True)
 class Routine:
     """All that decides the code. Beside numpy's functions, the operations are:
 
-    - `constant k` and `memory k`: number k of the first and the second buffer;
-    - `read buffer rail rails`: this sample of an input;
+    - `constant k` and `memory k`: number k of the constants, and of the state variables;
+    - `read buffer part parts`: this sample of an input, which has 1 part if it is real and 2 if it is complex;
     - `past buffer size age`: an earlier sample of a line, which is a ring of `size` samples, stored twice in a row;
     - `dot buffer size taps count`: the latest `count` samples of a line, oldest first, times the buffer `taps`;
     - `earlier buffer age` and `single buffer age`: an earlier sample of a real input, in double or single precision;
@@ -93,24 +140,24 @@ class Routine:
     operations: tuple[Operation, ...]
     buffers: int
     memories: tuple[int, ...]
-    """For each memory, the operation that gives its next value."""
+    """For each state variable, the operation that gives its next value."""
     pushes: tuple[tuple[int, int, int], ...]
     """For each line: the operation that gives its newest sample, its buffer and its size."""
     writes: tuple[tuple[int, int, int, int], ...]
-    """For each rail of each output: the operation, the buffer, the rail and the number of rails."""
+    """For each real or imaginary part of an output: the operation, the buffer, the part and the count of parts."""
     fuses: bool
-    """Whether a product and a sum may be rounded once, which numpy never does."""
+    """Whether it may use fused multiply-add, which rounds once where numpy rounds twice."""
 
 
 @lru_cache(maxsize=256)
 def compile_routine(routine: Routine) -> Callable[[int, int, int, int], None]:
-    # Only these can work on several samples or taps at once. Any other is as good as it is written.
+    # The optimiser pays only where it can vectorise over samples or taps.
     optimised = routine.fuses or any(operation[0] == "dot" for operation in routine.operations)
-    return compiled(_Writer(routine).text(), *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
+    return compile_ir(_DOT + _Writer(routine).text(), *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
 
 
-def in_turn(calls: Sequence[Call], trials: int) -> Callable[[int], None]:
-    """Some compiled routines as one function of the address of a table that holds all their buffers."""
+def chained(calls: Sequence[Call], trials: int) -> Callable[[int], None]:
+    """One function that calls the routines in turn without Python. It takes the address of a table of their buffers."""
     rows = [(ctypes.cast(routine, ctypes.c_void_p).value or 0, count, 16 * first) for routine, count, first in calls]
     program, driver = (ctypes.c_int64 * (3 * len(rows)))(*chain.from_iterable(rows)), _driver()
     return lambda table: driver(program, len(calls), trials, table)  # `calls` keeps their code alive.
@@ -118,55 +165,66 @@ def in_turn(calls: Sequence[Call], trials: int) -> Callable[[int], None]:
 
 @cache
 def _driver() -> Callable[..., None]:
-    return compiled(_IN_TURN, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, optimised=False)
+    return compile_ir(_CHAIN, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, optimised=False)
+
+
+def compile_ir(text: str, *arguments: type, optimised: bool) -> Callable[..., None]:
+    """The function `run` of a module, which takes these C types and returns nothing. It releases the GIL."""
+    from llvmlite import binding as llvm
+
+    with _lock:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # Some systems do not tell.
+            features = ""
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=2, jit=True)
+        module = llvm.parse_assembly(text)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        if optimised:
+            passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+            passes.getModulePassManager().run(module, passes)
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        address = engine.get_function_address("run")
+    function: Any = ctypes.CFUNCTYPE(None, *arguments)(address)
+    function.engine = engine  # It owns the code.
+    return function
 
 
 class _Writer:
-    """Writes LLVM's assembly language. Operation k is the value `%vk`, and buffer k is `%bk`."""
+    """Writes a routine as LLVM IR. Operation k is the value `%vk`, and buffer k is `%bk`."""
 
     def __init__(self, routine: Routine) -> None:
         self._routine = routine
-        self._before: list[str] = []
-        self._carried: list[str] = []
+        self._before: list[str] = []  # Loads that come before the loop over samples.
+        self._carried: list[str] = []  # The state variables, which go from each sample to the next.
         self._body: list[str] = []
-        self._declared: dict[str, int] = {}
+        self._declarations: dict[str, str] = {}
         self._temporaries = 0
 
     def text(self) -> str:
         routine = self._routine
-        for place, (name, *operands) in enumerate(routine.operations):
-            self._operation(f"%v{place}", name, operands)
+        for k, (name, *operands) in enumerate(routine.operations):
+            self._operation(f"%v{k}", name, operands)
         for value, buffer, size in routine.pushes:
             newest = self._ring(size, 0)
             for index in (newest, self._new(f"add i64 {newest}, {size}")):
                 self._body.append(f"store double %v{value}, ptr {self._element(buffer, index)}")
-        for value, buffer, rail, count in routine.writes:
-            self._body.append(f"store double %v{value}, ptr {self._element(buffer, self._index(rail, count))}")
+        for value, buffer, part, count in routine.writes:
+            self._body.append(f"store double %v{value}, ptr {self._element(buffer, self._index(part, count))}")
         buffers = range(routine.buffers)
-        return "\n".join(
-            [
-                *(f"declare double @{name}({', '.join(['double'] * n)})" for name, n in self._declared.items()),
-                _DOT,
-                "define internal void @trial(i64 %count, i64 %position,",
-                ", ".join(f"ptr noalias %b{k}" for k in buffers) + ") noinline nounwind {",
-                *("entry:", *self._before, "br label %loop"),
-                *("loop:", "%n = phi i64 [0, %entry], [%next, %loop]", *self._carried, "%now = add i64 %n, %position"),
-                *(*self._body, "%next = add nuw nsw i64 %n, 1", "%goes_on = icmp slt i64 %next, %count"),
-                *("br i1 %goes_on, label %loop, label %done", "done:"),
-                *(f"store double %v{value}, ptr %memory{k}" for k, value in enumerate(routine.memories)),
-                "ret void }",
-                "define void @run(i64 %count, i64 %trials, i64 %position, ptr %table) nounwind {",
-                *("entry:", "br label %loop", "loop:", "%row = phi i64 [0, %entry], [%next, %loop]"),
-                *(
-                    f"%at{k} = getelementptr i64, ptr %table, i64 {2 * k}\n%first{k} = load ptr, ptr %at{k}\n"
-                    f"%by{k} = getelementptr i64, ptr %at{k}, i64 1\n%stride{k} = load i64, ptr %by{k}\n"
-                    f"%skip{k} = mul i64 %stride{k}, %row\n%b{k} = getelementptr i8, ptr %first{k}, i64 %skip{k}"
-                    for k in buffers
-                ),
-                f"call void @trial(i64 %count, i64 %position, {', '.join(f'ptr %b{k}' for k in buffers)})",
-                *("%next = add i64 %row, 1", "%goes_on = icmp slt i64 %next, %trials"),
-                *("br i1 %goes_on, label %loop, label %done", "done:", "ret void }"),
-            ]
+        return _ROUTINE.format(
+            declarations="\n".join(self._declarations.values()),
+            parameters=", ".join(f"ptr noalias %b{k}" for k in buffers),
+            before="\n".join(self._before),
+            carried="\n".join(self._carried),
+            body="\n".join(self._body),
+            after="\n".join(f"store double %v{value}, ptr %memory{k}" for k, value in enumerate(routine.memories)),
+            addresses="".join(_ADDRESS.format(k=k) for k in buffers),
+            arguments=", ".join(f"ptr %b{k}" for k in buffers),
         )
 
     def _operation(self, result: str, name: str, operands: list[int]) -> None:
@@ -197,26 +255,26 @@ class _Writer:
         values = [f"%v{operand}" for operand in operands]
         a, b = values[0], values[-1]
         if name in _ARITHMETIC:
-            return f"{_ARITHMETIC[name]} {'contract ' * self._routine.fuses}double {a}, {b}"
+            return f"{_ARITHMETIC[name]} {'contract' if self._routine.fuses else ''} double {a}, {b}"
         if name == "tally":
             return f"fadd reassoc nsz double {a}, {b}"
         if name == "negative":
             return f"fneg double {a}"
-        if name in _TESTS:
-            return self._choice(f"{_TESTS[name]} double {a}, {b}", "1.0", "0.0")
+        if name in _COMPARISONS:
+            return self._select(f"{_COMPARISONS[name]} double {a}, {b}", "1.0", "0.0")
         if name in ("minimum", "maximum"):  # A NaN in the first operand comes through.
-            return self._choice(f"{'olt' if name == 'minimum' else 'ogt'} double {b}, {a}", b, a)
+            return self._select(f"{'olt' if name == 'minimum' else 'ogt'} double {b}, {a}", b, a)
         if name == "where":
-            return self._choice(f"une double {a}, 0.0", values[1], b)
+            return self._select(f"une double {a}, 0.0", values[1], b)
         function = _FUNCTIONS.get(name, name)
-        self._declared[function] = len(values)
+        self._declarations[function] = f"declare double @{function}({', '.join('double' for _ in values)})"
         return f"call double @{function}({', '.join(f'double {value}' for value in values)})"
 
-    def _choice(self, test: str, if_true: str, if_false: str) -> str:
+    def _select(self, test: str, if_true: str, if_false: str) -> str:
         return f"select i1 {self._new(f'fcmp {test}')}, double {if_true}, double {if_false}"
 
-    def _index(self, rail: int, rails: int) -> str:
-        return "%n" if rails == 1 else self._new(f"add nsw i64 {self._new('shl nsw i64 %n, 1')}, {rail}")
+    def _index(self, part: int, parts: int) -> str:
+        return "%n" if parts == 1 else self._new(f"add nsw i64 {self._new('shl nsw i64 %n, 1')}, {part}")
 
     def _ring(self, size: int, age: int) -> str:
         return self._new(f"and i64 {self._new(f'sub i64 %now, {age}')}, {size - 1}")

@@ -1,0 +1,265 @@
+"""Runs the traces of blocks one after another, on the rows of one work array.
+
+Each real wire has a row, and each complex wire two; a row is reused once nothing reads it. The kernels find their
+buffers in a table of addresses, which is filled for each call. So an executor holds no samples, and all uses share it.
+"""
+
+import cmath
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.jit.block_trace import BlockTrace, trace_block
+from dsp_qubits.graph.jit.codegen import Call, Routine, chained, compile_routine
+from dsp_qubits.graph.jit.period import REACH
+from dsp_qubits.graph.randomness import Log, RandomStream
+from dsp_qubits.graph.run import Run
+
+Rows = Sequence[int]
+"""The row of a real wire, or the two of a complex one."""
+
+_NOISE_BATCH = 2**19  # Samples of noise that are made together.
+_THREADED_BATCHES = 4  # So many are worth a second thread.
+_HEAD = 8  # Numbers at the start of the work array, of which the first counts the broken assumptions.
+_COPY = Routine((("earlier", 2, 0),), 4, (), (), ((0, 3, 0, 1),), fuses=False)
+_FEWEST_OPERATIONS = 16  # With fewer, numpy is done with a block before its inputs are copied to their rows.
+_SPARE_BYTES = 2**27
+
+_spare: dict[str, Array] = {}
+"""The last call's work array, for whichever thread takes it first. Fresh pages would cost as much as the arithmetic."""
+
+_ROWS, _VIOLATIONS, _ZERO, _CONSTANTS = range(4)
+"""Indices of base addresses. Trace k has its constants at `_CONSTANTS + k`, and batch k of noise is at `-1 - k`."""
+
+
+class _Buffer(NamedTuple):
+    """The index of a base address, the bytes after it, and the bytes from one trial to the next."""
+
+    base: int
+    offset: int
+    stride: int
+
+
+@dataclass
+class Workspace:
+    """The samples and the conditions of one call of an executor."""
+
+    run: Run
+    prefix: str
+    """What comes before the names of its parts."""
+    parts: Sequence[int]
+    """For each trace, which of its equal parts is meant."""
+    rows: Array
+    table: int
+    violations: Array
+    """Counts the samples that break an assumption of a trace, such as that no part clips."""
+
+    def get(self, rows: Rows) -> Array:
+        """A copy of a wire."""
+        samples, dtype = self.rows[:, 0] if self.run.trials is None else self.rows, self.run.dtype
+        if len(rows) == 1:
+            return samples[rows[0]].astype(dtype)
+        return from_rails(samples[rows[0]].astype(dtype, copy=False), samples[rows[1]].astype(dtype, copy=False))
+
+    def put(self, rows: Rows, samples: Array) -> None:
+        self.rows[rows[0]] = samples.real
+        if len(rows) > 1:
+            self.rows[rows[1]] = samples.imag
+        elif samples.dtype.kind == "c":  # The wire was traced as real.
+            self.violations += 1
+
+
+Action = Callable[[Workspace], None]
+
+
+class Executor:
+    """Built by `allocate`, `add_trace`, `add_action` and `release`, and then called for each period."""
+
+    def __init__(self, run: Run) -> None:
+        self._period, self._trials = run.period or 1, len(run.trials or [0])
+        self._draws = self._trials if run.board is None else 1  # The rows that one part has in a table of constants.
+        self._program: list[Action | list[Call]] = []
+        self._traces: list[tuple[str, BlockTrace]] = []
+        self._noises: list[tuple[str, list[str]]] = []  # Each batch has one kind, and the names of its parts.
+        self._buffers: list[_Buffer] = []
+        self._row_count = 0
+        self._free: list[int] = []
+        self._key = object()
+
+    def allocate(self, *, is_complex: bool = False) -> list[int]:
+        """Free rows for a wire."""
+        count = 2 if is_complex else 1
+        while len(self._free) < count:
+            self._free.append(self._row_count)
+            self._row_count += 1
+        return [self._free.pop() for _ in range(count)]
+
+    def release(self, rows: Rows) -> None:
+        self._free += rows
+
+    def add_action(self, action: Action) -> None:
+        self._program.append(action)
+
+    def add_trace(self, trace: BlockTrace, name: str, inputs: Sequence[Rows]) -> list[Rows]:
+        """Run a trace next, for the part `name` after the prefix, and return the rows of its outputs."""
+        rows = dict(zip(trace.inputs, (row for wire in inputs for row in wire), strict=True))
+        noises = {k: self._noise_buffer(kind, _inside(name, own)) for k, (kind, own) in trace.noises.items()}
+        kept = {*trace.inputs, *trace.noises, *(place for output in trace.outputs for place in output)}
+        last_reader = {place: segment for segment in trace.segments for place in segment.reads if place not in kept}
+        index, stride = len(self._traces), trace.constants.strides[0] if self._draws > 1 else 0
+        self._wrap(rows[place] for place in trace.inputs if place in trace.wrapped)
+        for segment in trace.segments:
+            writes = [self.allocate()[0] for _ in segment.writes]
+            rows.update(zip(segment.writes, writes, strict=True))
+            if segment.kind == "kernel":
+                buffers = [noises.get(place) or self._row(rows[place]) for place in (*segment.reads, *segment.writes)]
+                constants = _Buffer(_CONSTANTS + index, 8 * segment.column, stride)
+                self._add_kernel(segment.work, self._period, constants, *buffers)
+            elif segment.kind == "whole":
+                self.add_action(partial(_apply, segment.work, [rows[place] for place in segment.reads], writes[0]))
+            else:
+                reads = [rows[place] for place in segment.reads]
+                self.add_action(partial(_filter, segment.work, reads, writes, index, self._draws))
+            self._wrap(rows[place] for place in segment.writes if place in trace.wrapped)
+            self.release([rows[place] for place in set(segment.reads) if last_reader.get(place) is segment])
+        self._traces.append((name, trace))
+        return [[rows[place] for place in output] for output in trace.outputs]
+
+    def __call__(
+        self, run: Run, prefix: str, parts: Sequence[int], inputs: Iterable[tuple[Rows, Array]], outputs: Sequence[Rows]
+    ) -> list[Array] | None:
+        """The outputs; or None if a part reaches a limit or a number overflows, and the blocks must run on arrays."""
+        actions, base_of, offsets, tables, part_bytes = self._linked
+        # One allocation holds the head, the table of addresses, and the rows, each with room for earlier samples.
+        first_row = _HEAD + offsets.size
+        size = first_row + self._row_count * self._trials * (REACH + self._period)
+        memory = _spare.pop("memory", None)
+        if memory is None or len(memory) < size:
+            memory = np.empty(size)
+        address, noises = memory.ctypes.data, self._noise(run, prefix)
+        constants = map(operator.add, tables, map(operator.mul, part_bytes, parts))
+        bases = np.array([address + 8 * first_row, address, 0, *constants, *(x.ctypes.data for x in reversed(noises))])
+        np.add(bases.take(base_of), offsets, out=memory[_HEAD:first_row].view(np.int64))
+        memory[0] = 0
+        rows = memory[first_row:size].reshape(self._row_count, self._trials, -1)[..., REACH:]
+        work = Workspace(run, prefix, parts, rows, address + 8 * _HEAD, memory[:1])
+        for wire, samples in inputs:
+            work.put(wire, samples)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for action in actions:
+                action(work)
+            results = [work.get(wire) for wire in outputs]
+            is_valid = not work.violations[0] and all(cmath.isfinite(samples.sum()) for samples in results)
+        if memory.nbytes <= _SPARE_BYTES:
+            _spare["memory"] = memory
+        if is_valid and run.log is not None:
+            run.log.has_noise |= bool(noises)
+            run.log.pending[prefix, self._key] = partial(_enter, self._logs, prefix, parts, self._draws)
+        return results if is_valid else None
+
+    @cached_property
+    def _logs(self) -> list[tuple[str, Log]]:
+        return [(name, trace.log) for name, trace in self._traces]
+
+    @cached_property
+    def _linked(self) -> tuple[list[Action], Array, Array, list[int], list[int]]:
+        """The actions; each table entry's base and offset; each trace's address of constants, and a part's bytes."""
+
+        def action_of(calls: list[Call]) -> Action:
+            run = chained(calls, self._trials)
+            return lambda work: run(work.table)
+
+        return (
+            [action_of(item) if isinstance(item, list) else item for item in self._program],
+            np.array([(buffer.base, _ZERO) for buffer in self._buffers], np.int64).ravel(),
+            np.array([(buffer.offset, buffer.stride) for buffer in self._buffers], np.int64).ravel(),
+            [trace.constants.ctypes.data for _, trace in self._traces],
+            [trace.constants.strides[0] * self._draws for _, trace in self._traces],
+        )
+
+    def _noise_buffer(self, kind: str, name: str) -> _Buffer:
+        """Room for a part's noise, which is single precision, in the first batch of its kind that is not full."""
+        samples = self._period * self._trials
+        for k, (own, names) in enumerate(self._noises):
+            if own == kind and len(names) * samples < _NOISE_BATCH:
+                names.append(name)
+                return _Buffer(-1 - k, 4 * samples * (len(names) - 1), 4 * self._period)
+        self._noises.append((kind, [name]))
+        return _Buffer(-len(self._noises), 0, 4 * self._period)
+
+    def _noise(self, run: Run, prefix: str) -> list[Array]:
+        def batch(kind: str, names: list[str]) -> Array:
+            places = [prefix + name for name in names]
+            random = RandomStream(run.seed, "", run.trials, run.noise_frame, np.float32, places=places)
+            return np.ascontiguousarray(getattr(random, kind)(self._period))
+
+        if len(self._noises) < _THREADED_BATCHES:
+            return [batch(kind, names) for kind, names in self._noises]
+        with ThreadPoolExecutor(2) as threads:
+            return list(threads.map(batch, *zip(*self._noises, strict=True)))
+
+    def _row(self, row: int, first_sample: int = 0) -> _Buffer:
+        stride = 8 * (REACH + self._period)
+        return _Buffer(_ROWS, row * self._trials * stride + 8 * (REACH + first_sample), stride)
+
+    def _add_kernel(self, kernel: Callable[..., None], count: int, constants: _Buffer, *buffers: _Buffer) -> None:
+        """Kernels that follow each other share one list, which becomes one call from Python."""
+        calls = self._program[-1] if self._program else None
+        if not isinstance(calls, list):
+            self._program.append(calls := [])
+        calls.append((kernel, count, len(self._buffers)))
+        self._buffers += [constants, _Buffer(_VIOLATIONS, 0, 0), *buffers]
+
+    def _wrap(self, rows: Iterable[int]) -> None:
+        """Copy the end of each period to before its start."""
+        for row in rows:
+            ends = self._row(row, self._period - REACH), self._row(row, -REACH)
+            self._add_kernel(compile_routine(_COPY), REACH, _Buffer(_ZERO, 0, 0), *ends)
+
+
+def _inside(block: str, part: str) -> str:
+    return f"{block}/{part}" if part else block
+
+
+def _apply(function: Callable[..., Array], reads: Rows, write: int, work: Workspace) -> None:
+    work.rows[write] = function(*[work.rows[row] for row in reads])
+
+
+def _filter(filters: list[Array], reads: Rows, writes: Rows, trace: int, draws: int, work: Workspace) -> None:
+    first, spectra = work.parts[trace] * draws, scipy.fft.rfft(work.rows[reads], overwrite_x=True)
+    for spectrum, gains in zip(spectra, filters, strict=True):
+        spectrum *= gains if gains.ndim == 1 else gains[first : first + draws]
+    work.rows[writes] = scipy.fft.irfft(spectra, work.rows.shape[-1], overwrite_x=True)
+
+
+def _enter(logs: list[tuple[str, Log]], prefix: str, parts: Sequence[int], draws: int, log: Log) -> None:
+    """Copy one part's draws and trims from the log of each trace to that of a run."""
+    for (name, own), part in zip(logs, parts, strict=True):
+        for source, target in ((own.drawn, log.drawn), (own.trims, log.trims)):
+            for inner, values in source.items():
+                entry = target.setdefault(_inside(prefix + name, inner), {})
+                entry.update((label, rows[part * draws : (part + 1) * draws]) for label, rows in values.items())
+
+
+def played_alone(block: Block, run: Run, inputs: Sequence[Array]) -> list[Array] | None:
+    """One period of one block, in a few loops where numpy would take dozens; None where it must run on arrays."""
+    is_complex = tuple(x.dtype.kind == "c" for x in inputs)
+    try:
+        trace = trace_block(block, is_complex, run, (run.name,), fewest=_FEWEST_OPERATIONS)
+    except (InputError, OSError):  # The run on arrays will say what is wrong, if anything is.
+        return None
+    if not trace.segments:
+        return None
+    executor = Executor(run)
+    rows = [executor.allocate(is_complex=two) for two in is_complex]
+    outputs = executor.add_trace(trace, run.name, rows)
+    return executor(run, "", [0], zip(rows, inputs, strict=True), outputs)
