@@ -19,11 +19,11 @@ from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Block, Process, input_count
 from dsp_qubits.graph.instance import Instance
+from dsp_qubits.graph.jit.block_trace import always
 from dsp_qubits.graph.jit.kernel import inner_form
 from dsp_qubits.graph.jit.period import clipped
 from dsp_qubits.graph.jit.sample import NoSampleForm, Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
-from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.netlist import span_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_not_negative, check_positive_or_none, check_toleranced

@@ -12,10 +12,10 @@ from dsp_qubits.base.errors import integer, number
 from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.blocks.numerics.one_sample import normal_like, uniform_like
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.jit.block_trace import always
 from dsp_qubits.graph.jit.period import Period, clipped
 from dsp_qubits.graph.jit.sample import NoSampleForm, Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
-from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import (
     Toleranced,

@@ -24,9 +24,9 @@ from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.jit.block_trace import always
 from dsp_qubits.graph.jit.sample import Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
-from dsp_qubits.graph.jit.tape import always
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_part_tolerance, draw_each

@@ -13,7 +13,7 @@ from dsp_qubits.blocks.filters import Convolver, wrapped
 from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import FIRProjector
 from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.tape import is_traceable
+from dsp_qubits.graph.jit.block_trace import is_traceable
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import whole
 from dsp_qubits.graph.steady import filter_period, start_steady

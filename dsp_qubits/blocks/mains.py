@@ -12,7 +12,7 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.blocks.numerics.one_sample import in_precision
 from dsp_qubits.blocks.oscillators import QuadratureOscillator
 from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.tape import always
+from dsp_qubits.graph.jit.block_trace import always
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 

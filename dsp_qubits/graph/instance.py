@@ -9,9 +9,9 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.sequencer import played_alone
-from dsp_qubits.graph.jit.tape import is_traceable
-from dsp_qubits.graph.rates import factor_of
+from dsp_qubits.graph.jit.block_trace import is_traceable
+from dsp_qubits.graph.jit.executor import played_alone
+from dsp_qubits.graph.netlist import factor_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
 from dsp_qubits.graph.wire import Node

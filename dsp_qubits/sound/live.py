@@ -10,8 +10,8 @@ from dsp_qubits.base.errors import InputError, number, unknown
 from dsp_qubits.blocks.live import Knob
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample
-from dsp_qubits.graph.job import DEFAULT_RATE, Job, as_sound
 from dsp_qubits.graph.netlist import Netlist
+from dsp_qubits.graph.simulate import DEFAULT_RATE, Job, as_sound
 from dsp_qubits.graph.wire import Feedback, Node, Wire, group
 from dsp_qubits.qubits.audio.chord import chord_note, is_chord
 from dsp_qubits.qubits.audio.loop import PEAK

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.graph.jit.machine_code import Routine, compile_routine
+from dsp_qubits.graph.jit.codegen import Routine, compile_routine
 from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, rails
 from dsp_qubits.graph.jit.sample_run import Draft, SampleRun
 from dsp_qubits.graph.run import Run

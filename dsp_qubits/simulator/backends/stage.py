@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.blocks.stored import Captured, Stored
-from dsp_qubits.graph.jit.traced import Use, traced
+from dsp_qubits.graph.jit.graph_trace import Use, traced
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler, run_period

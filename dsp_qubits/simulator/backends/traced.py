@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.instance import MANY_SAMPLES
-from dsp_qubits.graph.jit.traced import TracedGraph, Use, uses_of
+from dsp_qubits.graph.jit.graph_trace import TracedGraph, Use, uses_of
 from dsp_qubits.graph.wire import as_wire
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
