@@ -52,7 +52,7 @@ OTHERS = {
     "oscillators": Grade("two AD9833 on one clock", 20.0),
     "converters": Grade("one channel, coupled down to 0 Hz", 3.0),
     "delay lines": Grade("a share of a signal processor", 2.0),
-    "controllers": Grade("a computer with a sample memory", 100.0),
+    "controllers": Grade("a computer with a sample buffer", 100.0),
     "trimmers": Grade("cermet, many turns", 2.0),
     "trimmer capacitors": Grade("ceramic", 2.0),
     "inductors": Grade("", 1.0),
@@ -72,15 +72,19 @@ def cheapest(grades: Sequence[Grade], wanted: Mapping[str, float | None]) -> tup
     With no figure at all, the part is ideal, and gets the first grade.
     """
     given = {key: value for key, value in wanted.items() if value}
+    if not given:
+        return grades[0], True
     if fitting := [grade for grade in grades if not _shortfalls(grade.figures, given)]:
-        return min(fitting, key=lambda grade: grade.price) if given else grades[0], True
+        return min(fitting, key=lambda grade: grade.price), True
     return min(grades, key=lambda grade: (_shortfalls(grade.figures, given), -grade.price)), False
 
 
 def _shortfalls(figures: Mapping[str, float], given: Mapping[str, float]) -> int:
     """In how many figures a grade is worse. A capacitor's two coefficients count as one."""
     ratios = [
-        (figures[key] / x) ** (-1 if key in _MORE_IS_BETTER else 1) for key, x in given.items() if key not in _DRIFT
+        wanted / figures[key] if key in _MORE_IS_BETTER else figures[key] / wanted
+        for key, wanted in given.items()
+        if key not in _DRIFT
     ]
     if drift := sum(abs(given.get(key, 0)) for key in _DRIFT):
         ratios.append(sum(abs(figures[key]) for key in _DRIFT) / drift)

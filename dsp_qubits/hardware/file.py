@@ -1,17 +1,19 @@
-"""Hardware settings as text: TOML files, and KEY=VALUE."""
+"""Settings as text: TOML files, KEY=VALUE on a command line, and the reference's tables."""
 
 import json
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike, read_text
-from dsp_qubits.hardware.part import SETTINGS
+from dsp_qubits.hardware.part import PARTS, SETTINGS
 from dsp_qubits.hardware.presets import Preset
-from dsp_qubits.hardware.reference import unit_of
+from dsp_qubits.hardware.projector import PROJECTORS, Projector
+from dsp_qubits.hardware.setting import Setting
 
 VERSION = 1
 MAX_BYTES = 2**16
@@ -33,7 +35,7 @@ def read(path: PathLike) -> dict[str, Any]:
     if (version := integer(f"{path}: version", settings.pop("version", 1), least=1)) > VERSION:
         raise InputError(f"{path} has format version {version}, and this release reads up to {VERSION}: upgrade")
     for key, count in Counter(_dotted(settings)).items():
-        if count > 1:  # TOML itself tells the key "a.b" from b in the table a.
+        if count > 1:  # TOML allows both the key "a.b" and b in the table a, which are one setting here.
             raise InputError(f"{locate(path, key)}: {key} is given twice; keep one")
     return settings
 
@@ -56,8 +58,11 @@ def locate(path: PathLike, message: str) -> str:
             key = table + assignment[1]
             if mention := re.search(rf"(?<![\w.]){re.escape(key)}(?![\w.])", message):
                 found.append((mention.start(), number))
-    lines = [str(number) for place, number in found if place == min(found)[0]]
-    return f"{path}, line{'s' * (len(lines) > 1)} {' and '.join(lines)}" if lines else str(path)
+    if not found:
+        return str(path)
+    first_mention, _ = min(found)
+    lines = [str(number) for place, number in found if place == first_mention]
+    return f"{path}, {'lines' if len(lines) > 1 else 'line'} {' and '.join(lines)}"
 
 
 def text(changes: Mapping[str, Any], preset: Preset | None) -> str:
@@ -72,10 +77,11 @@ def text(changes: Mapping[str, Any], preset: Preset | None) -> str:
         if not setting.is_text or value is None:
             continue
         unit = unit_of(setting).replace("±", "+-").replace("√Hz", "sqrt(Hz)")
-        lines += ["", f"## {setting.meaning}{f' [{unit}]' * bool(unit)}"]
+        lines += ["", f"## {setting.meaning} [{unit}]" if unit else f"## {setting.meaning}"]
         if preset and key in preset.figures:
             lines.append(f"## Source: {preset.figures[key][1]}")
-        lines.append(f"{'' if key in changes else '# '}{key} = {json.dumps(value)}")
+        assignment = f"{key} = {json.dumps(value)}"
+        lines.append(assignment if key in changes else f"# {assignment}")
     return "\n".join(lines) + "\n"
 
 
@@ -89,10 +95,8 @@ def parse_value(value: str) -> Any:
     if "," in value or value.startswith("["):
         return [parse_value(item) for item in value.strip("[]()").replace("[", "").split(",") if item.strip()]
     for kind in (int, float):
-        try:
+        with suppress(ValueError):
             return kind(value)
-        except ValueError:
-            pass
     return {"true": True, "false": False}.get(value.lower(), value)
 
 
@@ -102,3 +106,37 @@ def split_assignment(assignment: str) -> tuple[str, str]:
     if not (equals and key.strip() and value.strip()):
         raise InputError(f"a setting must have the form KEY=VALUE, got {shown(assignment)}")
     return key.strip(), value
+
+
+def reference() -> str:
+    """Every projector and every setting, with its unit, default and an example, as Markdown tables."""
+    lines = ["| Projector | What it is |", "|---|---|"]
+    lines += [f"| `{name}` | {kind.summary or _heading(kind)} |" for name, kind in PROJECTORS.items()]
+    for part in PARTS:
+        heading = f"The projector `{part.name}`." if issubclass(part, Projector) else _heading(part)
+        lines += ["", heading, "", "| Key | Unit | Default | Example | Meaning |", "|---|---|---|---|---|"]
+        lines += [_row(setting) for setting in part.declared.values()]
+    return "\n".join(lines) + "\n"
+
+
+def unit_of(setting: Setting[Any]) -> str:
+    """The unit, with ± for a tolerance."""
+    return f"± {setting.unit}".strip() if setting.is_tolerance else setting.unit
+
+
+def _heading(part: type) -> str:
+    return (vars(part).get("__doc__") or part.__name__).strip().partition("\n")[0]
+
+
+def _row(setting: Setting[Any]) -> str:
+    default, example = (_cell(value) for value in (setting.default, setting.example))
+    meaning = setting.meaning.replace("2**N", "`2**N`")
+    return f"| `{setting.key}` | {unit_of(setting)} | {default or 'none'} | {example} | {meaning} |"
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:g}"
+    return f"`{value}`" if isinstance(value, str) else json.dumps(value, default=str)

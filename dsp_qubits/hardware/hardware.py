@@ -1,9 +1,12 @@
-"""The machine that a circuit runs on: every setting, checked."""
+"""The hardware that a circuit runs on: every setting, checked."""
 
+import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
 from functools import cached_property
+from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -15,7 +18,7 @@ from dsp_qubits.blocks.oscillators import Encoding
 from dsp_qubits.graph.block import Block
 from dsp_qubits.hardware import file as hardware_file
 from dsp_qubits.hardware.kit import Kit
-from dsp_qubits.hardware.part import OWNERS, PARTS, SETTINGS, Part, discover
+from dsp_qubits.hardware.part import OWNERS, PARTS, SETTINGS, Part, is_built_in
 from dsp_qubits.hardware.parts.addressing import Addressing
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.hardware.projector import PROJECTORS, OwnProjector, Projector, ProjectorFilter
@@ -23,23 +26,24 @@ from dsp_qubits.hardware.setting import Setting
 from dsp_qubits.qubits.plan import AUDIBLE, Plan
 
 if TYPE_CHECKING:
-    from dsp_qubits.hardware.parts.amplifier import Amplifiers
+    from dsp_qubits.hardware.parts.active import Amplifiers, Mixers
+    from dsp_qubits.hardware.parts.components import Filters
     from dsp_qubits.hardware.parts.converter import Converter
-    from dsp_qubits.hardware.parts.filter import Filters
-    from dsp_qubits.hardware.parts.mixer import Mixers
     from dsp_qubits.hardware.parts.noise import Pickup
     from dsp_qubits.hardware.parts.oscillator import Oscillators
     from dsp_qubits.hardware.projectors.window import Integrator
 
-discover("dsp_qubits.hardware.parts")
-discover("dsp_qubits.hardware.projectors")
+# Importing a file registers its parts, so a user can add a file to either folder.
+for _package in ("dsp_qubits.hardware.parts", "dsp_qubits.hardware.projectors"):
+    for _module in pkgutil.iter_modules(import_module(_package).__path__):
+        import_module(f"{_package}.{_module.name}")
 
 P = TypeVar("P", bound=Part)
 Group = Mapping[str, object] | Part | None
 """A part's settings, by their names without the part's."""
 
 _SAMPLE_RATE = (
-    "sample_rate is not a setting: converter.rate is the clock of the machine's converter in Hz, and oversample sets "
+    "sample_rate is not a setting: converter.rate is the clock of the converter in Hz, and oversample sets "
     "how finely the simulation samples it"
 )
 
@@ -140,9 +144,9 @@ class Hardware:
         changes = {key: given[key] for key in SETTINGS if key in given and given[key] != SETTINGS[key].default}
         self.__dict__.update({key: value for key, value in changes.items() if "." not in key and not _group(key)})
         self.__dict__["_changes"] = changes
-        for key in changes:
-            if rival := next((other for other in changes if _excludes(key, other)), None):
-                raise InputError(f"{rival} and {key} cannot both be set")
+        for key, other in product(changes, changes):
+            if _excludes(key, other):
+                raise InputError(f"{other} and {key} cannot both be set")
         for kind in dict.fromkeys(OWNERS[key] for key in changes):
             self.part(kind).check()
 
@@ -153,16 +157,18 @@ class Hardware:
             if name == "others":
                 known = {field.name for field in fields(self)}
                 return {k: v for k, v in self.changes.items() if k.partition(".")[0] not in known or _group(k)}
-            if name.startswith("_") or not (name in SETTINGS or _group(name)):
+            kind = _group(name)
+            if name.startswith("_") or not (kind or name in SETTINGS):
                 raise AttributeError(f"'Hardware' object has no attribute {name!r}")
-            value = self.__dict__[name] = self.part(kind) if (kind := _group(name)) else self[name]
-            return value
+            self.__dict__[name] = self.part(kind) if kind else self[name]
+            return self.__dict__[name]
 
     def __repr__(self) -> str:
         nested: dict[str, Any] = {}
         for key, value in self.changes.items():
             part, _, name = key.rpartition(".")
-            (nested.setdefault(part, {}) if part else nested)[name] = value
+            table = nested.setdefault(part, {}) if part else nested
+            table[name] = value
         return f"Hardware({', '.join(f'{key}={value!r}' for key, value in nested.items())})"
 
     def _repr_html_(self) -> str:
@@ -175,9 +181,9 @@ class Hardware:
         return hash(frozenset((key, None if callable(value) else value) for key, value in self.changes.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It takes users' parts along, so that a worker knows their settings."""
+        """A pickle holds the classes of users' parts, so that a worker knows their settings."""
         kinds = {type(self.projector_kind), *(OWNERS[key] for key in self.changes)}
-        return _unpickled, (self.changes, [kind for kind in kinds if not kind.__module__.startswith("dsp_qubits.")])
+        return _unpickled, (self.changes, [kind for kind in kinds if not is_built_in(kind)])
 
     def __getitem__(self, key: str) -> Any:
         """A setting by its dotted key."""
@@ -206,22 +212,24 @@ class Hardware:
             raise InputError(f"{hardware_file.locate(source, str(error))}: {error}") from None
 
     def replace(self, settings: Mapping[str, object] | None = None, /, **more: object) -> "Hardware":
-        """A copy with some settings changed. One that stands in place of another, as `tau` for `window`, clears it."""
+        """A copy with some settings changed. One that excludes another, as `tau` does `window`, clears it."""
         new = dict(_flat({**(settings or {}), **more}))
-        rivals = [key for key, value in new.items() if _declaration(key).checked(value) is not None]
+        now_set = [key for key, value in new.items() if _declaration(key).checked(value) is not None]
         kept: dict[str, Any] = {
             key: value
             for key, value in self.changes.items()
-            if not any(_excludes(key, rival) or _excludes(rival, key) for rival in rivals)
+            if not any(_excludes(key, other) or _excludes(other, key) for other in now_set)
         }
         return Hardware(**{**kept, **new})
 
     def only(self, source: str | None) -> "Hardware":
-        """The same machine, at the same frequencies and levels, with every other source of error switched off.
+        """The same hardware, at the same frequencies and levels, with every other source of error switched off.
 
         A source that acts through the projector keeps the projector, whose own loss `only("projector")` gives.
         """
-        kept = {source, "projector"} if source and _declaration(source).needs_projector else {source}
+        kept = {source}
+        if source and _declaration(source).needs_projector:
+            kept.add("projector")
         settings = {
             key: value
             for key, value in self.changes.items()
@@ -260,13 +268,13 @@ class Hardware:
 
     @cached_property
     def active(self) -> tuple[Setting[Any], ...]:
-        """The declarations of the `faults`, and of the changed settings that shape them."""
-        shaping = [key for key in self.changes if SETTINGS[key].counts_with in self.faults and self._is_used(key)]
-        return tuple(SETTINGS[key] for key in (*self.faults, *shaping))
+        """The declarations of the `faults`, and of the changed settings that modify them."""
+        modifiers = [key for key in self.changes if SETTINGS[key].counts_with in self.faults and self._is_used(key)]
+        return tuple(SETTINGS[key] for key in (*self.faults, *modifiers))
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
-        """The parts that are switched on, in the order in which they are wired, but for the projector."""
+        """The parts that are switched on, in the order in which they are wired. The projector is not among them."""
         parts = (self.part(kind) for kind in PARTS if not issubclass(kind, Projector))
         return tuple(part for part in parts if part.is_on)
 
@@ -295,12 +303,12 @@ class Hardware:
     @cached_property
     def has_exact_gates(self) -> bool:
         """Whether every part inside a gate is ideal."""
-        is_inside = any(part.follows not in (None, "gate") for part in self.parts)
-        return not is_inside and all(SETTINGS[key].place != "gate" for key in self.faults)
+        has_inner_parts = any(part.follows not in (None, "gate") for part in self.parts)
+        return not has_inner_parts and all(SETTINGS[key].place != "gate" for key in self.faults)
 
     @cached_property
     def is_random(self) -> bool:
-        """Whether trials can differ."""
+        """Whether Monte Carlo trials can differ. A user's blocks are tried on a wire of two qubits."""
         plan = Plan.of(self.frequencies) if self.frequencies else Plan.octaves(2, self.f0)
         return Kit(self, Plan(plan.fundamental, plan.harmonics[:2], self.encoding, 16)).traits().is_random
 
@@ -320,8 +328,10 @@ def _declaration(key: str) -> Setting[Any]:
 
 
 def _group(name: str) -> type[Part] | None:
-    """The part whose keys start with this name."""
-    return next((OWNERS[key] for key in SETTINGS if key.startswith(f"{name}.")), None)
+    """The part whose keys start with this name. If a user's part shares the name, it is still the built-in one."""
+    prefix = f"{name}."
+    owners = [owner for key, owner in OWNERS.items() if key.startswith(prefix)]
+    return max(owners, key=is_built_in, default=None)
 
 
 def _excludes(key: str, other: str) -> bool:
@@ -329,6 +339,7 @@ def _excludes(key: str, other: str) -> bool:
 
 
 def _flat(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Arguments by dotted key. `dataclasses.replace` passes whole parts, and `others`."""
     for key, value in settings.items():
         if key == "others" and isinstance(value, Mapping):
             yield from value.items()

@@ -20,7 +20,7 @@ from dsp_qubits.graph.wire import Wire, group, qualified
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.part import Change, Slot
 from dsp_qubits.hardware.parts.addressing import Addressing
-from dsp_qubits.hardware.parts.trim import Trimmers
+from dsp_qubits.hardware.parts.options import Trimmers
 from dsp_qubits.hardware.projector import ProjectorFilter, put_in
 from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.hardware.survey import Traits

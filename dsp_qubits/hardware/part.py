@@ -1,9 +1,7 @@
 """A kind of part: some settings, and what they do to a wire. Defining one adds its settings to every `Hardware`."""
 
-import pkgutil
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 from dsp_qubits.base.errors import InputError, choice
@@ -26,6 +24,7 @@ SETTINGS: dict[str, Setting[Any]] = {}
 OWNERS: dict[str, type["Part"]] = {}
 """The part that declares each key."""
 PARTS: list[type["Part"]] = []
+"""Every part that declares a setting, by its `order`."""
 
 
 class Part:
@@ -74,28 +73,31 @@ class Part:
 
     @classmethod
     def register(cls) -> None:
-        """Enter its settings. A class that is defined again, as in a notebook, replaces its earlier self."""
+        """Add its settings to `SETTINGS`. A class that is defined again, as in a notebook, replaces the earlier one."""
         declared = {name: value for name, value in vars(cls).items() if isinstance(value, Setting)}
         if cls in PARTS or not declared:
             return
         if cls.follows is not None:
             choice(f"{cls.__name__}.follows", cls.follows, get_args(Slot))
-        for kind in cls.acts_on if isinstance(cls.acts_on, tuple | list) else ():
-            choice(f"{cls.__name__}.acts_on", kind, get_args(Kind))
         if isinstance(cls.acts_on, str):
             raise InputError(f"{cls.__name__}.acts_on must be a tuple, such as ({cls.acts_on!r},)")
-        earlier = [part for part in PARTS if (part.__module__, part.__name__) == (cls.__module__, cls.__name__)]
+        if isinstance(cls.acts_on, tuple | list):  # A part may also compute it, in a property.
+            for kind in cls.acts_on:
+                choice(f"{cls.__name__}.acts_on", kind, get_args(Kind))
         for name, setting in declared.items():
             setting.key = setting.key or (f"{cls.name}.{name}" if cls.name else name)
-            setting.needs_projector |= bool(cls.acts_on and setting.place)  # The filters are in the projector.
-            if (owner := OWNERS.get(setting.key)) and owner not in earlier:
+            if cls.acts_on and setting.place:
+                setting.needs_projector = True  # Most components are in the projectors' filters.
+            owner = OWNERS.get(setting.key, cls)
+            if not redefines(cls, owner):
                 raise InputError(f"{cls.__name__} cannot declare {setting.key}, which belongs to {owner.__name__}")
         cls.declared = declared
-        PARTS[:] = sorted([*(part for part in PARTS if part not in earlier), cls], key=lambda part: part.order)
-        entries = [(setting, part) for part in PARTS for setting in part.declared.values()]
+        others = [part for part in PARTS if not redefines(cls, part)]
+        PARTS[:] = sorted([*others, cls], key=lambda part: part.order)
         SETTINGS.clear()
         OWNERS.clear()
-        for setting, part in sorted(entries, key=lambda entry: "." in entry[0].key):
+        entries = [(setting, part) for part in PARTS for setting in part.declared.values()]
+        for setting, part in sorted(entries, key=lambda entry: "." in entry[0].key):  # Keys without a dot come first.
             SETTINGS[setting.key], OWNERS[setting.key] = setting, part
 
     @property
@@ -127,19 +129,19 @@ class Part:
         """Raise `InputError` if it cannot work on the kit's plan. Called, when it is on, before any sample is made."""
 
     def wire(self, kit: "Kit", wire: Wire) -> Wire:
-        """What it makes of a wire in its slot."""
+        """The part's output, given the output of a block that it `follows`."""
         return wire
 
     def pair(self, kit: "Kit", sine: Wire, cosine: Wire) -> tuple[Wire, Wire]:
-        """What it makes of a gate's two arms, after the mixers with a qubit's sine and cosine."""
+        """The part's two outputs, given a gate's arms: the state's products with a qubit's sine and cosine."""
         return sine, cosine
 
     def component(self, values: Values) -> Values:
-        """What it makes of some like components, of a kind that it `acts_on`."""
+        """The changed values of a block's components of one kind that it `acts_on`."""
         return values
 
     def memory(self, kit: "Kit") -> Memory:
-        """How long one such part remembers its input. Unless a part says so, that is measured."""
+        """The delay and settling time of one such part. They are measured unless a subclass gives them."""
         if self.follows == "arms":
             return survey.memory(lambda x: Summer()(*kit.arms(x, 0.5 * x)), kit.plan, type(self).__name__)
         return survey.memory(partial(self.wire, kit), kit.plan, type(self).__name__) if self.follows else Memory()
@@ -150,7 +152,7 @@ class Part:
 
 
 class Change:
-    """A part as an effect on components. It may read any setting, so it equals another only on equal hardware."""
+    """A part's `component`, as a key for caches. It may read any setting, so equality takes in the whole hardware."""
 
     def __init__(self, part: Part) -> None:
         self.acts_on, self.after_trimming, self._part = tuple(part.acts_on), part.after_trimming, part
@@ -171,7 +173,10 @@ class Change:
         return repr(self._part)
 
 
-def discover(package: str) -> None:
-    """Import every file of a package, so that adding a file adds its part."""
-    for module in pkgutil.iter_modules(import_module(package).__path__):
-        import_module(f"{package}.{module.name}")
+def redefines(new: type[Part], old: type[Part]) -> bool:
+    """Whether two classes come from one class statement, which may have run twice."""
+    return (new.__module__, new.__name__) == (old.__module__, old.__name__)
+
+
+def is_built_in(kind: type[Part]) -> bool:
+    return kind.__module__.startswith("dsp_qubits.")

@@ -36,7 +36,7 @@ _AD633: dict[str, tuple[Any, str]] = {
 _TYPICAL = "; parts are drawn within twice that, so that the mean error is the typical one"
 _TL072 = "TL072 datasheet (ST): "
 _BOARD = _AD633 | {
-    "fixed_levels": (True, "design: no gain control, which would have to look ahead"),
+    "fixed_levels": (True, "design: no AGC, which would have to look ahead"),
     "trim": (1e-4, "assumed: a multi-turn trimmer across a few percent, or a 10-bit one across 10%"),
     "mixer.gain_error": (0.005, "AD633 datasheet: a scale error of 0.25% is typical" + _TYPICAL),
     "mixer.nonlinearity": (0.008, "AD633 datasheet: 0.4% is typical, and its cubic shape is assumed" + _TYPICAL),
@@ -120,7 +120,7 @@ PRESETS["desk"] = Preset(
         "projector": ("digital", "design: the controller's comb, over one whole frame"),
         "converter.gain_error": (0.005, "assumed: the PCM290x's 1% between its channels"),
         "controller.phases": (True, "design: errors that repeat then add up in power, not in amplitude"),
-        "controller.swaps": (True, "design: a difference between the two arms then averages out"),
-        "controller.straighten": (True, "design: it takes out the compression that random phases leave"),
+        "controller.swaps": (True, "design: chopping averages out a difference between the two arms"),
+        "controller.straighten": (True, "design: predistortion takes out the compression that random phases leave"),
     },
 )

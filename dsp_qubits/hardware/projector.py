@@ -11,7 +11,7 @@ from dsp_qubits.blocks.projectors import IntegratingProjector, ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware import survey
-from dsp_qubits.hardware.part import Part
+from dsp_qubits.hardware.part import Part, redefines
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.kit import Kit
@@ -25,15 +25,16 @@ PROJECTORS: dict[str, type["Projector"]] = {}
 class Projector(Part):
     """Subclass it with a `name` and `block`. It may declare settings, as any `Part` does.
 
-    A `ProjectorBlock` tells its own memory, sample rate and causality. Of any other block they are measured.
+    A `ProjectorBlock` declares its settling time, the sample rate that it needs, and whether it is causal. Any other
+    block has its settling time measured, gets an `oversample` of 8, and is taken to be causal.
     """
 
     summary: ClassVar[str] = ""
     """One line for the reference."""
     uses: ClassVar[tuple[str, ...]] = ()
-    """The keys that it heeds among those that other projectors declare, and `window` if it integrates over one."""
+    """The keys of other parts that it uses, such as `filter.tolerance`, and `window` if it integrates over one."""
     is_ideal: ClassVar[bool] = False
-    """Whether, with no other fault, it is the exact projector that the fast paths stand for."""
+    """Whether, with no other fault, it is the exact projector that the fast paths compute."""
     is_declared: ClassVar[bool] = False
     """Whether settings declare all the noise and drift of its block, so none is measured. It is not inherited."""
     stand_in: ClassVar[str | None] = None
@@ -47,7 +48,7 @@ class Projector(Part):
     def register(cls) -> None:
         if name := vars(cls).get("name"):
             known = PROJECTORS.get(name, cls)
-            if (known.__module__, known.__name__) != (cls.__module__, cls.__name__):
+            if not redefines(cls, known):
                 raise InputError(f"{cls.__name__} cannot be the projector {name}, which is {known.__name__}")
             entries = sorted({**PROJECTORS, name: cls}.items(), key=lambda entry: entry[1].order)
             PROJECTORS.clear()
@@ -62,9 +63,10 @@ class Projector(Part):
         raise InputError(f"the projector {type(self).__name__} must define block(kit, harmonics, carrier)")
 
     def made(self, kit: "Kit", rest: Sequence[int] | None = None, qubit: int = 0) -> ProjectorFilter:
-        """`block`, checked, to address `qubit` where the qubits `rest` remain; by default, the slowest of them all."""
+        """`block`, checked, to address `qubit` while the qubits `rest` remain. By default, qubit 0 and all others."""
         harmonics = kit.plan.harmonics
-        block = self.block(kit, harmonics[1:] if rest is None else tuple(harmonics[m] for m in rest), harmonics[qubit])
+        remaining = harmonics[1:] if rest is None else tuple(harmonics[m] for m in rest)
+        block = self.block(kit, remaining, harmonics[qubit])
         if not callable(block) or isinstance(block, type):
             raise InputError(f"projector must return a block, or a function from a wire to a wire; got {shown(block)}")
         return block
@@ -77,7 +79,7 @@ class Projector(Part):
         self.made(kit)
 
     def memory_of(self, kit: "Kit", rest: Sequence[int], qubit: int) -> Memory:
-        """How long the filter of `made` remembers."""
+        """The delay and settling time of the filter of `made`."""
         block = self.made(kit, rest, qubit)
         return block.memory if isinstance(block, ProjectorBlock) else survey.memory(block, kit.plan, "projector")
 
@@ -93,7 +95,7 @@ class Projector(Part):
         return block.oversample if isinstance(block, ProjectorBlock) else 8
 
     def is_causal(self, kit: "Kit") -> bool:
-        """Whether it can be built."""
+        """Whether its output depends on past input alone, so that it can be built."""
         return getattr(self.made(kit), "is_causal", True)
 
     def undeclared(self, kit: "Kit") -> Callable[[Wire], Wire] | None:

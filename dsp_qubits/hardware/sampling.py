@@ -11,8 +11,8 @@ from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.qubits.plan import Plan, audible_f0
 
 _WIDEST_AUTO_REGISTER = 20
-_FINE = 32  # Samples in a window.
-_WIDE = 2**10  # Samples in a window from which on no part asks for more merely because they are cheap.
+_FINE = 32  # The fewest samples in a boxcar window for a linear fault. Any other gets twice as many.
+_WIDE = 10  # Qubits. From here on, a window is long enough for every part without further oversampling.
 
 
 def splits(hardware: Hardware, qubits: int) -> bool:
@@ -27,18 +27,18 @@ def sampled(hardware: Hardware, plan: Plan, least: int = 1) -> Plan:
         return replace(plan, oversample=hardware.oversample)
     plan = replace(plan, oversample=1)
     needs = [setting.least_oversample(hardware, plan) for setting in hardware.active]
-    if not hardware.has_exact_gates:  # Mixers' outputs alias at 1, which only exact parts forgive.
+    if not hardware.has_exact_gates:  # Mixers' outputs alias at 1, which is harmless only with exact parts.
         kit = Kit(hardware, plan)
         needs += [2, hardware.projector_kind.oversample(kit)]
         if kit.readout.taper == "boxcar":  # Its ends matter where a fault makes tones between the lines.
-            unsure = [setting for setting in hardware.active if setting.oversample is None]
-            needs += [(_FINE if setting.is_linear else 2 * _FINE) // plan.window_size for setting in unsure]
+            undeclared = [setting for setting in hardware.active if setting.oversample is None]
+            needs += [(_FINE if setting.is_linear else 2 * _FINE) // plan.window_size for setting in undeclared]
     return replace(plan, oversample=max([least, *needs]))
 
 
 def needed_oversample(hardware: Hardware) -> int:
     """The `oversample` of a wide wire. A narrow one may get more, where that is cheap."""
-    return sampled(hardware, Plan.octaves(_WIDE.bit_length() - 1, hardware.f0 or 250.0)).oversample
+    return sampled(hardware, Plan.octaves(_WIDE, hardware.f0 or 250.0)).oversample
 
 
 def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> Plan:
@@ -53,7 +53,7 @@ def plan_for(hardware: Hardware, qubits: int, *, least_oversample: int = 1) -> P
 
 
 def wire_bytes(hardware: Hardware, samples: int) -> int:
-    """The peak memory of a run whose window has this many samples: a few windows fused, a dozen frames if not."""
+    """The peak memory of a run whose window has this many samples: 5 windows if ideal, or else 12 frames."""
     return 16 * samples * (24 if hardware.faults else 5)
 
 
@@ -78,7 +78,7 @@ def check_plan(hardware: Hardware, plan: Plan) -> None:
 
 
 def _warn_of_aliases(hardware: Hardware) -> None:
-    """The mixers' sum frequencies alias at the lowest rate. Exact parts forgive that, and these do not."""
+    """The mixers' sum frequencies alias at the lowest rate. Warn of the first fault that makes this matter."""
     for setting in hardware.active:
         if setting.place == "gate" and setting.oversample != 1 and not callable(setting.oversample):
             message = f"oversample 1 is too coarse for {setting.key}, so the result depends on it; leave it unset"

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, overload
 
 from dsp_qubits.base.errors import choice
-from dsp_qubits.hardware.checks import LEVEL, Check
+from dsp_qubits.hardware.checks import LEVEL, Check, positive
 from dsp_qubits.qubits.plan import Plan
 
 if TYPE_CHECKING:
@@ -19,10 +19,10 @@ _SMALL_FAULT = (1e-12, 0.5)
 
 @dataclass(eq=False)
 class Setting(Generic[T]):
-    """A class attribute of a `Part`. Engines, studies, files and the reference all work from this declaration.
+    """A class attribute of a `Part`. Backends, studies, files and the reference all work from this declaration.
 
     What is left out is taken to be the hardest case: a fault inside the gates that is not linear and never repeats.
-    That is slow, and never wrong.
+    Such a run is slower, but its result is still right.
     """
 
     default: T
@@ -39,24 +39,24 @@ class Setting(Generic[T]):
     place: Literal["gate", "link", "readout"] | None = "gate"
     """Where it does harm: inside the gates, between them, or at the readout. None if it is no source of error."""
     timing: Literal["repeats", "noise", "drifts"] = "drifts"
-    """Whether it does the same in every frame, adds fresh noise without memory, or runs on from frame to frame."""
+    """Whether it does the same in every frame, adds noise that is independent in each, or drifts across frames."""
     cycle: "Callable[[Hardware, Plan], int | None] | None" = None
-    """For one that drifts inside the gates: the frames after which it repeats after all on a plan, or None."""
+    """For one that drifts inside the gates: its period in frames on a plan, or None if it has none."""
     is_tolerance: bool = False
-    """Whether each part of each trial draws its own value, uniformly within plus or minus this one."""
+    """Whether each part of each Monte Carlo trial draws its own value, uniformly within plus or minus this one."""
     is_linear: bool = False
     """Whether it makes no harmonics of the state."""
     is_white: bool = False
-    """Whether it only adds white noise, so that one window of it can stand for a frame."""
+    """Whether it only adds white noise, so that simulating one window of each frame is enough."""
     oversample: "int | Callable[[Hardware, Plan], int] | None" = None
-    """The least `oversample` that it needs, perhaps given the plan at 1. By default 2 if it is linear and else 4,
-    and more on a narrow wire."""
+    """The least `oversample` that it needs, or a function that finds it from the hardware and the plan at
+    `oversample` 1. By default it is 2 for a linear setting and else 4, and more on a wire of few qubits."""
     search: tuple[float, float] | None = None
     """The range that `search` tries. Volts count in units of full scale. A fault's default is 1e-12 to 0.5."""
     scale: Literal["log", "linear", "whole"] | None = "log"
     """How its values are spaced on a search or a slider. None if it is not a number."""
     counts_with: str | None = None
-    """For a setting that is no source of error by itself, the key of the source that it shapes."""
+    """For a setting that is no source of error by itself, the key of the source that it modifies."""
     instead_of: tuple[str, ...] = ()
     """Shell-style patterns of the keys that cannot be set together with this one."""
     needs_projector: bool = False
@@ -106,7 +106,21 @@ def tolerance(meaning: str, unit: str, example: float, check: Check, **more: Any
     return Setting(0.0, meaning, unit=unit, example=example, check=check, is_tolerance=True, **traits)
 
 
+def optional(meaning: str, unit: str, example: float, **more: Any) -> Setting[float | None]:
+    """A positive figure that an ideal part lacks, such as a bandwidth. Its effect repeats each frame."""
+    traits: dict[str, Any] = {"check": positive(), "timing": "repeats", **more}
+    return Setting(None, meaning, unit=unit, example=example, **traits)
+
+
 def option(default: Any, meaning: str, check: Check, **more: Any) -> Setting[Any]:
     """A setting that is no source of error by itself."""
     traits: dict[str, Any] = {"timing": "repeats", "is_linear": True, "oversample": 1, **more}
     return Setting(default, meaning, check=check, place=None, **traits)
+
+
+def boxcar_oversample(hardware: "Hardware", plan: Plan) -> int:
+    """The `oversample` for a fault between the lines, whose integral depends on the samples at a window's ends.
+
+    It asks for 128 samples in a window, which only a wire of few qubits lacks.
+    """
+    return 128 // plan.window_size if hardware.heeds("window") else 1

@@ -22,8 +22,8 @@ class Splices(Mapping[str, Splice]):
         for pattern, splice in self._splices.items():
             if not isinstance(pattern, str):
                 raise InputError(f"splice must map the names of wires to blocks, got the key {shown(pattern)}")
-            is_misfit = isinstance(splice, Block) and input_count(type(splice)) not in (1, None)
-            if not callable(splice) or isinstance(splice, type) or is_misfit:
+            has_wrong_inputs = isinstance(splice, Block) and input_count(type(splice)) not in (1, None)
+            if not callable(splice) or isinstance(splice, type) or has_wrong_inputs:
                 raise InputError(
                     f"splice[{pattern!r}] must be a block with one input, or a function from a wire to a wire; "
                     f"got {shown(splice)}"
@@ -43,7 +43,7 @@ class Splices(Mapping[str, Splice]):
         return [splice for pattern, splice in self._splices.items() if matches(name, pattern)]
 
     def may_reach(self, step: str) -> bool:
-        """Whether a pattern might match a wire of this step, which is told without building its graph."""
+        """Whether a pattern might match a wire of this step, judged without building its graph."""
         return any(may_reach(step, pattern) for pattern in self._splices)
 
     def check_matched(self, names: Collection[str]) -> None:
@@ -67,12 +67,13 @@ def is_pattern(text: str) -> bool:
 
 
 def may_reach(step: str, pattern: str) -> bool:
-    start = re.split(r"[*?[]", pattern)[0]
-    return step == pattern.partition("/")[0] or (is_pattern(pattern) and step.startswith(start))
+    literal_prefix = re.split(r"[*?[]", pattern)[0]
+    return step == pattern.partition("/")[0] or (is_pattern(pattern) and step.startswith(literal_prefix))
 
 
 def no_match(pattern: str, names: Collection[str]) -> InputError:
+    error = unknown("wire", pattern, names)
     if not is_pattern(pattern):
-        return unknown("wire", pattern, names)
-    hint = str(unknown("wire", pattern, names)).partition("; ")[2]
+        return error
+    hint = str(error).partition("; ")[2]
     return InputError(f"the pattern {pattern!r} matches no wire; {hint}")

@@ -1,4 +1,4 @@
-"""What a user's block or function does not declare is measured: its noise, its drift and its memory."""
+"""Measures what a user's block or function does not declare: its noise, its drift and its settling time."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -34,8 +34,8 @@ class Traits(NamedTuple):
 
     @classmethod
     def of_all(cls, parts: Iterable["Traits"]) -> "Traits":
-        noises, drifts, chances, cycles = zip(cls(), *parts, strict=True)
-        return cls(any(noises), any(drifts), any(chances), math.lcm(*cycles))
+        noises, drifts, randoms, cycles = zip(cls(), *parts, strict=True)
+        return cls(any(noises), any(drifts), any(randoms), math.lcm(*cycles))
 
 
 class _Repeating(Block):
@@ -58,45 +58,49 @@ def traits(function: Callable[[Wire], Wire], plan: Plan, name: str) -> Traits:
     with group(name):
         wire = function(_Repeating(_test_frame(plan), plan.sample_rate, 0)())
     span = Scheduler([wire], Run(plan.sample_rate)).span
-    period = 2 * (size if span % size else span)
+    cycle = span // size if span % size == 0 else 1
+    period = 2 * cycle * size
     now, later = (
         run_period([wire], Run(plan.sample_rate, start=start, period=period, epoch=-start, log=log))[0]
         for start in (0, _LATER_FRAMES * period)
     )
     rounding = 1e-9 * np.abs(now).max()
     drifts = log.has_drift or np.abs(now - later).max() > rounding
-    if not log.has_noise:
+    if not log.has_noise:  # Then two neighbouring frames should be equal too.
         drifts = drifts or np.abs(now[:size] - now[size : 2 * size]).max() > rounding
-    return Traits(
-        log.has_noise, bool(drifts), log.has_noise or bool(log.drawn), span // size if span % size == 0 else 1
-    )
+    return Traits(log.has_noise, bool(drifts), is_random=log.has_noise or bool(log.drawn), cycle=cycle)
 
 
 def memory(function: Callable[[Wire], Wire], plan: Plan, name: str) -> Memory:
-    """Stream a function twice with the same noise, once with a burst at the start, until the two agree."""
+    """The delay and settling time of a function, from its response to a burst.
+
+    It is streamed twice with the same noise, once with the burst at the start, until the two outputs agree.
+    """
     rate, size = plan.sample_rate, plan.frame_size
     with group(name):
         wires = [function(_Repeating(_test_frame(plan), rate, burst)()) for burst in (0, 0.5)]
-    plain, struck = (Scheduler([wire], Run(rate)) for wire in wires)
+    plain, with_burst = (Scheduler([wire], Run(rate)) for wire in wires)
     chunk = max(size, _CHUNK)
     chunk += -chunk % plain.span
     pieces: list[Array] = []
-    total, loud = 0.0, 0  # The samples up to the last chunk in which the two differed.
-    while len(pieces) * chunk < 1.25 * loud + _QUIET_FRAMES * size:
-        if loud > MAX_PERIODS * size + chunk:
+    total = 0.0
+    unsettled = 0  # The samples up to the last chunk in which the two differed.
+    while len(pieces) * chunk < 1.25 * unsettled + _QUIET_FRAMES * size:
+        if unsettled > MAX_PERIODS * size + chunk:
             raise InputError(f"{name} never settles: it still remembers its input after {MAX_PERIODS} frames")
-        pieces.append(np.abs(plain.advance(chunk)[0] - struck.advance(chunk)[0]))
+        pieces.append(np.abs(plain.advance(chunk)[0] - with_burst.advance(chunk)[0]))
         total += pieces[-1].sum()
         if pieces[-1].sum() > 0.1 * SETTLED * total / len(pieces):
-            loud = len(pieces) * chunk
+            unsettled = len(pieces) * chunk
     envelope = np.concatenate(pieces)
     if not envelope[_BURST:].sum() > SETTLED * total:
         return Memory()
-    risen = np.cumsum(envelope) / total
-    latency, settling = (float(np.searchsorted(risen, 1 - rest)) / rate for rest in (0.01, SETTLED))
+    step_response = np.cumsum(envelope) / total
+    latency, settling = (float(np.searchsorted(step_response, 1 - rest)) / rate for rest in (0.01, SETTLED))
     times = np.arange(len(envelope)) / rate
     variance = float(np.average((times - np.average(times, weights=envelope)) ** 2, weights=envelope))
-    latency = settling if settling < 1.2 * latency else latency  # A delay line ends at once.
+    if settling < 1.2 * latency:  # The response ends abruptly, as that of a delay line does.
+        latency = settling
     latency = max(latency - (_BURST - 1) / rate, 0)
     return Memory(length=latency, variance=variance, tail=settling - latency)
 

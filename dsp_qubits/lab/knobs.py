@@ -11,11 +11,10 @@ from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.circuits.qasm.expressions import CONSTANTS, Arithmetic, evaluate
 from dsp_qubits.circuits.qasm.tokens import END, Tokens
 from dsp_qubits.hardware import SETTINGS, Setting
-from dsp_qubits.hardware.file import parse_value
+from dsp_qubits.hardware.file import parse_value, unit_of
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.hardware.projector import PROJECTORS
-from dsp_qubits.hardware.reference import unit_of
 from dsp_qubits.studies.summary import value_text
 
 Knob = dict[str, Any]

@@ -15,7 +15,7 @@ from dsp_qubits.graph.wire import Wire, as_wire, group
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
-from dsp_qubits.hardware.parts.stage import Remedies
+from dsp_qubits.hardware.parts.options import Remedies
 from dsp_qubits.hardware.projector import put_in
 from dsp_qubits.hardware.splices import Splices, is_pattern, matches, may_reach, no_match
 from dsp_qubits.hardware.stage import passes

@@ -221,3 +221,8 @@ def test_kinds_of_trimmer_can_be_left_off():
     assert loss(ghz(2), BENCH.replace(trimmers=none)) == pytest.approx(loss(ghz(2), BENCH.replace(trim=None)))
     with pytest.raises(InputError, match="without"):
         Trim(step=1e-3, top=1, without=("gian",))
+
+
+def test_a_spread_cannot_be_negative():
+    with pytest.raises(InputError, match=r"resistor\.tempco_spread must be at least 0, got -0\.001"):
+        Hardware(resistor={"tempco_spread": -1e-3})

@@ -242,3 +242,17 @@ def test_every_setting_has_a_unit_and_an_example():
     ]
     assert [setting.key for setting in numbers if not setting.unit] == []
     assert [setting.key for setting in SETTINGS.values() if setting.is_text and setting.example is None] == []
+
+
+def test_a_part_may_share_its_name_with_a_built_in_one():
+    class Sag(Part):
+        name = "converter"
+        follows = "gate"
+        sag = Setting(0.0, "The share of the gain that is lost", place="link", timing="repeats", is_linear=True)
+
+        def wire(self, kit, wire):
+            return (1 - self.sag) * wire
+
+    hardware = dq.Hardware(converter={"sag": 0.25}, bits=24)
+    assert (hardware.converter.sag, hardware.converter.bits) == (0.25, 24)
+    np.testing.assert_allclose(dq.run(dq.Circuit(1).x(0), hardware).state.amplitudes(), [0, 0.75], atol=1e-6)

@@ -1,1 +1,1 @@
-"""One file for each kind of part. Every file here is found and imported."""
+"""The built-in parts. Every file here is imported, so adding a file adds its parts."""

@@ -22,7 +22,7 @@ MAX_WINDOW = 64
 _MAX_TAU = 4096  # Windows. A wire's window shrinks as slow qubits leave it, and tau does not.
 
 
-def _projector(key: str, value: Any) -> Any:
+def _check_projector(key: str, value: Any) -> Any:
     if isinstance(value, Block):
         raise InputError(
             f"{key} must be a name, or a function that makes a block from fundamental and harmonics, since each "
@@ -31,29 +31,31 @@ def _projector(key: str, value: Any) -> Any:
     return value if callable(value) else choice(key, value, PROJECTORS)
 
 
-def _taper(key: str, taper: Any) -> Taper:
+def _check_taper(key: str, taper: Any) -> Taper:
     if not (isinstance(taper, str) and taper == "boxcar"):
         taper_values(taper, 64)
     return ":".join(map(str, taper)) if isinstance(taper, tuple) else taper
 
 
-def _fine_enough(hardware: "Hardware", plan: Plan) -> int:
+def _window_oversample(hardware: "Hardware", plan: Plan) -> int:
     windows = {hardware.part(Addressing).windows(plan), hardware.readout_window} - {None}
     return max(oversample_for(window or 1, hardware.taper, plan.window_size) for window in windows)
 
 
 def _window_alone(hardware: "Hardware") -> dict[str, Any]:
-    """The readout follows the gates' window unless it has its own, and shares their taper."""
-    is_tapered = "taper" in hardware.changes
-    own = hardware.readout_window
-    readout = own if is_tapered or "readout_window" not in hardware.faults else 1.0
+    """What a budget's run of `window` or `tau` keeps: the taper, and the readout's window unless it has its own row."""
+    readout = 1.0 if "readout_window" in hardware.faults else hardware.readout_window
     if hardware.heeds("window") or hardware.tau is not None:
         return {"taper": hardware.taper, "readout_window": readout}
+    # The projector ignores `window`, which then acts on the readout alone.
     return {"taper": hardware.taper, "window": 1.0, "readout_window": readout or hardware.window}
 
 
-def _length(meaning: str, default: float | None, **more: Any) -> Setting[Any]:
-    return Setting(default, meaning, timing="repeats", is_linear=True, oversample=_fine_enough, **more)
+def _duration(meaning: str, default: float | None, **more: Any) -> Setting[Any]:
+    """A time of integration."""
+    return Setting(
+        default, meaning, timing="repeats", is_linear=True, oversample=_window_oversample, scale="linear", **more
+    )
 
 
 class Addressing(Part):
@@ -64,36 +66,34 @@ class Addressing(Part):
     projector: Setting[Any] = Setting(
         "window",
         "The filter that addresses a qubit, by its name; or in Python a function that makes one",
-        check=_projector,
+        check=_check_projector,
         example="fir",
         oversample=1,  # The projector itself says what it needs.
         timing="repeats",
         is_linear=True,
         is_on=lambda hardware: not hardware.projector_kind.is_ideal,
     )
-    window = _length(
+    window = _duration(
         "How long the projectors and the readout integrate",
         1.0,
         unit="windows",
         check=positive(MAX_WINDOW),
         example=0.98,
         search=(0.5, 1),
-        scale="linear",
         is_on=lambda hardware: hardware.window != 1 or ("taper" in hardware.changes and hardware.tau is None),
         alone=_window_alone,
     )
-    tau = _length(
+    tau = _duration(
         "The same time in seconds, in place of window",
         None,
         unit="s",
         check=positive(),
         example=0.00196,
         search=(1e-3, 2e-3),
-        scale="linear",
         instead_of=("window",),
         alone=_window_alone,
     )
-    readout_window = _length(
+    readout_window = _duration(
         "How long the readout alone integrates. Unset, as long as the projectors do",
         None,
         unit="windows",
@@ -101,7 +101,6 @@ class Addressing(Part):
         example=0.98,
         place="readout",
         search=(0.5, 1),
-        scale="linear",
         is_on=lambda hardware: (
             hardware.readout_window is not None
             and "taper" not in hardware.changes  # With a taper, the two windows are one source of error.
@@ -111,7 +110,7 @@ class Addressing(Part):
     taper = option(
         "boxcar",
         "The weights over that time: a scipy window, such as hann or kaiser:8. Their scale does not matter",
-        _taper,
+        _check_taper,
         example="hann",
         counts_with="window",
     )
@@ -132,5 +131,6 @@ class Addressing(Part):
         readout = Readout(self.windows(kit.plan), self.taper)
         if readout.is_whole and "projector" in self.hardware.faults:
             block = self.hardware.projector_kind.core(kit)
-            readout = Readout(block.window, block.taper) if isinstance(block, IntegratingProjector) else readout
+            if isinstance(block, IntegratingProjector):
+                return Readout(block.window, block.taper)
         return readout

@@ -7,13 +7,15 @@ from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.settings import MAX_TOLERANCE
 from dsp_qubits.hardware.checks import LEVEL, within
 from dsp_qubits.hardware.part import SETTINGS, Part
-from dsp_qubits.hardware.setting import Setting, option
+from dsp_qubits.hardware.setting import Setting, option, tolerance
 
 _MOST_TEMPCO = 3e-3  # With the widest range of temperature, every value stays above 0.
 
 
 def _coefficient(key: str, meaning: str, example: float, *, signed: bool = False, unit: str = "1/K") -> Setting[float]:
-    check = within(-_MOST_TEMPCO * signed, _MOST_TEMPCO) if unit == "1/K" else LEVEL
+    """A temperature coefficient: `signed` if all components share it, or else a tolerance within which each draws."""
+    lowest = -_MOST_TEMPCO if signed else 0
+    check = within(lowest, _MOST_TEMPCO) if unit == "1/K" else LEVEL
     more = {"unit": unit, "example": example, "counts_with": "temperature", "is_tolerance": not signed}
     return option(0.0, meaning, check, key=key, search=(1e-12, _MOST_TEMPCO), **more)
 
@@ -64,6 +66,25 @@ class Resistors(Part):
     tempco_spread = _coefficient("", "Each resistor's own change for each kelvin", 1e-3)
 
 
+class Filters(Part):
+    """The filters of the `resonator` and `decoupled` projectors."""
+
+    name = "filter"
+    order = 33
+
+    tolerance = tolerance(
+        "The error of each resistor, coil and capacitor of a resonator",
+        "fraction",
+        0.01,
+        within(0, MAX_TOLERANCE),
+        needs_projector=True,
+        search=(1e-9, 0.2),
+        is_on=lambda hardware: (
+            bool(hardware["filter.tolerance"] or hardware["capacitor.tolerance"]) and hardware.heeds("filter.tolerance")
+        ),
+    )
+
+
 class Temperature(Part):
     """The temperature, and each component's change with it. The multipliers have none, since none is published."""
 
@@ -87,24 +108,24 @@ class Temperature(Part):
     tempco = _coefficient(
         "capacitor.tempco", "The mean change of the filters' capacitors for each kelvin", -2e-4, signed=True
     )
-    capacitors = _coefficient("capacitor.tempco_spread", "Each filter capacitor's own change for each kelvin", 1e-4)
+    spread = _coefficient("capacitor.tempco_spread", "Each filter capacitor's own change for each kelvin", 1e-4)
     drift = _coefficient("amplifier.drift", "The change of each op-amp's offset for each kelvin", 1e-4, unit="V/K")
 
     @property
     def acts_on(self) -> tuple[str, ...]:  # type: ignore[override]
-        moved = {
-            "capacitor": self.tempco or self.capacitors,
+        coefficients = {
+            "capacitor": self.tempco or self.spread,
             "resistor": self._resistors.tempco_spread,
             "op-amp": self.drift,
         }
-        return tuple(kind for kind, coefficient in moved.items() if coefficient)
+        return tuple(kind for kind, coefficient in coefficients.items() if coefficient)
 
     def component(self, values: Values) -> Values:
         if values.kind == "op-amp":
             return values.plus(self.temperature * values.draw("drift", self.value("drift")))
         if values.kind == "resistor":
             return values.times(1 + self.temperature * values.draw("tempco", self._resistors.value("tempco_spread")))
-        return values.times(1 + self.temperature * (self.tempco + values.draw("tempco", self.value("capacitors"))))
+        return values.times(1 + self.temperature * (self.tempco + values.draw("tempco", self.value("spread"))))
 
     @property
     def _resistors(self) -> Resistors:

@@ -11,26 +11,30 @@ from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.reclocked import Reclocked
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
-from dsp_qubits.hardware.checks import FRACTION, flag, positive, whole_number, within
+from dsp_qubits.hardware.checks import FRACTION, flag, whole_number, within
 from dsp_qubits.hardware.part import Part
-from dsp_qubits.hardware.setting import Setting, option, tolerance
+from dsp_qubits.hardware.setting import Setting, option, optional, tolerance
 from dsp_qubits.qubits.plan import Plan
 
 if TYPE_CHECKING:
+    from dsp_qubits.hardware.hardware import Hardware
     from dsp_qubits.hardware.kit import Kit
 
 _OVERSAMPLE = 4  # Of its clock, unless the user gives a rate or `oversample`.
-# Whatever is wrong with it, it also clips, and its clock sets how its errors spread.
-_LINK: dict[str, Any] = {
-    "place": "link",
-    "oversample": _OVERSAMPLE,
-    "alone": lambda hardware: (
-        {"converter.rate": hardware.converter.rate}
-        | ({"projector": hardware.projector} if hardware.heeds("bits") else {})
-    ),
-}
-_INTERPOLATED = 12  # The samples that a fraction of a sample's delay reaches back.
-_FORGOTTEN = 6  # Time constants of the coupling capacitor. Its transient starts small, and lies off the lines.
+_INTERPOLATOR_TAPS = 12  # The samples that a fractional delay reaches back.
+_SETTLED = 6  # Time constants of the coupling capacitor. Few will do: its transient is small, and lies off the lines.
+
+
+def _alone(hardware: "Hardware") -> dict[str, Any]:
+    """A budget's run of one fault keeps the clock, which sets how errors spread, and a projector's own converters."""
+    kept: dict[str, Any] = {"converter.rate": hardware.converter.rate}
+    if hardware.heeds("bits"):
+        kept["projector"] = hardware.projector
+    return kept
+
+
+# Any fault puts in the whole converter, which clips. So none of its settings is linear.
+_LINK: dict[str, Any] = {"place": "link", "oversample": _OVERSAMPLE, "alone": _alone}
 
 
 class Converter(Part):
@@ -52,13 +56,10 @@ class Converter(Part):
         scale="whole",
         **_LINK,
     )
-    rate: Setting[float | None] = Setting(
-        None,
+    rate = optional(
         "The converter's own clock, rounded to a whole number of ticks in a frame",
-        unit="Hz",
-        example=48_000.0,
-        check=positive(),
-        timing="repeats",
+        "Hz",
+        48_000.0,
         search=(100, 1e6),
         **_LINK,
     )
@@ -68,19 +69,10 @@ class Converter(Part):
     )
     noise = Setting(0.0, "White noise at the input", unit="V/√Hz", example=1e-3, timing="noise", **_LINK)
     gain_error = tolerance("The error of each channel's gain", "fraction", 0.05, FRACTION, **_LINK)
-    highpass: Setting[float | None] = Setting(
-        None,
-        "The corner of the coupling capacitor",
-        unit="Hz",
-        example=10.0,
-        check=positive(),
-        timing="repeats",
-        search=(1e-6, 1e4),
-        **_LINK,
-    )
+    highpass = optional("The corner of the coupling capacitor", "Hz", 10.0, search=(1e-6, 1e4), **_LINK)
     delay = Setting(
         0.0,
-        "How late its output comes. With trim, the delay lines and memories make up for that",
+        "The group delay. With trim, the delay lines and sample buffers compensate for it",
         unit="s",
         example=2e-5,
         check=within(0, 10),
@@ -105,7 +97,7 @@ class Converter(Part):
         memory.require(128 * ticks, f"a converter.rate of {ticks:,} ticks in a frame", "lower it, or raise f0")
 
     def block(self, plan: Plan, *without: str) -> Block:
-        """One such converter, but for the settings `without`."""
+        """One such converter, with the settings named in `without` left ideal."""
         period = 1 / plan.fundamental
         block: Block = Quantiser(
             bits=self.bits, period=period if self.jitter else None, **self.values("bits", "rate", "delay", *without)
@@ -114,23 +106,29 @@ class Converter(Part):
             block = Reclocked(block=block, ticks=ticks, period=period)
         return Late(block=block, delay=self.delay) if self.delay and "delay" not in without else block
 
-    def made_up(self, kit: "Kit", converters: int = 1) -> float:
-        """The delay of so many in a row that a trimmed board takes back: the datasheet's, to the nearest step."""
+    def compensated_delay(self, kit: "Kit", converters: int = 1) -> float:
+        """The delay of converters in series that a trimmed board corrects: the datasheet's, to the nearest step."""
         return round(converters * self.delay / kit.trim.delay_step) * kit.trim.delay_step if kit.trim else 0.0
 
-    def _windows(self, kit: "Kit") -> int:
-        """After each window, a state repeats or changes sign. So a memory pads the delay to so many whole windows."""
-        return math.ceil(self.made_up(kit) / kit.plan.window)
+    def _padding(self, kit: "Kit") -> tuple[int, float]:
+        """A buffer pads the delay to whole windows, after which a state repeats but for its sign.
 
-    def _padded(self, kit: "Kit") -> float:
-        return self.delay + (self._windows(kit) * kit.plan.window - self.made_up(kit))
+        Returns their number, and the resulting delay in seconds, which includes what is not compensated.
+        """
+        compensated = self.compensated_delay(kit)
+        windows = math.ceil(compensated / kit.plan.window)
+        return windows, self.delay + (windows * kit.plan.window - compensated)
 
     def wire(self, kit: "Kit", wire: Wire) -> Wire:
         block = self.block(kit.plan, "delay")
         if self.delay:
-            block = Late(block=block, delay=self._padded(kit), inverts=bool(self._windows(kit) * kit.plan.top % 2))
+            windows, delay = self._padding(kit)
+            block = Late(block=block, delay=delay, inverts=windows * kit.plan.top % 2 == 1)
         return kit.staged("range", wire, lambda driven: kit.tap("converter", block(driven, name="converter")))
 
     def memory(self, kit: "Kit") -> Memory:
-        tail = _FORGOTTEN / (2 * math.pi * self.highpass) if self.highpass else 0
-        return Memory(length=self._padded(kit), tail=tail + bool(self.delay) * _INTERPOLATED / kit.plan.sample_rate)
+        _, delay = self._padding(kit)
+        tail = _SETTLED / (2 * math.pi * self.highpass) if self.highpass else 0
+        if self.delay:
+            tail += _INTERPOLATOR_TAPS / kit.plan.sample_rate
+        return Memory(length=delay, tail=tail)

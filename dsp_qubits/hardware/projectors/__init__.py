@@ -1,1 +1,1 @@
-"""One file for each kind of projector. Every file here is found and imported."""
+"""The built-in projectors. Every file here is imported, so adding a file adds its projectors."""

@@ -15,7 +15,7 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.parts.stage import Remedies
+from dsp_qubits.hardware.parts.options import Remedies
 from dsp_qubits.hardware.stage.loopback import CARRIER, Correction
 from dsp_qubits.hardware.stage.passes import Pass
 from dsp_qubits.qubits.plan import Plan

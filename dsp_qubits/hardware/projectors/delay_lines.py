@@ -1,16 +1,32 @@
-"""The delay lines that do not amplify noise."""
+"""The projectors that are tapped delay lines (FIR filters)."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from dsp_qubits.blocks.latency import DigitalLine
 from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.projectors import FIRProjector
-from dsp_qubits.hardware.parts.converter import Converter
 from dsp_qubits.hardware.projector import Projector, ProjectorFilter
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.kit import Kit
+
+
+class FIR(Projector):
+    name = "fir"
+    summary = "The same integral over the last tau, as a tapped delay line"
+    order = 12
+    is_declared = True
+    uses = ("window",)
+    remedy = "triangle"
+
+    def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> FIRProjector:
+        window, taper = self.hardware.windows(kit.plan), self.hardware.taper
+        return FIRProjector(fundamental=kit.plan.fundamental, harmonics=harmonics, window=window, taper=taper)
+
+
+def _triangle(kit: "Kit", harmonics: tuple[int, ...]) -> FIRProjector:
+    return FIRProjector(fundamental=kit.plan.fundamental, harmonics=harmonics, window=2, taper="bartlett")
 
 
 class Triangle(Projector):
@@ -20,10 +36,10 @@ class Triangle(Projector):
     is_declared = True
 
     def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> ProjectorFilter:
-        return FIRProjector(fundamental=kit.plan.fundamental, harmonics=harmonics, window=2, taper="bartlett")
+        return _triangle(kit, harmonics)
 
 
-class Digital(Triangle):
+class Digital(Projector):
     name = "digital"
     summary = "The same line in digital form, between two converters like the one after each gate"
     order = 16
@@ -31,7 +47,7 @@ class Digital(Triangle):
     uses = ("bits",)
 
     def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> ProjectorFilter:
-        line, converter = self._line(kit, harmonics), self.hardware.part(Converter)
+        line, converter = self._line(kit, harmonics), self.hardware.converter
         if not converter.is_on:
             return line
         # A branch can lie at 0 Hz, so these have no coupling capacitor. The line holds the delay of both.
@@ -46,10 +62,10 @@ class Digital(Triangle):
 
     def oversample(self, kit: "Kit") -> int:
         # Its taps lie on the converters' clock, if it has converters, and they ask for that rate themselves.
-        return 2 if self.hardware.part(Converter).is_on else Triangle(self.hardware).oversample(kit)
+        return 2 if self.hardware.converter.is_on else Triangle(self.hardware).oversample(kit)
 
     def _line(self, kit: "Kit", harmonics: tuple[int, ...]) -> FIRProjector:
-        line, converter = super().block(kit, harmonics, 0), self.hardware.part(Converter)
+        line, converter = _triangle(kit, harmonics), self.hardware.converter
         if not converter.delay:
-            return cast(FIRProjector, line)
-        return DigitalLine(**vars(line), delay=2 * converter.delay, advance=converter.made_up(kit, 2))
+            return line
+        return DigitalLine(**vars(line), delay=2 * converter.delay, advance=converter.compensated_delay(kit, 2))
