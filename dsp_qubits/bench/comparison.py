@@ -17,7 +17,7 @@ from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.qubits.audio.description import Description
+from dsp_qubits.qubits.audio.readback import Description
 from dsp_qubits.qubits.audio.tuning import joined
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State, normalised

@@ -3,28 +3,31 @@
 Both have one channel for each basis function. The channels share their lines, so an FFT does the work of all.
 """
 
+import math
 from functools import cache, reduce
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, times
 from dsp_qubits.blocks.numerics import lines
-from dsp_qubits.qubits.orthogonality import LINES_OF
-from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.plan import LINES_OF, Plan
 
 _GROUP = 4  # Qubits whose lines one matrix product combines.
 
 
 def as_frame(samples: Array, plan: Plan) -> Array:
-    """One frame: the first of several, or the one that a window stands for."""
+    """One frame: the first of several, or a window followed by its repetition."""
     return lines.unfold(samples, plan.top) if samples.shape[-1] < plan.frame_size else samples[..., : plan.frame_size]
 
 
 def as_frames(samples: Array, plan: Plan, count: int) -> Array:
-    """Some frames, from themselves or from the window or the frames that repeat in them."""
-    samples = as_frame(samples, plan) if samples.shape[-1] < plan.frame_size else samples
+    """`count` frames. A window, or too few frames, is repeated."""
     size = count * plan.frame_size
-    return (np.tile(samples, -(-size // samples.shape[-1])) if samples.shape[-1] < size else samples)[..., :size]
+    if samples.shape[-1] < plan.frame_size:
+        samples = as_frame(samples, plan)
+    if samples.shape[-1] < size:
+        samples = np.tile(samples, math.ceil(size / samples.shape[-1]))
+    return samples[..., :size]
 
 
 def stays_real(values: Array, plan: Plan) -> bool:
@@ -54,23 +57,27 @@ def lock_in_bank(window: Array, plan: Plan, phases: Array | None = None) -> Arra
     `phases` holds each oscillator's steady departure from its nominal phase, with the qubits last.
     """
     values = read_lines(window, plan)
-    amplitudes = _on_each_qubit(values if phases is None else values * _turns(-phases), plan, inverse=True)
+    if phases is not None:
+        values = values * _phase_factors(-phases)
+    amplitudes = _on_each_qubit(values, plan, inverse=True)
     return amplitudes.real if stays_real(window, plan) else amplitudes
 
 
 def oscillator_bank(amplitudes: Array, plan: Plan, phases: Array | None = None) -> Array:
     """One window of `sum of a_j H_j`."""
     values = _on_each_qubit(amplitudes, plan, inverse=False)
-    return sound_lines(values if phases is None else values * _turns(phases), plan, real=stays_real(amplitudes, plan))
+    if phases is not None:
+        values = values * _phase_factors(phases)
+    return sound_lines(values, plan, real=stays_real(amplitudes, plan))
 
 
-def _turns(phases: Array) -> Array:
+def _phase_factors(phases: Array) -> Array:
     """The phase factor of each line."""
-    turns = np.ones((*phases.shape[:-1], 1), complex)
+    factors = np.ones((*phases.shape[:-1], 1), complex)
     for qubit in range(phases.shape[-1]):
-        turn = np.exp(1j * phases[..., qubit, np.newaxis])
-        turns = np.concatenate([turns * turn.conj(), turns * turn], axis=-1)
-    return turns
+        factor = np.exp(1j * phases[..., qubit, np.newaxis])
+        factors = np.concatenate([factors * factor.conj(), factors * factor], axis=-1)
+    return factors
 
 
 def _on_each_qubit(values: Array, plan: Plan, *, inverse: bool) -> Array:

@@ -1,6 +1,7 @@
 """Gates as graphs: the paper's Fig. 1. Each function takes wires and gives wires, and its parts come from a kit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.blocks.arithmetic import Constant
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.graph.wire import Wire, group
-from dsp_qubits.qubits.parts import Parts
+from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.unitary import Unitary
 
 Branch = Wire | None
@@ -16,6 +17,25 @@ Branch = Wire | None
 
 NEGLIGIBLE = 1e-15
 """A gain of no more than this gets no amplifier and no wire."""
+
+
+class Parts(Protocol):
+    """What builds and names the blocks of a gate. `hardware.Kit` is one."""
+
+    plan: Plan
+    labels: Sequence[int]
+
+    def tap(self, name: str, wire: Wire) -> Wire: ...
+    def oscillator(self, qubit: int) -> tuple[Wire, Wire]: ...
+    def mixer(self, name: str, signal: Wire, carrier: Wire) -> Wire: ...
+    def arms(self, sine: Wire, cosine: Wire) -> tuple[Wire, Wire]: ...
+    def gain(self, name: str, wire: Wire, gain: complex) -> Wire: ...
+    def scaled(self, wire: Wire, factors: Array) -> Wire: ...
+    def summer(self, name: str, wires: Sequence[Wire]) -> Wire: ...
+    def projector(self, name: str, wire: Wire, rest: Sequence[int], qubit: int) -> Wire: ...
+    def custom(self, wire: Wire, unitary: Unitary) -> Wire: ...
+    def staged(self, name: str, wire: Wire, parts: Callable[[Wire], Wire]) -> Wire: ...
+    def link(self, wire: Wire) -> Wire: ...
 
 
 def prepare(kit: Parts, phase: float = 0.0) -> Wire:
@@ -72,24 +92,24 @@ def weigh(kit: Parts, gains: Array, branches: Sequence[Branch], name: str) -> li
 def transform(kit: Parts, psi: Wire, unitary: Unitary) -> Wire:
     """Address the gate's qubits one within another, apply its gains, and put the state together again.
 
-    Only a control's |1> branch is addressed further; its |0> branch passes by.
+    Only a control's |1> branch is addressed further; its |0> branch bypasses the gains.
     """
     if unitary.wiring is not None:
         return kit.custom(psi, unitary)
     rest = list(range(kit.plan.qubits))
-    idle: list[Branch] = []
+    bypassed: list[Branch] = []
     branch: Branch = psi
     for control in unitary.controls:
         assert branch is not None
         rest.remove(control)
         zero, branch = split(kit, branch, control, rest)
-        idle.append(zero)
+        bypassed.append(zero)
     factors = weigh(kit, unitary.matrix, _split_all(kit, branch, unitary.targets, rest), "u")
     if unitary.scale is not None:
         factors = [None if factor is None else kit.scaled(factor, unitary.scale) for factor in factors]
     branch = _merge_all(kit, factors, unitary.targets)
     for control in reversed(unitary.controls):
-        branch = merge(kit, [idle.pop(), branch], control)
+        branch = merge(kit, [bypassed.pop(), branch], control)
     return Constant(value=0)() if branch is None else branch
 
 

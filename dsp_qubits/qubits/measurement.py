@@ -36,7 +36,7 @@ def chances(weights: Array) -> Array:
 
 
 def shares(energies: Array) -> Array:
-    """Some energies as probabilities to draw from."""
+    """Energies as probabilities that sum to 1, to draw an outcome from."""
     if not energies.sum() > 0:
         raise InputError(SILENT)
     rounded = (energies / energies.sum()).round(DECIMALS)
@@ -53,4 +53,4 @@ def collapse(qubit: int, outcome: int, weight: Array | float, *, reset: bool = F
 def restoring(weight: Array | float) -> Array:
     """The gain that brings a branch of this energy to 1; or 0 where there is nothing to bring back."""
     energy = np.asarray(weight, float)
-    return (energy > 1e-30) / np.sqrt(np.maximum(energy, 1e-30))
+    return np.where(energy > 1e-30, 1 / np.sqrt(np.maximum(energy, 1e-30)), 0.0)

@@ -1,36 +1,50 @@
 """The frequency plan: which qubit oscillates where, and how finely the wire is sampled."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp_qubits.base import memory
-from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.arrays import Array, narrowed
 from dsp_qubits.base.errors import InputError, choice, integer, number, shown
 from dsp_qubits.blocks.numerics.lines import are_octaves, subset_sums
 from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.qubits import orthogonality
 
 HIGHEST_F0 = 250.0
 AUDIBLE = 16_000.0
 """Hz. At 250 Hz the top line of six qubits is just below it."""
 _LARGEST_DENOMINATOR = 10**6
+_SINE_AND_COSINE = np.array([[0.5j, 0.5], [-0.5j, 0.5]])
+
+LINES_OF = {name: _SINE_AND_COSINE @ parts.T for name, parts in ENCODINGS.items()}
+"""By encoding: column b holds the parts of exp(-i w t) and exp(+i w t) in a qubit's basis function for |b>."""
+
+
+class Collision(NamedTuple):
+    """Several signed sums of the qubits' frequencies that give one frequency in Hz."""
+
+    frequency: float
+    sums: tuple[str, ...]
 
 
 def audible_f0(qubits: int, band: float = AUDIBLE) -> float:
     """250 Hz, halved until the top line is below `band`. A frame is then a whole number of samples at 48 kHz."""
-    return math.ldexp(HIGHEST_F0, -max(qubits + math.ceil(math.log2(HIGHEST_F0 / band)), 0))
+    halvings = qubits + math.ceil(math.log2(HIGHEST_F0 / band))
+    return math.ldexp(HIGHEST_F0, -max(halvings, 0))
 
 
 @dataclass(frozen=True)
 class Plan:
     """Qubit i oscillates at `harmonics[i] * fundamental` Hz.
 
-    A frame is one period of the fundamental, and a window is half of it.
+    A frame is one period of the fundamental, and a window is half of it. The basis functions are orthogonal when all
+    subset sums of the frequencies differ.
 
     >>> plan = Plan.of([100, 200, 300])
     >>> plan.rank, plan.collisions()
@@ -128,24 +142,45 @@ class Plan:
         return replace(self, fundamental=self.fundamental * common, harmonics=tuple(k // common for k in rest))
 
     def line_vectors(self) -> Array:
-        """Row j holds basis function j on the lines, as in the paper's appendix. See `orthogonality.line_vectors`."""
-        return orthogonality.line_vectors(self.qubits)
+        """Each product of sines and cosines as a sum of tones, in units of `2**(1 - N)`, as in the paper's appendix.
+
+        Row j is the basis state j. The columns are the cosines of the lines, then their sines. The lines all add the
+        last qubit's frequency, and count up in binary over the others' signs, with plus as 0 and qubit 0 lowest.
+
+        >>> Plan.octaves(2).line_vectors()[0]  # sin b sin a = (-cos(b + a) + cos(b - a)) / 2
+        array([-1,  1,  0,  0])
+        """
+        size = 2**self.qubits
+        upper = self._basis_on_lines("sincos")[::-1][: size // 2].T * size
+        return np.rint(np.hstack([upper.real, -upper.imag])).astype(int)
 
     def gram(self) -> Array:
         """The inner products of the basis functions, scaled so that an orthogonal plan gives the identity."""
-        return orthogonality.gram(self.harmonics, self.encoding)
+        basis = self._basis_on_lines(self.encoding)
+        distinct, place = np.unique(self.lines, return_inverse=True)
+        merged = np.zeros((len(distinct), len(basis)), complex)
+        np.add.at(merged, place, basis)
+        return narrowed(merged.conj().T @ merged * len(basis))
 
     @property
     def rank(self) -> int:
         """How many of the `2**N` basis functions are independent: the number of distinct signed lines."""
-        if orthogonality.is_superincreasing(self.harmonics):
+        if self._is_superincreasing():
             return 2**self.qubits
         memory.require(32 * 2**self.qubits, f"checking the lines of {self.qubits} qubits")
         return len(np.unique(subset_sums(self.harmonics)))
 
-    def collisions(self, most: int | None = None) -> list[orthogonality.Collision]:
+    def collisions(self, most: int | None = None) -> list[Collision]:
         """The frequencies at which lines fall together, lowest first."""
-        return orthogonality.collisions(self.harmonics, self.fundamental, most)
+        if self._is_superincreasing():
+            return []
+        memory.require(48 * 2**self.qubits, f"checking the lines of {self.qubits} qubits")
+        lines, found = self.lines, []
+        values, counts = np.unique(lines[lines >= 0], return_counts=True)
+        for value in values[counts > 1][:most]:
+            sums = tuple(self._as_sum(line) for line in np.flatnonzero(lines == value)[:16])
+            found.append(Collision(float(value * self.fundamental), sums))
+        return found
 
     def check_orthogonal(self) -> None:
         """Refuse a plan on which states cannot be told apart."""
@@ -156,3 +191,18 @@ class Plan:
                 f"collide at {first.frequency:.10g} Hz, so the basis is not orthogonal "
                 f"(rank {rank} of {2**self.qubits})"
             )
+
+    def _is_superincreasing(self) -> bool:
+        """Whether each frequency exceeds the sum of the lower ones, as octaves do. It is enough for orthogonality."""
+        ordered = sorted(self.harmonics)
+        return all(k > below for k, below in zip(ordered[1:], itertools.accumulate(ordered), strict=False))
+
+    def _as_sum(self, line: int) -> str:
+        """A line as text, such as `f0 - f1`."""
+        terms = " ".join(f"{'+' if line >> qubit & 1 else '-'} f{qubit}" for qubit in range(self.qubits))
+        return terms[2:] if terms[0] == "+" else "-" + terms[2:]
+
+    def _basis_on_lines(self, encoding: str) -> Array:
+        """Column j holds basis function j on the signed lines."""
+        memory.require(64 * 4**self.qubits, f"a matrix over the basis of {self.qubits} qubits")
+        return reduce(np.kron, [LINES_OF[encoding]] * self.qubits)

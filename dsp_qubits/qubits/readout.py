@@ -29,25 +29,21 @@ class Readout:
 
     @property
     def frames(self) -> int:
-        """How many it looks at."""
+        """How many frames it integrates over."""
         return math.ceil(self.window / 2)
 
     @property
     def drifts(self) -> bool:
         return self.phases is not None and self.phases.shape[-1] > 1
 
-    @property
-    def steady_phases(self) -> Array | None:
-        return None if self.phases is None else self.phases[..., 0]
-
     def exact(self) -> "Readout":
-        """This readout, or else the longest within its time that tells every line from the others."""
+        """This readout, or else the longest within its time that rejects all other lines exactly."""
         if is_exact(self.window, self.taper):
             return self
         return replace(self, window=max(math.floor(self.window), 1), taper="boxcar")
 
     def weights(self, plan: Plan, frames: int = 1) -> Array:
-        """The weight of each sample of some frames, which are taken to repeat if it looks at more."""
+        """The weight of each sample of some frames. If it integrates for longer, they are taken to repeat."""
         return wrapped(window_weights(plan.window_size, self.window, self.taper), frames * plan.frame_size)
 
     def weighted(self, samples: Array, plan: Plan) -> Array:
@@ -56,7 +52,7 @@ class Readout:
         return samples * like(self.weights(plan, samples.shape[-1] // plan.frame_size), samples)
 
     def folded(self, samples: Array, plan: Plan) -> Array:
-        """The one window in which a plain lock-in finds what this one finds in the samples."""
+        """The weighted samples, added up into one window. A boxcar lock-in over that gives this readout's result."""
         if self.is_whole:
             return samples[..., : plan.window_size]
         return lines.fold(self.weighted(samples, plan), plan.top, plan.window_size)

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 class State:
     """The waveform of a register on one wire.
 
-    `samples` holds the frames that the readout looks at. Where they repeat, it holds one, or just that one's first
-    window, which the second repeats but for the sign.
+    `samples` holds the frames that the readout integrates over. If all are equal, it may hold just one frame, or just
+    the first window of it, since the second window is the same but for its sign.
 
     >>> bell = State.from_amplitudes([1, 0, 0, 1])
     >>> bit, after = bell.measure(0, seed=1)
@@ -52,7 +52,9 @@ class State:
             raise InputError(f"samples must hold one frame of {self.plan.frame_size}, or several; got {size}")
 
     def __repr__(self) -> str:
-        return f"<State of {self.qubits} qubit{'s' * (self.qubits != 1)} from {min(self.frequencies):.6g} Hz>"
+        return (
+            f"<State of {self.qubits} {'qubit' if self.qubits == 1 else 'qubits'} from {min(self.frequencies):.6g} Hz>"
+        )
 
     @classmethod
     def from_amplitudes(
@@ -73,10 +75,12 @@ class State:
             raise InputError(f"amplitudes must be finite and not all 0, got {shown(amplitudes)}")
         if frequencies is None:
             plan = Plan.octaves(qubits, f0, encoding, oversample)
-        elif (plan := Plan.of(frequencies, encoding, oversample)).qubits != qubits or f0 is not None:
-            raise InputError(
-                f"frequencies must have one for each of the {qubits} qubits, without f0; got {plan.qubits}"
-            )
+        else:
+            plan = Plan.of(frequencies, encoding, oversample)
+            if plan.qubits != qubits or f0 is not None:
+                raise InputError(
+                    f"frequencies must have one for each of the {qubits} qubits, without f0; got {plan.qubits}"
+                )
         memory.require(64 * plan.window_size, f"a wire of {qubits} qubits")
         plan.check_orthogonal()
         values = narrowed(values)
@@ -115,13 +119,14 @@ class State:
         return as_frame(self.samples, self.plan)
 
     def frames(self, count: int) -> Array:
-        """The samples of so many frames, over which those that it holds repeat."""
+        """The samples of `count` frames. If it holds fewer, they are repeated."""
         return as_frames(self.samples, self.plan, count)
 
     def held(self) -> "State":
         """The same state as one frame on nominal oscillators, with a plain readout: what a file or another run gets.
 
-        Several frames are averaged. Oscillators that were out of phase are replaced, which keeps the lines alone.
+        Several frames are averaged. If the oscillators were out of phase, the state is read and synthesised again,
+        which drops all that lies between its lines.
         """
         plan, readout = self.plan, self.readout.exact()
         if readout.phases is not None:

@@ -12,8 +12,8 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits.plan import Plan
 
-_MOST_PRODUCTS = 2**38  # A minute or so.
-_SLICE = 2**21  # Values of half of the basis at a time.
+_MOST_PRODUCTS = 2**38  # Multiplications: about a minute's work.
+_SLICE = 2**21  # The most values in a slice of the faster qubits' basis functions.
 
 
 def lock_in_bank(weighted: Array, plan: Plan, phases: Array) -> Array:
@@ -33,7 +33,7 @@ def oscillator_bank(amplitudes: Array, plan: Plan, phases: Array, frame_size: in
 
 
 def check_size(plan: Plan, samples: int) -> None:
-    if samples << plan.qubits > _MOST_PRODUCTS:
+    if samples * 2**plan.qubits > _MOST_PRODUCTS:
         raise InputError(
             f"{plan.qubits} qubits on one wire are too many for oscillators that drift: each of the 2**{plan.qubits} "
             f"lock-ins must follow them through {samples:,} samples"
@@ -44,7 +44,8 @@ def _halves(plan: Plan, phases: Array, frame_size: int) -> Iterator[tuple[slice,
     """For each slice of time, the basis functions of the slower half of the qubits, and of the faster."""
     count, half = phases.shape[-1], plan.qubits // 2
     check_size(plan, count)
-    step = max((_SLICE >> (plan.qubits - half)) // (phases.size // (count * plan.qubits)), 64)
+    trials, fast_functions = phases.size // (count * plan.qubits), 2 ** (plan.qubits - half)
+    step = max(_SLICE // (trials * fast_functions), 64)
     for first in range(0, count, step):
         index = np.arange(first, min(first + step, count))
         nominal = np.outer(plan.harmonics, index) % frame_size * (2 * np.pi / frame_size)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from dsp_qubits.base.errors import InputError, choice, integer, number
 from dsp_qubits.blocks.oscillators import ENCODINGS
-from dsp_qubits.qubits.audio.description import Description
+from dsp_qubits.qubits.audio.readback import Description
 from dsp_qubits.qubits.audio.tuning import Carrier, carrier_frequency
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.sound.layout import LONGEST_FRAME, Layout

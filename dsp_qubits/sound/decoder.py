@@ -10,8 +10,7 @@ from dsp_qubits.base import seam
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike
-from dsp_qubits.qubits.audio.description import Description
-from dsp_qubits.qubits.audio.readback import MONO_MIX, described_frame
+from dsp_qubits.qubits.audio.readback import MONO_MIX, Description, described_frame
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio.reader import AudioFile

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from dsp_qubits.base.arrays import power
 from dsp_qubits.base.files import PathLike
-from dsp_qubits.qubits.audio.description import Description
-from dsp_qubits.qubits.audio.readback import described_frame, is_whole
+from dsp_qubits.qubits.audio.readback import Description, described_frame, is_whole
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.signal import Signal

@@ -9,8 +9,8 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.qubits.audio.chord import is_chord
-from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.audio.loop import FORMAT, PEAK, gain_for, series_of
+from dsp_qubits.qubits.audio.readback import Description
 from dsp_qubits.qubits.audio.tuning import (
     LOWEST_HEARD,
     Carrier,

@@ -22,8 +22,9 @@ def is_chord(carrier: object) -> bool:
 
 def chord_plan(plan: Plan) -> Plan:
     """The plan on which a register sounds as a chord. Its lowest note is at 250 Hz, or up to 2 kHz for a long frame."""
-    lowest = math.ldexp(HIGHEST_F0, min(max(plan.qubits - 6, 0), 3))
-    oversample = plan.oversample if _has_notes(plan) else 1
+    octaves_up = min(max(plan.qubits - 6, 0), 3)
+    lowest = HIGHEST_F0 * 2**octaves_up
+    oversample = plan.oversample if _is_own_chord(plan) else 1
     return Plan.octaves(plan.qubits, math.ldexp(lowest, -plan.qubits - 1), "quadrature", oversample)
 
 
@@ -33,7 +34,7 @@ def chord_series(series: Series, plan: Plan, frames: int = 1) -> Series:
     On another encoding, or off the octaves, a bank of lock-ins reads the wire and drives an oscillator for each note.
     The lock-ins pass what lies less than one fundamental from a line, so the noise of a long recording comes through.
     """
-    if _has_notes(plan):
+    if _is_own_chord(plan):
         return series
     new, sidebands = chord_plan(plan), np.arange(1 - frames, frames)[:, np.newaxis]
     lines = series.coefficients[series.top + frames * plan.lines + sidebands]
@@ -43,8 +44,8 @@ def chord_series(series: Series, plan: Plan, frames: int = 1) -> Series:
 
 
 def chord_note(plan: Plan) -> str | None:
-    """Says so, if the chord is not the wire's own waveform."""
-    if _has_notes(plan):
+    """A message for the listener if the chord is not the wire's own waveform."""
+    if _is_own_chord(plan):
         return None
     cause = "its qubits are not octaves" if plan.encoding == "quadrature" else f"it is in the {plan.encoding} encoding"
     return f"The wire has no chord of its own, since {cause}: lock-ins read it, and each drives one note."
@@ -56,5 +57,5 @@ def notes_of(qubits: int, fundamental: float) -> dict[float, str]:
     return {2 * fundamental * (size + step): f"{size - 1 - step:0{qubits}b}" for step in range(size)}
 
 
-def _has_notes(plan: Plan) -> bool:
+def _is_own_chord(plan: Plan) -> bool:
     return plan.encoding == "quadrature" and plan.is_octaves

@@ -12,7 +12,7 @@ from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.audio.chord import CHORD, chord_note, chord_series, is_chord, notes_of
-from dsp_qubits.qubits.audio.description import Description
+from dsp_qubits.qubits.audio.readback import Description
 from dsp_qubits.qubits.audio.tuning import (
     Carrier,
     Tuning,
@@ -32,7 +32,7 @@ from dsp_qubits.signals.signal import Signal
 if TYPE_CHECKING:
     from dsp_qubits.qubits.state import State
 
-FORMAT = "pcm24"  # Every player takes it, which is not so of floats, and its error is below 1e-7.
+FORMAT = "pcm24"  # Every player reads it, unlike floats, and its rounding error is below 1e-7.
 PEAK = 0.5  # The margin covers what `Series.peak` misses between its points, and a codec's overshoot.
 
 _DURATION = 3.0
@@ -145,7 +145,8 @@ def render(
     carrier: Carrier = None,
 ) -> Signal:
     """The samples that `export` would write."""
-    loop = _Loop.of(series_on(carrier, state), *tuned(state.plan, pitch, carrier, sample_rate)[1:])
+    _, tuning, remark = tuned(state.plan, pitch, carrier, sample_rate)
+    loop = _Loop.of(series_on(carrier, state), tuning, remark)
     return Signal(loop.samples(loop.length(duration)), loop.tuning.sample_rate)
 
 
@@ -195,6 +196,6 @@ def clip(state: "State", *, duration: float = 1.0, sample_rate: int = 48_000, ca
 
     A state that is too low to hear is raised by octaves.
     """
-    loop = _Loop.of(series_on(carrier, state), *tuned(state.plan, None, carrier, sample_rate, for_player=True)[1:])
-    samples = loop.samples(loop.tuning.count(duration))
-    return wav_bytes(faded(samples, loop.tuning.count(_FADE)), loop.tuning.sample_rate)
+    _, tuning, remark = tuned(state.plan, None, carrier, sample_rate, for_player=True)
+    samples = _Loop.of(series_on(carrier, state), tuning, remark).samples(tuning.count(duration))
+    return wav_bytes(faded(samples, tuning.count(_FADE)), tuning.sample_rate)

@@ -1,19 +1,30 @@
-"""Read a state from a waveform whose timing is known: one that knows its start and has met no channel."""
+"""The description that an export carries, and how a state is read back from a file or a signal.
 
+The waveform's timing must be known: it starts at a known time, and has passed through no channel.
+"""
+
+import json
+import math
 from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.errors import InputError, below_nyquist, shown
+from dsp_qubits.base.errors import InputError, below_nyquist, choice, integer, number, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.memory import require
-from dsp_qubits.qubits.audio.description import Description
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.lines import Reader, fit
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
+
+VERSION = 1
+
+_NAME = "dsp-qubits"
+_KINDS = ("state", "transmission")
+
 
 Frame = tuple[Array, Plan]
 """The samples and the plan of a `State`."""
@@ -22,6 +33,68 @@ MONO_MIX = (
     "it is a mono mix, or one channel, of a stereo signal, whose channels are the state's real and imaginary parts; "
     "keep both, or send the state on a carrier, which needs only one"
 )
+
+
+@dataclass(frozen=True)
+class Description:
+    """The plan at the file's pitch, and how the waveform was put into the file. It never holds amplitudes.
+
+    It is stored as one line of JSON in the file's comment.
+    """
+
+    kind: str
+    fundamental: float
+    harmonics: tuple[int, ...]
+    encoding: str
+    oversample: int
+    carrier: float
+    gain: float
+    channels: int
+    duration: float
+
+    @classmethod
+    def of(cls, kind: str, plan: Plan, carrier: float, gain: float, channels: int, duration: float) -> "Description":
+        harmonics = tuple(map(int, plan.harmonics))
+        return cls(kind, plan.fundamental, harmonics, plan.encoding, plan.oversample, carrier, gain, channels, duration)
+
+    @classmethod
+    def read(cls, file: AudioFile) -> "Description | None":
+        """A file's description, or None where its comment is something else."""
+        try:
+            stored = json.loads(file.comment)
+        except (ValueError, RecursionError):
+            return None
+        if not isinstance(stored, dict) or stored.get("format") != _NAME:
+            return None
+        version = stored.get("version")
+        if isinstance(version, int) and version > VERSION:
+            raise InputError(f"{file.path} is in format version {version}; upgrade dsp-qubits to read it")
+        try:
+            integer("version", version, least=1)
+            return cls(**{field.name: stored.get(field.name) for field in fields(cls)})._checked()  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(f"the description in {file.path} is damaged: {error}") from None
+
+    def _checked(self) -> "Description":
+        if not isinstance(self.harmonics, list) or not 0 < len(self.harmonics) <= 40:
+            raise InputError("harmonics must be a list with one for each qubit")
+        for harmonic in self.harmonics:
+            integer("a harmonic", harmonic, least=1, most=2**40)
+        for name in ("fundamental", "gain", "duration"):
+            number(name, getattr(self, name), above=0)
+        choice("kind", self.kind, _KINDS)
+        number("carrier", self.carrier, least=0)
+        integer("channels", self.channels, least=1, most=2)
+        plan = self.plan()
+        require(64 * plan.frame_size, "its state")
+        plan.check_orthogonal()
+        return self
+
+    def plan(self) -> Plan:
+        return Plan(self.fundamental, tuple(self.harmonics), self.encoding, self.oversample)
+
+    def text(self) -> str:
+        return json.dumps({"format": _NAME, "version": VERSION, **asdict(self)}, separators=(",", ":"))
 
 
 def frame_on(signal: Signal, frequencies: Iterable[float], encoding: str = "sincos") -> Frame:
@@ -96,5 +169,6 @@ def _lock_in(read: Reader, count: int, sample_rate: float, plan: Plan, harmonics
             f"takes {1 / (gap * plan.fundamental):.6g} s"
         )
     if count * step >= 1:  # Over whole frames an offset, or any other harmonic, cancels.
-        count = min(count, int(np.ceil(np.floor((count + 0.5) * step) / step - 1e-6)))
+        frames = math.floor((count + 0.5) * step)
+        count = min(count, math.ceil(frames / step - 1e-6))
     return fit(read, count, harmonics, step, carrier / sample_rate)

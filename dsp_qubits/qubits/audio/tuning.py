@@ -43,7 +43,7 @@ class Tuning:
 
     @property
     def band(self) -> tuple[float, float]:
-        """The harmonics strictly between these two can be sampled without folding over."""
+        """The harmonics strictly between these two can be sampled without aliasing."""
         high = (self.sample_rate / 2 - self.carrier) / self.fundamental
         return (-self.carrier / self.fundamental if self.carrier else -high), high
 
@@ -58,18 +58,19 @@ class Tuning:
     def loop_length(self, duration: float) -> int:
         """The samples in a whole number of frames, at least one, that last about `duration`.
 
-        Within 2% of it, the number is chosen that ends nearest to a sample and to a whole cycle of the carrier.
+        Among the numbers within 2%, it takes the one that ends nearest to a sample and to a whole cycle of the carrier,
+        so that the loop does not click.
         """
         nearest = max(round(self.count(duration) * self.step), 1)
         reach = min(nearest // 50, 2000)
         frames = nearest + np.array(sorted(range(-reach, reach + 1), key=abs))
         counts = np.rint(frames / self.step)
-        seam = np.abs(counts * self.step - frames) / self.step
+        mismatch = np.abs(counts * self.step - frames) / self.step
         if self.carrier:
-            seam += np.abs(counts * self.offset - np.rint(counts * self.offset)) / self.offset
+            mismatch += np.abs(counts * self.offset - np.rint(counts * self.offset)) / self.offset
         if counts[0] > _LONGEST * self.sample_rate:
             raise InputError(f"one frame would last {1 / self.fundamental:.3g} s; give a higher pitch")
-        return int(counts[seam.round(4).argmin()])
+        return int(counts[mismatch.round(4).argmin()])
 
 
 def fundamental_at(pitch: float | None, plan: Plan) -> float:
@@ -127,7 +128,7 @@ def tune(fundamental: float, top: int, carrier: Carrier, sample_rate: int | None
 
 
 def usual_carrier(plan: Plan, carrier: Carrier = None) -> Carrier:
-    """In the `quadrature` encoding a line and its mirror image are two basis states, which only a carrier parts."""
+    """In the `quadrature` encoding a line and its mirror image are two basis states, so it needs a carrier."""
     return plan.encoding == "quadrature" if carrier is None else carrier
 
 
@@ -142,17 +143,22 @@ def tuned(
     asked = fundamental_at(pitch, plan)
     octaves = _octaves_up(plan, sample_rate) if for_player and pitch is None and not carrier else 0
     tuning = tune(asked * 2**octaves, plan.top, carrier, sample_rate, fixed=pitch is not None)
-    raised = f"The state is too low to hear, so it is played {octaves} octave{'s' * (octaves > 1)} higher."
-    return plan.tuned(tuning.fundamental), tuning, raised if octaves else slowing_note(asked, tuning)
+    remark = slowing_note(asked, tuning)
+    if octaves:
+        remark = (
+            f"The state is too low to hear, so it is played {octaves} {'octaves' if octaves > 1 else 'octave'} higher."
+        )
+    return plan.tuned(tuning.fundamental), tuning, remark
 
 
 def _octaves_up(plan: Plan, sample_rate: int | None) -> int:
-    """How many bring a low state's lowest line up to 200 Hz, or as near as its highest line allows."""
+    """How many octaves bring a low state's lowest line up to 200 Hz, or as near as its highest line allows."""
     lowest = plan.fundamental * (1 if plan.is_octaves else int(np.abs(plan.lines).min()))
     if not 0 < lowest < _TOO_LOW:
         return 0
     room = min(_CLEARLY_HEARD, 0.48 * (sample_rate or _RATES[0])) / (plan.top * plan.fundamental)
-    return max(min(math.ceil(math.log2(_LOWEST_NOTE / lowest) - 1e-9), math.floor(math.log2(room))), 0)
+    wanted, allowed = math.ceil(math.log2(_LOWEST_NOTE / lowest) - 1e-9), math.floor(math.log2(room))
+    return max(min(wanted, allowed), 0)
 
 
 def _whole(sample_rate: float) -> int:
@@ -161,7 +167,7 @@ def _whole(sample_rate: float) -> int:
 
 
 def slowing_note(asked: float, tuning: Tuning) -> str | None:
-    """Says so, if `tune` had to slow the waveform."""
+    """A message for the listener if `tune` had to slow the waveform."""
     slowed = asked / tuning.fundamental
     return f"The waveform is played {slowed:.0f} times slower, so that its highest line fits." if slowed > 1 else None
 

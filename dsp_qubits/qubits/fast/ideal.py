@@ -1,4 +1,4 @@
-"""What ideal parts make of one window: on its spectrum, or for a wide wire up a ladder, which is quicker there."""
+"""Ideal gates and readout on one window: by `spectral`, or by `ladder` where that is quicker, on many qubits."""
 
 import numpy as np
 
@@ -37,6 +37,8 @@ def read(samples: Array, plan: Plan, readout: Readout) -> Array:
     if readout.phases is not None and readout.drifts:
         return tracking.lock_in_bank(readout.weighted(samples, plan), plan, readout.phases)
     window = readout.folded(samples, plan)
-    if ladder.suits(plan) and readout.phases is None:
+    if readout.phases is not None:
+        return banks.lock_in_bank(window, plan, readout.phases[..., 0])
+    if ladder.suits(plan):
         return ladder.amplitudes(window, ENCODINGS[plan.encoding])
-    return banks.lock_in_bank(window, plan, readout.steady_phases)
+    return banks.lock_in_bank(window, plan)

@@ -9,6 +9,7 @@ For the slowest qubit of an octave plan at critical sampling, the projector has 
 by addressing the qubits up to it in turn, one rung of a ladder each, and mixing back down. Every rung is real.
 """
 
+from collections.abc import Iterable
 from types import ModuleType
 
 import numpy as np
@@ -33,26 +34,21 @@ def kernels() -> ModuleType:
 
 def gate(window: Array, unitary: Unitary, basis: Array, *, overwrite: bool) -> Array:
     """See `spectral.gate`. `basis` is the encoding's parts of sine and cosine."""
-    is_complex = "c" in (window.dtype.kind, unitary.matrix.dtype.kind, basis.dtype.kind)
-    samples = _working_copy(window, is_complex, overwrite)
+    samples = _working_copy(window, basis, unitary.matrix, overwrite=overwrite)
     depth = max(unitary.qubits) + 1
-    rotated = unitary.qubits if basis.dtype.kind == "c" else ()
     _climb(samples, depth, down=False)
-    for qubit in rotated:
-        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    _change_basis(samples, basis.conj(), unitary.qubits)
     _weigh(samples, unitary)
-    for qubit in rotated:
-        _weigh(samples, Unitary(basis.T, (qubit,)))
+    _change_basis(samples, basis.T, unitary.qubits)
     _climb(samples, depth, down=True)
     return like(samples, window)
 
 
 def split(window: Array, qubit: int, basis: Array) -> tuple[Array, Array]:
-    """See `spectral.split`. Coming down the ladder without the qubit's rung closes its gap."""
-    samples = _working_copy(window, "c" in (window.dtype.kind, basis.dtype.kind), False)
+    """See `spectral.split`. Each branch is mixed back without the qubit's rung, so the faster qubits move down."""
+    samples = _working_copy(window, basis)
     _climb(samples, qubit + 1, down=False)
-    if basis.dtype.kind == "c":
-        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    _change_basis(samples, basis.conj(), [qubit])
     batch = window.shape[:-1]
     zero, one = (samples.reshape(*batch, 1 << qubit, 2, -1)[..., bit, :].copy().reshape(*batch, -1) for bit in (0, 1))
     _climb(zero, qubit, down=True)
@@ -61,13 +57,12 @@ def split(window: Array, qubit: int, basis: Array) -> tuple[Array, Array]:
 
 
 def amplitudes(window: Array, basis: Array) -> Array:
-    """The lock-in bank: at the top of the ladder each branch is one sample, its amplitude."""
-    samples = _working_copy(window, "c" in (window.dtype.kind, basis.dtype.kind), False)
-    _climb(samples, _qubits(samples), down=False)
-    for qubit in range(_qubits(samples)) if basis.dtype.kind == "c" else ():
-        _weigh(samples, Unitary(basis.conj(), (qubit,)))
+    """The lock-in bank: once all qubits are addressed, each branch is one sample, which is its amplitude."""
+    samples, qubits = _working_copy(window, basis), _qubits(window)
+    _climb(samples, qubits, down=False)
+    _change_basis(samples, basis.conj(), range(qubits))
     for row in samples.reshape(-1, samples.shape[-1]):
-        kernels().reverse_bits(row, _qubits(samples))
+        kernels().reverse_bits(row, qubits)
     return samples
 
 
@@ -75,9 +70,17 @@ def _qubits(samples: Array) -> int:
     return int(samples.shape[-1]).bit_length() - 1
 
 
-def _working_copy(window: Array, is_complex: bool, overwrite: bool) -> Array:
+def _working_copy(window: Array, *gains: Array, overwrite: bool = False) -> Array:
+    """The window in double precision, and complex if any of the gains is."""
     reuse = overwrite and window.flags.writeable
-    return np.array(window, complex if is_complex else float, order="C", copy=None if reuse else True)
+    return np.array(window, np.result_type(float, window, *gains), order="C", copy=None if reuse else True)
+
+
+def _change_basis(samples: Array, matrix: Array, qubits: Iterable[int]) -> None:
+    """Between the factors of sine and cosine and those of |0> and |1>, which differ only in the complex encoding."""
+    if matrix.dtype.kind == "c":
+        for qubit in qubits:
+            _weigh(samples, Unitary(matrix, (qubit,)))
 
 
 def _climb(samples: Array, depth: int, *, down: bool) -> None:

@@ -14,10 +14,13 @@ _LEAF = 4096  # Floats that stay in the first cache while all their remaining ru
 
 
 def climb(samples: Array, depth: int, down: bool) -> None:
-    """Address the `depth` slowest qubits of one window in place, or mix them back."""
+    """Address the `depth` slowest qubits of one window in place, or mix them back.
+
+    The kernels see a complex sample as two floats, its real and imaginary parts, which they treat alike.
+    """
     if depth:
-        rails = samples.itemsize // 8
-        _climb(samples.view(float), rails, depth, down, _oscillators(len(samples), rails).copy())
+        floats = samples.itemsize // 8
+        _climb(samples.view(float), floats, depth, down, _oscillators(len(samples), floats).copy())
 
 
 def weigh(samples: Array, gains: Array, offsets: Array, steps: Array) -> None:
@@ -25,29 +28,29 @@ def weigh(samples: Array, gains: Array, offsets: Array, steps: Array) -> None:
     if gains.dtype.kind == "c":
         _weigh(samples, np.array(gains, complex, order="C"), offsets, steps)
     else:
-        rails = samples.itemsize // 8
-        _weigh(samples.view(float), np.array(gains, float, order="C"), offsets * rails, steps * rails)
+        floats = samples.itemsize // 8
+        _weigh(samples.view(float), np.array(gains, float, order="C"), offsets * floats, steps * floats)
 
 
 @cached_table
-def _oscillators(size: int, rails: int) -> Array:
-    """Each qubit's sine and cosine over the first tile of its window, once for each rail."""
-    angles = np.pi / size * np.outer(2.0 ** np.arange(size.bit_length() - 1), np.arange(_TILE) // rails)
+def _oscillators(size: int, floats: int) -> Array:
+    """Each qubit's sine and cosine over the first tile of its window, once for each float of a sample."""
+    angles = np.pi / size * np.outer(2.0 ** np.arange(size.bit_length() - 1), np.arange(_TILE) // floats)
     return np.stack([np.sin(angles), np.cos(angles)], axis=1)
 
 
 @compiled("void(f8[::1], i8, i8, i8, i8, b1, f8[:, ::1])")
-def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, table: Array) -> None:
+def _rung(x: Array, start: int, stop: int, half: int, floats: int, down: bool, table: Array) -> None:
     """One rung on each window of `2 * half` floats from `start` to `stop`."""
     # Half a window on, the faster qubits have changed sign, unless there are none.
-    sign = 1.0 if half == rails else -1.0
+    sign = 1.0 if half == floats else -1.0
     before, after = (1.0, sign) if down else (sign, 1.0)
     width = numba.uint64(min(half, _TILE))
     for offset in range(0, half, _TILE):
         angle = math.pi * offset / (2 * half)
         coarse_sin, coarse_cos = math.sin(angle), math.cos(angle)
         for first in range(start + offset, stop, 2 * half):
-            # These are first and first + half. Written so, LLVM would check all windows at once, and stay scalar.
+            # These equal first and first + half. With plain sums, LLVM cannot rule out an overlap, and uses no SIMD.
             low, high = numba.uint64(first & ~half), numba.uint64(first | half)
             for j in range(width):
                 sin = table[0, j] * coarse_cos + table[1, j] * coarse_sin
@@ -58,7 +61,7 @@ def _rung(x: Array, start: int, stop: int, half: int, rails: int, down: bool, ta
 
 
 @compiled("void(f8[::1], i8, i8, b1, f8[:, :, ::1])")
-def _climb(x: Array, rails: int, depth: int, down: bool, tables: Array) -> None:
+def _climb(x: Array, floats: int, depth: int, down: bool, tables: Array) -> None:
     """Depth first, so that a window is finished while it is still in the cache."""
     leaf = min(len(x), _LEAF)
     for start in range(0, len(x), leaf):
@@ -67,7 +70,7 @@ def _climb(x: Array, rails: int, depth: int, down: bool, tables: Array) -> None:
             length = max(len(x) >> rung, leaf)
             first = start + leaf - length if down else start
             if first % length == 0:
-                _rung(x, first, first + length, len(x) >> (rung + 1), rails, down, tables[rung])
+                _rung(x, first, first + length, len(x) >> (rung + 1), floats, down, tables[rung])
 
 
 @compiled("void(f8[::1], f8[:, ::1], i8[::1], i8[::1])", "void(c16[::1], c16[:, ::1], i8[::1], i8[::1])")
@@ -77,7 +80,7 @@ def _weigh(x: Array, gains: Array, offsets: Array, steps: Array) -> None:
     g00, g01, g10, g11 = gains[0, 0], gains[0, 1], gains[1, 0], gains[1, 1]
     for count in range(0, len(x) >> len(steps), run):
         base = count
-        for step in steps:  # Open a zero bit at each step.
+        for step in steps:  # Insert a zero bit into the index at each step.
             base += base & -step
         if len(gains) == 2:
             low, high = numba.uint64(base + offsets[0]), numba.uint64(base + offsets[1])
