@@ -28,7 +28,7 @@ from dsp_qubits.simulator.runner import run
 
 if TYPE_CHECKING:
     from dsp_qubits.bench import compare, loopback, play
-    from dsp_qubits.circuits.qasm.qasm import parse_qasm
+    from dsp_qubits.circuits.qasm.load import parse_qasm
     from dsp_qubits.graph.response import response
     from dsp_qubits.lab.explore import explore
     from dsp_qubits.report.diagram import draw
@@ -57,7 +57,7 @@ _LATER = {
     "Sweep": "studies.sweep",
     "board_yield": "studies.yields",
     "response": "graph.response",
-    "parse_qasm": "circuits.qasm.qasm",
+    "parse_qasm": "circuits.qasm.load",
     "export_spice": "spice.export",
     "explore": "lab.explore",
     "draw": "report.diagram",

@@ -1,4 +1,4 @@
-"""The simulator as a Qiskit backend."""
+"""The simulator as a Qiskit `BackendV2`."""
 
 import uuid
 from collections.abc import Iterable, Mapping
@@ -39,15 +39,8 @@ class AnalogJob(JobV1):
     def __init__(self, backend: "AnalogBackend", results: list[Result], experiments: list[dict[str, Any]]) -> None:
         super().__init__(backend, str(uuid.uuid4()))
         self.results = results
-        self._result = QiskitResult.from_dict(
-            {
-                "backend_name": backend.name,
-                "backend_version": __version__,
-                "job_id": self.job_id(),
-                "success": True,
-                "results": experiments,
-            }
-        )
+        origin = {"backend_name": backend.name, "backend_version": __version__, "job_id": self.job_id()}
+        self._result = QiskitResult.from_dict({**origin, "success": True, "results": experiments})
 
     def submit(self) -> None:
         """Nothing is left to do: the backend ran the circuits before it made the job."""
@@ -64,9 +57,9 @@ class AnalogBackend(BackendV2):
 
     Every standard gate is native and any qubit can meet any other, so transpiling adds no swaps.
 
-    With one trial, a backend is one board for its whole life, and each circuit gets fresh noise and shots. The option
-    `board` gives that board's number. Without it the number comes from the first `seed_simulator` that the backend
-    has when it runs, or else by chance. With more trials and no `board`, each trial of each circuit is a new board.
+    With one Monte Carlo trial, the backend is one board for its whole life, and each circuit gets fresh noise and
+    shots. The option `board` gives that board's number. Without it the number is the first `seed_simulator` that the
+    backend runs with, or else random. With more trials and no `board`, each trial of each circuit is a new board.
 
     >>> circuit = QuantumCircuit(2)
     >>> _ = circuit.x(0), circuit.measure_all()
@@ -139,8 +132,8 @@ class AnalogBackend(BackendV2):
     def _settings(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The backend's options, overridden. Qiskit's primitives pass None for an option that they leave alone."""
         settings = dict(self.options.items())
-        for name in options.keys() - settings.keys():
-            raise unknown("option", name, settings)
+        if unexpected := options.keys() - settings.keys():
+            raise unknown("option", min(unexpected), settings)
         settings |= {name: value for name, value in options.items() if value is not None}
         if settings["meas_level"] != 2:
             raise InputError(f"meas_level must be 2, which gives counts; got {shown(settings['meas_level'])}")

@@ -6,16 +6,13 @@ from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_qubits.base import seam
-from dsp_qubits.base.arrays import Array, narrowed
 from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.gate_methods import GateMethods, Qubits
-from dsp_qubits.circuits.inversion import inverted
-from dsp_qubits.circuits.library import counted, gate_matrix, standard_gate
+from dsp_qubits.circuits.library import checked_matrix, counted, gate_matrix, inverted, standard_gate
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation, Reset
 from dsp_qubits.graph.wire import Wire
 
@@ -40,7 +37,7 @@ class Circuit(GateMethods):
         self.registers: list[tuple[str, tuple[int, ...]]] = []
         self.operations: list[Operation] = []
         self.global_phase = 0.0
-        self._open: tuple[Condition, ...] = ()
+        self._open: tuple[Condition, ...] = ()  # The conditions of the open `when` blocks, outermost first.
         self._overwritten: set[int] = set()  # The open conditions, by depth, whose bits have been measured into.
         if integer("bits", bits, most=limits.BITS):
             self.add_register("c", bits)
@@ -68,19 +65,19 @@ class Circuit(GateMethods):
     def gate(self, name: str, qubits: Iterable[Qubits], parameters: Iterable[float] = ()) -> Self:
         """Add any gate of `library.GATES` by its name; its controls come first in `qubits`."""
         angles = [number(f"the angle of {name}", angle) for angle in parameters]
-        for gate in [standard_gate(name, angles, self._wires(name, wires)) for wires in _paired(name, qubits)]:
+        for gate in [standard_gate(name, angles, self._qubits(name, indices)) for indices in _broadcast(name, qubits)]:
             self._add(gate)
         return self
 
     def mcx(self, controls: Iterable[int], target: int) -> Self:
         """X where every control is |1>."""
-        wires = self._wires("mcx", [*_listed(controls), target])
-        return self._add(Gate(gate_matrix("x"), wires[-1:], wires[:-1], name="mcx"))
+        indices = self._qubits("mcx", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("x"), indices[-1:], indices[:-1], name="mcx"))
 
     def mcp(self, theta: float, controls: Iterable[int], target: int) -> Self:
         """A phase of `theta` where every control and the target are |1>."""
-        angle, wires = (number("the angle of mcp", theta),), self._wires("mcp", [*_listed(controls), target])
-        return self._add(Gate(gate_matrix("p", angle), wires[-1:], wires[:-1], name="mcp", parameters=angle))
+        angle, indices = (number("the angle of mcp", theta),), self._qubits("mcp", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("p", angle), indices[-1:], indices[:-1], name="mcp", parameters=angle))
 
     def unitary(
         self,
@@ -91,12 +88,10 @@ class Circuit(GateMethods):
         name: str = "unitary",
     ) -> Self:
         """Any unitary matrix. The first target is the least significant bit of its index."""
-        if not isinstance(name, str) or not name:
-            raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
-        first = _listed(controls)
-        wires = self._wires(name, first + _listed(targets))
-        gains = checked_matrix(name, matrix, len(wires) - len(first))
-        return self._add(Gate(gains, wires[len(first) :], wires[: len(first)], name=name))
+        controls = _listed(controls)
+        indices = self._qubits(_checked_name(name), controls + _listed(targets))
+        controls, targets = indices[: len(controls)], indices[len(controls) :]
+        return self._add(Gate(checked_matrix(name, matrix, len(targets)), targets, controls, name=name))
 
     def custom(
         self, function: Callable[..., Wire], qubits: int | Iterable[int], *, ideal: ArrayLike, name: str = "custom"
@@ -114,14 +109,12 @@ class Circuit(GateMethods):
             raise InputError(
                 f"a custom gate must be a block, or a function from a wire to a wire; got {shown(function)}"
             )
-        if not isinstance(name, str) or not name:
-            raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
-        wires = self._wires(name, _listed(qubits))
-        return self._add(Gate(checked_matrix(name, ideal, len(wires)), wires, name=name, wiring=function))
+        indices = self._qubits(_checked_name(name), qubits)
+        return self._add(Gate(checked_matrix(name, ideal, len(indices)), indices, name=name, wiring=function))
 
     def measure(self, qubit: int | Iterable[int], bit: int | Iterable[int]) -> Self:
         """Measure a qubit into a classical bit, or each of several into its own."""
-        qubits, bits = self._wires("measure", qubit), self._bits("measure", bit)
+        qubits, bits = self._qubits("measure", qubit), self._bits("measure", bit)
         if len(qubits) != len(bits):
             raise InputError(f"measure got {counted(len(qubits), 'qubit')} and {counted(len(bits), 'bit')}")
         for pair in zip(qubits, bits, strict=True):
@@ -137,18 +130,18 @@ class Circuit(GateMethods):
 
     def reset(self, qubit: int | Iterable[int]) -> Self:
         """Return a qubit, or several, to |0>."""
-        for wire in self._wires("reset", qubit):
-            self._add(Reset(wire))
+        for index in self._qubits("reset", qubit):
+            self._add(Reset(index))
         return self
 
     def barrier(self, *qubits: int) -> Self:
-        """Add nothing: gates are never reordered or merged, so there is nothing to bar."""
-        self._wires("barrier", qubits)
+        """Add nothing: gates are never reordered or merged, so a barrier has no effect."""
+        self._qubits("barrier", qubits)
         return self
 
     @contextmanager
     def when(self, bits: int | str | Iterable[int], value: int = 1, *, equal: bool = True) -> Iterator[Self]:
-        """Steps added in this block happen only if a bit, a register or a list of bits spells `value`.
+        """Steps added in this block happen only if a bit, a register or a list of bits equals `value`.
 
         >>> circuit = Circuit(2, 1).h(0).measure(0, 0)
         >>> with circuit.when(0, 1):
@@ -176,7 +169,7 @@ class Circuit(GateMethods):
         """Add a `Gate`, a `Measure` or a `Reset`."""
         if not isinstance(operation, Operation):
             raise InputError(f"append takes a Gate, a Measure or a Reset, got {shown(operation)}")
-        self._wires(operation.name, operation.qubits)
+        self._qubits(operation.name, operation.qubits)
         for condition in operation.when:
             self._bits("a condition", condition.bits)
         if isinstance(operation, Measure):
@@ -198,20 +191,15 @@ class Circuit(GateMethods):
             raise InputError(f"only a Circuit or a list of its steps can be joined on, got {shown(steps)}")
         operations = list(steps.operations if isinstance(steps, Circuit) else steps)
         if qubits is not None or bits is not None:
-            wires = range(self.qubits) if qubits is None else self._wires("joining", qubits)
-            cells = range(self.bits) if bits is None else self._bits("joining", bits)
-            if len(set(cells)) < len(cells):
-                raise InputError(f"joining needs different bits, got {shown(cells)}")
-            if isinstance(steps, Circuit):
-                for kind, given, places, size in (
-                    ("qubit", qubits, wires, steps.qubits),
-                    ("bit", bits, cells, steps.bits),
-                ):
-                    if given is not None and len(places) != size:
-                        raise InputError(
-                            f"the joined circuit has {counted(size, kind)}, but {kind}s lists {len(places)}"
-                        )
-            operations = [_moved(operation, wires, cells) for operation in operations]
+            new_qubits = range(self.qubits) if qubits is None else self._qubits("joining", qubits)
+            new_bits = range(self.bits) if bits is None else self._bits("joining", bits)
+            if len(set(new_bits)) < len(new_bits):
+                raise InputError(f"joining needs different bits, got {shown(new_bits)}")
+            if isinstance(steps, Circuit) and qubits is not None:
+                _check_listed("qubit", steps.qubits, new_qubits)
+            if isinstance(steps, Circuit) and bits is not None:
+                _check_listed("bit", steps.bits, new_bits)
+            operations = [_moved(operation, new_qubits, new_bits) for operation in operations]
         length = len(self.operations)
         try:
             for operation in operations:
@@ -233,10 +221,10 @@ class Circuit(GateMethods):
 
     def copy(self) -> Self:
         """A circuit with the same steps, which can be added to without changing this one."""
-        twin = copy(self)
-        twin.registers, twin.operations = list(self.registers), list(self.operations)
-        twin._open, twin._overwritten = (), set()
-        return twin
+        other = copy(self)
+        other.registers, other.operations = list(self.registers), list(self.operations)
+        other._open, other._overwritten = (), set()
+        return other
 
     def inverse(self) -> Self:
         """A new circuit that undoes this one: the inverse of each gate, last first.
@@ -244,10 +232,10 @@ class Circuit(GateMethods):
         >>> [step.name for step in Circuit(2).h(0).t(0).cx(0, 1).inverse().operations]
         ['cx', 'tdg', 'h']
         """
-        undoing = self.copy()
-        undoing.operations = [inverted(operation) for operation in reversed(self.operations)]
-        undoing.name, undoing.global_phase = self.name and f"{self.name}_dg", -self.global_phase
-        return undoing
+        inverse = self.copy()
+        inverse.operations = [inverted(operation) for operation in reversed(self.operations)]
+        inverse.name, inverse.global_phase = self.name and f"{self.name}_dg", -self.global_phase
+        return inverse
 
     def _add(self, operation: Operation) -> Self:
         if self._open:
@@ -259,11 +247,11 @@ class Circuit(GateMethods):
         self.operations.append(operation)
         return self
 
-    def _wires(self, step: str, qubits: int | Iterable[int]) -> tuple[int, ...]:
-        wires = _indices(step, "qubit", qubits, self.qubits)
-        if len(set(wires)) < len(wires):
-            raise InputError(f"{step} needs different qubits, got {shown(wires)}")
-        return wires
+    def _qubits(self, step: str, qubits: int | Iterable[int]) -> tuple[int, ...]:
+        indices = _indices(step, "qubit", qubits, self.qubits)
+        if len(set(indices)) < len(indices):
+            raise InputError(f"{step} needs different qubits, got {shown(indices)}")
+        return indices
 
     def _bits(self, step: str, bits: int | Iterable[int]) -> tuple[int, ...]:
         return _indices(step, "bit", bits, self.bits)
@@ -276,11 +264,17 @@ def overwritten_condition() -> InputError:
     )
 
 
+def _checked_name(name: object) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"a gate's name must be text that is not empty, got {shown(name)}")
+    return name
+
+
 def _listed(indices: Any) -> list[Any]:
     return list(indices) if isinstance(indices, Iterable) else [indices]
 
 
-def _paired(step: str, qubits: Iterable[Qubits]) -> list[list[Any]]:
+def _broadcast(step: str, qubits: Iterable[Qubits]) -> list[list[Any]]:
     """The qubits of each gate, where any place may hold a list of them."""
     places = _listed(qubits)
     if all(type(place) is int for place in places):
@@ -293,6 +287,11 @@ def _paired(step: str, qubits: Iterable[Qubits]) -> list[list[Any]]:
     return [[each[index % len(each)] for each in lists] for index in range(max(sizes, default=1))]
 
 
+def _check_listed(kind: str, count: int, listed: Sequence[int]) -> None:
+    if len(listed) != count:
+        raise InputError(f"the joined circuit has {counted(count, kind)}, but {kind}s lists {len(listed)}")
+
+
 def _moved(operation: Operation, qubits: Sequence[int], bits: Sequence[int]) -> Operation:
     """The same step, with each of its qubits and bits looked up in these lists."""
     if not isinstance(operation, Operation):
@@ -302,13 +301,13 @@ def _moved(operation: Operation, qubits: Sequence[int], bits: Sequence[int]) -> 
         return tuple(places[index] for index in _indices(operation.name, kind, indices, len(places)))
 
     when = tuple(replace(condition, bits=at("bit", bits, condition.bits)) for condition in operation.when)
-    wires = at("qubit", qubits, operation.qubits)
+    indices = at("qubit", qubits, operation.qubits)
     if isinstance(operation, Gate):
         first = len(operation.controls)
-        return replace(operation, controls=wires[:first], targets=wires[first:], when=when)
+        return replace(operation, controls=indices[:first], targets=indices[first:], when=when)
     if isinstance(operation, Measure):
-        return Measure(wires[0], at("bit", bits, [operation.bit])[0], when)
-    return Reset(wires[0], when)
+        return Measure(indices[0], at("bit", bits, [operation.bit])[0], when)
+    return Reset(indices[0], when)
 
 
 def _indices(step: str, kind: str, indices: int | Iterable[int], count: int) -> tuple[int, ...]:
@@ -317,24 +316,3 @@ def _indices(step: str, kind: str, indices: int | Iterable[int], count: int) -> 
         if not 0 <= index < count:
             raise InputError(f"{step} uses {kind} {shown(index)}, but the circuit has {counted(count, kind)}")
     return found
-
-
-def checked_matrix(name: str, matrix: ArrayLike, targets: int) -> Array:
-    """`matrix` as read-only gains, if it is a unitary on that many targets."""
-    try:
-        gains = np.asarray(matrix, complex)
-    except (TypeError, ValueError):
-        raise InputError(f"the matrix of {name} must be a square array of numbers, got {shown(matrix)}") from None
-    if not targets:
-        raise InputError(f"{name} needs at least one target")
-    size = 2**targets
-    if gains.shape != (size, size):
-        raise InputError(f"{name} on {counted(targets, 'target')} needs a {size} x {size} matrix, got {gains.shape}")
-    if not np.isfinite(gains).all():
-        raise InputError(f"the matrix of {name} must be finite")
-    # Loose enough for a matrix that was typed to seven digits, or computed in single precision.
-    if np.abs(gains).max() > 2 or np.abs(gains.conj().T @ gains - np.eye(size)).max() > 1e-6:
-        raise InputError(f"the matrix of {name} is not unitary to within 1e-6")
-    gains = narrowed(gains)
-    gains.flags.writeable = False
-    return gains

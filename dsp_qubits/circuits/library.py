@@ -1,9 +1,12 @@
-"""The standard gates: those of `qelib1.inc` and `stdgates.inc`, and Qiskit's, with Qiskit's phases."""
+"""Gates' matrices and inverses. The standard gates are those of `qelib1.inc`, `stdgates.inc` and Qiskit.
+
+All have Qiskit's phases.
+"""
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, narrowed
 from dsp_qubits.base.errors import InputError, nearest, shown
-from dsp_qubits.circuits.operations import Gate
+from dsp_qubits.circuits.operations import Gate, Operation
 
 _ROOT_HALF = math.sqrt(0.5)
 _I = np.eye(2)
@@ -30,17 +33,14 @@ _RCCX = np.array([[1, 0, 0, 0], [0, 0, 0, -1j], [0, 0, -1, 0], [0, 1j, 0, 0]])
 _RC3X = np.array([[1j, 0, 0, 0], [0, 0, 0, 1], [0, 0, -1j, 0], [0, -1, 0, 0]])
 
 
-def _turn(angle: float) -> complex:
-    return cmath.exp(1j * angle)
-
-
 def _phase(angle: float) -> ArrayLike:
-    return np.diag([1, _turn(angle)])
+    return np.diag([1, cmath.exp(1j * angle)])
 
 
 def _u(theta: float, phi: float, lam: float, gamma: float = 0.0) -> ArrayLike:
-    cos, sin = math.cos(theta / 2) * _turn(gamma), math.sin(theta / 2) * _turn(gamma)
-    return [[cos, -sin * _turn(lam)], [sin * _turn(phi), cos * _turn(phi) * _turn(lam)]]
+    common, row, column = (cmath.exp(1j * angle) for angle in (gamma, phi, lam))
+    cos, sin = math.cos(theta / 2) * common, math.sin(theta / 2) * common
+    return [[cos, -sin * column], [sin * row, cos * row * column]]
 
 
 def _r(theta: float, phi: float) -> ArrayLike:
@@ -135,28 +135,16 @@ GATES: dict[str, Standard] = {
 }
 _SYNONYMS = {"u1": "p", "phase": "p", "u3": "u", "cu1": "cp", "cphase": "cp", "c3sqrtx": "c3sx", "rc3x": "rcccx"}
 GATES |= {synonym: GATES[name] for synonym, name in _SYNONYMS.items()}
-_ELSEWHERE = {
-    "id": "i identity",
-    "x": "not paulix",
-    "y": "pauliy",
-    "z": "pauliz",
-    "h": "hadamard",
-    "sdg": "si sdag sdagger",
-    "tdg": "ti tdag tdagger",
-    "sx": "v sqrtx",
-    "sxdg": "vi vdg",
-    "p": "phaseshift",
-    "r": "prx",
-    "cx": "cnot",
-    "csx": "cv",
-    "cp": "cphaseshift",
-    "rxx": "xx",
-    "ryy": "yy",
-    "rzz": "zz",
-    "ccx": "ccnot toffoli",
-    "cswap": "fredkin",
+BRAKET_NAMES = {
+    **{"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "phaseshift": "p", "prx": "r"},
+    **{"cnot": "cx", "ccnot": "ccx", "cv": "csx", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz"},
 }
-"""What other tools and books call the same gates."""
+_OTHER_NAMES = BRAKET_NAMES | {
+    **{"identity": "id", "not": "x", "paulix": "x", "pauliy": "y", "pauliz": "z", "hadamard": "h"},
+    **{"sdag": "sdg", "sdagger": "sdg", "tdag": "tdg", "tdagger": "tdg", "sqrtx": "sx", "vdg": "sxdg"},
+    **{"toffoli": "ccx", "fredkin": "cswap"},
+}
+"""What other tools and books call the standard gates."""
 
 
 @lru_cache(maxsize=4096)
@@ -166,9 +154,7 @@ def gate_matrix(name: str, parameters: tuple[float, ...] = ()) -> Array:
     >>> gate_matrix("cz").tolist()
     [[1.0, 0.0], [0.0, -1.0]]
     """
-    matrix = narrowed(GATES[name].gains(*parameters))
-    matrix.flags.writeable = False
-    return matrix
+    return _read_only(narrowed(GATES[name].gains(*parameters)))
 
 
 def counted(count: int, noun: str) -> str:
@@ -176,26 +162,82 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def check_count(subject: str, count: int, noun: str, given: Sized) -> None:
+    """Raise an error such as `rx takes 1 parameter, got 2`."""
+    if len(given) != count:
+        raise InputError(f"{subject} {counted(count, noun)}, got {len(given)}")
+
+
 def unknown_gate(name: object, defined: Iterable[str] = ()) -> InputError:
     """The error for a gate that is neither standard nor among those `defined` in a file.
 
     Standard names a letter apart are different gates, so one is proposed only if it is known to be the same gate.
     """
-    plain = str(name).lower()
-    same = [plain] if plain in GATES else [ours for ours, theirs in _ELSEWHERE.items() if plain in theirs.split()]
-    same = same or nearest(name, [own for own in defined if len(own) > 4 and own not in GATES and own != name])
-    hint = f"did you mean {same[0]!r}?" if same else "it is not a standard gate, and has not been defined"
+    lower = str(name).lower()
+    if (standard := _OTHER_NAMES.get(lower, lower)) in GATES:
+        meant = [standard]
+    else:
+        meant = nearest(name, [own for own in defined if len(own) > 4 and own not in GATES and own != name])
+    hint = f"did you mean {meant[0]!r}?" if meant else "it is not a standard gate, and has not been defined"
     return InputError(f"unknown gate {shown(name)}; {hint}")
 
 
 def standard_gate(name: str, parameters: Sequence[float], qubits: Sequence[int]) -> Gate:
     """The gate of that name on `qubits`, controls first."""
-    kind = GATES.get(name)
-    if kind is None:
+    if name not in GATES:
         raise unknown_gate(name)
-    if len(parameters) != kind.parameters:
-        raise InputError(f"{name} takes {counted(kind.parameters, 'parameter')}, got {len(parameters)}")
-    if len(qubits) != kind.qubits:
-        raise InputError(f"{name} acts on {counted(kind.qubits, 'qubit')}, got {len(qubits)}")
+    kind = GATES[name]
+    check_count(f"{name} takes", kind.parameters, "parameter", parameters)
+    check_count(f"{name} acts on", kind.qubits, "qubit", qubits)
     angles, wires = tuple(parameters), tuple(qubits)
     return Gate(gate_matrix(name, angles), wires[kind.controls :], wires[: kind.controls], name=name, parameters=angles)
+
+
+def checked_matrix(name: str, matrix: ArrayLike, targets: int) -> Array:
+    """`matrix` as read-only gains, if it is a unitary on that many targets."""
+    try:
+        gains = np.asarray(matrix, complex)
+    except (TypeError, ValueError):
+        raise InputError(f"the matrix of {name} must be a square array of numbers, got {shown(matrix)}") from None
+    if not targets:
+        raise InputError(f"{name} needs at least one target")
+    size = 2**targets
+    if gains.shape != (size, size):
+        raise InputError(f"{name} on {counted(targets, 'target')} needs a {size} x {size} matrix, got {gains.shape}")
+    if not np.isfinite(gains).all():
+        raise InputError(f"the matrix of {name} must be finite")
+    # Loose enough for a matrix that was typed to seven digits, or computed in single precision.
+    if np.abs(gains).max() > 2 or np.abs(gains.conj().T @ gains - np.eye(size)).max() > 1e-6:
+        raise InputError(f"the matrix of {name} is not unitary to within 1e-6")
+    return _read_only(narrowed(gains))
+
+
+def _read_only(matrix: Array) -> Array:
+    matrix.flags.writeable = False
+    return matrix
+
+
+def inverted(step: Operation) -> Gate:
+    """The gate that undoes a step. It has a standard name where one fits, and otherwise the step's with `_dg`."""
+    if not isinstance(step, Gate):
+        raise InputError(f"a circuit with a {step.name} has no inverse; invert the gates before it")
+    if step.wiring is not None:
+        raise InputError(f"{step.name} is wired by hand, so its inverse is not known; wire that with custom too")
+    matrix = _read_only(np.ascontiguousarray(step.matrix.conj().T))
+    if np.array_equal(matrix, step.matrix):
+        return step
+    negated = tuple(-angle for angle in step.parameters)
+    candidates = [
+        (step.name, negated),
+        (step.name, negated[:1] + step.parameters[1:]),  # A rotation, whose other angle is its axis.
+        (step.name, negated[:1] + negated[1:3][::-1] + negated[3:]),  # Euler angles: phi and lambda change places.
+        (step.name.removesuffix("dg") if step.name.endswith("dg") else f"{step.name}dg", ()),
+    ]
+    for name, angles in candidates:
+        kind = name.removeprefix("m")  # An mcp has the matrix of a cp.
+        if kind in GATES and GATES[kind].parameters == len(angles):
+            standard = gate_matrix(kind, angles)
+            if standard.shape == matrix.shape and np.allclose(standard, matrix, rtol=0, atol=1e-14):
+                return replace(step, matrix=matrix, name=name, parameters=angles)
+    name = step.name[:-3] if step.name[1:].endswith("_dg") else f"{step.name}_dg"
+    return replace(step, matrix=matrix, name=name)

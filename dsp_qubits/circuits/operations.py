@@ -7,15 +7,15 @@ from dsp_qubits.qubits.unitary import Unitary
 
 @dataclass(frozen=True)
 class Condition:
-    """Holds when `bits`, least significant first, spell `value`; or, with `equal=False`, when they do not."""
+    """Holds when `bits`, least significant first, equal `value`; or, with `equal=False`, when they differ."""
 
     bits: tuple[int, ...]
     value: int
     equal: bool = True
 
-    def holds(self, memory: int) -> bool:
-        """Whether it holds for the classical bits packed in `memory`."""
-        read = sum((memory >> bit & 1) << place for place, bit in enumerate(self.bits))
+    def holds(self, classical_bits: int) -> bool:
+        """Whether it holds, given all the circuit's classical bits packed into one number."""
+        read = sum((classical_bits >> bit & 1) << place for place, bit in enumerate(self.bits))
         return (read == self.value) == self.equal
 
 

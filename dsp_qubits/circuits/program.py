@@ -38,13 +38,14 @@ class Program:
         return any(isinstance(step.operation, Gate) and step.operation.wiring for step in self.steps)
 
     def require_straight(self, reason: str) -> None:
+        """Refuse a circuit that measures or resets before its end."""
         for step in self.steps:
             if not isinstance(step.operation, Gate):
                 raise InputError(f"{step.name} comes before the end of the circuit, and {reason}")
 
     def widest_cluster(self) -> int:
         """The most qubits that the gates connect, and so the widest wire that they can need."""
-        parents = list(range(self.qubits))
+        parents = list(range(self.qubits))  # A union-find forest.
 
         def root(qubit: int) -> int:
             while parents[qubit] != qubit:
@@ -59,12 +60,12 @@ class Program:
 
 
 def compile_circuit(circuit: Circuit, *, from_zeros: bool = True) -> Program:
+    """Sort a circuit for running. One with no measurement is measured in full at its end."""
     steps = _without_idle_steps(circuit, from_zeros)
     if not any(isinstance(operation, Measure) for operation in circuit.operations):
         everything = tuple(range(circuit.qubits))
-        return Program(
-            circuit.qubits, circuit.global_phase, steps, {qubit: qubit for qubit in everything}, [everything]
-        )
+        own_bits = {qubit: qubit for qubit in everything}
+        return Program(circuit.qubits, circuit.global_phase, steps, own_bits, [everything])
 
     # Going backwards: a measurement can wait if nothing later needs its qubit or its bit.
     kept: list[Step] = []

@@ -1,1 +1,1 @@
-"""Readers of OpenQASM and of Qiskit circuits. Each builds a `program`, which is measured and then expanded."""
+"""Readers of OpenQASM and of Qiskit circuits. Each builds `statements`, whose size is checked before `expand` runs."""

@@ -1,4 +1,4 @@
-"""The condition of an `if` in OpenQASM: an expression in which measured bits may stand."""
+"""The condition of an `if` in OpenQASM: an expression that may contain measured bits."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 from dsp_qubits.base.errors import InputError, unknown
 from dsp_qubits.circuits.qasm import values
 from dsp_qubits.circuits.qasm.expressions import CONSTANTS, TYPED_INFIXES, Arithmetic, fold
-from dsp_qubits.circuits.qasm.logic import MIRRORED, Predicate, Value, bitwise, compare, is_single, truth
+from dsp_qubits.circuits.qasm.logic import MIRRORED, Predicate, Value, combine, is_single, truth
 from dsp_qubits.circuits.qasm.registers import Registers, members
 
 
@@ -19,14 +19,15 @@ class _Signed:
 
 
 class _Reader(Arithmetic):
+    """Also reads the name of a classical register, as the tuple of its bits."""
+
     def __init__(self, numbers: Arithmetic, registers: Registers) -> None:
         super().__init__(numbers.tokens, numbers.names, numbers.version, numbers.bits)
         self.numbers, self.registers = numbers, registers
 
     def operand(self, terms: list[Any], infixes: Any) -> None:
         name = self.tokens.next
-        is_register = any(name in names for names in self.registers.names.values())
-        if is_register and (name in CONSTANTS or name not in self.names):
+        if name in self.registers and (name in CONSTANTS or name not in self.names):
             terms.append(members(self.registers.operand("bit", self.numbers)))
         else:
             super().operand(terms, infixes)
@@ -47,9 +48,7 @@ def read_condition(numbers: Arithmetic, registers: Registers) -> Predicate:
 def read_bracketed(numbers: Arithmetic, registers: Registers) -> Any:
     """An expression in brackets: a number if it is known now, or else some bits or a test of them."""
     terms: list[Any] = []
-    numbers.tokens.expect("(")
-    _Reader(numbers, registers).read(terms, TYPED_INFIXES)
-    numbers.tokens.expect(")")
+    numbers.tokens.enclosed("(", lambda: _Reader(numbers, registers).read(terms, TYPED_INFIXES), ")")
     return fold(terms, apply=_apply)
 
 
@@ -63,7 +62,7 @@ def _truth(value: Any) -> Predicate:
     return truth(values.real(value) != 0)
 
 
-def _plain(value: Any) -> Value:
+def _unsigned(value: Any) -> Value:
     if isinstance(value, _Signed):
         raise InputError("a signed register can be compared with a number, and nothing else")
     return value if _is_measured(value) else values.whole(value)
@@ -75,21 +74,21 @@ def _apply(symbol: str, function: Callable[..., Any], operands: Sequence[Any]) -
     left, right = operands[0], operands[-1]
     if isinstance(function, values.Type):
         return _cast(function, left)
-    if symbol == "~" and not is_single(_plain(left)):
+    if symbol == "~" and not is_single(_unsigned(left)):
         raise InputError("~ in a condition is supported on single bits only")
     if symbol in ("!", "~"):
         return ~_truth(left)
     if symbol in ("&&", "||"):
-        return bitwise(_truth(left), symbol[0], _truth(right))
+        return combine(_truth(left), symbol[0], _truth(right))
     if symbol in ("&", "|", "^"):
-        return bitwise(_plain(left), symbol, _plain(right))
+        return combine(_unsigned(left), symbol, _unsigned(right))
     if symbol not in MIRRORED:
         raise InputError(f"arithmetic on measured bits (`{symbol}`) is not supported")
     if isinstance(right, _Signed):
         left, symbol, right = right, MIRRORED[symbol], left
     if isinstance(left, _Signed) and not _is_measured(right):
         return _compare_signed(left.bits, symbol, values.whole(right))
-    return compare(_plain(left), symbol, _plain(right))
+    return combine(_unsigned(left), symbol, _unsigned(right))
 
 
 def _cast(to: values.Type, value: Any) -> Any:
@@ -104,19 +103,19 @@ def _cast(to: values.Type, value: Any) -> Any:
         raise InputError(f"{to} cannot hold every value of {len(bits)} bits; use uint[{len(bits)}]")
     if to.width == len(bits):
         return _Signed(bits) if to.kind == "int" else bits
-    return value if to.kind == "int" else _plain(value)
+    return value if to.kind == "int" else _unsigned(value)
 
 
 def _compare_signed(bits: tuple[int, ...], relation: str, number: int) -> Predicate:
     width = len(bits)
-    half = 1 << width - 1
+    half = 2 ** (width - 1)
     if relation in ("==", "!="):
-        if half <= number < 2 * half:  # It could never be equal, and its author surely meant it to be.
+        if half <= number < 2 * half:  # The test could never hold, which is surely a mistake.
             raise InputError(f"int[{width}] cannot hold {number}, since its top bit is the sign; use uint[{width}]")
-        return compare(bits, relation, number % (2 * half) if -half <= number < half else -1)
+        return combine(bits, relation, number % (2 * half) if -half <= number < half else -1)
     if relation in (">", ">="):
         return ~_compare_signed(bits, "<=" if relation == ">" else "<", number)
-    bound, negative = number + (relation == "<="), truth(bits[-1:])
+    bound, negative = number + 1 if relation == "<=" else number, truth(bits[-1:])
     if bound > 0:
-        return negative | compare(bits[:-1], "<", bound)
-    return negative & compare(bits[:-1], "<", bound + half)
+        return negative | combine(bits[:-1], "<", bound)
+    return negative & combine(bits[:-1], "<", bound + half)

@@ -1,4 +1,4 @@
-"""The gates that other tools write without defining them, and those whose phase depends on the version.
+"""Gates that other tools write without defining them, Braket's pragmas, and gates whose phase depends on the version.
 
 Each matrix follows its tool's own definition: `braket.circuits.gates` in Amazon Braket, `GlobalPhase` in PennyLane,
 `hqslib1.inc` as pytket reads it, and `stdgates.inc` in the OpenQASM 3.1 specification.
@@ -12,16 +12,19 @@ from dataclasses import replace
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.circuits.library import Standard, gate_matrix
+from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.circuits.library import BRAKET_NAMES, Standard, checked_matrix, gate_matrix
 from dsp_qubits.circuits.qasm.expressions import Argument, Operator
-from dsp_qubits.circuits.qasm.program import PHASE, STANDARD, Call, Definition, Primitive
+from dsp_qubits.circuits.qasm.registers import members
+from dsp_qubits.circuits.qasm.statements import PHASE, STANDARD, Call, Definition, Operand, Primitive
+from dsp_qubits.circuits.qasm.tokens import END, Tokens
 from dsp_qubits.circuits.qasm.values import negate
 
 Gates = dict[str, Primitive | Definition]
 
 
 def _own(name: str, gains: Callable[..., Array], parameters: int, targets: int) -> Gates:
-    """A gate that Qiskit has no name for. Like any other, it is one stage."""
+    """A gate that Qiskit has no name for. Like any other, it is one step."""
     return {name: Primitive(name, parameters, targets, kind=Standard(gains, parameters, targets=targets))}
 
 
@@ -30,7 +33,7 @@ def _renamed(**names: str) -> Gates:
 
 
 def _phase_of(state: int) -> Callable[[float], Array]:
-    return lambda angle: np.diag([cmath.exp(1j * angle * (index == state)) for index in range(4)])
+    return lambda angle: np.diag([cmath.exp(1j * angle) if index == state else 1 for index in range(4)])
 
 
 def _pswap(angle: float) -> Array:
@@ -48,8 +51,7 @@ def _canonical(xx: float, yy: float, zz: float) -> Array:
 
 
 BRAKET = (
-    _renamed(i="id", si="sdg", ti="tdg", v="sx", vi="sxdg", phaseshift="p", prx="r")
-    | _renamed(cnot="cx", ccnot="ccx", cv="csx", cphaseshift="cp", xx="rxx", yy="ryy", zz="rzz")
+    _renamed(**BRAKET_NAMES)
     # Braket writes the first qubit on the left of a state, and our matrices have it on the right.
     | _own("cphaseshift00", _phase_of(0b00), 1, 2)
     | _own("cphaseshift01", _phase_of(0b10), 1, 2)
@@ -91,7 +93,43 @@ _SPECIFIED_PHASES: dict[str, Callable[..., float]] = {
 
 def euler_gates(*, strict: bool) -> Gates:
     """`U`, `u2` and `u3` in version 3. The specification gives each a phase that Qiskit and Braket leave out."""
-    return {
-        name: replace(STANDARD[name.lower()], phase=phase) if strict else replace(STANDARD[name.lower()], doubt=phase)
-        for name, phase in _SPECIFIED_PHASES.items()
-    }
+    if strict:
+        return {name: replace(STANDARD[name.lower()], phase=phase) for name, phase in _SPECIFIED_PHASES.items()}
+    return {name: replace(STANDARD[name.lower()], omitted_phase=phase) for name, phase in _SPECIFIED_PHASES.items()}
+
+
+def read_pragma(tokens: Tokens, qubit: Callable[[], Operand]) -> Call:
+    """The gate of `unitary([[0, 1], [1, 0]]) q[0]`, which is what follows `#pragma braket`."""
+    if tokens.take() == "noise":
+        raise InputError("`#pragma braket noise` is not supported; noise is a setting of the hardware, such as snr_db")
+
+    def row() -> list[complex]:
+        tokens.expect("[")
+        return tokens.listed(lambda: _complex(tokens), "]")
+
+    tokens.expect("(")
+    tokens.expect("[")
+    rows = tokens.listed(row, "]")
+    tokens.expect(")")
+    qubits = list(members(qubit()))
+    while tokens.accept(",") and len(qubits) < len(rows):
+        qubits += members(qubit())
+    tokens.accept(";")
+    if tokens.next != END:
+        raise tokens.expected("the end of the pragma")
+    gate = Primitive("unitary", 0, len(qubits), checked_matrix("the pragma's unitary", rows, len(qubits)))
+    return Call(gate, qubits=qubits[::-1])  # Braket's first qubit is the most significant.
+
+
+def _complex(tokens: Tokens) -> complex:
+    """A number such as `0.5 - 0.5im`."""
+    total = 0j
+    while True:
+        sign = tokens.take() if tokens.next in ("+", "-") else ""
+        token = tokens.take()
+        try:
+            total += float(sign + token) * (1j if tokens.accept("im") else 1)
+        except ValueError:
+            raise InputError(f"expected a number in the pragma's matrix, found {shown(token)}") from None
+        if tokens.next not in ("+", "-"):
+            return total

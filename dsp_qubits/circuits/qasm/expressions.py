@@ -3,11 +3,12 @@
 import math
 import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from dsp_qubits.base.errors import InputError, integer, shown, unknown
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.library import counted
+from dsp_qubits.circuits.library import check_count, counted
 from dsp_qubits.circuits.qasm import values
 from dsp_qubits.circuits.qasm.tokens import Tokens
 from dsp_qubits.circuits.qasm.unsupported import refuse_word
@@ -41,22 +42,19 @@ Expression = Sequence[Term]
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 
-
-def _of_a_real(function: Callable[[float], float]) -> Callable[[Number], float]:
-    return lambda number: float(function(float(number)))
-
-
 _REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "sqrt")},
     **{"arcsin": math.asin, "arccos": math.acos, "arctan": math.atan, "ln": math.log},
     **{"abs": abs, "floor": math.floor, "ceiling": math.ceil},
 }
-_FUNCTIONS = {name: Operator(name, _of_a_real(function), 1) for name, function in _REAL_FUNCTIONS.items()} | {
+_FUNCTIONS = {
+    name: Operator(name, partial(values.on_real, function), 1) for name, function in _REAL_FUNCTIONS.items()
+} | {
     "mod": Operator("mod", values.remainder, 2),
     "pow": Operator("pow", values.power, 2),
     "popcount": Operator("popcount", lambda number: Integer(sum(values.bits_of(number))), 1),
-    "rotl": Operator("rotl", values.rotate(1), 2),
-    "rotr": Operator("rotr", values.rotate(-1), 2),
+    "rotl": Operator("rotl", partial(values.rotate, 1), 2),
+    "rotr": Operator("rotr", partial(values.rotate, -1), 2),
 }
 _PREFIXES = {
     "+": Operator("+", lambda number: number, 1),
@@ -64,15 +62,15 @@ _PREFIXES = {
     "~": Operator("~", values.invert, 1),
     "!": Operator("!", lambda number: not values.real(number), 1),
 }
-_POWER = 11
+_POWER = 11  # The highest precedence.
 _Infixes = Mapping[str, tuple[int, Operator]]
 
 
 def _infixes(levels: Mapping[int, Mapping[str, Callable[..., Number]]]) -> dict[str, tuple[int, Operator]]:
-    """Operators by their symbol, each with how strongly it binds."""
+    """Operators by their symbol, each with its precedence."""
     return {
-        symbol: (strength, Operator(symbol, function, 2))
-        for strength, level in levels.items()
+        symbol: (precedence, Operator(symbol, function, 2))
+        for precedence, level in levels.items()
         for symbol, function in level.items()
     }
 
@@ -88,26 +86,27 @@ TYPED_INFIXES = _infixes(
     {
         1: {"||": lambda left, right: bool(values.real(left) or values.real(right))},
         2: {"&&": lambda left, right: bool(values.real(left) and values.real(right))},
-        3: {"|": values.bitwise(operator.or_)},
-        4: {"^": values.bitwise(operator.xor)},
-        5: {"&": values.bitwise(operator.and_)},
-        6: {"==": values.relation(operator.eq), "!=": values.relation(operator.ne)},
-        7: {"<": values.relation(operator.lt), "<=": values.relation(operator.le)}
-        | {">": values.relation(operator.gt), ">=": values.relation(operator.ge)},
-        8: {"<<": values.shift(operator.lshift), ">>": values.shift(operator.rshift)},
-        9: {"+": values.add, "-": values.subtract},
+        3: {"|": partial(values.bitwise, operator.or_)},
+        4: {"^": partial(values.bitwise, operator.xor)},
+        5: {"&": partial(values.bitwise, operator.and_)},
+        6: {"==": partial(values.relation, operator.eq), "!=": partial(values.relation, operator.ne)},
+        7: {"<": partial(values.relation, operator.lt), "<=": partial(values.relation, operator.le)}
+        | {">": partial(values.relation, operator.gt), ">=": partial(values.relation, operator.ge)},
+        8: {"<<": partial(values.shift, operator.lshift), ">>": partial(values.shift, operator.rshift)},
+        9: {"+": partial(values.add_or_subtract, operator.add), "-": partial(values.add_or_subtract, operator.sub)},
         10: {"*": values.multiply, "/": values.divide, "%": values.remainder},
         _POWER: {"**": values.power},
     }
 )
-_DISPUTED_INFIXES = {
-    strict: TYPED_INFIXES | _infixes({10: {symbol: values.disputed(symbol, strict=strict) for symbol in "/%"}})
+_AMBIGUOUS_INFIXES = {
+    strict: TYPED_INFIXES | _infixes({10: {sign: partial(values.ambiguous, sign, strict=strict) for sign in "/%"}})
     for strict in (False, True)
 }
+"""For a gate's argument in version 3, where `1/2` may mean a half. The key says whether it is version 3.1."""
 
 
 def evaluate(expression: Expression, arguments: Sequence[float] = ()) -> float:
-    """The value of an expression as a gate takes it."""
+    """The value of an expression, as a float."""
     first = expression[0]
     if len(expression) == 1 and isinstance(first, float):
         return first
@@ -115,7 +114,7 @@ def evaluate(expression: Expression, arguments: Sequence[float] = ()) -> float:
 
 
 def fold(terms: Sequence[Any], arguments: Sequence[float] = (), apply: Callable[..., Any] = values.apply) -> Any:
-    """Work through terms in postfix order."""
+    """Evaluate postfix terms on a stack. `apply` computes each operator."""
     stack: list[Any] = []
     for term in terms:
         if isinstance(term, Argument):
@@ -160,7 +159,7 @@ class Arithmetic:
         return terms if Argument in map(type, terms) else (evaluate(terms),)
 
     def constant(self, *, integral: bool = False) -> Number:
-        """A number with its type. Where an integer is wanted, nobody means a half by `1/2`."""
+        """A number with its type. With `integral`, an integer is wanted, so `1/2` is 0 with no warning."""
         terms = self._terms(integral)
         if Argument in map(type, terms):
             raise InputError("this value must not depend on the gate's parameters")
@@ -168,16 +167,18 @@ class Arithmetic:
 
     def whole(self) -> int:
         tokens = self.tokens
-        if len(tokens.next) < 10 and tokens.next.isdecimal() and tokens.items[tokens.position + 1] == "]":
-            return int(tokens.take())  # Nearly every index is this plain.
+        if len(tokens.next) < 10 and tokens.next.isdecimal() and tokens.after_next == "]":
+            return int(tokens.take())  # A shortcut for a plain index, which nearly all are.
         return values.whole(self.constant(integral=True))
+
+    def bracketed(self) -> int:
+        return self.tokens.enclosed("[", self.whole, "]")
 
     def type(self) -> Type:
         """A type's name, and its width if it has one."""
         kind, width = self.tokens.take(), None
-        if self.tokens.accept("["):
-            width = integer(f"the width of {kind}", self.whole(), least=1, most=limits.BITS)
-            self.tokens.expect("]")
+        if self.tokens.next == "[":
+            width = integer(f"the width of {kind}", self.bracketed(), least=1, most=limits.BITS)
         return Type(kind, width)
 
     def subscript(self, name: str, members: Sequence[T], noun: str) -> T | Sequence[T]:
@@ -212,27 +213,25 @@ class Arithmetic:
         """Whether another colon comes before the end of the subscript."""
         items, depth = self.tokens.items, 0
         for position in range(self.tokens.position, len(items)):
-            depth += (items[position] == "[") - (items[position] == "]")
+            depth += {"[": 1, "]": -1}.get(items[position], 0)
             if depth < 0 or (depth == 0 and items[position] == ":"):
                 break
         return items[position] == ":"
 
     def _terms(self, integral: bool) -> list[Term]:
-        infixes = _DISPUTED_INFIXES[self.version > 3]
-        if self.version < 3 or integral:
-            infixes = _REAL_INFIXES if self.version < 3 else TYPED_INFIXES
+        typed = TYPED_INFIXES if integral else _AMBIGUOUS_INFIXES[self.version > 3]
         terms: list[Term] = []
-        self.read(terms, infixes)
+        self.read(terms, _REAL_INFIXES if self.version < 3 else typed)
         return terms
 
-    def read(self, terms: list[Any], infixes: _Infixes, weakest: int = 1) -> None:
-        """Add the terms of an expression, as far as its operators bind at least as strongly as `weakest`."""
+    def read(self, terms: list[Any], infixes: _Infixes, lowest: int = 1) -> None:
+        """Add the terms of an expression, up to the first operator whose precedence is below `lowest`."""
         tokens = self.tokens
         with tokens.nested():
             self.operand(terms, infixes)
-            while tokens.next in infixes and infixes[tokens.next][0] >= weakest:
-                strength, term = infixes[tokens.take()]
-                self.read(terms, infixes, min(strength + 1, _POWER))  # Powers alone group from the right.
+            while tokens.next in infixes and infixes[tokens.next][0] >= lowest:
+                precedence, term = infixes[tokens.take()]
+                self.read(terms, infixes, min(precedence + 1, _POWER))  # Powers alone group from the right.
                 terms.append(term)
             if self.version >= 3 and tokens.next.isalpha():
                 refuse_word(tokens.next, after_number=True)
@@ -254,9 +253,8 @@ class Arithmetic:
         elif token in _FUNCTIONS or (typed and token in values.TYPES):
             function = _FUNCTIONS[tokens.take()] if token in _FUNCTIONS else Operator(token, self.type(), 1)
             tokens.expect("(")
-            given = len(tokens.listed(lambda: self.read(terms, infixes), ")"))
-            if given != function.operands:
-                raise InputError(f"{token} takes {counted(function.operands, 'argument')}, got {given}")
+            given = tokens.listed(lambda: self.read(terms, infixes), ")")
+            check_count(f"{token} takes", function.operands, "argument", given)
             terms.append(function)
         elif typed and token in ("true", "false"):
             terms.append(tokens.take() == "true")

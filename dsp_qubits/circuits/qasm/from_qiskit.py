@@ -16,11 +16,12 @@ from qiskit.synthesis import synth_permutation_basic
 
 from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.circuit import Circuit, checked_matrix
+from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.library import checked_matrix
 from dsp_qubits.circuits.qasm import logic
 from dsp_qubits.circuits.qasm.expand import expand
 from dsp_qubits.circuits.qasm.expressions import Expression
-from dsp_qubits.circuits.qasm.program import (
+from dsp_qubits.circuits.qasm.statements import (
     MEASURE,
     PHASE,
     RESET,
@@ -49,15 +50,15 @@ def from_qiskit(source: qk.QuantumCircuit) -> Circuit:
     if unbound := _unbound(source, 0):
         names = ", ".join([parameter.name for parameter in source.parameters if parameter in unbound][:5])
         raise InputError(f"the circuit has unbound parameters ({names}); give them values with assign_parameters")
-    wires = _wires(source)
-    circuit = Circuit(len(wires), name=source.name)
+    physical = _physical_qubits(source)
+    circuit = Circuit(len(physical), name=source.name)
     circuit.bits = integer("bits", source.num_clbits, most=limits.BITS)
     circuit.registers = [(register.name, _indices(source, register)) for register in source.cregs if register.size]
     if sorted(bit for _, bits in circuit.registers for bit in bits) != list(range(circuit.bits)):
         # Loose bits or overlapping registers cannot be shown as groups.
         circuit.registers = [("c", tuple(range(circuit.bits)))]
-    qubits = {wire: qubit for qubit, wire in enumerate(wires)}
-    return expand(_Translation().body(source, 0), circuit, [qubits.get(wire, -1) for wire in range(source.num_qubits)])
+    ours = {theirs: index for index, theirs in enumerate(physical)}
+    return expand(_Translation().body(source, 0), circuit, [ours.get(qubit, -1) for qubit in range(source.num_qubits)])
 
 
 def _unbound(circuit: qk.QuantumCircuit, depth: int) -> set[qk.Parameter]:
@@ -73,28 +74,24 @@ def _unbound(circuit: qk.QuantumCircuit, depth: int) -> set[qk.Parameter]:
     return unbound
 
 
-def _wires(source: qk.QuantumCircuit) -> Sequence[int]:
-    """The wire on which each qubit of the untranspiled circuit ends, and then any other wire that is used.
+def _physical_qubits(source: qk.QuantumCircuit) -> Sequence[int]:
+    """The physical qubit on which each qubit of the untranspiled circuit ends, and then any other that is used.
 
-    The transpiler removes swaps and only notes them in the layout. As every qubit begins in |0>, naming each wire
-    after the qubit that ends there gives the original state, with no gate added. It may also pad a circuit with idle
-    wires to the width of the backend, and those are left out.
+    The transpiler removes swaps and only notes them in the layout. As every qubit begins in |0>, numbering the physical
+    qubits in this order gives the original state, with no gate added. It may also pad a circuit with idle qubits to
+    the width of the backend, and those are left out.
     """
     if source.layout is None:
         return range(source.num_qubits)
     ends = source.layout.final_index_layout()
-    used = {
-        wire
-        for step in source.data
-        if not isinstance(step.operation, qk.Barrier)
-        for wire in _indices(source, step.qubits)
-    }
+    steps = [step for step in source.data if not isinstance(step.operation, qk.Barrier)]
+    used = {qubit for step in steps for qubit in _indices(source, step.qubits)}
     return [*ends, *sorted(used.difference(ends))]
 
 
 class _Translation:
     def __init__(self) -> None:
-        # By identity, so that a gate used twice is translated once. Holding the gate keeps its `id` its own.
+        # By `id`, so that a gate used twice is translated once. Keeping the gate stops its `id` from being reused.
         self.known: dict[int, tuple[object, Call]] = {}
 
     def body(self, circuit: qk.QuantumCircuit, depth: int) -> list[Statement]:
@@ -109,7 +106,7 @@ class _Translation:
                 continue
             qubits, bits = _indices(circuit, instruction.qubits), _indices(circuit, instruction.clbits)
             if isinstance(operation, qk.ControlFlowOp):
-                body.append(self.flow(operation, circuit, qubits, bits, depth + 1))
+                body.append(self.control_flow(operation, circuit, qubits, bits, depth + 1))
             else:
                 body.append(replace(self.call(operation, depth), qubits=qubits, bits=bits))
             size += body[-1].size
@@ -122,7 +119,7 @@ class _Translation:
     def call(self, operation: Any, depth: int) -> Call:
         """What an operation does, on operands that are yet to be filled in."""
         primitive = _PRIMITIVES.get(getattr(operation, "base_class", None))
-        if primitive is not None and all(_wanted(operation)):
+        if primitive is not None and all(_control_values(operation)):
             return Call(primitive, [_angle(f"the angle of {primitive.name}", angle) for angle in operation.params])
         if id(operation) not in self.known:
             check_depth(depth + 1)
@@ -134,14 +131,14 @@ class _Translation:
             call = self.call(operation.base_op, depth)
             for modifier in operation.modifiers:
                 if isinstance(modifier, qk.ControlModifier):
-                    call = replace(call, controls=[*_wanted(modifier), *call.controls])
+                    call = replace(call, controls=[*_control_values(modifier), *call.controls])
                 else:
                     power = _angle("a power", getattr(modifier, "power", -1))
                     call = replace(call, powers=[*call.powers, power])
             return call
         if _is_plainly_controlled(operation):
             call = self.call(operation.base_gate, depth)
-            return replace(call, controls=[*_wanted(operation), *call.controls])
+            return replace(call, controls=[*_control_values(operation), *call.controls])
         name = operation.name or "gate"
         if isinstance(operation, qk.Store):
             raise InputError("classical variables and `store` are not supported")
@@ -153,7 +150,7 @@ class _Translation:
         matrix = checked_matrix(name, operation.to_matrix(), operation.num_qubits)
         return Call(Primitive(name, 0, operation.num_qubits, matrix))
 
-    def flow(
+    def control_flow(
         self, operation: Any, outer: qk.QuantumCircuit, qubits: Sequence[int], bits: Sequence[int], depth: int
     ) -> Statement:
         def block(circuit: qk.QuantumCircuit) -> Call:
@@ -195,13 +192,13 @@ def _angle(name: str, value: Any) -> Expression:
     return (number(name, value),)
 
 
-def _wanted(operation: Any) -> list[bool]:
-    """The value that each control wants."""
+def _control_values(operation: Any) -> list[bool]:
+    """The value at which each control is active."""
     return [bool(operation.ctrl_state >> place & 1) for place in range(getattr(operation, "num_ctrl_qubits", 0))]
 
 
 def _is_plainly_controlled(operation: Any) -> bool:
-    """Whether controls and `base_gate` tell all. They miss ancillas, `cu`'s phase and parameters bound later."""
+    """Whether it is `base_gate` under controls: with no ancilla, no phase of `cu`, no parameter bound later."""
     if not isinstance(operation, qk.ControlledGate):
         return False
     base = operation.base_gate
@@ -245,7 +242,7 @@ def _value(node: Any, circuit: qk.QuantumCircuit, depth: int) -> logic.Value:
 
     match node:
         case tuple():
-            return logic.compare(part(node[0]), "==", int(node[1]))
+            return logic.combine(part(node[0]), "==", int(node[1]))
         case qk.Clbit():
             return _indices(circuit, [node])
         case qk.ClassicalRegister():
@@ -264,6 +261,5 @@ def _value(node: Any, circuit: qk.QuantumCircuit, depth: int) -> logic.Value:
             if at < len(bits):
                 return (bits[at],)
         case expr.Binary() if symbol := _SYMBOLS.get(str(node.op).rpartition(".")[2]):
-            combine = logic.compare if symbol in logic.MIRRORED else logic.bitwise
-            return combine(part(node.left), symbol, part(node.right))
+            return logic.combine(part(node.left), symbol, part(node.right))
     raise InputError(f"a condition can test measured bits and registers only, got {shown(node)}")

@@ -1,5 +1,6 @@
-"""Any test of classical bits, in the one form that steps understand: conditions that all hold."""
+"""Turn any test of classical bits into exclusive cases, each a list of conditions that must all hold."""
 
+import operator
 from dataclasses import dataclass
 
 from dsp_qubits.base.errors import InputError
@@ -62,28 +63,28 @@ def truth(value: Value) -> Predicate:
     return _equal(value, 1) if len(value) == 1 else ~_equal(value, 0)
 
 
-def compare(left: Value, relation: str, right: Value) -> Predicate:
-    """The test `left relation right`."""
+def combine(left: Value, symbol: str, right: Value) -> Predicate:
+    """The test `left symbol right`, for a relation, or for `&`, `|` or `^` of single bits."""
+    if symbol in MIRRORED:
+        return _compare(left, symbol, right)
+    if not (is_single(left) and is_single(right)):
+        raise InputError(f"{symbol} in a condition is supported on single bits only")
+    return {"&": operator.and_, "|": operator.or_, "^": operator.xor}[symbol](truth(left), truth(right))
+
+
+def _compare(left: Value, relation: str, right: Value) -> Predicate:
     if isinstance(left, int) and not isinstance(right, int):
         left, relation, right = right, MIRRORED[relation], left
     if relation in ("!=", ">=", ">"):
-        return ~compare(left, {"!=": "==", ">=": "<", ">": "<="}[relation], right)
+        return ~_compare(left, {"!=": "==", ">=": "<", ">": "<="}[relation], right)
     if isinstance(right, int) and not isinstance(left, Predicate):
-        bound = right + (relation == "<=")
+        bound = right + 1 if relation == "<=" else right
         if isinstance(left, int):
             return truth(left == right if relation == "==" else left < bound)
         return _equal(left, right) if relation == "==" else _below(left, bound)
     if relation == "==" and is_single(left) and is_single(right):
         return ~(truth(left) ^ truth(right))
     raise InputError("a condition can compare a register with a number, or one bit with another, and nothing else")
-
-
-def bitwise(left: Value, symbol: str, right: Value) -> Predicate:
-    """`&`, `|` or `^` of two single bits."""
-    if not (is_single(left) and is_single(right)):
-        raise InputError(f"{symbol} in a condition is supported on single bits only")
-    first, second = truth(left), truth(right)
-    return first & second if symbol == "&" else first | second if symbol == "|" else first ^ second
 
 
 def is_single(value: Value) -> bool:
@@ -108,13 +109,15 @@ def _equal(bits: tuple[int, ...], value: int) -> Predicate:
 
 
 def _below(bits: tuple[int, ...], bound: int) -> Predicate:
-    """The highest bit in which a value differs from the bound decides which is larger."""
+    """The test `bits < bound`. The highest bit in which a value differs from the bound decides which is larger."""
     if bound <= 0 or bound >> len(bits):
         return truth(bound > 0)
     _check(len(bits))
-    differing = [(bound >> place & 1, Condition(bits[place:], bound >> place ^ 1)) for place in range(len(bits))]
-    above = tuple((test,) for bit, test in differing if not bit)
-    return Predicate(tuple((test,) for bit, test in differing if bit), (*above, (Condition(bits, bound),)))
+    below, not_below = [], []
+    for place in range(len(bits)):
+        differs_here_first = (Condition(bits[place:], (bound >> place) ^ 1),)
+        (below if (bound >> place) & 1 else not_below).append(differs_here_first)
+    return Predicate(tuple(below), (*not_below, (Condition(bits, bound),)))
 
 
 def _both(first: tuple[Case, ...], second: tuple[Case, ...]) -> tuple[Case, ...]:

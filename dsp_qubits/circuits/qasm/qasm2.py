@@ -8,11 +8,12 @@ from pathlib import Path
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import read_text
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.library import counted, unknown_gate
+from dsp_qubits.circuits.library import check_count, counted, unknown_gate
 from dsp_qubits.circuits.qasm.conditions import read_condition
-from dsp_qubits.circuits.qasm.dialects import BRAKET, INCLUDES, PENNYLANE_PHASE
+from dsp_qubits.circuits.qasm.dialects import BRAKET, INCLUDES, PENNYLANE_PHASE, Gates
 from dsp_qubits.circuits.qasm.expressions import CONSTANTS, Argument, Arithmetic, Expression, Meaning
-from dsp_qubits.circuits.qasm.program import (
+from dsp_qubits.circuits.qasm.registers import Registers, broadcast_width, members
+from dsp_qubits.circuits.qasm.statements import (
     MEASURE,
     PHASE,
     RESET,
@@ -21,32 +22,28 @@ from dsp_qubits.circuits.qasm.program import (
     Call,
     Definition,
     Operand,
-    Primitive,
     Statement,
     TooLarge,
     check_size,
 )
-from dsp_qubits.circuits.qasm.registers import Registers, broadcast_width, members
 from dsp_qubits.circuits.qasm.tokens import END, Tokens
 from dsp_qubits.circuits.qasm.unsupported import assignment
 
-_SMALL_GATE = 1000
+_SMALL_GATE = 1000  # Operations. Skimming reads the call of a larger gate in full.
 _DELAY = Definition("delay", 1, 1, ())
 
 
 class Qasm2:
     """Reads a file into statements. `folder` is where its includes may lie."""
 
-    version: float = 2
-
-    def __init__(self, tokens: Tokens, folder: Path | None) -> None:
-        self.tokens, self.folder = tokens, folder
+    def __init__(self, tokens: Tokens, folder: Path | None, version: float) -> None:
+        self.tokens, self.folder, self.version = tokens, folder, version
         self.registers = Registers()
         self.constants: ChainMap[str, Meaning] = ChainMap(dict(CONSTANTS))
-        self.gates: dict[str, Primitive | Definition] = {**STANDARD, "U": STANDARD["u"], "CX": STANDARD["cx"]}
+        self.gates: Gates = {**STANDARD, "U": STANDARD["u"], "CX": STANDARD["cx"]}
         self.gates |= {"delay": _DELAY, "gphase": PENNYLANE_PHASE}
         self.defined: set[str] = set()
-        self.formal: dict[str, int] | None = None  # The qubits of the gate that is being defined.
+        self.gate_qubits: dict[str, int] | None = None  # The qubits of the gate that is being defined.
         self.included: set[Path] = set()
         self.characters = len(tokens.text)
         self.body: list[Statement] = []
@@ -92,42 +89,40 @@ class Qasm2:
 
     def statement(self) -> None:
         tokens = self.tokens
-        word = tokens.next
-        if word in self.declarations or (word in self.actions and self.formal is not None and word != "barrier"):
-            raise InputError(f"{tokens.take()} cannot stand inside a {'block' if self.formal is None else 'gate'}")
+        word, in_gate = tokens.next, self.gate_qubits is not None
+        if word in self.declarations or (in_gate and word in self.actions and word != "barrier"):
+            raise InputError(f"{tokens.take()} cannot stand inside a {'gate' if in_gate else 'block'}")
         if word in self.actions:
             self.actions[tokens.take()]()
-        elif self.skimming and self.formal is None and word in self.gates and self.gates[word].size < _SMALL_GATE:
+        elif self.skimming and not in_gate and word in self.gates and self.gates[word].size < _SMALL_GATE:
             tokens.skip_statement()
-            self.charge(self.gates[word].size)
+            self.count(self.gates[word].size)
         elif word.isidentifier():
             self.call()
         elif not tokens.accept(";"):
-            error = InputError(f"a statement cannot begin with {shown(word)}")
-            if word.startswith("/*"):
-                error = InputError("this comment is never closed")
-            elif word == "#":
-                error = InputError("a comment begins with //, not with #")
-            tokens.take()
-            raise error
+            if tokens.take().startswith("/*"):
+                raise InputError("this comment is never closed")
+            if word == "#":
+                raise InputError("a comment begins with //, not with #")
+            raise InputError(f"a statement cannot begin with {shown(word)}")
 
     def add(self, statement: Statement) -> None:
         self.body.append(statement)
-        self.charge(statement.size)
+        self.count(statement.size)
 
-    def charge(self, size: float) -> None:
-        """Count work towards the limit. A gate's body costs nothing until the gate is used."""
-        if self.formal is None:
+    def count(self, size: float) -> None:
+        """Add to the size that is checked against the limit. A gate's body counts only when it is called."""
+        if self.gate_qubits is None:
             self.size += size
             check_size(self.size)
 
     @contextmanager
     def collecting(self) -> Iterator[list[Statement]]:
-        """Gather statements into a body of their own. They are charged again as part of what holds them."""
+        """Gather statements into a body of their own. They are counted again as part of what holds them."""
         outer, self.body = self.body, []
         with self.tokens.nested():
             yield self.body
-        self.charge(-sum(statement.size for statement in self.body))
+        self.count(-sum(statement.size for statement in self.body))
         self.body = outer
 
     def include(self) -> None:
@@ -166,17 +161,10 @@ class Qasm2:
         return path
 
     def register(self, kind: str) -> None:
-        name, size = self.tokens.name(), None
-        if self.version == 2 or self.tokens.next == "[":
-            size = self.bracketed()
+        name = self.tokens.name()
+        size = self.numbers.bracketed() if self.version == 2 or self.tokens.next == "[" else None
         self.registers.declare(kind, name, size)
         self.tokens.expect(";")
-
-    def bracketed(self) -> int:
-        self.tokens.expect("[")
-        size = self.numbers.whole()
-        self.tokens.expect("]")
-        return size
 
     def signature(self, end: str) -> tuple[str, list[str], list[str]]:
         tokens = self.tokens
@@ -194,27 +182,27 @@ class Qasm2:
 
     def gate(self) -> None:
         name, parameters, qubits = self.signature("{")
-        self.formal = {qubit: index for index, qubit in enumerate(qubits)}
+        self.gate_qubits = {qubit: index for index, qubit in enumerate(qubits)}
         self.constants = self.constants.new_child({each: Argument(index) for index, each in enumerate(parameters)})
         with self.collecting() as body:
             while not self.tokens.accept("}"):
                 self.statement()
-        self.formal, self.constants = None, self.constants.parents
+        self.gate_qubits, self.constants = None, self.constants.parents
         # This takes the place of a standard gate of the same name.
         self.gates[name] = Definition(name, len(parameters), len(qubits), body)
 
     def opaque_gate(self) -> None:
         name, parameters, qubits = self.signature(";")
-        if name != "delay":  # Which is how Qiskit declares a delay.
+        if name != "delay":  # Qiskit declares its delay as an opaque gate.
             self.gates[name] = Definition(name, len(parameters), len(qubits), (), opaque=True)
 
     def qubit(self) -> Operand:
-        if self.formal is None:
+        if self.gate_qubits is None:
             return self.registers.operand("qubit", self.numbers)
         name = self.tokens.name()
-        if name not in self.formal:
-            raise unknown("qubit of this gate", name, self.formal)
-        return self.formal[name]
+        if name not in self.gate_qubits:
+            raise unknown("qubit of this gate", name, self.gate_qubits)
+        return self.gate_qubits[name]
 
     def modifiers(self) -> tuple[list[bool], list[Expression]]:
         """The controls and powers before a gate's name. Version 2 has none."""
@@ -225,31 +213,30 @@ class Qasm2:
         controls, powers = self.modifiers()
         name = tokens.name()
         place = tokens.place()
-        target = self.gates.get(name)
-        if target is None:
+        if (target := self.gates.get(name)) is None:
             raise self.no_gate(name)
         arguments = tokens.listed(self.numbers.expression, ")") if tokens.accept("(") else []
-        if len(arguments) != target.parameters:
-            raise InputError(f"{name} takes {counted(target.parameters, 'parameter')}, got {len(arguments)}")
+        check_count(f"{name} takes", target.parameters, "parameter", arguments)
         qubits = tokens.listed(self.qubit, ";")
         if target is PHASE or target is PENNYLANE_PHASE:  # A global phase is the same whichever qubits it is put on.
             del qubits[len(controls) :]
-        if len(qubits) != target.qubits + len(controls):
-            raise InputError(f"{name} acts on {counted(target.qubits + len(controls), 'qubit')}, got {len(qubits)}")
+        check_count(f"{name} acts on", target.qubits + len(controls), "qubit", qubits)
         self.add(Call(target, arguments, qubits, (), controls, powers, broadcast_width(qubits), place))
 
     def no_gate(self, name: str) -> InputError:
         """Why a statement cannot begin with this name."""
         if name in self.registers.names["bit"] or name in self.constants:
             return assignment(name)
-        if homes := [file for file, gates in INCLUDES.items() if name in gates]:
-            return InputError(f'unknown gate {shown(name)}; Quantinuum\'s gate of that name needs include "{homes[0]}"')
+        if files := [file for file, gates in INCLUDES.items() if name in gates]:
+            return InputError(f'unknown gate {shown(name)}; Quantinuum\'s gate of that name needs include "{files[0]}"')
         if name in BRAKET and BRAKET[name].name == name:
             return InputError(f"unknown gate {shown(name)}; Braket's gate of that name is known in OpenQASM 3 only")
         return unknown_gate(name, self.defined)
 
     def measure(self) -> None:
         qubits = self.qubit()
+        if self.version >= 3 and self.tokens.next != "->":
+            raise InputError("a measurement needs a bit for its result, as in `c[0] = measure q[0];`")
         self.tokens.expect("->")
         self.measure_into(qubits, self.registers.operand("bit", self.numbers))
 

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.qasm.braket import read_pragma
 from dsp_qubits.circuits.qasm.conditions import read_bracketed, read_condition
-from dsp_qubits.circuits.qasm.dialects import BRAKET, euler_gates
+from dsp_qubits.circuits.qasm.dialects import BRAKET, euler_gates, read_pragma
 from dsp_qubits.circuits.qasm.expressions import Expression, Meaning, Valueless, inclusive
 from dsp_qubits.circuits.qasm.logic import ALWAYS, NEVER, Case, none_of, one_of
-from dsp_qubits.circuits.qasm.program import CALL_SIZE, PHASE, TERM_SIZE, Branch, Operand, Statement, check_size
 from dsp_qubits.circuits.qasm.qasm2 import Qasm2
 from dsp_qubits.circuits.qasm.registers import members, within_limit
+from dsp_qubits.circuits.qasm.statements import CALL_SIZE, PHASE, TERM_SIZE, Branch, Operand, Statement, check_size
 from dsp_qubits.circuits.qasm.tokens import PRAGMA, Tokens
 from dsp_qubits.circuits.qasm.unsupported import WORDS, assignment, refuse_word
 from dsp_qubits.circuits.qasm.values import TYPES, Integer, Number, Type, bits_of, whole
@@ -28,10 +27,8 @@ _TIME = Valueless("is a duration, which can stand in a delay or a box only")
 class Qasm3(Qasm2):
     """Reads the part of OpenQASM 3 that describes a fixed list of steps, each under a test of measured bits."""
 
-    version = 3.0
-
-    def __init__(self, tokens: Tokens, folder: Path | None) -> None:
-        super().__init__(tokens, folder)
+    def __init__(self, tokens: Tokens, folder: Path | None, version: float) -> None:
+        super().__init__(tokens, folder, version)
         self.gates |= BRAKET | euler_gates(strict=self.version > 3) | {"gphase": PHASE}
         self.local_bits: dict[object, Operand] = {}  # By the place of their declaration, which a loop comes back to.
         self.declarations |= dict.fromkeys(TYPES, self.variable)
@@ -43,7 +40,7 @@ class Qasm3(Qasm2):
     def statement(self) -> None:
         tokens = self.tokens
         word = tokens.next
-        outside_gates = self.formal is None
+        outside_gates = self.gate_qubits is None
         if outside_gates and word in self.registers.names["bit"] and self.assigns():
             self.assign_measurement()
         elif word in self.constants and self.assigns():
@@ -67,7 +64,7 @@ class Qasm3(Qasm2):
 
     def assigns(self) -> bool:
         """Whether the next name begins an assignment. A variable may share its name with a gate, as `i` does."""
-        after = self.tokens.items[self.tokens.position + 1]
+        after = self.tokens.after_next
         return not (after.isidentifier() or after.startswith(("(", "$")))
 
     def pragma(self) -> None:
@@ -80,13 +77,10 @@ class Qasm3(Qasm2):
         call.place = outer.place()
         self.add(call)
 
-    def width(self) -> int | None:
-        return self.bracketed() if self.tokens.next == "[" else None
-
     def typed_register(self, kind: str) -> None:
         tokens = self.tokens
-        size, name = self.width(), tokens.name()
-        place = tokens.place()
+        size = self.numbers.bracketed() if tokens.next == "[" else None
+        name, place = tokens.name(), tokens.place()
         again = place in self.local_bits
         if again:
             self.registers.alias(kind, name, self.local_bits[place])
@@ -97,8 +91,8 @@ class Qasm3(Qasm2):
             self.local_bits[place] = self.registers.names[kind][name]
         if kind == "qubit" or tokens.next != "=":
             tokens.expect(";")
-        elif tokens.items[tokens.position + 1] == "measure":
-            tokens.seek(tokens.position - 1)
+        elif tokens.after_next == "measure":
+            tokens.back()
             self.assign_measurement()
         else:
             tokens.take()
@@ -114,12 +108,15 @@ class Qasm3(Qasm2):
         refuse_word(kind)
         if kind not in (*TYPES, *_TIMES):
             raise InputError(f"constants of type {shown(kind)} are not supported")
-        (self.timing if kind in _TIMES else self.variable)()
+        if kind in _TIMES:
+            self.timing()
+        else:
+            self.variable()
 
     def variable(self) -> None:
         """A number that is given a value is a constant. One without can only carry a register into a switch."""
         tokens = self.tokens
-        tokens.seek(tokens.position - 1)
+        tokens.back()
         declared, name = self.numbers.type(), tokens.name()
         if name in self.constants.maps[0]:
             raise InputError(f"{shown(name)} is already declared")
@@ -130,7 +127,7 @@ class Qasm3(Qasm2):
         return declared.holding(self.numbers.constant(integral=declared.kind not in ("float", "angle")))
 
     def timing(self) -> None:
-        """Durations serve delays alone, and those are dropped."""
+        """A duration's value is skipped: only delays use it, and they are dropped."""
         tokens = self.tokens
         self.constants.setdefault(tokens.name(), _TIME)
         while not tokens.accept(";"):
@@ -138,6 +135,7 @@ class Qasm3(Qasm2):
                 refuse_word("durationof")
 
     def alias(self) -> None:
+        """`let name = a ++ b[1:2];` or `let name = {a[0], b[1]};`."""
         tokens = self.tokens
         name = tokens.name()
         tokens.expect("=")
@@ -149,7 +147,7 @@ class Qasm3(Qasm2):
             operand = self.registers.operand(kind, self.numbers)
             joined.extend(members(operand))
             within_limit(kind, len(joined))
-            self.charge(len(members(operand)) * CALL_SIZE)
+            self.count(len(members(operand)) * CALL_SIZE)
             return isinstance(operand, int)
 
         single = False
@@ -173,14 +171,9 @@ class Qasm3(Qasm2):
             if word == "inv":
                 powers.append((-1.0,))
             elif word == "pow":
-                tokens.expect("(")
-                powers.append(self.numbers.expression())
-                tokens.expect(")")
+                powers.append(tokens.enclosed("(", self.numbers.expression, ")"))
             else:
-                count = 1
-                if tokens.accept("("):
-                    count = self.numbers.whole()
-                    tokens.expect(")")
+                count = tokens.enclosed("(", self.numbers.whole, ")") if tokens.next == "(" else 1
                 most = limits.QUBITS - len(controls)
                 controls += [word == "ctrl"] * integer("the number of controls", count, least=1, most=most)
             tokens.expect("@")
@@ -193,12 +186,6 @@ class Qasm3(Qasm2):
                 "a bit can be given the result of a measurement, and nothing else (no classical computation)"
             )
         self.measure_into(self.qubit(), bits)
-
-    def measure(self) -> None:
-        qubits = self.qubit()
-        if not self.tokens.accept("->"):
-            raise InputError("a measurement needs a bit for its result, as in `c[0] = measure q[0];`")
-        self.measure_into(qubits, self.registers.operand("bit", self.numbers))
 
     def delay(self) -> None:
         self.tokens.skip("[", "]")
@@ -273,7 +260,7 @@ class Qasm3(Qasm2):
             if not seen.isdisjoint(values):
                 raise InputError("a value stands in two cases of this switch")
             seen.update(values)
-            tokens.seek(tokens.position - 1)
+            tokens.back()
             if isinstance(subject, int):
                 self.block_if(subject in values)
             else:
@@ -299,10 +286,11 @@ class Qasm3(Qasm2):
         for done, value in enumerate(values, 1):
             tokens.seek(start)
             before = self.size
-            self.block({name: declared.holding(value) if declared else Integer(value) if type(value) is int else value})
-            # Reading takes time even in a gate that is never used, so this is always charged.
+            untyped = Integer(value) if type(value) is int else value
+            self.block({name: declared.holding(value) if declared else untyped})
+            # Reading takes time even in a gate that is never used, so this is always counted.
             self.size += CALL_SIZE + (tokens.position - start) * TERM_SIZE
-            check_size(self.size + (self.size - before) * (len(values) - done))
+            check_size(self.size + (self.size - before) * (len(values) - done))  # As if the other turns were alike.
 
     def loop_values(self, declared: Type | None) -> Sequence[Number]:
         tokens = self.tokens
@@ -322,9 +310,3 @@ class Qasm3(Qasm2):
         values = inclusive(*bounds)
         check_size((values.stop - values.start) // values.step)
         return values
-
-
-class Qasm31(Qasm3):
-    """Version 3.1, which is read to the letter of the specification where writers of version 3.0 depart from it."""
-
-    version = 3.1

@@ -7,7 +7,7 @@ from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.qasm.expressions import Arithmetic, whole_literal
-from dsp_qubits.circuits.qasm.program import Operand, TooLarge
+from dsp_qubits.circuits.qasm.statements import Operand, TooLarge
 
 _LIMITS = {"qubit": limits.QUBITS, "bit": limits.BITS}
 
@@ -19,12 +19,15 @@ class Registers:
         self.names: dict[str, dict[str, Operand]] = {"qubit": {}, "bit": {}}
         self.counts = {"qubit": 0, "bit": 0}
         self.classical: list[tuple[str, tuple[int, ...]]] = []
-        self.physical = 0
+        self.physical = 0  # How many physical qubits there are, from the highest `$n`.
         self._local: list[list[tuple[str, str, Operand | None]]] = []  # For each open block, what its names hide.
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.names["qubit"] or name in self.names["bit"]
 
     @contextmanager
     def scope(self) -> Iterator[None]:
-        """Names that are given in this block end with it, and until then hide those outside it."""
+        """A block, whose own names hide those outside it until it ends."""
         self._local.append([])
         yield
         for kind, name, hidden in self._local.pop():
@@ -47,7 +50,7 @@ class Registers:
 
     def alias(self, kind: str, name: str, operand: Operand) -> None:
         hides = bool(self._local) and name in self.names[kind] and all(name != own for _, own, _ in self._local[-1])
-        if not hides and any(name in names for names in self.names.values()):
+        if not hides and name in self:
             raise InputError(f"{shown(name)} is already declared")
         if self._local:
             self._local[-1].append((kind, name, self.names[kind].get(name)))
@@ -63,7 +66,7 @@ class Registers:
         name = tokens.name()
         register = self.names[kind].get(name)
         if register is None:
-            if any(name in names for names in self.names.values()):
+            if name in self:
                 raise InputError(f"{shown(name)} does not hold {kind}s, which are needed here")
             raise unknown(f"{'quantum' if kind == 'qubit' else 'classical'} register", name, self.names[kind])
         if tokens.next != "[":

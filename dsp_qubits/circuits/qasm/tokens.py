@@ -45,6 +45,14 @@ class Tokens:
         self.position = position
         self.next = self.items[position]
 
+    def back(self) -> None:
+        """Put back the token last read."""
+        self.seek(self.position - 1)
+
+    @property
+    def after_next(self) -> str:
+        return self.items[self.position + 1]
+
     def take(self) -> str:
         token = self.next
         if token == END:
@@ -62,7 +70,7 @@ class Tokens:
             raise self.expected(repr(token))
 
     def expected(self, what: str) -> InputError:
-        """The error for finding something else. It lies with the token before, where a forgotten `;` belongs."""
+        """The error for finding something else. It is placed at the token before, where a missing `;` belongs."""
         found = "a comment that is never closed" if self.next.startswith("/*") else shown(self.next)
         after = f" after {shown(self.items[self.position - 1])}" if self.position else ""
         return InputError(f"expected {what}{after}, found {'the end of the file' if self.next == END else found}")
@@ -73,7 +81,7 @@ class Tokens:
         return self.take()
 
     def listed(self, read: Callable[[], T], end: str) -> list[T]:
-        """Items apart by commas, up to and including `end`."""
+        """Items separated by commas, up to and including `end`."""
         items = []
         while not self.accept(end):
             items.append(read())
@@ -81,13 +89,19 @@ class Tokens:
                 raise self.expected(f"',' or {end!r}")
         return items
 
+    def enclosed(self, opening: str, read: Callable[[], T], closing: str) -> T:
+        """One item between brackets."""
+        self.expect(opening)
+        item = read()
+        self.expect(closing)
+        return item
+
     def skip(self, opening: str, closing: str) -> None:
         """Pass over a pair of brackets and all that they hold."""
         self.expect(opening)
         depth = 1
         while depth:
-            token = self.take()
-            depth += (token == opening) - (token == closing)
+            depth += {opening: 1, closing: -1}.get(self.take(), 0)
 
     def skip_statement(self) -> None:
         """Pass over everything up to and including the next `;`."""
@@ -107,13 +121,13 @@ class Tokens:
                 if word == "if" and self.accept("else"):
                     self.skip_block()
             elif word in ("for", "box"):
-                while word == "for" and self.take() != "in":
-                    pass
-                self.accept("box")
-                if word == "for" and self.next == "{":
-                    self.skip("{", "}")
-                elif word == "for" and self.next != "[":
-                    self.name()
+                if self.take() == "for":
+                    while self.take() != "in":
+                        pass
+                    if self.next == "{":
+                        self.skip("{", "}")
+                    elif self.next != "[":
+                        self.name()
                 if self.next == "[":
                     self.skip("[", "]")
                 self.skip_block()
@@ -130,7 +144,7 @@ class Tokens:
 
     @contextmanager
     def nested(self) -> Iterator[None]:
-        """One level further into brackets or blocks, so that the limit is met before Python's stack ends."""
+        """One level further into brackets or blocks, with a limit that comes before Python's own on recursion."""
         if self.depth >= limits.NESTING:
             raise InputError(f"brackets or blocks nest deeper than the limit of {limits.NESTING}")
         self.depth += 1

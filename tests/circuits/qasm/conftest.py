@@ -39,9 +39,9 @@ def assert_same():
 
 @pytest.fixture
 def happening():
-    """The names of the steps that happen when the classical bits spell `memory`."""
+    """The names of the steps that happen when the classical bits equal `bits`."""
 
-    def names(circuit, memory):
-        return [step.name for step in circuit.operations if all(test.holds(memory) for test in step.when)]
+    def names(circuit, bits):
+        return [step.name for step in circuit.operations if all(test.holds(bits) for test in step.when)]
 
     return names

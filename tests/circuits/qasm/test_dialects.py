@@ -34,7 +34,7 @@ def test_the_record_holds_every_gate_of_braket():
     assert words >= set(BRAKET)
 
 
-def test_a_gate_of_another_tool_is_one_stage_and_runs():
+def test_a_gate_of_another_tool_is_one_step_and_runs():
     circuit = dq.parse_qasm("OPENQASM 3.0; qubit[2] q; ms(0, 0, pi / 2) q[0], q[1];")
     assert [gate.name for gate in circuit.operations] == ["ms"]
     assert dq.run(circuit).probabilities == pytest.approx({"00": 0.5, "11": 0.5})

@@ -5,7 +5,7 @@ once. The size counts operations, and a little for each call, term and operand, 
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
@@ -25,10 +25,10 @@ class TooLarge(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
-    """A step that is not expanded: a gate of some `kind`, a gate given by its `matrix`, or one of those below.
+    """A step that is not expanded: a gate of some `kind`, a gate given by its `matrix`, MEASURE, RESET or PHASE.
 
-    `phase` gives, from the arguments, a phase to add to the gate. `doubt` gives one that is left out, but that its
-    author may have meant.
+    `phase` gives, from the arguments, a phase to add to the gate. `omitted_phase` gives one that the specification has
+    and this reading leaves out; there is a warning where that matters.
     """
 
     name: str
@@ -37,7 +37,7 @@ class Primitive:
     matrix: Array | None = None
     kind: Standard | None = None
     phase: Callable[..., float] | None = None
-    doubt: Callable[..., float] | None = None
+    omitted_phase: Callable[..., float] | None = None
     size = 1.0
     depth = 0
 
@@ -57,8 +57,6 @@ class Definition:
     qubits: int
     body: Sequence["Statement"]
     opaque: bool = False
-    size: float = field(init=False)
-    depth: int = field(init=False)
 
     def __post_init__(self) -> None:
         self.size = CALL_SIZE + total_size(self.body)
@@ -73,7 +71,7 @@ Operand = int | Sequence[int]
 class Call:
     """`target` on some qubits, `width` times over if they are registers.
 
-    The first qubits are extra controls, each wanting the value in `controls`. `powers` apply innermost first, and
+    The first qubits are extra controls, each active at its value in `controls`. `powers` apply innermost first, and
     an inverse is the power -1. `place` is what an error shows.
     """
 
@@ -116,13 +114,11 @@ class Call:
 
 @dataclass(eq=False)
 class Branch:
-    """Blocks, each under its cases; at most one case holds. With `retested`, each step tests its case afresh."""
+    """Blocks, each under its cases; at most one case holds. `retested` lets a block measure into its own test."""
 
     arms: Sequence[tuple[Sequence[Case], Sequence["Statement"]]]
     retested: bool = False
     place: object = None
-    size: float = field(init=False)
-    depth: int = field(init=False)
 
     def __post_init__(self) -> None:
         self.size = 0.0
