@@ -15,8 +15,7 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.circuits.qasm.qasm import parse_qasm
+from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit, parse_qasm
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.file import parse_value
 from dsp_qubits.hardware.hardware import Hardware

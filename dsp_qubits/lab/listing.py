@@ -11,7 +11,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import GATES, gate_matrix
 from dsp_qubits.circuits.operations import Gate, Measure, Operation
-from dsp_qubits.circuits.qasm.qasm import parse_qasm
+from dsp_qubits.circuits.qasm.load import parse_qasm
 from dsp_qubits.lab.document import MOST_OPERATIONS
 
 _PLAIN = [name for name, kind in GATES.items() if not kind.controls]
