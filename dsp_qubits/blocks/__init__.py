@@ -4,7 +4,7 @@ from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.converters import GainControl, Quantiser
 from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.delay import Delay
-from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
+from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass, SOSFilter
 from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
 from dsp_qubits.blocks.live import Knob, Microphone
 from dsp_qubits.blocks.lockin import ExternalLockIn, LockIn
@@ -16,7 +16,6 @@ from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
 from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
-from dsp_qubits.blocks.sos import SOSFilter
 from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.randomness import Tolerance

@@ -13,15 +13,19 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration as procedures
-from dsp_qubits.blocks.numerics.analog import Section, in_series
-from dsp_qubits.blocks.numerics.one_sample import in_precision, normal_like
-from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp, slew_limit
+from dsp_qubits.blocks.numerics.analog import Section
+from dsp_qubits.blocks.numerics.primitives import (
+    clipped,
+    in_precision,
+    in_series,
+    noise_like,
+    slew_limit,
+)
+from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
-from dsp_qubits.graph.block import Block, Process, input_count
+from dsp_qubits.graph.block import Block, Composite, Process, inner_form, input_count
 from dsp_qubits.graph.instance import Instance
 from dsp_qubits.graph.jit.block_trace import always
-from dsp_qubits.graph.jit.kernel import inner_form
-from dsp_qubits.graph.jit.period import clipped
 from dsp_qubits.graph.jit.sample import NoSampleForm, Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.netlist import span_of
@@ -66,7 +70,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Amplifier(Block):
+class _Amplifier(Composite):
     """A weighted sum. With an op-amp, each rail of the output is a summing stage of its own."""
 
     opamp: OpAmp | None = None
@@ -101,16 +105,16 @@ class _Amplifier(Block):
         table = measure(self.opamp.at_trimming, self.trim, tuple(terms), run.on_board)
         return self.trim.listed(run, dict(zip(procedures.amplifier_trimmers(len(terms)), table, strict=True)))
 
-    def start(self, run: Run) -> Process:
-        return self._start(run, periodic=False) if self.opamp else self.process
+    def process(self, t: Array, *inputs: Array) -> Array:
+        """A second definition: the ideal amplifier is one operation, on complex samples too. Subclasses override it."""
+        return self._ideal(*inputs)
 
-    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
-        return self.start(run.plain)(t, *inputs)
+    def _ideal(self, *inputs: Array) -> Array:
+        raise NotImplementedError
 
-    def start_periodic(self, run: Run) -> Process:
-        return self._start(run, periodic=True) if self.opamp else self.process
-
-    def _start(self, run: Run, *, periodic: bool) -> Process:
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        if not self.opamp:
+            return self.process
         terms_of = cache(self.terms)
 
         @cache
@@ -161,15 +165,14 @@ class Gain(_Amplifier):
 
     gain: complex
     inputs = 1
+    traces = always
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "gain", scalar("gain", self.gain))
 
-    def process(self, t: Array, *inputs: Array) -> Array:
+    def _ideal(self, *inputs: Array) -> Array:
         return inputs[0] * self.gain
-
-    one_sample, traces = _Amplifier.one_sample, always
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,19 +187,19 @@ class Summer(_Amplifier):
     array([0.33])
     """
 
+    traces = always
+
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Wire:
         if not inputs:
             raise InputError("Summer takes at least 1 input wire, got 0")
         return super().__call__(*inputs, name=name)
 
-    def process(self, t: Array, *inputs: Array) -> Array:
+    def _ideal(self, *inputs: Array) -> Array:
         return reduce(operator.add, inputs)
-
-    one_sample, traces = _Amplifier.one_sample, always
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Multiplier(Block):
+class _Multiplier(Composite):
     """A product of wires, by one real `unit` for each pair of rails that the inputs have."""
 
     trim: Trim | None = None
@@ -228,16 +231,7 @@ class _Multiplier(Block):
         """The settings of one unit's trimmers."""
         raise NotImplementedError
 
-    def start(self, run: Run) -> Process:
-        return self._start(run, periodic=False)
-
-    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
-        return self.start(run.plain)(t, *inputs)
-
-    def start_periodic(self, run: Run) -> Process:
-        return self._start(run, periodic=True)
-
-    def _start(self, run: Run, *, periodic: bool) -> Process:
+    def build(self, run: Run, *, periodic: bool) -> Process:
         @cache
         def part(rails: str) -> Process:
             own = run.part(rails)
@@ -324,8 +318,9 @@ class Mixer(_Multiplier):
         table = _mixer_trims(self._at_trimming, run.on_board)
         return self.trim.listed(run, dict(zip(procedures.MULTIPLIER_TRIMMERS, table, strict=True)))
 
-    def _start(self, run: Run, *, periodic: bool) -> Process:
-        return super()._start(run, periodic=periodic) if any(vars(self).values()) else lambda t, x, y: x * y
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        is_ideal = not any(vars(self).values())
+        return (lambda t, x, y: x * y) if is_ideal else super().build(run, periodic=periodic)
 
     def _real_part(self, run: Run, more_noise: float) -> Process:
         drawn = (run.random.draw(name, getattr(self, name)) for name in _DRAWN)
@@ -342,7 +337,7 @@ class Mixer(_Multiplier):
             if self.offset:
                 total = total + offset
             if rms:
-                total = total + rms * normal_like(x, run)
+                total = total + rms * noise_like(x, run)
             return clipped(total, -self.saturation, self.saturation, run) if self.saturation else total
 
         return equation

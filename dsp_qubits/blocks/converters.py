@@ -1,21 +1,28 @@
 """The converter, and the gain control that keeps a wire within a part's range."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import integer, number
+from dsp_qubits.base.memory import require
 from dsp_qubits.blocks.numerics.analog import Section
-from dsp_qubits.blocks.numerics.one_sample import normal_like, uniform_like
-from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.block_trace import always
-from dsp_qubits.graph.jit.period import Period, clipped
+from dsp_qubits.blocks.numerics.digital import Taps
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+    clipped,
+    noise_like,
+)
+from dsp_qubits.graph.block import Block, Composite, Memoryless, NoTransient, Process
+from dsp_qubits.graph.jit.block_trace import always, is_traceable
+from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.jit.sample import NoSampleForm, Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import (
     Toleranced,
@@ -23,14 +30,19 @@ from dsp_qubits.graph.settings import (
     check_not_negative,
     check_positive_or_none,
     check_toleranced,
+    whole,
 )
-from dsp_qubits.graph.steady import filter_period
+from dsp_qubits.graph.steady import filter_period, start_steady
 
 MAX_BITS = 52
 
+_TAPS = 12
+_ANGLES = np.pi * np.arange(65) / 64
+_WEIGHTS = np.select([np.pi * edge >= _ANGLES for edge in (1 / 4, 3 / 8, 1 / 2)], [1e5, 300, 10], 1)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Quantiser(Block):
+class Quantiser(Composite):
     """A converter: rounds to the nearest of `2**bits` two's-complement levels, and clips at `full_scale`.
 
     bits: the resolution. With None it only clips.
@@ -72,63 +84,149 @@ class Quantiser(Block):
     def span(self, sample_rate: float) -> int:
         return max(round((self.period or 0) * sample_rate), 1)
 
-    def start(self, run: Run) -> Process:
-        return self._start(run, periodic=False)
-
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        if self.period and self.jitter:
-            raise NoSampleForm("with a period, its slope needs a whole period of samples")
-        return self.start(run.plain)(t, x)
-
-    def start_periodic(self, run: Run) -> Process:
-        return self._start(run, periodic=True)
-
     def traces(self, run: Run) -> bool:
         return not (self.period and self.jitter)
 
-    def _start(self, run: Run, *, periodic: bool) -> Process:
-        convert = self._converter(run)
-        coupled = Section("high", self.highpass).start(run, periodic=periodic) if self.highpass else None
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        coupling = Section("high", self.highpass).start(run, periodic=periodic) if self.highpass else None
         slope = self._slope(run, periodic) if self.jitter else None
+        gain = 1 + run.random.draw("gain_error", self.gain_error)
+        clock, hiss, first, second = (run.part(name) for name in ("clock", "noise", "dither 1", "dither 2"))
+        step = 0 if self.bits is None else self.full_scale * 2.0 ** (1 - self.bits)
 
         def process(t: Array, x: Array) -> Array:
-            x = coupled(x) if coupled else x
-            return convert(x, slope(x) if slope else 0.0)
+            if coupling:
+                x = coupling(x)
+            if slope:
+                x = x + slope(x) * self.jitter * noise_like(x, clock)
+            x = x * gain
+            if self.noise:
+                x = x + self.noise * math.sqrt(run.sample_rate / 2) * noise_like(x, hiss)
+            if step:
+                dither = noise_like(x, first, "uniform") - noise_like(x, second, "uniform") if self.dither else 0
+                # Rounding to 2**-20 of a step first makes a tie exact, so it goes to the even code on every backend.
+                codes = np.rint((x / step + dither) * 2.0**20) * 2.0**-20
+                x = np.rint(codes) * step
+            # A signal that peaks at full scale only loses the one step that the top code lacks.
+            return clipped(x, -self.full_scale, self.full_scale - step, run, slack=2.5 * step)
 
         return process
 
-    def _slope(self, run: Run, periodic: bool) -> Callable[[Array], Array]:
+    def _slope(self, run: Run, periodic: bool) -> Filter:
         if self.period is None:  # Far below its corner, a high-pass differentiates.
             corner = 1e4 * run.sample_rate
             high = Section("high", corner).start(run, periodic=periodic)
             return lambda x: 2 * math.pi * corner * high(x)
         size = self.span(run.sample_rate)
         gains = 2j * np.pi * np.fft.rfftfreq(size, 1 / run.sample_rate)
-        return lambda x: filter_period(x.reshape(*x.shape[:-1], -1, size), gains).reshape(x.shape)
 
-    def _converter(self, run: Run) -> Process:
-        gain = 1 + run.random.draw("gain_error", self.gain_error)
-        clock, hiss, first, second = (run.part(name) for name in ("clock", "noise", "dither 1", "dither 2"))
-        step = 0 if self.bits is None else self.full_scale * 2.0 ** (1 - self.bits)
+        def exact(x: Array) -> Array:
+            if isinstance(x, Value):
+                raise NoSampleForm("with a period, its slope needs a whole period of samples")
+            return filter_period(x.reshape(*x.shape[:-1], -1, size), gains).reshape(x.shape)
 
-        def convert(x: Array, slope: Array | float) -> Array:
-            if self.jitter:
-                x = x + slope * self.jitter * normal_like(x, clock)
-            x = x * gain
-            if self.noise:
-                x = x + self.noise * math.sqrt(run.sample_rate / 2) * normal_like(x, hiss)
-            if step:
-                dither = uniform_like(x, first) - uniform_like(x, second) if self.dither else 0
-                # A sample that lies on a half step, but for rounding, goes to the even code in every engine.
-                x = np.rint(np.rint((x / step + dither) * 2.0**20) * 2.0**-20) * step
-            # A signal that peaks at full scale only loses the one step that the top code lacks.
-            return clipped(x, -self.full_scale, self.full_scale - step, run, slack=2.5 * step)
-
-        return convert
+        return exact
 
 
 @dataclass(frozen=True, kw_only=True)
-class GainControl(Block):
+class Late(Composite):
+    """A converter whose output comes `delay` seconds late, as that of its digital filters does. It may invert."""
+
+    block: Block
+    delay: float
+    inverts: bool = False
+    inputs = 1
+
+    def check(self, sample_rate: float) -> None:
+        self.block.check(sample_rate)
+        require(64 * self.delay * sample_rate, f"a converter's delay of {self.delay:g} s")
+
+    def span(self, sample_rate: float) -> int:
+        return self.block.span(sample_rate)
+
+    def reach(self, sample_rate: float) -> int:
+        return len(_delay_taps(self.delay * sample_rate, self.inverts))
+
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        convert = start_steady(self.block, run) if periodic else self.block.start(run)
+        samples = self.delay * run.sample_rate
+        if periodic:
+            delay: Filter = partial(filter_period, gains=_delay_gains(samples, self.inverts, run.period or 1))
+        else:
+            delay = Taps(_delay_taps(samples, self.inverts)).start(run, periodic=False)
+        return lambda t, x: delay(convert(t, x))
+
+    def traces(self, run: Run) -> bool:
+        return is_traceable(self.block, run)
+
+
+@cached_table
+def _delay_taps(samples: float, inverts: bool) -> Array:
+    """Whole samples, and then twelve taps that are fitted to the rest, most closely up to an eighth of the rate."""
+    sign = -1.0 if inverts else 1.0
+    if isinstance(samples := whole(samples), int):
+        return np.append(np.zeros(samples), sign)
+    first = max(math.floor(samples) - _TAPS // 2 + 1, 0)
+    phases = np.outer(_ANGLES, [*range(_TAPS), samples - first])  # The last column is the delay that is wanted.
+    rows = np.concatenate([np.cos(phases), np.sin(phases)]) * np.tile(_WEIGHTS, 2)[:, np.newaxis]
+    return np.append(np.zeros(first), sign * np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0])
+
+
+@cached_table
+def _delay_gains(samples: float, inverts: bool, period: int) -> Array:
+    return Taps(_delay_taps(samples, inverts)).gains(period)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reclocked(Composite):
+    """Runs `block` at `ticks` samples in each `period` seconds, between ideal anti-alias and reconstruction filters.
+
+    The filters stand for the simulation's change of rate, not for parts: they have no delay, and see a whole period.
+    """
+
+    block: Block
+    ticks: int
+    period: float
+    inputs = 1
+
+    def span(self, sample_rate: float) -> int:
+        return max(round(self.period * sample_rate), 1)
+
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        own = self._on_own_clock(run)
+        inner = start_steady(self.block, own) if periodic else self.block.start(own)
+        # The filters take a stream span by span, and the record of a periodic run whole.
+        size, ticks = (run.period or 1, own.period or 1) if periodic else (self.span(run.sample_rate), self.ticks)
+        position = own.start
+
+        def process(t: Array, x: Array) -> Array:
+            nonlocal position
+            batch = x.shape[:-1]
+            ticked = _resampled(x.reshape(*batch, -1, size), ticks).reshape(*batch, -1)
+            out = inner(own.times(position, ticked.shape[-1]), ticked)
+            if not periodic:
+                position += ticked.shape[-1]
+            return _resampled(out.reshape(*batch, -1, ticks), size).reshape(x.shape)
+
+        return process
+
+    def _on_own_clock(self, run: Run) -> Run:
+        size = self.span(run.sample_rate)
+        start, epoch, period, tile = (
+            (count or 0) * self.ticks // size for count in (run.start, run.epoch, run.period, run.tile)
+        )
+        rate = self.ticks / self.period
+        return replace(run, sample_rate=rate, start=start, epoch=epoch, period=period or None, tile=tile or None)
+
+
+def _resampled(samples: Array, count: int) -> Array:
+    """One period at another number of samples. What lies at or above half the lower rate is lost."""
+    kept = (min(samples.shape[-1], count) + 1) // 2
+    return scipy.fft.irfft(scipy.fft.rfft(samples, norm="forward")[..., :kept], count, norm="forward")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GainControl(NoTransient):
     """An automatic gain control: scales each `period` seconds so that the larger rail peaks at `level`.
 
     Its second output is the factor that undoes the scaling. It sees a whole period before it acts.
@@ -172,12 +270,9 @@ class GainControl(Block):
 
         return process
 
-    def start_periodic(self, run: Run) -> Process:
-        return self.start(run)
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TrialGain(Block):
+class TrialGain(Memoryless):
     """An ideal amplifier with one of `factors` as its gain in each trial."""
 
     factors: Array

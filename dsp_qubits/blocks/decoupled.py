@@ -14,19 +14,20 @@ from dsp_qubits.base.memory import require
 from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.components import PLAIN, Kind, Stock, check_stock
 from dsp_qubits.blocks.decoupled_circuit import Bank
-from dsp_qubits.blocks.filters import Convolver, wrapped
+from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
-from dsp_qubits.blocks.numerics.analog import Transfer, on_rails
+from dsp_qubits.blocks.numerics.analog import Transfer
+from dsp_qubits.blocks.numerics.digital import Taps
 from dsp_qubits.blocks.numerics.memory import Memory
-from dsp_qubits.blocks.numerics.one_sample import tapped
-from dsp_qubits.blocks.numerics.sampled import Filter, by_gains
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+    each_component,
+)
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.jit.block_trace import always
-from dsp_qubits.graph.jit.sample import Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_part_tolerance, draw_each
@@ -39,7 +40,7 @@ _PARTS: dict[str, Kind] = {"Rg": "resistor", "R1": "resistor", "C1": "capacitor"
 
 
 @dataclass(frozen=True, kw_only=True)
-class DecoupledProjector(ProjectorBlock):
+class DecoupledProjector(ProjectorBlock, Linear):
     """A resonator `R_k = g s / (s**2 + w_k**2)` on each line that the mixer puts out, wanted or not, in one loop:
 
         H = 2 * (sum of R_k over the wanted lines) / (1 + sum of R_k over all lines)
@@ -135,19 +136,14 @@ class DecoupledProjector(ProjectorBlock):
         super().check(sample_rate)
         below_nyquist("the top resonator", self.frequencies[-1], sample_rate)
 
-    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
-        if self != self._nominal:
-            return None
-        return _transfer(self, _ANYWHERE).response(frequencies, sample_rate)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Transfer:
+        """Of the ideal bank."""
+        return _transfer(self._nominal, _ANYWHERE)
 
-    def start(self, run: Run) -> Process:
-        return on_rails(lambda rail: self._start(run.part(rail), periodic=False))
-
-    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
-        return self.start(run.plain)(t, *inputs)
-
-    def start_periodic(self, run: Run) -> Process:
-        return on_rails(lambda rail: self._start(run.part(rail), periodic=True))
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        if self._has_response:
+            return super().build(run, periodic=periodic)
+        return each_component(lambda component: self._circuit(run.part(component), periodic=periodic))
 
     def bank(self, run: Run) -> Bank:
         """The circuit of one rail, as it is drawn and trimmed for `run`."""
@@ -191,23 +187,18 @@ class DecoupledProjector(ProjectorBlock):
     def _nominal(self) -> "DecoupledProjector":
         return replace(self, tolerance=0.0, opamp=None, trim=None, stock=PLAIN)
 
-    def _start(self, run: Run, *, periodic: bool) -> Filter:
-        if self == self._nominal:
-            return _transfer(self, _ANYWHERE).start(run, periodic=periodic)
+    @property
+    def _has_response(self) -> bool:
+        return self == self._nominal
+
+    def _circuit(self, run: Run, *, periodic: bool) -> Filter:
         bank, opamp = self.bank(run), self.opamp or IDEAL
         loop = _transfer(self, run.on_board).start(run, periodic=periodic)
         limits, offset = opamp.limits(run, periodic=periodic), np.asarray(bank.output_offset, run.dtype)
         if not opamp.noise:
             return lambda u: limits(loop(u) + offset)
-        taps = _noise_taps(self._nominal, run.sample_rate)
-        colour = by_gains(scipy.fft.rfft(wrapped(taps, run.period or 1))) if periodic else Convolver(taps)
-
-        def process(u: Array) -> Array:
-            white = opamp.hiss(run, u)
-            noise = tapped(white, taps) if isinstance(white, Value) and not periodic else like(colour(white), u)
-            return limits(loop(u) + offset + noise)
-
-        return process
+        colour = Taps(_noise_taps(self._nominal, run.sample_rate)).start(run, periodic=periodic)
+        return lambda u: limits(loop(u) + offset + like(colour(opamp.hiss(run, u)), u))
 
     def _trims(self, bank: Bank, run: Run, trim: Trim) -> Trims:
         """Tune each resonator and null its loss while it is alone in the loop. Then set the gain and the offset."""

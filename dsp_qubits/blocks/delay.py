@@ -4,16 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from dsp_qubits.base.arrays import Array
+import numpy as np
+
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.blocks.filters import FIR
-from dsp_qubits.blocks.sos import SOSFilter
-from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.sample import Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.blocks.numerics.digital import Biquads, Taps
+from dsp_qubits.graph.block import Composite, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_one_of, whole
-from dsp_qubits.graph.steady import start_steady
 
 _LONGEST = 2**53  # Samples that a float can count.
 _REACH = 11  # Samples on the near side of an interpolated point, where the delay is long enough.
@@ -21,7 +18,7 @@ _LARGEST_POLE = 0.6  # An all-pass for a very short delay would ring for long at
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delay(Block):
+class Delay(Composite):
     """A delay line. It is what lets a wire feed back.
 
     A whole number of samples is exact. A fraction is interpolated, with a gain that never exceeds 1. On a unit
@@ -61,33 +58,20 @@ class Delay(Block):
     def top_frequency(self, *inputs: float) -> float:
         return inputs[0]
 
-    def start(self, run: Run) -> Process:
-        fraction = self._fraction(run.sample_rate)
-        return fraction.start(run) if fraction else _unchanged
-
-    def start_periodic(self, run: Run) -> Process:
-        fraction = self._fraction(run.sample_rate)
-        return start_steady(fraction, run) if fraction else _unchanged
-
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        fraction = self._fraction(run.sample_rate)
-        return fraction.one_sample(run, t, x) if fraction else x
-
-    def _fraction(self, sample_rate: float) -> FIR | SOSFilter | None:
-        """The filter for what the scheduler's whole lag leaves."""
-        rest = self.length(sample_rate) - self.lag(sample_rate)
-        return _interpolator(rest) if rest else None
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        """The scheduler delays the input by `lag`, so only the rest is left to do."""
+        rest = self.length(run.sample_rate) - self.lag(run.sample_rate)
+        if not rest:
+            return lambda t, x: x
+        interpolate = _interpolator(rest).start(run, periodic=periodic)
+        return lambda t, x: interpolate(x)
 
 
 @lru_cache(maxsize=256)
-def _interpolator(delay: float) -> FIR | SOSFilter:
+def _interpolator(delay: float) -> Taps | Biquads:
     """Lagrange's polynomial, centred on the point. Under one sample there is room only for Thiran's all-pass."""
     if delay < 1:
         pole = min((1 - delay) / (1 + delay), _LARGEST_POLE)
-        return SOSFilter(sos=[1 - (1 + pole) * delay, pole + (1 + pole) * delay, 0, 1, pole, 0])
+        return Biquads(np.array([[1 - (1 + pole) * delay, pole + (1 + pole) * delay, 0, 1, pole, 0]]))
     places = range(2 * math.ceil(delay))
-    return FIR(taps=[math.prod((delay - k) / (n - k) for k in places if k != n) for n in places])
-
-
-def _unchanged(t: Array, x: Array) -> Array:
-    return x
+    return Taps(np.array([math.prod((delay - k) / (n - k) for k in places if k != n) for n in places]))

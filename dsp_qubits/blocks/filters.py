@@ -3,43 +3,34 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
-import scipy.fft
+from numpy.typing import ArrayLike
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.blocks.arithmetic import Gain
 from dsp_qubits.blocks.components import PLAIN
-from dsp_qubits.blocks.numerics.analog import Kind, Section, each_rail
-from dsp_qubits.blocks.numerics.one_sample import biquads, echoed, tapped
-from dsp_qubits.blocks.numerics.recursion import cascade_response, cascades
-from dsp_qubits.blocks.numerics.sampled import Filter, by_gains, by_trial
+from dsp_qubits.blocks.linear import Linear
+from dsp_qubits.blocks.numerics.analog import Kind, Section
+from dsp_qubits.blocks.numerics.digital import Biquads, Echo, Taps
 from dsp_qubits.blocks.opamp import OpAmp, check_opamp
-from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.instance import join
-from dsp_qubits.graph.jit.sample import Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, as_array, check_part_tolerance, draw_each, extreme, spread, whole
-from dsp_qubits.graph.steady import filter_period
 
 MAX_ORDER = 32
-_DIRECT_TAPS = 12  # With no more taps than this apart from zeros, shifted sums beat the FFT.
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sections(Block):
+class _Sections(Linear):
     """Passive sections in series, and a buffer after them. The bilinear transform samples each."""
 
     order: int = 1
     tolerance: Toleranced = 0.0
     opamp: OpAmp | None = None
-    inputs = 1
-    takes_raw_arrays = True
     _corner: ClassVar[str] = "cutoff"
 
     def __post_init__(self) -> None:
@@ -64,31 +55,19 @@ class _Sections(Block):
         """The nominal filter, as rows of (b0, b1, b2, 1, a1, a2)."""
         return _bilinear(self.nominal(), sample_rate)
 
-    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
-        if self.tolerance or self.opamp:
-            return None
-        return cascade_response(self.sections(sample_rate), frequencies, sample_rate)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Biquads:
+        return Biquads(_bilinear(self.drawn(run), sample_rate) if run else self.sections(sample_rate))
 
-    def start(self, run: Run) -> Process:
-        passive = each_rail(lambda own: cascades(_bilinear(self.drawn(own), run.sample_rate)), run, self.tolerance)
-        buffer = Gain(gain=1, opamp=self.opamp).start(run.part("buffer")) if self.opamp else None
-        return (lambda t, x: buffer(t, passive(t, x))) if buffer else passive
-
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        y = run.each_rail(lambda own, rail: biquads(rail, _bilinear(self.drawn(own.plain), run.sample_rate)), x)
-        return Gain(gain=1, opamp=self.opamp).one_sample(run.part("buffer"), t, y)
-
-    def start_periodic(self, run: Run) -> Process | None:
-        if not (self.tolerance or self.opamp):
-            return None
-
-        def steady(own: Run) -> Filter:
-            return by_gains(cascade_response(_bilinear(self.drawn(own), run.sample_rate), bins, 1))
-
-        bins = scipy.fft.rfftfreq(run.period or 1)
-        passive = each_rail(steady, run, self.tolerance)
-        buffer = Gain(gain=1, opamp=self.opamp).start_periodic(run.part("buffer"))
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        passive = super().build(run, periodic=periodic)
+        if not self.opamp:
+            return passive
+        buffer = Gain(gain=1, opamp=self.opamp).build(run.part("buffer"), periodic=periodic)
         return lambda t, x: buffer(t, passive(t, x))
+
+    @property
+    def _has_response(self) -> bool:
+        return not (self.tolerance or self.opamp)
 
 
 def _bilinear(sections: list[Section], sample_rate: float) -> Array:
@@ -164,64 +143,37 @@ class BandPass(_Sections):
         return [Section("band", self.frequency, self.q)] * self.order
 
 
-class Convolver:
-    """Streams chunks through real taps."""
+@dataclass(frozen=True, kw_only=True)
+class SOSFilter(Linear):
+    """A stable digital filter, as second-order sections in series.
 
-    def __init__(self, taps: Array) -> None:
-        self._taps, self._used = taps, np.flatnonzero(taps)
-        self._past: Array = np.zeros(len(taps) - 1)
-        self._gains: tuple[int, Array] = (0, taps)
+    sos: rows of (b0, b1, b2, a0, a1, a2), as scipy's designs give with `output="sos"`. Design it for the wire's rate.
 
-    def __call__(self, samples: Array) -> Array:
-        count, kept = samples.shape[-1], len(self._taps) - 1
-        line = join([self._past, samples])
-        self._past = line[..., count:]
-        if len(self._used) <= _DIRECT_TAPS:
-            shifted = (self._taps[k] * line[..., kept - k : kept - k + count] for k in self._used)
-            return sum(shifted, np.zeros(count))
-        size = scipy.fft.next_fast_len(line.shape[-1], real=True)
-        if self._gains[0] != size:
-            self._gains = size, scipy.fft.rfft(self._taps, size)
-        padded = join([line, np.zeros(size - line.shape[-1])])
-        return filter_period(padded, self._gains[1])[..., kept : kept + count]
+    >>> from scipy.signal import ellip
+    >>> sharp = SOSFilter(sos=ellip(7, 0.1, 60, 1000, output="sos", fs=48_000))
+    >>> abs(sharp.response(np.array([0, 1500]), 48_000)).round(2)
+    array([1., 0.])
+    """
 
+    sos: ArrayLike
 
-def wrapped(values: Array, size: int) -> Array:
-    """Fold the last axis onto `size` samples, adding what overlaps."""
-    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % size)]
-    return np.pad(values, padding).reshape(*values.shape[:-1], -1, size).sum(axis=-2)
+    def __post_init__(self) -> None:
+        rows = np.atleast_2d(as_array(self.sos))
+        if rows.dtype.kind not in "iuf" or rows.shape[1:] != (6,) or not rows.size or not np.isfinite(rows).all():
+            raise InputError(f'sos must be rows of 6 finite real numbers, from output="sos"; got {shown(self.sos)}')
+        for place, row in enumerate(rows):
+            if not row[3]:
+                raise InputError(f"section {place} of sos has an a0 of 0")
+            if (radius := np.abs(np.roots(row[3:])).max(initial=0)) >= 1:
+                raise InputError(f"section {place} of sos is not stable: it has a pole of radius {radius:.6g}")
+        object.__setattr__(self, "sos", tuple(map(tuple, (rows / rows[:, 3:4]).tolist())))
 
-
-class TappedFilter(Block):
-    """A block that is nothing but its `impulse_response`."""
-
-    inputs = 1
-    takes_raw_arrays = True
-
-    def impulse_response(self, sample_rate: float) -> Array:
-        raise NotImplementedError
-
-    def start(self, run: Run) -> Process:
-        convolver = Convolver(self.impulse_response(run.sample_rate))
-        return lambda t, x: convolver(x)
-
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        return tapped(x, self.impulse_response(run.sample_rate))
-
-    def reach(self, sample_rate: float) -> int:
-        return len(self.impulse_response(sample_rate))
-
-    def start_periodic(self, run: Run) -> Process:
-        gains = scipy.fft.rfft(wrapped(self.impulse_response(run.sample_rate), run.period or 1))
-        return lambda t, x: filter_period(x, gains)
-
-    def response(self, frequencies: Array, sample_rate: float) -> Array:
-        delay = np.exp(-2j * np.pi * np.asarray(frequencies) / sample_rate)
-        return np.polynomial.polynomial.polyval(delay, self.impulse_response(sample_rate))
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Biquads:
+        return Biquads(np.array(self.sos))
 
 
 @dataclass(frozen=True, kw_only=True)
-class FIR(TappedFilter):
+class FIR(Linear):
     """A tapped delay line: `y[n] = sum of taps[k] * x[n - k]`, one tap for each sample.
 
     taps: real numbers.
@@ -248,25 +200,15 @@ class FIR(TappedFilter):
         """The taps that one rail draws."""
         return self.taps / (1 + draw_each(run, "R", range(len(self.taps)), spread(self.tolerance)))
 
-    def start(self, run: Run) -> Process:
-        if not self.tolerance:
-            return super().start(run)
-        return each_rail(lambda own: by_trial(Convolver, self.drawn(own), run.batch), run, self.tolerance)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Taps:
+        return Taps(self.drawn(run) if run and self.tolerance else self.impulse_response(sample_rate))
 
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        if not self.tolerance:
-            return super().one_sample(run, t, x)
-        return run.each_rail(lambda own, rail: tapped(rail, self.drawn(own.plain)), x)
-
-    def start_periodic(self, run: Run) -> Process:
-        if not self.tolerance:
-            return super().start_periodic(run)
-        period = run.period or 1
-        return each_rail(lambda own: by_gains(scipy.fft.rfft(wrapped(self.drawn(own), period))), run, self.tolerance)
+    def reach(self, sample_rate: float) -> int:
+        return len(self.impulse_response(sample_rate))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comb(Block):
+class Comb(Linear):
     """A delay line of `delay` seconds, a whole number of samples D, with one tap forward and one back:
 
         y[n] = x[n] + feedforward * x[n - D] + feedback * y[n - D]
@@ -285,8 +227,6 @@ class Comb(Block):
     feedforward: float = 1.0
     feedback: float = 0.0
     tolerance: Toleranced = 0.0
-    inputs = 1
-    takes_raw_arrays = True
 
     def __post_init__(self) -> None:
         number("delay", self.delay, above=0)
@@ -306,49 +246,12 @@ class Comb(Block):
     def drawn(self, run: Run) -> Array:
         """The gains forward and back that one rail draws."""
         gains = np.array([self.feedforward, self.feedback])
-        return (
-            gains / (1 + draw_each(run, "R", ("forward", "back"), spread(self.tolerance))) if self.tolerance else gains
-        )
+        if not self.tolerance:
+            return gains
+        return gains / (1 + draw_each(run, "R", ("forward", "back"), spread(self.tolerance)))
 
-    def start(self, run: Run) -> Process:
-        line = partial(_echoes, round(self.delay * run.sample_rate))
-        batch = run.batch if self.tolerance else ()
-        return each_rail(lambda own: by_trial(line, self.drawn(own), batch), run, self.tolerance)
-
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        return run.each_rail(lambda own, rail: echoed(rail, self.reach(run.sample_rate), self.drawn(own.plain)), x)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Echo:
+        return Echo(self.drawn(run) if run else np.array([self.feedforward, self.feedback]), self.delay * sample_rate)
 
     def reach(self, sample_rate: float) -> int:
         return round(self.delay * sample_rate)
-
-    def start_periodic(self, run: Run) -> Process:
-        bins = scipy.fft.rfftfreq(run.period or 1, 1 / run.sample_rate)
-        return each_rail(lambda own: by_gains(self._response(self.drawn(own), bins)), run, self.tolerance)
-
-    def response(self, frequencies: Array, sample_rate: float) -> Array:
-        """Of the nominal taps."""
-        gains = np.array([self.feedforward, self.feedback])
-        return self._response(gains, np.ravel(frequencies)).reshape(np.shape(frequencies))
-
-    def _response(self, gains: Array, frequencies: Array) -> Array:
-        echo = np.exp(-2j * np.pi * frequencies * self.delay)
-        return (1 + gains[..., :1] * echo) / (1 - gains[..., 1:] * echo)
-
-
-def _echoes(length: int, gains: Array) -> Filter:
-    from scipy.signal import lfilter
-
-    feedforward, feedback = gains
-    past: Array = np.zeros(length)
-
-    def process(x: Array) -> Array:
-        # In rows of D samples, the line's input w[n] = x[n] + feedback * w[n - D] is one pole down each column.
-        nonlocal past
-        count = x.shape[-1]
-        line = join([past, x, np.zeros(-count % length)])
-        rows = line.reshape(*line.shape[:-1], -1, length)
-        line = lfilter([1.0], [1.0, -feedback], rows, axis=-2).reshape(line.shape)
-        past = line[..., count : count + length]
-        return line[..., length : length + count] + feedforward * line[..., :count]
-
-    return process

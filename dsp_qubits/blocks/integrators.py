@@ -9,9 +9,9 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
+from dsp_qubits.blocks.numerics.digital import Biquads
 from dsp_qubits.blocks.numerics.gating import gate_weights
-from dsp_qubits.blocks.numerics.recursion import Cascade, cascade_response
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import Block, Composite, Process
 from dsp_qubits.graph.jit.sample import NoSampleForm, Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
@@ -26,14 +26,14 @@ from dsp_qubits.graph.settings import (
     spread,
     whole,
 )
-from dsp_qubits.graph.steady import filter_period, until_repeats
+from dsp_qubits.graph.steady import by_repetition
 
 JITTER_LIMIT = 7  # Standard deviations that no draw of `RandomStream.normal` reaches.
 _MOST_OVERLAPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
-class Integrator(Block):
+class Integrator(Composite):
     """An op-amp integrator, from 0 at t = 0: `dy/dt = gain * (x + offset) - leak * y`.
 
     gain, leak: in 1/s.
@@ -65,41 +65,17 @@ class Integrator(Block):
         resistor, capacitor = (1 + run.random.draw(part, spread(self.tolerance)) for part in "RC")
         return 1 / (resistor * capacitor)
 
-    def start(self, run: Run) -> Process:
-        total = Cascade(self._accumulator(run.sample_rate))
-        offset = run.random.draw("offset", self.offset)
-        drift = self._drift(run)
-        last: Array | None = None
-
-        def process(t: Array, x: Array) -> Array:
-            nonlocal last
-            x = (x + offset) * drift
-            before = -x[..., :1] if last is None else last  # No area lies before the first sample.
-            last = x[..., -1:]
-            return total((x + np.concatenate([before, x[..., :-1]], axis=-1)) / 2)
-
-        return process
-
-    def one_sample(self, run: SampleRun, t: Value, x: Any) -> Value:
-        step, *_, feedback, _ = self._accumulator(run.sample_rate)[0].tolist()
-        x = (x + run.draw("offset", self.offset)) * self._drift(run.plain)
-        total, weight = run.memory(), run.memory()  # The weight is 0 at the first sample, before which no area lies.
-        total.value = weight.swap(step / 2) * (x + run.memory().swap(x)) + -feedback * total.value
-        return total.value
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        decay = self.leak / run.sample_rate
+        step = self.gain / run.sample_rate * (-math.expm1(-decay) / decay if decay else 1)
+        trapezoid = np.array([[step / 2, step / 2, 0, 1, -math.exp(-decay), 0]])
+        integrate = Biquads(trapezoid, starts_at_zero=True).start(run, periodic=periodic)
+        offset, drift = run.random.draw("offset", self.offset), self._drift(run)
+        return lambda t, x: integrate((x + offset) * drift)
 
     def start_periodic(self, run: Run) -> Process | None:
-        # A slow leak would outlast any number of frames; one that rounding hides is no leak.
-        if self.leak < 1e-12 * run.sample_rate:
-            return None
-        sections = np.vstack([self._accumulator(run.sample_rate), [0.5, 0.5, 0, 1, 0, 0]])
-        gains = cascade_response(sections, np.fft.rfftfreq(run.period or 1), 1)
-        offset = run.random.draw("offset", self.offset)
-        return lambda t, x: filter_period((x + offset) * self._drift(run), gains)
-
-    def _accumulator(self, sample_rate: float) -> Array:
-        decay = self.leak / sample_rate
-        step = self.gain / sample_rate * (-math.expm1(-decay) / decay if decay else 1)
-        return np.array([[step, 0, 0, 1, -math.exp(-decay), 0]])
+        """Without a leak that survives rounding, the gain at 0 Hz is infinite, so it settles by repetition."""
+        return None if self.leak < 1e-12 * run.sample_rate else super().start_periodic(run)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,7 +139,10 @@ class GatedIntegrator(Block):
         return process
 
     def one_sample(self, run: SampleRun, t: Value, x: Any) -> Value:
-        """Gates that may overlap take turns on several integrators. Their weights are known ahead."""
+        """A second definition: compiled code needs an accumulator for each gate that may overlap, and `start` does not.
+
+        The gates use the accumulators in turn. Both forms take their weights from `_schedule`.
+        """
         schedule, rate = self._schedule(run.plain), run.sample_rate
         slots = math.ceil((self._longest + JITTER_LIMIT * self.jitter + 3 / rate) / (self.period or self.tau))
         if slots > _MOST_OVERLAPS:
@@ -209,19 +188,8 @@ class GatedIntegrator(Block):
         return schedule
 
     def start_periodic(self, run: Run) -> Process:
-        process = self.start(run)
-
-        def settled(t: Array, x: Array) -> object:
-            def once() -> Array:
-                run.random.rewind()
-                return process(t, x)
-
-            # Until the first gate closes the output is 0, which repeats without being settled.
-            for _ in range(math.ceil(self._longest * run.sample_rate / len(t))):
-                once()
-            return until_repeats(once, run.name)
-
-        return settled
+        """A second definition only in that it waits for the first gate: the zeros before that repeat too."""
+        return by_repetition(self.start(run), run, warm_up=self._longest * run.sample_rate)
 
     @property
     def _longest(self) -> float:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import below_nyquist, integer, number
-from dsp_qubits.blocks.numerics.recursion import cascade_response, rc_section
+from dsp_qubits.blocks.numerics.digital import Biquads
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.jit.sample import Value
@@ -32,19 +31,27 @@ class _Demodulator(Block):
         integer("order", self.order, least=1, most=4)
         number("phase", self.phase)
 
+    def _pole(self, sample_rate: float) -> tuple[float, float, float]:
+        """(b0, b1, a1) of an RC pole driven by the straight line between samples. Its delay is right however short."""
+        samples = self.time_constant * sample_rate
+        step = -math.expm1(-1 / samples)
+        b0 = 1 - samples * step
+        return b0, step - b0, step - 1
+
     def _arms(self, run: SampleRun, x: Any, *carriers: Value) -> tuple[Value, ...]:
         """The gain of 2 turns the mean of a product into a peak value."""
-        now, last, _, _, feedback, _ = rc_section(self.time_constant, run.sample_rate)
-        now = now if now > 0 else 0.5 / (self.time_constant * run.sample_rate)  # Rounding hides a very slow pole's.
+        b0, b1, a1 = self._pole(run.sample_rate)
+        if b0 <= 0:  # It has rounded to nothing, as that of a very slow pole does.
+            b0 = 0.5 / (self.time_constant * run.sample_rate)
 
         def poles(run: SampleRun, u: Any) -> Value:
             for _ in range(self.order):  # With its gain taken out, a pole is two multiply-adds.
-                held = run.memory()
-                u, held.value = u + (last / now - feedback) * held.value, u - feedback * held.value
+                state = run.memory()
+                u, state.value = u + (b1 / b0 - a1) * state.value, u - a1 * state.value
             return u
 
-        scaled = 2 * now**self.order * x
-        return tuple(run.each_rail(poles, scaled * carrier) for carrier in carriers)
+        scaled = 2 * b0**self.order * x
+        return tuple(run.each_component(poles, scaled * carrier) for carrier in carriers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +86,9 @@ class LockIn(_Demodulator):
         return self._arms(run, x, *map(run.feed, self._references(run.plain)))
 
     def start_periodic(self, run: Run) -> Process:
-        poles = np.array([rc_section(self.time_constant, run.sample_rate)] * self.order)
-        gains: Array = 2 * cascade_response(poles, np.fft.rfftfreq(run.period or 1), 1)
+        """A second definition: by repetition it would have to run for some thirty time constants."""
+        b0, b1, a1 = self._pole(run.sample_rate)
+        gains = 2 * Biquads(np.array([[b0, b1, 0, 1, a1, 0]] * self.order)).gains(run.period or 1)
         references = self._references(run)
         return lambda t, x: tuple(filter_period(x * reference(t), gains) for reference in references)
 

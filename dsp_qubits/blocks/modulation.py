@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import below_nyquist, number
-from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.block import Block, Memoryless
 from dsp_qubits.graph.jit.sample import Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.settings import check_flag, check_not_negative
@@ -50,7 +50,7 @@ class VCO(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chirp(Block):
+class Chirp(Memoryless):
     """A sine that sweeps from one frequency to another, and then sweeps again with no jump in its phase.
 
     frequency, final: Hz, at the start and at the end of a sweep.
@@ -100,6 +100,6 @@ class Chirp(Block):
         return time * (self.frequency + (self.final - self.frequency) / (2 * self.duration) * time)
 
     def process(self, t: Array) -> Array:  # type: ignore[override]
-        sweeps, time = np.divmod(t, self.duration)
+        sweeps, time = t // self.duration, t % self.duration
         turns = sweeps * (self.turns(self.duration) % 1) + self.turns(time)
         return self.amplitude * np.sin(math.tau * turns + self.phase)

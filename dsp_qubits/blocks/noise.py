@@ -1,15 +1,21 @@
 """Noise sources: white, 1/f and mains hum."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import below_nyquist, number
-from dsp_qubits.blocks.numerics.recursion import Cascade, cascade_response
-from dsp_qubits.blocks.oscillators import Oscillator
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.blocks.numerics.digital import Biquads
+from dsp_qubits.blocks.numerics.primitives import (
+    each_component,
+    in_precision,
+)
+from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator
+from dsp_qubits.graph.block import Block, Composite, Process
+from dsp_qubits.graph.jit.block_trace import always
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_flag, check_not_negative, check_one_of
@@ -104,9 +110,9 @@ class PinkNoise(_Random):
         poles, zeros = np.exp(-decays), np.exp(-decays * math.sqrt(2))
         sections = np.array([[1, -zero, 0, 1, -pole, 0] for zero, pole in zip(zeros, poles, strict=True)])
         gain = scale * self.density * math.sqrt(rate / 2 / max(rate / 32, self.lowest))
-        gain /= abs(cascade_response(sections, np.array([rate / 32]), rate)[0])
+        gain /= abs(Biquads(sections).response(np.array([rate / 32]), rate)[0])
         sections[0, :3] *= gain
-        slope = Cascade(sections)
+        slope = Biquads(sections).start(run, periodic=False)
         if not self.settled:
             return lambda t: slope(run.random.normal(len(t)))
         ringing, position = gain * _left_by_the_past(decays, run), 0
@@ -171,3 +177,32 @@ class Hum(_Random):
             harmonics=self.harmonics,
             phase_offset=Tolerance(math.pi),
         )
+
+
+class Mains(QuadratureOscillator):
+    """The sine and cosine of the mains. It is no part of a board."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling(Composite):
+    """A wire, with what each of its rails picks up from a sine and a cosine: a tone whose phase the board draws.
+
+    amplitude: the tone's peak, as a fraction of full scale.
+    """
+
+    amplitude: float
+    inputs = 3
+    takes_raw_arrays = True
+    traces = always
+
+    def weights(self, run: Run) -> tuple[Array, Array]:
+        """Of the sine and the cosine, on one rail."""
+        phase = run.random.draw("phase", Tolerance(math.pi))
+        return self.amplitude * np.cos(phase), self.amplitude * np.sin(phase)
+
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        def path(component: str) -> Callable[..., Array]:
+            a, b = (in_precision(weight, run) for weight in self.weights(run.part(component)))
+            return lambda x, sine, cosine: x + a * sine + b * cosine
+
+        return each_component(path)

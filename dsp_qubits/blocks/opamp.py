@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, like
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
-from dsp_qubits.blocks.numerics.analog import Section, in_series
-from dsp_qubits.blocks.numerics.one_sample import in_precision, normal_like, slewed
-from dsp_qubits.blocks.numerics.sampled import Filter
+from dsp_qubits.blocks.numerics.analog import Section
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+    clipped,
+    in_precision,
+    in_series,
+    noise_like,
+    slew_limit,
+)
 from dsp_qubits.graph.block import Process
-from dsp_qubits.graph.jit.kernel import Kernel
-from dsp_qubits.graph.jit.period import Period, clipped, note_limit
-from dsp_qubits.graph.jit.sample import Value
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import (
     Toleranced,
@@ -25,12 +28,9 @@ from dsp_qubits.graph.settings import (
     check_positive_or_none,
     check_toleranced,
 )
-from dsp_qubits.graph.steady import MAX_PERIODS
 
 HEADROOM = 10
 """An op-amp's gain-bandwidth must be this many times the frequency of a filter that is built with it."""
-
-_WIDE_STEP = 8  # Full scales in a sample.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,7 @@ class OpAmp:
 
     def hiss(self, run: Run, x: Array) -> Array:
         """The noise at its input, for the samples `x`."""
-        return self.noise * math.sqrt(run.sample_rate / 2) * normal_like(x, run)
+        return self.noise * math.sqrt(run.sample_rate / 2) * noise_like(x, run)
 
     def limits(self, run: Run, *, periodic: bool) -> Filter:
         """The slew limit and the swing of its output."""
@@ -147,47 +147,3 @@ class Stage:
             return output(total + self.noise_gain * opamp.hiss(run, total) if opamp.noise else total)
 
         return process
-
-
-def slew_limit(slew: float, run: Run, *, periodic: bool) -> Filter:
-    """An output that follows its real input by at most `slew` in a second."""
-    step = slew / run.sample_rate
-    held: Array = np.zeros(1)
-
-    def follow(x: Array) -> Array:
-        nonlocal held
-        out = Kernel(lambda _, t, x: slewed(x, step, held), replace(run, dtype=np.float64))(np.empty(x.shape[-1]), x)
-        held = out[..., -1:]
-        return like(out, x)
-
-    def process(x: Any) -> Array:
-        nonlocal held
-        if period := Period.of(x):  # Where a step spans any usual signal, no pass need look at earlier samples.
-            period.unless(abs(x) > step / 2 if step > _WIDE_STEP else abs(x - period.earlier(x, 1)) > step)
-            return x
-        if isinstance(x, Value):
-            return slewed(x, step)
-        if not x.size:
-            return x
-        if periodic:
-            held = x[..., -1:]
-        is_gentle = _is_gentle(x, step)
-        if is_gentle and np.abs(x[..., :1] - held).max() <= step:
-            held = x[..., -1:]
-            return x
-        if periodic or not is_gentle:  # A stream's jump from rest is no fault.
-            note_limit(run, "slewed")
-        for _ in range(MAX_PERIODS):
-            before, out = held, follow(x)
-            if not periodic or np.abs(held - before).max() <= 1e-12:
-                return out
-        raise InputError(
-            f"{run.name} has no periodic steady state: at its slew rate it moves after {MAX_PERIODS} frames"
-        )
-
-    return process
-
-
-def _is_gentle(x: Array, step: float) -> bool:
-    """Whether no sample is further than `step` from the one before."""
-    return bool(x.max() - x.min() <= step or np.abs(x[..., 1:] - x[..., :-1]).max(initial=0) <= step)

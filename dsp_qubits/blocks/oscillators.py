@@ -10,7 +10,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
 from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample, tone
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import NoTransient, Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, extreme
 
@@ -24,7 +24,7 @@ ENCODINGS: dict[str, Array] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Source(Block):
+class _Source(NoTransient):
     """The settings and the phase that all oscillators share. `Oscillator` describes them."""
 
     frequency: float
@@ -51,9 +51,6 @@ class _Source(Block):
 
     def top_frequency(self, *inputs: float) -> float:
         return self.frequency * max((order for order, level in enumerate(self.harmonics, 2) if level), default=1)
-
-    def start_periodic(self, run: Run) -> Process:
-        return self.start(run)
 
     def _waves(self, run: Run, *shifts: float | Array) -> Callable[[int], list[Array]]:
         """A function that gives the next samples of sin(phase + shift), for each shift."""

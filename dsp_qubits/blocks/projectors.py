@@ -15,13 +15,14 @@ from dsp_qubits.base.arrays import Array, like, times
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown
 from dsp_qubits.base.memory import require
-from dsp_qubits.blocks.filters import TappedFilter, wrapped
 from dsp_qubits.blocks.integrators import JITTER_LIMIT
+from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.blocks.numerics.digital import Taps, wrapped
 from dsp_qubits.blocks.numerics.gating import Taper, gate_weights, taper_values, window_weights
 from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.numerics.phase import cycles_per_sample, tone
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import Block, NoTransient, Process
 from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, whole
@@ -85,7 +86,7 @@ class IntegratingProjector(ProjectorBlock):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WindowProjector(IntegratingProjector):
+class WindowProjector(IntegratingProjector, NoTransient):
     """The paper's integral: `F(x) = (2**n / W) * integral over [0, tau] of G(t - x) u(t) dt`.
 
     W is one window, and n is one more than the number of `harmonics`. It is exact for a whole number of windows. It is
@@ -148,6 +149,9 @@ class WindowProjector(IntegratingProjector):
         offsets = [run.part(rail).random.draw("offset", self.offset) for rail in ("re", "im")] if self.offset else []
 
         def process(t: Array, u: Array) -> Array:
+            if period := Period.of(u):
+                matrix = _responses(self, run.sample_rate, run.period or 1)
+                return period.each_component(lambda x: period.whole(partial(_applied, matrix), x), u)
             spans = u.reshape(*u.shape[:-1], -1, span)
             if is_plain:
                 window = spans[..., :size]
@@ -165,17 +169,6 @@ class WindowProjector(IntegratingProjector):
             return out
 
         return process
-
-    def start_periodic(self, run: Run) -> Process:
-        process = self.start(run)
-
-        def steady(t: Array, u: Array) -> Array:
-            if not (period := Period.of(u)):
-                return process(t, u)
-            matrix = _responses(self, run.sample_rate, run.period or 1)
-            return period.each_rail(lambda rail: period.whole(partial(_applied, matrix), rail), u)
-
-        return steady
 
     def traces(self, run: Run) -> bool:
         """Over a short period, one that is the same in every gate is quickest as its response to each sample."""
@@ -217,7 +210,7 @@ def comb(harmonics: tuple[int, ...], size: int) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FIRProjector(IntegratingProjector, TappedFilter):
+class FIRProjector(IntegratingProjector, Linear):
     """The same integral over the last tau seconds: a tapped delay line with G as its taps.
 
     It is causal, and exact tau after its input is. With boxcar weights its gain between the lines exceeds theirs;
@@ -237,11 +230,18 @@ class FIRProjector(IntegratingProjector, TappedFilter):
     def memory(self) -> Memory:
         return integral_memory(self.window, self.taper, 0.5 / self.fundamental)
 
-    def start_periodic(self, run: Run) -> Process:
-        if not isinstance(self.taper, str):  # A function may give other weights the next time.
-            return super().start_periodic(run)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Taps:
+        return Taps(self.impulse_response(sample_rate))
+
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        """Every gate has the same projectors, so their gains are cached, unless a taper function might change them."""
+        if not (periodic and isinstance(self.taper, str)):
+            return super().build(run, periodic=periodic)
         gains = _periodic_gains(self, run.sample_rate, run.period or 1)
         return lambda t, x: filter_period(x, gains)
+
+    def reach(self, sample_rate: float) -> int:
+        return len(self.impulse_response(sample_rate))
 
     def traces(self, run: Run) -> bool:
         return isinstance(self.taper, str)
@@ -258,7 +258,7 @@ class FIRProjector(IntegratingProjector, TappedFilter):
 
 @cached_table
 def _periodic_gains(projector: FIRProjector, sample_rate: float, period: int) -> Array:
-    return np.fft.rfft(wrapped(projector.impulse_response(sample_rate), period))
+    return projector.coefficients(sample_rate).gains(period)
 
 
 def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:
@@ -267,3 +267,34 @@ def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:
     times = np.linspace(0, window * seconds, len(weights))
     variance = np.average((times - np.average(times, weights=weights)) ** 2, weights=weights)
     return Memory(length=window * seconds, variance=float(variance))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DigitalLine(FIRProjector):
+    """A delay line between two converters, which are together `delay` seconds late.
+
+    Its taps hold the generator as it will be `advance` seconds later. That turns each line forward by its own
+    frequency times `advance`, and so takes back as much delay exactly, whatever fraction of a sample it is.
+    """
+
+    delay: float = 0.0
+    advance: float = 0.0
+    traces = FIRProjector.traces
+
+    @property
+    def memory(self) -> Memory:
+        return Memory.chain([super().memory, Memory(length=self.delay)])
+
+    def impulse_response(self, sample_rate: float) -> Array:
+        plain = FIRProjector(fundamental=self.fundamental, window=self.window, taper=self.taper)
+        first, fraction = divmod(whole(self.delay * sample_rate), 1)
+        require(64 * first, f"a converter's delay of {self.delay / 2:g} s")
+        # A straight line between the weights keeps every null that they have.
+        taps = np.convolve(plain.impulse_response(sample_rate), [1 - fraction, fraction])
+        width, start = math.isqrt(len(taps)) + 1, self.advance * sample_rate - fraction
+        for harmonic in self.harmonics:  # Each cosine is an outer product of coarse and fine steps, which is quicker.
+            step = 2 * np.pi * harmonic * self.fundamental / sample_rate
+            coarse, fine = step * (width * np.arange(width) + start), step * np.arange(width)
+            cosine = np.array([np.cos(coarse), -np.sin(coarse)]).T @ np.array([2 * np.cos(fine), 2 * np.sin(fine)])
+            taps *= cosine.ravel()[: len(taps)]
+        return np.append(np.zeros(int(first)), taps)

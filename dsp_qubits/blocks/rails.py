@@ -1,58 +1,46 @@
 """The blocks behind a wire's `real`, `imag`, `conj()` and `abs()`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.jit.sample import Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
+from dsp_qubits.graph.block import Memoryless
 
 
 @dataclass(frozen=True)
-class _OfRails(Block):
+class _Unary(Memoryless):
     inputs = 1
     takes_raw_arrays = True
-
-    def of(self, x: Any) -> Any:
-        raise NotImplementedError
 
     def top_frequency(self, *inputs: float) -> float:
         return inputs[0]
 
-    def process(self, t: Array, *inputs: Array) -> Array:
-        return self.of(inputs[0])
 
-    def one_sample(self, run: SampleRun, t: Value, x: Value) -> Value:
-        return self.of(x)
-
-
-class Real(_OfRails):
+class Real(_Unary):
     """The real rail."""
 
-    def of(self, x: Any) -> Any:
-        return x.real
+    def process(self, t: Array, *inputs: Array) -> Array:
+        return inputs[0].real
 
 
-class Imaginary(_OfRails):
+class Imaginary(_Unary):
     """The imaginary rail, as a real wire. That of a real wire is 0."""
 
-    def of(self, x: Any) -> Any:
-        return x.imag
+    def process(self, t: Array, *inputs: Array) -> Array:
+        return inputs[0].imag
 
 
-class Conjugate(_OfRails):
+class Conjugate(_Unary):
     """The wire with its imaginary rail inverted."""
 
-    def of(self, x: Any) -> Any:
-        return x.conj()
+    def process(self, t: Array, *inputs: Array) -> Array:
+        return inputs[0].conj()
 
 
-class Magnitude(_OfRails):
+class Magnitude(_Unary):
     """A full-wave rectifier; of a complex wire, the length of the vector that its two rails make."""
 
-    def of(self, x: Any) -> Any:
-        return abs(x)
+    def process(self, t: Array, *inputs: Array) -> Array:
+        return abs(inputs[0])
 
     def top_frequency(self, *inputs: float) -> float:
         return 0.0

@@ -11,17 +11,19 @@ from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.memory import require
 from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
+from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
-from dsp_qubits.blocks.numerics.analog import Section, Transfer, in_parallel, on_rails
+from dsp_qubits.blocks.numerics.analog import Section, Transfer, in_parallel
 from dsp_qubits.blocks.numerics.memory import Memory
-from dsp_qubits.blocks.numerics.sampled import Filter
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+    each_component,
+)
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.jit.block_trace import always
-from dsp_qubits.graph.jit.sample import Value
-from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_part_tolerance
 
@@ -29,7 +31,7 @@ MAX_RESONATOR_QUBITS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResonatorProjector(ProjectorBlock):
+class ResonatorProjector(ProjectorBlock, Linear):
     """The paper's addressing by plain filters: in parallel, one band-pass of quality `q` on each line.
 
     A line at 0 Hz gets a low-pass with its pole at `fundamental / (2 q)`. The bank takes time to settle, and leaks.
@@ -91,19 +93,15 @@ class ResonatorProjector(ProjectorBlock):
     def oversample(self) -> int:
         return 8
 
-    def start(self, run: Run) -> Process:
-        return self._start(run, periodic=False)
+    def coefficients(self, sample_rate: float, run: Run | None = None) -> Transfer:
+        """Of the ideal bank."""
+        return in_parallel([section.transfer for section in self.nominal()], 2)
 
-    def one_sample(self, run: SampleRun, t: Value, *inputs: Value) -> Value:
-        return self.start(run.plain)(t, *inputs)
-
-    def start_periodic(self, run: Run) -> Process:
-        return self._start(run, periodic=True)
-
-    def response(self, frequencies: Array, sample_rate: float) -> Array | None:
-        if self.tolerance or self.opamp or self.stock:
-            return None
-        return self._ideal.response(frequencies, sample_rate)
+    def build(self, run: Run, *, periodic: bool) -> Process:
+        if self._has_response:
+            return super().build(run, periodic=periodic)
+        (self.opamp or IDEAL).check_filter(run.name, self.centres[-1])
+        return each_component(lambda component: self._circuit(run.part(component), periodic=periodic))
 
     def nominal(self) -> list[Section]:
         """The band-passes as one `Section`, and the low-pass as another, where the bank has them."""
@@ -140,8 +138,8 @@ class ResonatorProjector(ProjectorBlock):
         return self.trim.listed(run, procedures.amplifier(partial(stage.start, periodic=True), [2], run, self.trim))
 
     @property
-    def _ideal(self) -> Transfer:
-        return in_parallel([section.transfer for section in self.nominal()], 2)
+    def _has_response(self) -> bool:
+        return not (self.tolerance or self.opamp or self.stock)
 
     def _tuning(self, run: Run) -> Array:
         assert self.trim
@@ -158,14 +156,7 @@ class ResonatorProjector(ProjectorBlock):
         trim.listed(run, {f"tuning {centre:.10g} Hz": tuning[..., k, np.newaxis] for k, centre in enumerate(centres)})
         return tuning
 
-    def _start(self, run: Run, *, periodic: bool) -> Process:
-        if not (self.tolerance or self.opamp or self.stock):
-            bank = self._ideal.start(run, periodic=periodic)
-            return lambda t, u: bank(u)
-        (self.opamp or IDEAL).check_filter(run.name, self.centres[-1])
-        return on_rails(lambda rail: self._rail(run.part(rail), periodic=periodic))
-
-    def _rail(self, run: Run, *, periodic: bool) -> Filter:
+    def _circuit(self, run: Run, *, periodic: bool) -> Filter:
         bank = in_parallel([_lossy(*built) for built in self.built(run)]).start(run, periodic=periodic)
         amplifier = self.stage(run).start(run, periodic=periodic)
         if self.trim and self.opamp:

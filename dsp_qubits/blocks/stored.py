@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, from_rails
-from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.block import Block, Memoryless, Process
 from dsp_qubits.graph.run import Run
 
 _FAINTEST = 1e-9  # Of full scale. A weaker line is rounding.
@@ -47,7 +47,7 @@ class Stored(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Captured(Block):
+class Captured(Memoryless):
     """The sample memory takes two rails as one complex waveform, and scales it.
 
     factor: the number that it is scaled by.
@@ -58,4 +58,4 @@ class Captured(Block):
     takes_raw_arrays = True
 
     def process(self, t: Array, *inputs: Array) -> Array:
-        return self.factor * from_rails(*np.broadcast_arrays(*inputs))
+        return self.factor * from_rails(*inputs)

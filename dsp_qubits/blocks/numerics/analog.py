@@ -1,19 +1,19 @@
 """Analog filters, each described once. Its stream, its periodic steady state and its SPICE form all come from that."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, reduce
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
-from dsp_qubits.blocks.numerics.sampled import Filter, Sampled
-from dsp_qubits.graph.block import Process
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+)
+from dsp_qubits.blocks.numerics.sampled import Sampled
 from dsp_qubits.graph.run import Run
-from dsp_qubits.graph.settings import Toleranced
 
 Kind = Literal["low", "band", "high"]
 
@@ -153,21 +153,3 @@ def in_parallel(transfers: list[Transfer], gain: Array | float = 1.0) -> Transfe
     poles = np.concatenate([transfer.poles for transfer in transfers], axis=-1)
     residues = np.concatenate([transfer.residues for transfer in transfers], axis=-1)
     return Transfer(poles, gain * residues, gain * sum(transfer.direct for transfer in transfers))
-
-
-def in_series(filters: Sequence[Filter]) -> Filter:
-    return lambda x: reduce(lambda samples, stage: stage(samples), filters, x)
-
-
-def on_rails(start: Callable[[str], Filter]) -> Process:
-    """A block's `process` that gives the rails "re" and "im" a filter each, which is started when it is needed."""
-    rail = cache(start)
-    return lambda t, x: from_rails(rail("re")(x.real), rail("im")(x.imag)) if x.dtype.kind == "c" else rail("re")(x)
-
-
-def each_rail(start: Callable[[Run], Filter], run: Run, tolerance: Toleranced) -> Process:
-    """A block's `process` from a filter. With a tolerance, the second rail of a complex wire has parts of its own."""
-    if tolerance:
-        return on_rails(lambda rail: start(run if rail == "re" else run.part("imag")))
-    both = start(run)
-    return lambda t, x: both(x)

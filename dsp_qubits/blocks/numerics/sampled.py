@@ -9,20 +9,23 @@ and 13% up to a quarter. A pole far above the sample rate is a short delay, and 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, from_rails, like, times
-from dsp_qubits.blocks.numerics.one_sample import ringing, tapped
+from dsp_qubits.blocks.numerics.digital import Taps, columns
+from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
+)
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.jit.kernel import Kernel
 from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
-
-Filter = Callable[[Array], Array]
 
 _TAPS = 12
 _BANDS = {0: 1e7, 1 / 8: 1e4, 1 / 4: 3e3, 3 / 8: 30, 1 / 2: 10, 1: 1}  # The fit's weight up to each angle, over pi.
@@ -122,74 +125,64 @@ class Sampled:
         return scipy.fft.rfft(impulse)
 
     def steady(self, gains: Callable[[], Array]) -> Filter:
-        """From one period to its steady state, by that period's `gains`; or, traced, by its taps if that is all."""
-        by_fft = cache(lambda: by_gains(gains()))
+        """From one period to its steady state, by that period's `gains`. A trace uses `head` if no pole outlasts it."""
+        gains = cache(gains)
 
         def process(x: Array) -> Array:
-            if self.poles.size or not (period := Period.of(x)):
-                return by_fft()(x)
-            return period.each_rail(partial(period.tapped, taps=self.head), x)
+            if not self.poles.size and (period := Period.of(x)):
+                return period.each_component(partial(period.tapped, taps=self.head), x)
+            return filter_period(x, gains())
 
         return process
 
     def stream(self, run: Run) -> Filter:
-        """A filter that starts from rest, and keeps its memory from chunk to chunk."""
-        real, imag = _Rail(self, run), None
+        """A filter that starts from rest, and keeps its state from chunk to chunk."""
+        real, imag = self._real_stream(run), None
 
-        def process(x: Array) -> Array:
+        def process(x: Any) -> Any:
             nonlocal imag
             if isinstance(x, Value):
-                return tapped(x, self.head) + ringing(x, _TAPS, np.exp(self.poles), self.weights)
+                tail = SampleRun.of(x).each_component(partial(self._tail, slice(None)), x)
+                return Taps(self.head).start(run, periodic=False)(x) + tail
             if imag is None and x.dtype.kind != "c":
                 return real(x)
-            imag = imag or _Rail(self, run)
+            imag = imag or self._real_stream(run)
             return from_rails(real(x.real), imag(x.imag))
 
         return process
 
+    def _tail(self, poles: slice, run: SampleRun, x: Any) -> Any:
+        """What some of the poles put out after the head, for a real tracer."""
+        line, total = run.line(_TAPS), 0.0
+        line.push(x)
+        oldest = line[_TAPS]
+        decays, weights = columns(np.exp(self.poles[..., poles])), columns(self.weights[..., poles])
+        for decay, weight in zip(decays, weights, strict=True):
+            real, imag = run.memory(), run.memory()
+            state = decay * (real.value + 1j * imag.value) + weight * oldest
+            real.value, imag.value = state.real, state.imag
+            total += state.real
+        return total
 
-class _Rail:
-    """One real rail of a stream: its latest samples, and compiled loops that hold the state of each pole."""
+    def _real_stream(self, run: Run) -> Filter:
+        """For real chunks: a convolution with the head, plus compiled loops for the poles."""
 
-    def __init__(self, model: Sampled, run: Run) -> None:
-        self._head, self._past = model.head, np.zeros(_TAPS - 1)
-        decays, run = np.exp(model.poles), replace(run, dtype=np.float64)
+        def loop(first: int) -> Kernel:
+            poles = slice(first, first + _POLES_IN_A_LOOP)
+            return Kernel(lambda own, t, x: self._tail(poles, own, x), replace(run, dtype=np.float64))
 
-        def form(cut: slice, _: object, t: Value, x: Value) -> Value:
-            return ringing(x, _TAPS, decays[..., cut], model.weights[..., cut])
+        loops = [loop(first) for first in range(0, self.poles.shape[-1], _POLES_IN_A_LOOP)]
+        past: Array = np.zeros(_TAPS - 1)
 
-        cuts = (slice(first, first + _POLES_IN_A_LOOP) for first in range(0, decays.shape[-1], _POLES_IN_A_LOOP))
-        self._loops = [Kernel(partial(form, cut), run) for cut in cuts]
+        def process(x: Array) -> Array:
+            nonlocal past
+            count, line = x.shape[-1], join([past, x])
+            past, batch = line[..., count:], max(line.shape[:-1], self.head.shape[:-1])
+            out = np.empty((*batch, count))
+            lines, heads = (np.broadcast_to(rows, (*batch, rows.shape[-1])) for rows in (line, self.head))
+            for row in np.ndindex(batch) if count else ():
+                out[row] = np.convolve(lines[row], heads[row], "valid")
+            unused_times = np.empty(count)
+            return like(sum((kernel(unused_times, x) for kernel in loops), out), x)
 
-    def __call__(self, x: Array) -> Array:
-        line = join([self._past, x])
-        self._past, batch = line[..., x.shape[-1] :], max(line.shape[:-1], self._head.shape[:-1])
-        out = np.empty((*batch, x.shape[-1]))
-        lines, heads = (np.broadcast_to(rows, (*batch, rows.shape[-1])) for rows in (line, self._head))
-        for row in np.ndindex(batch) if x.size else ():
-            out[row] = np.convolve(lines[row], heads[row], "valid")
-        t = np.empty(x.shape[-1])  # No form reads it.
-        return like(sum((loop(t, x) for loop in self._loops), out), x)
-
-
-def by_gains(gains: Array) -> Filter:
-    """The steady state of one period, from the gains at the frequencies of `rfftfreq`, perhaps for each trial."""
-
-    def process(x: Array) -> Array:
-        if gains.ndim > 1 and x.dtype.kind == "c":
-            return from_rails(filter_period(x.real, gains), filter_period(x.imag, gains))
-        return filter_period(x, gains)
-
-    return process
-
-
-def by_trial(start: Callable[[Array], Filter], values: Array, batch: tuple[int, ...]) -> Filter:
-    """A stream in which each trial of a batch has a filter of its own, started from its row of `values`."""
-    if not batch:
-        return start(values)
-    filters = [start(row) for row in values]
-
-    def process(x: Array) -> Array:
-        return np.stack([own(row) for own, row in zip(filters, np.broadcast_to(x, (*batch, x.shape[-1])), strict=True)])
-
-    return process
+        return process

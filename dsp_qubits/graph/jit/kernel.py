@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -112,23 +112,6 @@ class Kernel:
 
 def _located(array: Array) -> tuple[int, int]:
     return array.ctypes.data, array.strides[0] if array.ndim == 2 and len(array) > 1 else 0
-
-
-def has_form(kind: type) -> bool:
-    """Whether a kind of block has a one-sample form. A subclass that changes how it processes does not inherit one."""
-    for base in kind.__mro__:
-        if defined := {"one_sample", "process", "start"}.intersection(vars(base)):
-            return "one_sample" in defined
-    return False
-
-
-def inner_form(block: Any) -> Form:
-    """The form that stands for a block inside a larger one. Writing it fails if the block has none."""
-
-    def missing(run: SampleRun, *_: Value) -> NoReturn:
-        raise NoSampleForm(f"{run.plain.name} ({type(block).__name__}): it has no one_sample method")
-
-    return form_of(block) if has_form(type(block)) else missing
 
 
 def form_of(block: Any) -> Form:

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
-import numpy as np
-
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.graph.jit.sample import Formula, NoSampleForm, Sample, Value, joined, rails
 from dsp_qubits.graph.run import Run
@@ -62,7 +60,7 @@ class Period(Formula):
         self.data.append(gains)
         return self.write("filter", len(self.data) - 1, self._stored(x))
 
-    def each_rail(self, form: Callable[[Sample], Any], x: Any) -> Any:
+    def each_component(self, form: Callable[[Sample], Any], x: Any) -> Any:
         real, *imag = map(form, rails(x))
         return joined(real, imag[0]) if imag else real
 
@@ -73,22 +71,3 @@ class Period(Formula):
     def _stored(self, x: Sample) -> int:
         """A place with the same values that can have a row of its own."""
         return (self.apply("add", x, 0.0) if self.operations[x.place][0] in ("constant", "noise") else x).place
-
-
-def note_limit(run: Run, what: str) -> None:
-    if run.log is not None:
-        run.log.limited.setdefault(run.name, what)
-
-
-def clipped(x: Any, low: float, high: float, run: Run, *, slack: float = 0.0) -> Any:
-    """A real rail within limits. The run's log learns of a part that is driven more than `slack` beyond them."""
-    if period := Period.of(x):
-        period.unless(abs(x - (low + high) / 2) > (high - low) / 2 + slack)
-        return np.clip(x, low, high) if slack else x
-    if not isinstance(x, Value):
-        excess = max(low - x.min(initial=low), x.max(initial=high) - high)
-        if excess <= 0:
-            return x
-        if excess > slack + 1e-9 * (high - low):
-            note_limit(run, "clipped")
-    return np.clip(x, low, high)

@@ -37,8 +37,8 @@ class Formula:
         """A real sample, a number, or an array with a number for each trial, as a sample."""
         if isinstance(value, Sample):
             return value
-        if not isinstance(value, float) and _is_complex(value):
-            raise NoSampleForm("this step takes real samples; use .real and .imag, or run.each_rail")
+        if not isinstance(value, float) and is_complex(value):
+            raise NoSampleForm("this step takes real samples; use .real and .imag")
         if not isinstance(value, float):
             array = np.asarray(value)
             if array.dtype.kind not in "biuf" or (array.size != 1 and array.shape != (self.trials, 1)):
@@ -49,7 +49,7 @@ class Formula:
 
     def value(self, value: Any) -> "Value":
         """The same for something that may be complex."""
-        return ComplexSample(self.real(value.real), self.real(value.imag)) if _is_complex(value) else self.real(value)
+        return ComplexSample(self.real(value.real), self.real(value.imag)) if is_complex(value) else self.real(value)
 
     def apply(self, name: str, *operands: Any) -> "Sample":
         return self.write(name, *(self.real(operand).place for operand in operands))
@@ -191,7 +191,7 @@ def joined(real: Any, imag: Any) -> Value:
     return ComplexSample(formula.real(real), formula.real(imag))
 
 
-def _is_complex(value: Any) -> bool:
+def is_complex(value: Any) -> bool:
     if isinstance(value, (Sample, float)):
         return False
     if isinstance(value, np.ndarray):
@@ -213,7 +213,7 @@ def _call(name: str, *operands: Any) -> Any:
         raise NoSampleForm(f"numpy.{name} with {len(operands)} operand{'s' * (len(operands) > 1)} cannot be compiled")
     if name == "power" and isinstance(b, Real) and b in range(1, 5):
         return math.prod([a] * int(b))  # type: ignore[call-overload]
-    if name == "multiply" and (_is(a, 0) or _is(b, 0)) and not any(map(_is_complex, operands)):
+    if name == "multiply" and (_is(a, 0) or _is(b, 0)) and not any(map(is_complex, operands)):
         return formula.zero
     if name in _NEUTRAL and _is(b, _NEUTRAL[name]):
         return formula.value(a)
@@ -221,7 +221,7 @@ def _call(name: str, *operands: Any) -> Any:
         return formula.value(b)
     if name in _OF_ANY:
         return _OF_ANY[name](*operands)
-    if any(map(_is_complex, operands)):
+    if any(map(is_complex, operands)):
         if name not in _OF_COMPLEX:
             raise NoSampleForm(f"numpy.{name} of a complex sample cannot be compiled")
         return _OF_COMPLEX[name](*operands)
@@ -265,15 +265,15 @@ def _complex_tanh(x: Any) -> Value:
 
 
 def _product(a: Any, b: Any) -> Value:
-    if not _is_complex(a):
+    if not is_complex(a):
         a, b = b, a
-    if not _is_complex(b):
+    if not is_complex(b):
         return joined(a.real * b, a.imag * b)
     return joined(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
 def _quotient(a: Any, b: Any) -> Value:
-    return a * np.conj(b) / (b.real**2 + b.imag**2) if _is_complex(b) else joined(a.real / b, a.imag / b)
+    return a * np.conj(b) / (b.real**2 + b.imag**2) if is_complex(b) else joined(a.real / b, a.imag / b)
 
 
 def _clipped(x: Any, low: Any, high: Any) -> Any:
@@ -282,14 +282,14 @@ def _clipped(x: Any, low: Any, high: Any) -> Any:
 
 
 def _complex_where(test: Any, a: Any, b: Any) -> Value:
-    test = test != 0 if _is_complex(test) else test
+    test = test != 0 if is_complex(test) else test
     formula = next(x.formula for x in (test, a, b) if isinstance(x, Value))
     real = formula.apply("where", test, a.real, b.real)
-    return joined(real, formula.apply("where", test, _imag(a), _imag(b))) if _is_complex(a) or _is_complex(b) else real
+    return joined(real, formula.apply("where", test, _imag(a), _imag(b))) if is_complex(a) or is_complex(b) else real
 
 
 def _imag(x: Any) -> Any:
-    return x.imag if _is_complex(x) else 0.0
+    return x.imag if is_complex(x) else 0.0
 
 
 BASIC = {

@@ -160,7 +160,7 @@ class SampleRun:
         samples = [self.draft.read(buffer) for buffer in buffers]
         return samples if outputs else samples[0]
 
-    def each_rail(self, form: Callable[["SampleRun", Any], Any], x: Value) -> Any:
+    def each_component(self, form: Callable[["SampleRun", Any], Any], x: Value) -> Any:
         """`form(run, rail)` for a real sample, or for each rail of a complex one."""
         real = self.draft.real(form(self, x.real))
         return joined(real, form(self.part("imag"), x.imag)) if isinstance(x, ComplexSample) else real
