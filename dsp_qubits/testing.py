@@ -16,8 +16,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, integer, number, shown, unknown
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.playback import Playback
-from dsp_qubits.graph.block import Block, input_count
-from dsp_qubits.graph.jit.kernel import has_form
+from dsp_qubits.graph.block import Block, has_form, input_count
 from dsp_qubits.graph.loops import SlowLoopWarning
 from dsp_qubits.graph.netlist import factor_of, span_of
 from dsp_qubits.graph.response import response

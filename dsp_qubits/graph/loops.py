@@ -5,8 +5,9 @@ from typing import Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
+from dsp_qubits.graph.block import inner_form
 from dsp_qubits.graph.instance import Instance, join
-from dsp_qubits.graph.jit.kernel import AGAIN, Kernel, inner_form
+from dsp_qubits.graph.jit.kernel import AGAIN, Kernel
 from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, joined, rails
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.netlist import Netlist, Step

@@ -8,8 +8,7 @@ from typing import Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.graph.block import Block, Process
-from dsp_qubits.graph.jit.kernel import has_form
+from dsp_qubits.graph.block import Block, Process, has_form
 from dsp_qubits.graph.netlist import Netlist, Ratio
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from dsp_qubits.base.arrays import Array, like
-from dsp_qubits.blocks.filters import wrapped
 from dsp_qubits.blocks.numerics import lines
+from dsp_qubits.blocks.numerics.digital import wrapped
 from dsp_qubits.blocks.numerics.gating import Taper, is_exact, window_weights
 from dsp_qubits.qubits.banks import as_frame
 from dsp_qubits.qubits.plan import Plan

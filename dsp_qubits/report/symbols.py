@@ -9,17 +9,17 @@ from numbers import Complex
 
 from dsp_qubits.blocks import rails
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
+from dsp_qubits.blocks.converters import Late
 from dsp_qubits.blocks.decoupled import DecoupledProjector
+from dsp_qubits.blocks.filters import SOSFilter
 from dsp_qubits.blocks.functions import Function
-from dsp_qubits.blocks.latency import DigitalLine, Late
 from dsp_qubits.blocks.lockin import ExternalLockIn
-from dsp_qubits.blocks.mains import Coupling
 from dsp_qubits.blocks.modulation import VCO, Chirp
+from dsp_qubits.blocks.noise import Coupling
 from dsp_qubits.blocks.oscillators import Oscillator
-from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.projectors import DigitalLine, FIRProjector, WindowProjector
 from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
-from dsp_qubits.blocks.sos import SOSFilter
 from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.subgraph import title_of

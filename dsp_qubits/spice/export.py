@@ -17,8 +17,7 @@ from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike, check_writable, protecting_inputs, together, write_text
 from dsp_qubits.base.tables import write_csv
 from dsp_qubits.base.version import __version__
-from dsp_qubits.blocks.mains import Coupling
-from dsp_qubits.blocks.noise import Hum
+from dsp_qubits.blocks.noise import Coupling, Hum
 from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.netlist import Netlist

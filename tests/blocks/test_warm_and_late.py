@@ -8,7 +8,8 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import Circuit, Hardware
 from dsp_qubits.blocks import DecoupledProjector, Gain, Mixer, OpAmp, Oscillator, Quantiser, Trim
-from dsp_qubits.blocks.latency import DigitalLine, Late
+from dsp_qubits.blocks.converters import Late
+from dsp_qubits.blocks.projectors import DigitalLine
 from dsp_qubits.hardware import Kit
 from dsp_qubits.qubits.plan import Plan
 

@@ -8,9 +8,9 @@ import pytest
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.blocks import OpAmp, Tolerance, Trim, rails
-from dsp_qubits.blocks.latency import DigitalLine, Late
-from dsp_qubits.blocks.mains import Coupling, Mains
-from dsp_qubits.blocks.reclocked import Reclocked
+from dsp_qubits.blocks.converters import Late, Reclocked
+from dsp_qubits.blocks.noise import Coupling, Mains
+from dsp_qubits.blocks.projectors import DigitalLine
 from dsp_qubits.blocks.stored import Captured, Stored
 from dsp_qubits.graph.run import Run
 from dsp_qubits.hardware import Kit

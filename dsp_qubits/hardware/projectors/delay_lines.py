@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dsp_qubits.blocks.latency import DigitalLine
 from dsp_qubits.blocks.numerics.memory import Memory
-from dsp_qubits.blocks.projectors import FIRProjector
+from dsp_qubits.blocks.projectors import DigitalLine, FIRProjector
 from dsp_qubits.hardware.projector import Projector, ProjectorFilter
 
 if TYPE_CHECKING:

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.blocks.converters import Quantiser
-from dsp_qubits.blocks.latency import Late
-from dsp_qubits.blocks.reclocked import Reclocked
+from dsp_qubits.blocks.converters import Late, Quantiser, Reclocked
 from dsp_qubits.blocks.stored import Captured, Stored
 from dsp_qubits.blocks.switching import Comparator
 from dsp_qubits.graph.run import Run

@@ -11,11 +11,10 @@ from dsp_qubits.blocks.arithmetic import Gain, Mixer
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass
 from dsp_qubits.blocks.integrators import Integrator
-from dsp_qubits.blocks.latency import DigitalLine
 from dsp_qubits.blocks.lockin import LockIn
 from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.blocks.oscillators import QuadratureOscillator
-from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
+from dsp_qubits.blocks.projectors import DigitalLine, FIRProjector, WindowProjector
 from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import extreme

@@ -10,9 +10,8 @@ import numpy as np
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Constant
-from dsp_qubits.blocks.mains import Coupling, Mains
 from dsp_qubits.blocks.modulation import VCO, Chirp
-from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
+from dsp_qubits.blocks.noise import Coupling, Hum, Mains, Noise, PinkNoise
 from dsp_qubits.blocks.oscillators import ENCODINGS, Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck, Nets, figure
