@@ -1,4 +1,4 @@
-"""The array type, and helpers for the two real rails of a complex wire."""
+"""The array type, and small helpers for real and complex samples."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _SLICE = 2**13
 
 
 def from_rails(real: Array, imag: Array) -> Array:
-    """The complex wire that two real rails make."""
+    """The complex samples with this real and this imaginary part."""
     if not isinstance(imag, np.ndarray) or not isinstance(real, np.ndarray):  # Single samples of a compiled loop.
         return real + 1j * imag
     out = np.empty(np.broadcast_shapes(real.shape, imag.shape), np.result_type(real, imag, np.complex64))
@@ -40,7 +40,8 @@ def times(rows: Array, matrix: Array) -> Array:
 
     Its threads gain nothing here. They spin on after their work, and on a busy machine they wait for each other.
     """
-    height = max((2**15 if "c" in (rows.dtype.kind, matrix.dtype.kind) else 2**18) // matrix.size, 1)
+    most_products = 2**15 if "c" in (rows.dtype.kind, matrix.dtype.kind) else 2**18
+    height = max(most_products // matrix.size, 1)
     whole = len(rows) - len(rows) % height
     out = np.empty((len(rows), matrix.shape[1]), np.result_type(rows, matrix))
     np.matmul(rows[:whole].reshape(-1, height, len(matrix)), matrix, out=out[:whole].reshape(-1, height, out.shape[1]))

@@ -76,7 +76,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 def nearest(name: object, known: Collection[str]) -> list[str]:
     """The known names of which `name` is another spelling, a misspelling or the last part.
 
-    A name that merely looks alike means something else, so each word may differ by one slip of the finger at most.
+    Each word may have one typing error at most. `difflib` would also propose "lowpass" for "highpass".
 
     >>> [nearest(name, ["mixer.offset", "mixer.gain_error"]) for name in ("mixer.ofset", "offset", "mixer.gain")]
     [['mixer.offset'], ['mixer.offset'], []]
@@ -88,7 +88,7 @@ def nearest(name: object, known: Collection[str]) -> list[str]:
         if same := [each for each, own in spellings.items() if "".join(typed) in ("".join(own), _without_unit(own))]:
             return same
     for spellings in (words, ends):
-        if near := [each for each, own in spellings.items() if len(own) == len(typed) and all(map(_slip, typed, own))]:
+        if near := [each for each, own in spellings.items() if _is_mistyped(typed, own)]:
             return near
     return []
 
@@ -101,13 +101,18 @@ def _without_unit(words: list[str]) -> str:
     return "".join(words[:-1] if words[-1] in ("db", "hz") else words)
 
 
-def _slip(typed: str, word: str) -> bool:
-    """Whether one letter at most is added, dropped, changed or swapped. Very short words have no letter to spare."""
+def _is_mistyped(typed: list[str], words: list[str]) -> bool:
+    return len(typed) == len(words) and all(map(_within_one_edit, typed, words))
+
+
+def _within_one_edit(typed: str, word: str) -> bool:
+    """Whether one letter at most is added, changed, dropped or swapped. Words of under three letters must be equal."""
     if typed == word or min(len(typed), len(word)) < 3:
         return typed == word
     while typed[:1] == word[:1]:
         typed, word = typed[1:], word[1:]
-    return typed[1:] in (word, word[1:]) or typed == word[1:] or typed == word[1::-1] + word[2:]
+    swapped = word[1:2] + word[:1] + word[2:]
+    return typed[1:] in (word, word[1:]) or typed in (word[1:], swapped)
 
 
 def below_nyquist(name: str, frequency: float, sample_rate: float) -> None:

@@ -1,6 +1,5 @@
 """Read text as editors save it, and write files without ever losing the earlier one or an input."""
 
-import codecs
 import errno
 import os
 import signal
@@ -15,17 +14,11 @@ from dsp_qubits.base.memory import size_text
 
 PathLike = str | os.PathLike[str]
 
-# The UTF-32 marks begin with the UTF-16 ones, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_EXIT_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 _inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
-_held: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("held", default=None)
+_pending: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("pending", default=None)
 _unfinished: set[Path] = set()
 
 
@@ -50,6 +43,12 @@ def note_input(file: IO[Any]) -> None:
             inputs.append(os.fstat(file.fileno()))
 
 
+def check_regular(path: PathLike) -> None:
+    """Refuse a pipe or a device, which cannot be read twice or replaced."""
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        raise InputError(f"{path} is not a regular file")
+
+
 def open_input(path: PathLike) -> BinaryIO:
     """Open a file of the user's to read its bytes."""
     file = open(path, "rb")  # noqa: SIM115 - the caller closes it.
@@ -57,25 +56,21 @@ def open_input(path: PathLike) -> BinaryIO:
     return file
 
 
-def text_encoding(head: bytes) -> str:
-    """The Unicode encoding that a file's first bytes point to."""
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if marked is None and b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return marked or "utf-8"
+def text_encoding(data: bytes) -> str:
+    """The encoding of some text: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    from charset_normalizer import from_bytes
+
+    # The library is tuned to prose. Source code and numbers need a higher threshold, and where a few bytes fit
+    # several encodings, UTF-8 is the likeliest.
+    fitting = [match.encoding for match in from_bytes(data, cp_isolation=_ENCODINGS, threshold=2)]
+    return "utf-8" if "utf_8" in fitting or not fitting else fitting[0]
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    encoding = text_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{source} is not a text file, or is cut off: {error.reason} in {encoding}") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    """The text in a file's bytes, with Unix line ends."""
+    text = data.decode(text_encoding(data), errors="replace")
     if "\0" in text:
-        raise InputError(f"{source} is not a text file: it holds NUL bytes")
+        raise InputError(f"{source} is not a text file, or is cut off: it holds NUL bytes")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -93,8 +88,7 @@ def check_writable(path: PathLike) -> None:
     target = Path(path).resolve()
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, "is a folder, not a file", str(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is not a regular file")
+    check_regular(path)
     if target.exists() and any(os.path.samestat(target.stat(), read) for read in _inputs.get() or ()):
         raise InputError(f"{path} is an input, and an output must not overwrite its own source; choose another name")
     if not target.parent.is_dir():
@@ -115,18 +109,18 @@ def make_folder(path: PathLike) -> Path:
 @contextmanager
 def together() -> Iterator[None]:
     """Files that are written within this block take their places at its end: all of them, or after an error none."""
-    if _held.get() is not None:
+    if _pending.get() is not None:
         yield
         return
-    held: list[tuple[Path, Path]] = []
-    token = _held.set(held)
+    pending: list[tuple[Path, Path]] = []
+    token = _pending.set(pending)
     try:
         yield
-        for temporary, target in held:
+        for temporary, target in pending:
             temporary.replace(target)
     finally:
-        _held.reset(token)
-        for temporary, _ in held:
+        _pending.reset(token)
+        for temporary, _ in pending:
             _discard(temporary)
 
 
@@ -134,28 +128,28 @@ def together() -> Iterator[None]:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path to write, which takes the place of `path` only if the block succeeds."""
     check_writable(path)
-    target, held = Path(path).resolve(), _held.get()
+    target, pending = Path(path).resolve(), _pending.get()
     temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(4).hex()}.part{target.suffix}")
     _unfinished.add(temporary)
-    _swap_handlers(signal.SIG_DFL, _tidy_and_end)
+    _swap_handlers(signal.SIG_DFL, _clean_up_and_exit)
     try:
         with naming(path, temporary):
             yield temporary
             _flush(temporary)
             if target.exists():
                 temporary.chmod(target.stat().st_mode)
-            if held is None:
+            if pending is None:
                 temporary.replace(target)
             else:
-                held.append((temporary, target))
+                pending.append((temporary, target))
     finally:
-        if (temporary, target) not in (held or ()):
+        if (temporary, target) not in (pending or ()):
             _discard(temporary)
 
 
 @contextmanager
 def naming(path: PathLike, alias: Path | None = None) -> Iterator[None]:
-    """Put `path` into a system error that names no file, as that of a full disk does, or that names `alias`."""
+    """Make an `OSError` name `path`, if it names no file (as for a full disk) or the temporary file `alias`."""
     try:
         yield
     except OSError as error:
@@ -165,12 +159,12 @@ def naming(path: PathLike, alias: Path | None = None) -> Iterator[None]:
 
 
 def _flush(path: Path) -> None:
-    """A network drive may say only now that it had no room. Some file systems have no way to flush."""
+    """Force the file to the disk, since a network drive may report only then that it is full."""
     with open(path, "ab") as file:
         try:
             os.fsync(file.fileno())
         except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # Some file systems cannot flush.
                 raise
 
 
@@ -178,25 +172,25 @@ def _discard(temporary: Path) -> None:
     temporary.unlink(missing_ok=True)
     _unfinished.discard(temporary)
     if not _unfinished:
-        _swap_handlers(_tidy_and_end, signal.SIG_DFL)
+        _swap_handlers(_clean_up_and_exit, signal.SIG_DFL)
 
 
 def _swap_handlers(old: Any, new: Any) -> None:
-    """A program that handles or ignores these signals itself is left to do so."""
+    """Replace the handler of each exit signal if it is `old`, so that a program's own handlers stay in place."""
     with suppress(ValueError):  # Only the main thread may set a handler.
-        for ending in _ENDINGS:
-            if signal.getsignal(ending) == old:
-                signal.signal(ending, new)
+        for number in _EXIT_SIGNALS:
+            if signal.getsignal(number) == old:
+                signal.signal(number, new)
 
 
-def _tidy_and_end(ending: int, _frame: object) -> None:
-    """Die of the signal, as the process would have, but without leaving half a file."""
+def _clean_up_and_exit(number: int, _frame: object) -> None:
+    """Delete the temporary files, and then let the signal end the process as it would have."""
     for temporary in list(_unfinished):
         with suppress(OSError):
             temporary.unlink()
-    signal.signal(ending, signal.SIG_DFL)
-    signal.raise_signal(ending)
-    os._exit(128 + ending)  # The first process of a container survives a signal that it does not handle.
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # The first process of a container survives a signal that it does not handle.
 
 
 def write_text(path: PathLike, text: str) -> Path:

@@ -37,14 +37,15 @@ def installed() -> int:
     match = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]*)?) *(?:([KMGT])(I?B)?|B|BYTES)?", text.upper())
     if match is None or not float(match[1]):
         raise InputError(f"{OVERRIDE} must be a size above zero, such as 8GiB or 500MB; got {shown(text)}")
-    return int(float(match[1]) * (1000 if match[3] == "B" else 1024) ** " KMGT".index(match[2] or " "))
+    base = 1000 if match[3] == "B" else 1024
+    return int(float(match[1]) * base ** " KMGT".index(match[2] or " "))
 
 
 @cache
 def _detected() -> int:
     try:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf.
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf. Elsewhere psutil would slow the start.
         import psutil
 
         physical = psutil.virtual_memory().total
@@ -72,7 +73,8 @@ def _cgroup_limits() -> Iterator[int]:
 def keep_freed_arrays() -> None:
     """Spare each chunk and frame the page faults of fresh memory, which can cost as much as the arithmetic.
 
-    glibc gives freed memory back to the system until it has seen a large block freed. This one is never touched.
+    glibc returns freed blocks to the system if they are larger than any that it has freed before. So allocate and free
+    one large block, which costs nothing since it is never written.
     """
     np.empty(30 * 2**20, np.uint8)
 

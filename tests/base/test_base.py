@@ -15,6 +15,12 @@ def test_text_reads_the_same_however_it_was_saved(encoding, end):
     assert files.decode_text(TEXT.replace("\n", end).encode(encoding), "f") == TEXT
 
 
+@pytest.mark.parametrize("text", ["*\n*\n", "0,1\n1,∞\n", "// ┤ H ├──■──\nrx(π) q;\n", "# 5 °C ±1 µs\nb=2\n", ""])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_short_text_that_is_no_prose_keeps_its_symbols(text, encoding):
+    assert files.decode_text(text.encode(encoding), "f") == text
+
+
 def test_binary_and_oversized_files_are_refused(tmp_path):
     with pytest.raises(InputError, match="not a text file"):
         files.decode_text(b"RIFF\0\0\0\0WAVE", "f")
@@ -55,10 +61,9 @@ def test_a_number_must_be_one(value):
         errors.number("gain", value)
 
 
-def test_the_table_cache_keeps_within_its_bound(monkeypatch):
-    monkeypatch.setattr(cache, "LIMIT", 2**16)
+def test_the_table_cache_keeps_within_its_bound():
     made = []
-    table = cache.cached_table(lambda key: made.append(key) or np.zeros(1024))
+    table = cache.cached_table(lambda key: made.append(key) or np.broadcast_to(0.0, cache.LIMIT // 64))  # An eighth.
     for key in [0, 0, *range(1, 20), 19, 0]:
         table(key)
     assert made == [*range(20), 0]

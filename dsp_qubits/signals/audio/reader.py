@@ -16,7 +16,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import InputError, integer
-from dsp_qubits.base.files import PathLike, open_input
+from dsp_qubits.base.files import PathLike, check_regular, open_input
 from dsp_qubits.base.memory import require
 from dsp_qubits.signals.audio import cutoff
 
@@ -59,8 +59,7 @@ class AudioFile:
 
     def __init__(self, path: PathLike, *, most_channels: int = 2) -> None:
         self.path = Path(path)
-        if self.path.exists() and not (self.path.is_file() or self.path.is_dir()):
-            raise InputError(f"{path} is not a regular file")
+        check_regular(path)
         with open_input(path) as raw:
             if cutoff.is_cut_off(raw):
                 raise self._cut_off()

@@ -1,6 +1,5 @@
 """Read the channels of a capture that an oscilloscope saved as text."""
 
-import codecs
 import io
 import itertools
 import math
@@ -16,7 +15,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number, shown
-from dsp_qubits.base.files import PathLike, open_input, text_encoding
+from dsp_qubits.base.files import PathLike, check_regular, open_input, text_encoding
 from dsp_qubits.base.memory import require
 from dsp_qubits.signals.captures.clock import GIVE_RATE, rate_and_start
 from dsp_qubits.signals.captures.header import Clock, Column, Header, read_header
@@ -160,17 +159,11 @@ def _number_of(channel: Channel, names: Sequence[str], aliases: Sequence[Sequenc
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[TextIO]:
-    if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
-        raise InputError(f"{path} is not a regular file")
+    check_regular(path)
     with open_input(path) as raw:
-        head = raw.read(2**16)
+        head = raw.read(2**16).rstrip(bytes(range(128, 256)))  # The cut must not split a character of UTF-8.
         raw.seek(0)
-        encoding = text_encoding(head)
-        try:
-            codecs.getincrementaldecoder(encoding)().decode(head)
-        except UnicodeError:
-            encoding = "cp1252"
-        yield io.TextIOWrapper(raw, encoding, errors="replace")
+        yield io.TextIOWrapper(raw, text_encoding(head), errors="replace")
 
 
 def _blocks(file: TextIO, source: str) -> Iterator[list[str]]:
