@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.captures.read import Channel, choose, read_channels
 from dsp_qubits.signals.series import Series, turns
-from dsp_qubits.signals.signal import CAPTURE_SUFFIXES, Signal
+from dsp_qubits.signals.signal import Signal, is_capture
 from dsp_qubits.simulator.runner import run
 
 if TYPE_CHECKING:
@@ -134,8 +133,8 @@ def compare(
         )
     stage, ideal = _ideal_stage(circuit, hardware, stage)
     given = {key: value for key, value in {"sample_rate": sample_rate, "unit": unit}.items() if value is not None}
-    if given and (isinstance(capture, Signal) or Path(capture).suffix.lower() not in CAPTURE_SUFFIXES):
-        raise InputError("sample_rate and unit apply to a scope's .csv, .tsv or .txt file, and to no other capture")
+    if given and (isinstance(capture, Signal) or not is_capture(capture)):
+        raise InputError("sample_rate and unit apply to a scope's text file, and to no other capture")
     wire, sines = _signals(capture, channel, imaginary, listed, given)
     wire, *sines = (signal.between(number("skip", skip, least=0)) for signal in (wire, *sines))
     if wire.samples.size < 4 or (wire.samples == wire.samples[0]).all():
@@ -233,7 +232,7 @@ def _signals(
 
 
 def _read(path: PathLike, wanted: list[Channel | None], given: dict[str, Any]) -> tuple[list[Array], float, float]:
-    if Path(path).suffix.lower() in CAPTURE_SUFFIXES:
+    if is_capture(path):
         return read_channels(path, wanted, **given)
     file = AudioFile(path, most_channels=MOST_REFERENCES + 22)
     if (own := Description.read(file)) and (own.kind != "state" or own.carrier):

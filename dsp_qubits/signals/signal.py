@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base import memory, seam
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number, shown
-from dsp_qubits.base.files import PathLike
+from dsp_qubits.base.files import PathLike, text_encoding
 from dsp_qubits.signals.allan import AllanDeviation, allan_deviation
 from dsp_qubits.signals.audio.card import Device, find, rate_for, rows_of, sound_system
 from dsp_qubits.signals.audio.files import write_chunks
@@ -28,8 +28,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CAPTURE_SUFFIXES = (".csv", ".tsv", ".txt")
+AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".mp3", ".ogg", ".opus")
 
 _FADE = 0.005  # Seconds.
+
+
+def is_capture(path: PathLike) -> bool:
+    """Whether a file is a table of text and not audio: by its suffix if that is a known one, or else by its bytes."""
+    suffix = Path(path).suffix.lower()
+    if suffix in CAPTURE_SUFFIXES + AUDIO_SUFFIXES or not Path(path).is_file():
+        return suffix in CAPTURE_SUFFIXES
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    return "\0" not in head.decode(text_encoding(head), errors="replace")
 
 
 def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Signal", Any], "Signal"]:
@@ -88,16 +99,17 @@ class Signal:
         sample_rate: float | None = None,
         unit: str | None = None,
     ) -> "Signal":
-        """The whole of a WAV, FLAC, AIFF, MP3 or Ogg file, or one channel of a scope's capture (.csv, .tsv or .txt).
+        """The whole of a WAV, FLAC, AIFF, MP3 or Ogg file, or one channel of a scope's capture in text, such as CSV.
 
         In audio, full scale is 1, and stereo is `left + 1j * right` unless `channel` is 0 (left) or 1 (right).
         A capture's channel goes by its name, or by its number from 0. For a capture whose times or volts are not
         understood, give `sample_rate` in Hz, and the `unit` of its numbers, such as "mV".
         """
-        if Path(path).suffix.lower() in CAPTURE_SUFFIXES:
-            from dsp_qubits.signals.captures.read import read_capture
+        if is_capture(path):
+            from dsp_qubits.signals.captures.read import read_channels
 
-            return cls(*read_capture(path, channel, sample_rate=sample_rate, unit=unit))
+            (volts,), rate, start = read_channels(path, [channel], sample_rate=sample_rate, unit=unit)
+            return cls(volts, rate, start)
         if sample_rate is not None or unit is not None:
             raise InputError(f"sample_rate and unit apply to a scope's capture; {path} is an audio file")
         file = AudioFile(path)

@@ -19,18 +19,17 @@ from dsp_qubits.qubits.audio.tuning import Carrier, Tuning, tuned, usual_carrier
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio.player import refuse_for
-from dsp_qubits.signals.signal import CAPTURE_SUFFIXES, Signal
+from dsp_qubits.signals.signal import AUDIO_SUFFIXES, CAPTURE_SUFFIXES, Signal
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.runner import run
 
 Source: TypeAlias = State | Result | CircuitSource
 
 _DURATION = 3.0
-_SOUND_FILES = (".wav", ".flac", ".aif", ".aiff", ".mp3", ".ogg", ".opus", *CAPTURE_SUFFIXES)
 
 
 def is_sound_file(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in _SOUND_FILES
+    return Path(path).suffix.lower() in AUDIO_SUFFIXES + CAPTURE_SUFFIXES
 
 
 def _tuning(plan: Plan, pitch: float | None, carrier: Carrier) -> Tuning:

@@ -187,3 +187,42 @@ def test_compare_takes_the_rate_and_the_unit(tmp_path, capsys):
         dq.compare(path, bell, sample_rate=48_000, unit="dB")
     with pytest.raises(dq.InputError, match="apply to a scope's"):
         dq.compare(dq.Signal([0, 1], 8000), bell, sample_rate=48_000)
+
+
+@pytest.mark.parametrize("how", ["as it is", "unicode"])
+@pytest.mark.parametrize(
+    ("name", "channel", "rate", "start"),
+    [
+        ("sigrok-two-channels.csv", "A0", 1000, 0),
+        ("sigrok-time.csv", "A0", 250_000, 4e-6),
+        ("comment-taken-for-header.txt", None, 1000, 0),
+        ("table.dat", None, 1000, 0),
+        ("saleae-iso-analog.csv", "Channel 0", 1000, 0),
+    ],
+)
+def test_ordinary_tables_are_read(name, channel, rate, start, how, tmp_path):
+    (path := tmp_path / name).write_bytes(resaved((CASES / name).read_text(), how))
+    signal = dq.Signal.read(path, channel)
+    assert (signal.sample_rate, signal.start, *signal.samples) == pytest.approx((rate, start, 0.5, 0.25, 0.75))
+
+
+def test_timestamps_must_be_even_and_may_pass_midnight(tmp_path):
+    with pytest.raises(dq.InputError, match="uneven"):
+        dq.Signal.read(CASES / "saleae-iso-edges.csv")
+    stamps = np.datetime64("2024-12-31T23:59:59.9") + np.arange(500) * np.timedelta64(250_000_125, "ns")
+    (path := tmp_path / "a.csv").write_text("".join(f"{stamp},1.5\n" for stamp in stamps).replace("T", " "))
+    assert dq.Signal.read(path).sample_rate == pytest.approx(1 / 0.250000125, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time,CH1",
+        "Record Length,60\nSample Interval,1e-05\nVertical Scale,1\nTIME,CH1",
+        "Vertical Scale,0.5\nVertical Offset,2\nSource,CH1\nSecond,Volt",
+    ],
+)
+def test_a_header_with_no_rows_is_said_to_be_one(header, tmp_path):
+    (path := tmp_path / "a.csv").write_text(header + "\n\n")
+    with pytest.raises(dq.InputError, match="has a header, but no rows"):
+        dq.Signal.read(path)

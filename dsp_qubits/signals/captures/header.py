@@ -1,195 +1,262 @@
-"""Work out from the first lines of a scope's capture which columns hold what.
+"""Work out from the first lines of a scope's capture which columns hold times and which hold channels.
 
 Scopes differ in what they put above and beside the numbers, and so no maker is known here by name. The numbers are
-found first, and the rows above them are then read as names, units and settings. Seconds and volts are assumed only
-where the file says nothing. What it says and is not understood becomes a column's `doubt`.
+found first, and the rows above them are then read as labels and settings. Seconds and volts are assumed only where
+the file says nothing. What it says and is not understood becomes the `problem` of a channel or its time axis, which
+is an error only if that channel is read and the user has not given the rate or the unit.
 """
 
 import math
 import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from dsp_qubits.base.errors import InputError, shown
-from dsp_qubits.signals.captures.labels import labels_of
-from dsp_qubits.signals.captures.settings import ANY, LENGTH, LEVEL_UNIT, RATE, START, STEP, TIME_UNIT, Settings
-from dsp_qubits.signals.captures.table import Table, cell_at, cells_of, is_number, table_of
-from dsp_qubits.signals.captures.units import LEVEL, SECONDS, Label, is_heading, is_remark, label_of, mentions, scale_of
+from dsp_qubits.signals.captures import labels as keys
+from dsp_qubits.signals.captures.labels import LEVEL, SECONDS, is_heading, label_of, labels_of, mentions, scale_of
+from dsp_qubits.signals.captures.table import NUMBER, Row, Table, cell_at, cells_of, is_number, table_of
+
+_HERTZ = re.compile(r"([kKMG]?)(?i:hz|(?:s|sa|samples?)/s(?:ec)?|sps)")
+_QUANTITY = re.compile(rf"(?:[a-z]+\d?:)?({NUMBER}) ?([^\s.,;]*)", re.IGNORECASE | re.ASCII)
+_WORDS = re.compile("[a-df-z]", re.IGNORECASE)  # An "e" may be part of a number.
+_KEY_AND_NUMBER = re.compile(r"[,;\t:=]\s*\"?[-+]?\.?\d[\d.,e+-]*\"?\s*($|[,;\t])")
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """The time of a row is `origin + scale * number`, where the number is a column's, or without one the row's own."""
 
-    place: int | None = None
+    column: int | None = None
     scale: float = 1.0
     origin: float = 0.0
-    counts: bool = False
-    """Whether the numbers count samples."""
+    counts_samples: bool = False
     step: float | None = None
     """In seconds, as the file states it."""
     has_unit: bool = True
-    doubt: str = ""
+    problem: str = ""
 
 
 @dataclass(frozen=True)
-class Column:
-    """A channel. `scale` takes its numbers to volts, and `aliases` are other names that it answers to."""
+class Input:
+    """A channel of the scope. `scale` takes its numbers to volts, and `aliases` are other names for it."""
 
     name: str
-    place: int
-    clock: Clock
-    scale: float = 1.0
-    aliases: tuple[str, ...] = ()
-    doubt: str = ""
+    column: int
+    axis: TimeAxis
+    scale: float
+    aliases: tuple[str, ...]
+    problem: str
 
 
-@dataclass(frozen=True)
+class Setting(NamedTuple):
+    """The cells that follow a key, and the unit in the key, as in `Sample rate (kHz)`."""
+
+    line: str
+    cells: Row
+    key_unit: str
+
+
 class Header:
-    table: Table
-    first_line: int
-    """How many lines come before the numbers."""
-    channels: list[Column]
-    length: float | None
+    """The layout of the capture that begins with `lines`. `has_rate` says that the user gave its sample rate."""
+
+    def __init__(self, lines: list[str], source: str, *, has_rate: bool) -> None:
+        if _is_header_alone(lines):
+            raise InputError(f"{source} is not a capture: it has a header, but no rows of numbers under it")
+        self.table = table = table_of(lines, source)
+        self._source, self._has_rate = source, has_rate
+        self._labels, rest = labels_of(replace(table, first=_first_row(table, table.columns[:1])), source)
+        self._prose = ["\t".join(cells_of(line, "\t")) for line in rest if not keys.SETTING.match(line)]
+        self._step, self._step_problem = self._stated_step()
+
+        counters = [column for column in table.columns if self._is_counter(column)]
+        times = self._time_columns([column for column in table.columns if column not in counters])
+        levels = [column for column in table.columns if column not in (*counters, *times)]
+        if not levels:
+            raise InputError(f"{source} is not a capture: it has no column of voltages")
+        if len(levels) == 1 and any("2 channels (stereo)" in line for line in rest):
+            raise InputError(f"{source} has two channels in one column; export them side by side, or as a WAV file")
+        self.inputs = self._inputs(levels, times, next(iter(counters), None))
+        self.first_row = _first_row(table, [*times, *counters][:1] or levels)
+        self.length = next((self._number(setting, keys.LENGTH) for setting in self._settings(keys.LENGTH)), None)
+
+    def _is_counter(self, column: int) -> bool:
+        label, values = self._labels[column], self.table.values[column]
+        if not self._rises(column) or not all(value.is_integer() for value in values):
+            return False
+        steps_by_one = 2 * sum(later - earlier == 1 for earlier, later in pairwise(values)) >= len(values) - 1
+        return label.is_counter or (label.is_axis and steps_by_one and column == self.table.columns[0])
+
+    def _time_columns(self, columns: list[int]) -> list[int]:
+        """The columns that are labelled as time; or else the first that has no label and rises, with its copies."""
+        labels, values = self._labels, self.table.values
+        if labelled := [c for c in columns if labels[c].is_time and scale_of(LEVEL, labels[c].unit) is None]:
+            best = min(labelled, key=lambda c: (not self._rises(c), not labels[c].is_plain_time))
+            return [c for c in labelled if c == best or (c > best and self._rises(c))]
+        rising = [c for c in columns if labels[c].is_axis and self._rises(c) and len(columns) > 1]
+        if self._has_rate or self._step or self._step_problem:  # The file needs no times, so this may be a slow wave.
+            rising = [c for c in rising if _is_straight(values[c])]
+        return [c for c in rising if values[c] == values[rising[0]] or self.table.is_beside_settings(c)]
+
+    def _rises(self, column: int) -> bool:
+        values = self.table.values[column]
+        return bool(values) and values[0] < values[-1] and values == sorted(values)
+
+    def _inputs(self, levels: list[int], times: list[int], counter: int | None) -> list[Input]:
+        # Some programs put whole tables side by side, so a channel takes the nearest times to its left.
+        axes = {column: self._timed_axis(column) for column in times if column - 1 not in times}
+        first_axis = next(iter(axes.values()), None) or self._counted_axis(counter)
+        names = [name for setting in self._settings(keys.NAMES) for name in setting.cells if name[:1].isalpha()]
+        if len(names) != len(levels):
+            names = [f"CH{number}" for number in range(1, len(levels) + 1)]
+        inputs = []
+        for column, name, unit in zip(levels, names, self._level_units(levels), strict=True):
+            label, axis = self._labels[column], next((axes[c] for c in reversed(axes) if c < column), first_axis)
+            aliases = (label.text, label_of(label.text).name, label.channel)
+            scale, problem = self._scale(LEVEL, label.unit or unit, label.name or name)
+            inputs.append(Input(label.name or name, column, axis, scale, aliases, problem))
+        return inputs
+
+    def _timed_axis(self, column: int) -> TimeAxis:
+        label, stated = self._labels[column], next(iter(self._words(keys.TIME_UNIT)), "")
+        unit = label.unit or stated or self._unit_from_rate(self.table.values[column])
+        scale, problem = self._scale(SECONDS, unit, "the time")
+        if stated.lower().endswith("hz"):
+            problem = f"the axis of {self._source} is not time: its unit is {shown(stated)}"
+        elif label.is_time and not label.is_plain_time and not stated:
+            problem = f"the times of {self._source} are headed {shown(label.text)}, which names no known unit"
+        return TimeAxis(column, scale, step=self._step, has_unit=bool(unit), problem=problem)
+
+    def _unit_from_rate(self, times: list[float]) -> str:
+        """A rate that is stated in hertz tells the unit of times that have none."""
+        if self._step and len(times) > 1 and any(_HERTZ.search(rate.line) for rate in self._settings(keys.RATE)):
+            for unit, seconds in {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}.items():
+                if math.isclose(seconds * (times[-1] - times[0]) / (len(times) - 1), self._step, rel_tol=0.01):
+                    return unit
+        return ""
+
+    def _counted_axis(self, counter: int | None) -> TimeAxis:
+        """For a file without seconds. Its rate must be among its settings, or follow from timestamps."""
+        table, source, step, problem = self.table, self._source, self._step, self._step_problem
+        if table.timestamps is not None and not (step or problem or self._has_rate):
+            return TimeAxis(table.timestamps)
+        rising = [c for c in table.columns if c != counter and self._rises(c)]
+        swept = [c for c in rising if self._labels[c].is_frequency or (not step and c == table.columns[0])]
+        if swept and self._labels[swept[0]].text:
+            problem = f"the axis of {source} is not time: it is headed {shown(self._labels[swept[0]].text)}"
+        elif not (step or problem) and counter is not None:
+            problem = f"{source} numbers its rows, but has no Start and Increment or sample rate that give their times"
+        elif not (step or problem):
+            problem = f"{source} has no column of times, and states no sample rate"
+        starts = (self._number(setting, keys.START) for setting in self._settings(keys.START))
+        origin = next((start for start in starts if start is not None), None)
+        if origin is None and counter is not None and table.values[counter][0] == 1:
+            origin = -(step or 0)
+        return TimeAxis(counter, step or 1.0, origin or 0.0, counts_samples=True, step=step, problem=problem)
+
+    def _level_units(self, levels: list[int]) -> list[str]:
+        """The unit that the settings give to each channel."""
+        units = [word for word in self._words(keys.LEVEL_UNIT) if not scale_of(SECONDS, word)]
+        values = [value for column in levels for value in self.table.values[column]]
+        if not units and self._settings("length processed") and max(values, default=1) <= 0 and min(values) < -1:
+            units = ["dB"]  # An audio editor's samples lie within 1, unless they are levels, which it may not say.
+        units = ["" if keys.is_remark(unit) else unit for unit in units]
+        return units if len(units) == len(levels) else [" and ".join(dict.fromkeys(units))] * len(levels)
+
+    def _scale(self, kind: re.Pattern[str], unit: str, name: str) -> tuple[float, str]:
+        """The factor to seconds or volts, and the problem if it is not known."""
+        source = self._source
+        if unit:
+            scale = scale_of(kind, unit)
+            wanted = "s, ms, us, ns or ps" if kind is SECONDS else "V, mV or uV"
+            return scale or 1.0, "" if scale else f"{name} in {source} has the unit {shown(unit)}, not {wanted}"
+        for line in self._prose:
+            if is_heading(line[:400]) and not any(label.text for label in self._labels.values()):
+                return 1.0, f"the words of {shown(line.strip())} in {source} cannot be matched with its columns"
+            if mentions(kind, line[:400]) and not _KEY_AND_NUMBER.search(line):
+                return 1.0, f"{name} in {source} has no unit, but the line {shown(line.strip())} names one"
+        return 1.0, ""
+
+    def _stated_step(self) -> tuple[float | None, str]:
+        """The step in seconds that the settings state, or the problem if they state one that is not understood."""
+        intervals, rates = self._settings(keys.STEP), self._settings(keys.RATE)
+        steps = [step for setting in intervals if (step := self._number(setting, keys.STEP))]
+        steps += [1 / rate for setting in rates if (rate := self._number(setting, keys.RATE))]
+        if not all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps):
+            return None, f"{self._source} states more than one rate or step, and they differ"
+        if not steps and (stated := intervals + rates):
+            return None, f"{self._source} has no times, and the rate in {shown(stated[0].line)} is not understood"
+        return next(iter(steps), None), ""
+
+    def _settings(self, key: str) -> list[Setting]:
+        """A key begins a cell or a sentence. Its value follows it, or stands under it in the row above the numbers."""
+        pattern = re.compile(rf"(?:^[^\w(\[]*|[.,;] +)(?:{key})(?![a-z]) *(?:[(\[]([^)\]]*)[)\]])?[\s:=]*(.*)", re.I)
+        table, found = self.table, []
+        rows = table.rows if table.separator else [cells_of(line, "\t") for line in table.lines]
+        for index, (line, row) in enumerate(zip(table.lines, rows, strict=True)):
+            for column, cell in enumerate(row if _WORDS.search(line) else []):
+                if not (match := pattern.search(cell[:200].replace("_", " "))):
+                    continue
+                below = cell_at(next(filter(any, rows[index + 1 : index + 4]), []), column)
+                after = [cell[:200] for cell in row[column + 1 :]]
+                if index >= table.first:  # It stands beside the numbers, so only a value and a unit are its own.
+                    after = after[:2]
+                elif (
+                    column not in table.columns and is_number(below) and not (match[2] or is_number(cell_at(after, 0)))
+                ):
+                    after = [below]
+                found.append(Setting(line.strip(), [match[2], *after] if match[2] else after, match[1] or ""))
+        return [setting for setting in found if any(setting.cells)]
+
+    def _words(self, key: str) -> list[str]:
+        """The values of a setting that is a word for each channel, as in `CH1:V, CH2:mV`."""
+        cells = [cell for setting in self._settings(key) for cell in setting.cells if cell and not is_number(cell)]
+        return [word for cell in cells for word in re.findall(r"(?<=\d:)\S+", cell) or cell.split()[:1]]
+
+    def _number(self, setting: Setting, key: str) -> float | None:
+        """A setting's value in Hz, seconds or samples, or None if it is not understood."""
+        value, after = setting.cells[0], cell_at(setting.cells, 1)
+        match = _QUANTITY.match(value.replace("μ", "u"))
+        is_cut_at_comma = self.table.separator == "," and re.search(rf"[:=] *{re.escape(value)},\d", setting.line)
+        if not match or is_cut_at_comma or re.match(r"[.,]\d", value[match.end() :]):
+            return None
+        plain = self.table.plain(match[1])
+        if plain is None and not re.search(r"[.,]\d{3}$", match[1]):  # A header may have the other decimal mark.
+            plain = match[1].replace(",", ".")
+        unit = match[2] or setting.key_unit or (after if re.fullmatch(r"[^\W\d]{1,3}|\w+/s|\w*sec\w*", after) else "")
+        if not unit or key == keys.LENGTH:
+            scale = None if unit in ("k", "K", "M") else 1.0
+        elif key == keys.RATE:
+            hertz = _HERTZ.fullmatch(unit)
+            scale = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}[hertz[1]] if hertz else None
+        else:
+            scale = scale_of(SECONDS, unit)
+        if plain is None or scale is None or not is_number(plain):
+            return None
+        number = float(f"{float(plain) * scale:.15g}")
+        return number if math.isfinite(number) and (key == keys.START or 1e-18 < number < 1e18) else None
 
 
-def read_header(lines: list[str], source: str, *, has_rate: bool = False) -> Header:
-    """The layout of the capture that begins with these lines. `has_rate` says that the user gave its sample rate."""
-    table = table_of(lines, source)
-    labels, rest = labels_of(replace(table, first=_top(table, table.places[:1])), source)
-    prose = ["\t".join(cells_of(line, "\t")) for line in rest if not ANY.match(line)]
-    reading = _Reading(table, labels, prose, Settings(table), source)
-    counters = [place for place in table.places if reading.is_counter(place)]
-    times = reading.times([place for place in table.places if place not in counters], has_rate)
-    places = [place for place in table.places if place not in (*counters, *times)]
-    if not places:
-        raise InputError(f"{source} is not a capture: it has no column of voltages")
-    if len(places) == 1 and any(re.search(r"2 channels \(stereo\)", line) for line in rest):
-        raise InputError(f"{source} has two channels in one column; export them side by side, or as a WAV file")
-    # Some programs put whole tables side by side, each with its own times.
-    clocks = {place: reading.timed(place) for place in times if place - 1 not in times}
-    fallback = next(iter(clocks.values()), None) or reading.counted(next(iter(counters), None))
-    sources = reading.settings.sources()
-    names = sources if len(sources) == len(places) else [f"CH{count}" for count, _ in enumerate(places, 1)]
-    channels = []
-    for place, name, unit in zip(places, names, reading.level_units(places), strict=True):
-        label, clock = labels[place], next((clocks[p] for p in reversed(clocks) if p < place), fallback)
-        aliases = (label.text, label_of(label.text).name, label.channel)
-        scale, doubt = reading.scale(LEVEL, label.unit or unit, label.name or name)
-        channels.append(Column(label.name or name, place, clock, scale, aliases, doubt))
-    length = next((value for value, _ in reading.settings.numbers(LENGTH)), None)
-    return Header(table, _top(table, [*times, *counters][:1] or places), channels, length)
+def _is_header_alone(lines: list[str]) -> bool:
+    """Whether the lines end in a row of labels. The values of their settings could else pass for a column."""
+    rows = [cells for line in lines if (cells := re.findall(r'[^\s,;"]+', line))]
+    if not rows or any(is_number(cells[0]) for cells in rows):
+        return False
+    return label_of(rows[-1][0]).is_horizontal and not is_number(rows[-1][-1])
 
 
-def _top(table: Table, places: list[int]) -> int:
-    """A row that has a time is data, even if a value in it is missing."""
+def _first_row(table: Table, columns: list[int]) -> int:
+    """Where the data begin. A row that has a number in one of these columns is data, even if another is missing."""
     first = table.first
     for index in reversed(range(table.first)):
-        if any(is_number(cell_at(table.rows[index], place)) for place in places):
+        if any(is_number(cell_at(table.rows[index], column)) for column in columns):
             first = index
         elif any(table.rows[index]):
             break
     return first
 
 
-@dataclass(frozen=True)
-class _Reading:
-    table: Table
-    labels: dict[int, Label]
-    prose: list[str]
-    """The lines above the numbers that are neither labels nor known settings."""
-    settings: Settings
-    source: str
-
-    def is_counter(self, place: int) -> bool:
-        label, values = self.labels[place], self.table.values[place]
-        is_stepping = 2 * sum(later - earlier == 1 for earlier, later in pairwise(values)) >= len(values) - 1
-        is_counting = self._rises(place) and all(value.is_integer() for value in values)
-        return is_counting and (label.is_counter or (label.is_axis and is_stepping and place == self.table.places[0]))
-
-    def times(self, places: list[int], has_rate: bool) -> list[int]:
-        """The columns that are headed as time; or else the first that is not headed and rises, with its copies."""
-        labels, values = self.labels, self.table.values
-        headed = [p for p in places if labels[p].is_time and scale_of(LEVEL, labels[p].unit) is None]
-        if headed:
-            best = min(headed, key=lambda p: (not self._rises(p), not labels[p].is_plain_time))
-            return [p for p in headed if p == best or (p > best and self._rises(p))]
-        needs_line = has_rate or self.settings.find(RATE) or self.settings.find(STEP)  # Or else a slow wave would do.
-        rising = [p for p in places if labels[p].is_axis and self._rises(p) and (not needs_line or self._is_line(p))]
-        if not rising or len(places) == 1:
-            return []
-        return [p for p in rising if values[p] == values[rising[0]] or self.table.is_beside_settings(p)]
-
-    def timed(self, place: int) -> Clock:
-        label, stated = self.labels[place], next(iter(self.settings.words(TIME_UNIT)), "")
-        unit = label.unit or stated
-        scale, doubt = self.scale(SECONDS, unit, "the time")
-        if stated.lower().endswith("hz"):
-            doubt = f"the axis of {self.source} is not time: its unit is {shown(stated)}"
-        elif label.is_time and not label.is_plain_time and not stated:
-            doubt = f"the times of {self.source} are headed {shown(label.text)}, which names no known unit"
-        return Clock(place, scale, step=self._step()[0], has_unit=bool(unit), doubt=doubt)
-
-    def counted(self, place: int | None) -> Clock:
-        """Of a file without times, whose rate must be among its settings."""
-        step, doubt = self._step()
-        places = [p for p in self.table.places if p != place and self._rises(p)]
-        axis = [p for p in places if self.labels[p].is_frequency or (not step and p == self.table.places[0])]
-        if axis and self.labels[axis[0]].text:
-            doubt = f"the axis of {self.source} is not time: it is headed {shown(self.labels[axis[0]].text)}"
-        elif step is None and not doubt and place is not None:
-            doubt = (
-                f"{self.source} numbers its rows, but has no Start and Increment or sample rate that give their times"
-            )
-        elif step is None and not doubt:
-            doubt = f"{self.source} has no column of times, and states no sample rate"
-        start = next((value for value, _ in self.settings.numbers(START) if value is not None), None)
-        is_from_one = start is None and place is not None and self.table.values[place][0] == 1
-        origin = -(step or 0) if is_from_one else start or 0.0
-        return Clock(place, step or 1.0, origin, counts=True, step=step, doubt=doubt)
-
-    def level_units(self, places: list[int]) -> list[str]:
-        """What the settings say of each channel."""
-        units = [word for word in self.settings.words(LEVEL_UNIT) if not scale_of(SECONDS, word)]
-        values = [value for place in places for value in self.table.values[place]]
-        if not units and self.settings.find("length processed") and max(values, default=1) <= 0 < -1 - min(values):
-            units = ["dB"]  # An audio editor's samples lie within 1, unless they are levels, which it may not say.
-        units = ["" if is_remark(unit) else unit for unit in units]
-        return units if len(units) == len(places) else [" and ".join(dict.fromkeys(units))] * len(places)
-
-    def scale(self, kind: re.Pattern[str], unit: str, name: str) -> tuple[float, str]:
-        """The factor to seconds or volts, and the doubt if there is none."""
-        if unit:
-            scale = scale_of(kind, unit)
-            wanted = "s, ms, us, ns or ps" if kind is SECONDS else "V, mV or uV"
-            return scale or 1.0, "" if scale else f"{name} in {self.source} has the unit {shown(unit)}, not {wanted}"
-        for line in self.prose:
-            if is_heading(line[:400]) and not any(label.text for label in self.labels.values()):
-                return 1.0, f"the words of {shown(line.strip())} in {self.source} cannot be matched with its columns"
-            if mentions(kind, line[:400]) and not re.search(
-                r"[,;\t:=]\s*\"?[-+]?\.?\d[\d.,e+-]*\"?\s*($|[,;\t])", line
-            ):
-                return 1.0, f"{name} in {self.source} has no unit, but the line {shown(line.strip())} names one"
-        return 1.0, ""
-
-    def _step(self) -> tuple[float | None, str]:
-        """The step that the settings state; or the doubt, if they speak of one that is not understood."""
-        rates = [(value and 1 / value, line) for value, line in self.settings.numbers(RATE)]
-        stated = [*self.settings.numbers(STEP), *rates]
-        steps = [step for step, _ in stated if step]
-        if not all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps):
-            return None, f"{self.source} states more than one rate or step, and they differ"
-        if stated and not steps:
-            return None, f"{self.source} has no times, and the rate in {shown(stated[0][1])} is not understood"
-        return next(iter(steps), None), ""
-
-    def _rises(self, place: int) -> bool:
-        values = self.table.values[place]
-        return bool(values) and values[0] < values[-1] and values == sorted(values)
-
-    def _is_line(self, place: int) -> bool:
-        values = self.table.values[place]
-        step = (values[-1] - values[0]) / (len(values) - 1)
-        return all(
-            abs(value - values[0] - row * step) <= step * (1 + len(values) / 50) for row, value in enumerate(values)
-        )
+def _is_straight(values: list[float]) -> bool:
+    step = (values[-1] - values[0]) / (len(values) - 1)
+    tolerance = step * (1 + len(values) / 50)
+    return all(abs(value - values[0] - row * step) <= tolerance for row, value in enumerate(values))

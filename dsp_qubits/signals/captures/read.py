@@ -1,41 +1,38 @@
-"""Read the channels of a capture that an oscilloscope saved as text."""
+"""Read the channels of a capture that an oscilloscope saved as text, and find its sample rate from rounded times."""
 
-import io
 import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number, shown
-from dsp_qubits.base.files import PathLike, check_regular, open_input, text_encoding
+from dsp_qubits.base.files import PathLike, check_regular, open_input
 from dsp_qubits.base.memory import require
-from dsp_qubits.signals.captures.clock import GIVE_RATE, rate_and_start
-from dsp_qubits.signals.captures.header import Clock, Column, Header, read_header
-from dsp_qubits.signals.captures.table import OVER_RANGE, Table, cell_at, cells_of, with_points
-from dsp_qubits.signals.captures.units import LEVEL, scale_of
+from dsp_qubits.signals.captures.header import Header, Input, TimeAxis
+from dsp_qubits.signals.captures.labels import LEVEL, scale_of
+from dsp_qubits.signals.captures.table import ColumnReader, blocks_of_lines
 
 Channel = str | int
 """A channel's name, or its number from 0."""
 
 _HEAD_LINES = 400
-_BLOCK = 2**20  # Characters.
-_LARGEST = 1e30  # Instruments write 9.9e37 for a value that is out of range.
+_GIVE_UNIT = 'say what its numbers are, as in unit="mV" or --unit mV'
 
+_BLOCK = 2**18  # Rows.
+_USUAL_DIGITS, _FEWEST_DIGITS = 5, 3
+_SHORTEST_STEP = 1e-18  # Seconds.
 
-def read_capture(
-    path: PathLike, channel: Channel | None = None, *, sample_rate: float | None = None, unit: str | None = None
-) -> tuple[Array, float, float]:
-    """One channel's volts, its sample rate in Hz, and the time of its first sample in seconds."""
-    (samples,), rate, start = read_channels(path, [channel], sample_rate=sample_rate, unit=unit)
-    return samples, rate, start
+_GIVE_RATE = "give its rate in Hz, with sample_rate= or --rate"
+
+Rounding = Callable[[Array], Array]
+"""Gives the unit of the last digit of each time."""
 
 
 def read_channels(
@@ -50,69 +47,48 @@ def read_channels(
     scale = scale_of(LEVEL, unit.replace("µ", "u")) if isinstance(unit, str) else None
     if unit is not None and scale is None:
         raise InputError(f"unit must be V, mV, uV or the like, got {shown(unit)}")
-    with _opened(path) as file:
-        blocks = _blocks(file, source)
+    check_regular(path)
+    with open_input(path) as file, closing(blocks_of_lines(file, source)) as blocks:
         head = next(blocks, [])
         if not any(line.strip() for line in head):
             raise InputError(f"{source} is empty")
-        header = read_header(head[:_HEAD_LINES], source, has_rate=rate is not None)
-        chosen = _understood(header, channels, source, has_rate=rate is not None, has_unit=unit is not None)
-        clocks = list(dict.fromkeys(column.clock for column in chosen))
-        names = {clock.place: "time" for clock in clocks if clock.place is not None}
-        reader = _Reader(header, names | {column.place: column.name for column in chosen}, source)
+        header = Header(head[:_HEAD_LINES], source, has_rate=rate is not None)
+        chosen = _chosen(header.inputs, channels, source, has_rate=rate is not None, has_unit=unit is not None)
+        axes = list(dict.fromkeys(one.axis for one in chosen))
+        names = {axis.column: "time" for axis in axes if axis.column is not None}
+        names |= {one.column: one.name for one in chosen}
         rows = Path(path).stat().st_size * len(head) / sum(len(line) + 1 for line in head)
-        require(8 * rows * (len(reader.names) + 2), f"reading {source}", "save a shorter capture")
-        for lines in itertools.chain([head[header.first_line :]], blocks):
+        require(8 * rows * (len(names) + 2), f"reading {source}", "save a shorter capture")
+        reader = ColumnReader(header.table, names, [one.column for one in header.inputs], header.first_row, source)
+        for lines in itertools.chain([head[header.first_row :]], blocks):
             reader.add(lines)
     if reader.count < 2:
         raise InputError(f"{source} has fewer than two rows of values")
-    first, *others = (_timing(clock, reader, rate) for clock in clocks)
+    first, *others = (_rate_and_start(axis, header, reader, rate, source) for axis in axes)
     if not all(np.allclose(other, first, rtol=1e-6, atol=0.01 / first[0]) for other in others):
         raise InputError(f"these channels of {source} have different times; read each by itself")
     if header.length is not None and reader.count + reader.dropped < header.length - 1:
         warnings.warn(f"{source} has {reader.count} of the {header.length:.0f} rows that it announces", stacklevel=2)
-    volts = [reader.take(column.place) for column in chosen]
-    for samples, column in zip(volts, chosen, strict=True):
-        samples *= scale or column.scale
+    volts = [reader.take(one.column) for one in chosen]
+    for samples, one in zip(volts, chosen, strict=True):
+        samples *= scale or one.scale
     return volts, *first
 
 
-def _understood(
-    header: Header, channels: Sequence[Channel | None], source: str, *, has_rate: bool, has_unit: bool
-) -> list[Column]:
-    """The chosen channels, unless their seconds or volts would be a guess."""
-    columns = header.channels
-    if not has_rate and all(column.clock.doubt for column in columns):
-        raise InputError(f"{columns[0].clock.doubt}; if it is a waveform, {GIVE_RATE}")
-    numbers = choose([column.name for column in columns], channels, source, [column.aliases for column in columns])
-    chosen = [columns[index] for index in numbers]
-    for column in chosen:
-        if column.clock.doubt and not has_rate:
-            raise InputError(f"{column.clock.doubt}; if it is a waveform, {GIVE_RATE}")
-        if column.doubt and not has_unit:
-            raise InputError(
-                f'{column.doubt}; if it is a voltage, say what its numbers are, as in unit="mV" or --unit mV'
-            )
+def _chosen(
+    inputs: list[Input], channels: Sequence[Channel | None], source: str, *, has_rate: bool, has_unit: bool
+) -> list[Input]:
+    """The channels that are asked for. It is an error if their seconds or volts would be a guess."""
+    if not has_rate and all(one.axis.problem for one in inputs):
+        raise InputError(f"{inputs[0].axis.problem}; if it is a waveform, {_GIVE_RATE}")
+    numbers = choose([one.name for one in inputs], channels, source, [one.aliases for one in inputs])
+    chosen = [inputs[index] for index in numbers]
+    for one in chosen:
+        if one.axis.problem and not has_rate:
+            raise InputError(f"{one.axis.problem}; if it is a waveform, {_GIVE_RATE}")
+        if one.problem and not has_unit:
+            raise InputError(f"{one.problem}; if it is a voltage, {_GIVE_UNIT}")
     return chosen
-
-
-def _timing(clock: Clock, reader: "_Reader", rate: float | None) -> tuple[float, float]:
-    """With a given rate, the file's start is kept only if the file has that rate too."""
-    if rate is not None and clock.counts and not (clock.step and math.isclose(clock.step * rate, 1, rel_tol=0.01)):
-        clock = replace(clock, scale=1 / rate, step=1 / rate, doubt="another rate")
-    if clock.place is None:
-        found = float(f"{1 / clock.scale:.13g}"), clock.origin
-    else:
-        times, cells = reader.take(clock.place), reader.table.cells(clock.place)
-        try:
-            found = rate_and_start(times, cells, clock, reader.source)
-        except InputError:
-            if rate is None or clock.counts:
-                raise
-            return rate, 0.0
-    if rate is None:
-        return found
-    return rate, found[1] if math.isclose(found[0], rate, rel_tol=0.01) and not clock.doubt else 0.0
 
 
 def choose(
@@ -146,9 +122,7 @@ def _number_of(channel: Channel, names: Sequence[str], aliases: Sequence[Sequenc
         found = [int(wanted)] if int(wanted) < len(names) else []
     elif not found and is_name:
         found = [number for number, name in enumerate(names) if short(name) == short(wanted)]
-        found = found or [
-            number for number, own in enumerate(aliases) if short(wanted) in map(short, filter(None, own))
-        ]
+        found = found or [k for k, own in enumerate(aliases) if short(wanted) in map(short, filter(None, own))]
     if len(found) != 1:
         raise InputError(
             f"{source} has {'more than one' if found else 'no'} channel {shown(channel)}; "
@@ -157,87 +131,143 @@ def _number_of(channel: Channel, names: Sequence[str], aliases: Sequence[Sequenc
     return found[0]
 
 
-@contextmanager
-def _opened(path: PathLike) -> Iterator[TextIO]:
-    check_regular(path)
-    with open_input(path) as raw:
-        head = raw.read(2**16).rstrip(bytes(range(128, 256)))  # The cut must not split a character of UTF-8.
-        raw.seek(0)
-        yield io.TextIOWrapper(raw, text_encoding(head), errors="replace")
+def _rate_and_start(
+    axis: TimeAxis, header: Header, reader: ColumnReader, rate: float | None, source: str
+) -> tuple[float, float]:
+    """With a given `rate`, the file's start is kept only if the file has that rate too."""
+    if rate is not None and axis.counts_samples and not (axis.step and math.isclose(axis.step * rate, 1, rel_tol=0.01)):
+        axis = replace(axis, scale=1 / rate, step=1 / rate, problem="another rate")
+    if axis.column is None:
+        found = float(f"{1 / axis.scale:.13g}"), axis.origin
+    else:
+        try:
+            found = _rate_from_times(reader.take(axis.column), header.table.cells(axis.column), axis, source)
+        except InputError:
+            if rate is None or axis.counts_samples:
+                raise
+            return rate, 0.0
+    if rate is None:
+        return found
+    return rate, found[1] if math.isclose(found[0], rate, rel_tol=0.01) and not axis.problem else 0.0
 
 
-def _blocks(file: TextIO, source: str) -> Iterator[list[str]]:
-    """Whole lines, about a megabyte at a time."""
-    while text := file.read(_BLOCK):
-        rest = file.readline(_BLOCK)
-        if len(rest) == _BLOCK:
-            raise InputError(f"{source} is not a capture: it has a line of over {_BLOCK} characters")
-        yield (text + rest).removesuffix("\n").split("\n")
+def _rate_from_times(times: Array, cells: list[str], axis: TimeAxis, source: str) -> tuple[float, float]:
+    """The rate in Hz and the start in seconds. `times` are a column's numbers, and must be even but for rounding.
+
+    `cells` are the first of them as they are written, which tells how they were rounded.
+    """
+    if not axis.scale * (times[-1] - times[0]) > _SHORTEST_STEP * len(times):
+        raise InputError(f"the times of {source} must rise over two or more rows")
+    if len(times) > 3 and any((times[k:-1:2] == times[k + 1 :: 2]).all() for k in (0, 1)) and times[0] < times[3]:
+        raise InputError(
+            f"{source} has each time twice, as for a minimum and a maximum; capture it again without peak detection"
+        )
+    if axis.counts_samples:
+        return _fitted(times, lambda times: np.full(len(times), 1e-3), axis, source)
+    try:
+        return _fitted(times, _rounding(cells, _USUAL_DIGITS), axis, source)
+    except InputError:
+        # A time such as 0.001 is usually exact. Times count as rounded to so few digits only if none has more.
+        digits = next((count for count in range(_FEWEST_DIGITS, _USUAL_DIGITS) if _have_digits(times, count)), None)
+        if digits is None:
+            raise
+        return _fitted(times, _rounding(cells, digits), axis, source)
 
 
-class _Reader:
-    """Gathers some columns, given by their places with their names. Rows of times alone may begin and end them."""
+def _have_digits(times: Array, digits: int) -> bool:
+    units = times / _significant(digits)(times)
+    return bool((np.abs(units - np.rint(units)) < 1e-6).all())
 
-    def __init__(self, header: Header, names: dict[int, str], source: str) -> None:
-        self.table: Table = header.table
-        self.names, self.source = names, source
-        self.count = self.dropped = 0
-        self._levels, self._done = [column.place for column in header.channels], header.first_line
-        self._pieces: dict[int, list[Array]] = {place: [] for place in names}
-        self._gap = ""  # Where the rows without values began, after the last one with values.
 
-    def add(self, lines: list[str]) -> None:
-        values = None if self._gap else self._at_once(lines)
-        if values is None:  # Something is unusual here, so go line by line, and name the line if it is wrong.
-            values = np.array(list(self._one_by_one(lines)), float).reshape(-1, len(self.names))
-        else:
-            self.count += len(values)
-        for pieces, column in zip(self._pieces.values(), values.T, strict=True):
-            pieces.append(column.copy())
-        self._done += len(lines)
+def _fitted(times: Array, rounding: Rounding, axis: TimeAxis, source: str) -> tuple[float, float]:
+    scale = axis.scale
+    first, step, uncertainty = _fit_line(times, rounding)
+    row = _lone_jump(times, rounding)
+    if axis.step is not None and row is None:
+        origin = _fit_line(times, rounding, axis.step / scale)[0]
+        if _is_even(times, rounding, origin, axis.step / scale):
+            return _shortest(1 / axis.step, 0), _start(axis, origin, uncertainty)
+    if row is not None or not _is_even(times, rounding, first, step):
+        row = int(np.abs(np.diff(times) - step).argmax()) if row is None else row
+        before, after = axis.origin + scale * times[row : row + 2]
+        raise InputError(
+            f"the times of {source} are uneven: data row {row + 2} is at {after:.9g} s and the one before it at "
+            f"{before:.9g} s, but the mean step is {scale * step:.6g} s; export one unbroken record at a fixed rate"
+        )
+    if axis.step is not None and abs(scale * step / axis.step - 1) > 1e-4:
+        message = f"{source} states a step of {axis.step:.6g} s, but its times step by {scale * step:.6g}"
+        if not axis.has_unit and any(math.isclose(step, 1000**k * axis.step, rel_tol=0.01) for k in range(1, 5)):
+            raise InputError(f"{message}, and have no unit; {_GIVE_RATE}")
+        warnings.warn(f"{message} s; the times are used", stacklevel=2)
+    return _round_rate(scale * step, 2 * uncertainty / (times[-1] - times[0])), _start(axis, first, uncertainty)
 
-    def take(self, place: int) -> Array:
-        return np.concatenate(self._pieces.pop(place))
 
-    def _at_once(self, lines: list[str]) -> Array | None:
-        separator, has_commas = self.table.separator, self.table.mark == ","
-        plain = with_points("\n".join(lines)).split("\n") if has_commas else lines
-        if any(plain) and not (has_commas and separator == ","):
-            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-                values = np.loadtxt(
-                    plain, delimiter=separator, usecols=list(self.names), quotechar='"', comments=None, ndmin=2
-                )
-                # A stray quote would swallow the lines after it.
-                if len(values) == len(plain) - plain.count("") and (np.abs(values) < _LARGEST).all():
-                    return values
-        return None
+def _round_rate(step: float, spread: float) -> float:
+    """A scope has a round rate or a round step, so take the rounder of the two that the times allow."""
+    rate, interval = _shortest(1 / step, spread), _shortest(step, spread)
+    digits = [len(np.format_float_scientific(value).partition("e")[0]) for value in (rate, interval)]
+    return rate if digits[0] <= digits[1] else _shortest(1 / interval, 0)
 
-    def _one_by_one(self, lines: list[str]) -> Iterator[list[float]]:
-        for count, line in enumerate(lines, self._done + 1):
-            cells, where = cells_of(line, self.table.separator), f"{self.source}, line {count}"
-            if not any(cells) or (line.startswith(("#", "```")) and not OVER_RANGE.fullmatch(cells[0])):
-                continue
-            is_blank = not any(cell_at(cells, place) for place in self._levels)
-            row = [self._value(cells, place, where) for place in self.names if not (is_blank and place in self._levels)]
-            if is_blank:
-                self.dropped += 1
-                self._gap = self._gap or (where if self.count else "")
-                continue
-            if self._gap:
-                self._value([], next(place for place in self.names if place in self._levels), self._gap)
-            self.count += 1
-            yield row
 
-    def _value(self, cells: list[str], place: int, where: str) -> float:
-        name, cell = self.names[place], cell_at(cells, place)
-        value = float(self.table.plain(cell) or math.nan)
-        if abs(value) < _LARGEST:
-            return value
-        if place in self._levels and (OVER_RANGE.fullmatch(cell) or not math.isnan(value)):
-            raise InputError(
-                f"{where}: {name} is over range ({shown(cell)}); capture it again with more volts per division"
-            )
-        if not cell:
-            raise InputError(f"{where}: {name} has no value; the file is cut off, or the scope left the sample out")
-        mark = "comma" if self.table.mark == "," else "point"
-        raise InputError(f"{where}: {name} must be a number with a decimal {mark}, got {shown(cell)}")
+def _start(axis: TimeAxis, first: float, uncertainty: float) -> float:
+    first = 0.0 if abs(first) <= uncertainty else _shortest(first, uncertainty / abs(first))
+    return axis.origin + axis.scale * first
+
+
+def _shortest(value: float, spread: float) -> float:
+    """The number with the fewest digits that is within a fraction `spread` of `value`."""
+    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(short for short in rounded if abs(short - value) <= max(spread, 1e-13) * abs(value))
+
+
+def _rounding(cells: list[str], fewest: int) -> Rounding:
+    """Times are written either to a fixed number of decimals, or to a number of significant digits."""
+    mantissas = [cell.lower().partition("e")[0] for cell in cells]
+    decimals = {len(mantissa.partition(".")[2]) for mantissa in mantissas}
+    if len(decimals) == 1 and not any("e" in cell.lower() for cell in cells):
+        unit = 10.0 ** -decimals.pop()
+        return lambda times: np.full(len(times), unit)
+    digits = max((len(mantissa.replace(".", "").lstrip("+-0")) for mantissa in mantissas), default=fewest)
+    digits = digits if len(decimals) == 1 and decimals != {0} else max(digits, fewest)
+    return _significant(digits)
+
+
+def _significant(digits: int) -> Rounding:
+    return lambda times: 10.0 ** (np.floor(np.log10(np.maximum(np.abs(times), 1e-300))) + 1 - min(digits, 17))
+
+
+def _fit_line(times: Array, rounding: Rounding, step: float | None = None) -> tuple[float, float, float]:
+    """The first time and the step by least squares, and how far that first time may be off."""
+    rows = np.arange(len(times)) if len(times) <= _BLOCK else np.linspace(0, len(times) - 1, _BLOCK).astype(int)
+    rough = (times[-1] - times[0]) / (len(times) - 1) if step is None else step
+    residuals = times[rows] - times[0] - rough * rows
+    weights = np.maximum(rounding(times[rows]) / rough, 1e-2) ** -2
+    weights /= weights.sum()
+    middle, mean = weights @ rows, weights @ residuals
+    variance = weights @ (rows - middle) ** 2
+    slope = weights @ ((rows - middle) * residuals) / variance if step is None else 0.0
+    scatter = weights @ (residuals - mean - slope * (rows - middle)) ** 2
+    uncertainty = 4 * math.sqrt(scatter / len(rows) * (1 + middle**2 / variance)) + 1e-9 * rough
+    return float(times[0] + mean - slope * middle), float(rough + slope), uncertainty
+
+
+def _is_even(times: Array, rounding: Rounding, first: float, step: float) -> bool:
+    slack = 0.1 * step + 2e-7 * min(max(abs(times[0]), abs(times[-1])), len(times) * step)  # Scopes count in float32.
+    for start in range(0, len(times), _BLOCK):
+        part = times[start : start + _BLOCK]
+        if (np.abs(part - first - step * np.arange(start, start + len(part))) > 0.6 * rounding(part) + slack).any():
+            return False
+    return True
+
+
+def _lone_jump(times: Array, rounding: Rounding) -> int | None:
+    """The row before a lost or a repeated one. A line through all the times may pass near enough to hide it."""
+    for start in range(0, len(times) - 1, _BLOCK):
+        part = times[start : start + _BLOCK + 1]
+        steps = np.diff(part)
+        usual = np.median(steps)
+        odd = np.flatnonzero(np.abs(steps - usual) > 0.6 * usual)
+        is_lone = usual > 0 and 0 < len(odd) <= 1 + len(steps) // 200
+        if is_lone and rounding(part[odd[0] : odd[0] + 2]).max() < 1.01 * usual:
+            return start + int(odd[0])
+    return None

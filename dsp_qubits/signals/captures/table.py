@@ -1,13 +1,25 @@
-"""Find the numbers in the first lines of a capture: their separator, their columns and their decimal mark."""
+"""The numbers of a capture: find their separator, columns and decimal mark in its first lines, and read them all."""
 
 import csv
+import io
+import math
 import re
 import unicodedata
+import warnings
 from collections import Counter
+from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
 from functools import cached_property
+from typing import BinaryIO
 
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
+from dsp_qubits.base.files import text_encoding
 
 Row = list[str]
 
@@ -16,47 +28,76 @@ OVER_RANGE = re.compile(r"\[?[-+]?(∞|inf(inity)?|nan|\*+|#+|ovl|over.*)\]?", r
 NUMBER = r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?(?!\d|e)|(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)"
 _NUMBER = re.compile(NUMBER, re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\.\d*)?") for mark in ",."}
-_DRESSED = re.compile(r"\(?[-+]?\d+[.,]\d+(e[-+]?\d+)?( ?[a-zμ]{1,2}|[-)])", re.IGNORECASE)  # 0.5 V, (0.5), 0.5-
+_DECORATED = re.compile(r"\(?[-+]?\d+[.,]\d+(e[-+]?\d+)?( ?[a-zμ]{1,2}|[-)])", re.IGNORECASE)  # 0.5 V, (0.5), 0.5-
+_TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,18}))?(Z|[-+]\d\d:?\d\d)?")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]")
-_BESIDE = ("recordlength", "sampleinterval")
+_SIDE_SETTING = re.compile(r"record[\s_-]*length\W*|sample[\s_-]*interval\W*", re.IGNORECASE)
 _SWAP_MARKS = str.maketrans(",.", ".,")
+_BLOCK = 2**20  # Characters.
+_LARGEST = 1e30  # Instruments write 9.9e37 for a value that is out of range.
 
 
 @dataclass(frozen=True)
 class Table:
+    """The first lines of a capture. A column is known by its index in a row."""
+
     lines: list[str]
     separator: str | None
     """None stands for runs of spaces."""
     rows: list[Row]
-    places: list[int]
-    """Of the columns of numbers, in a row."""
+    columns: list[int]
+    """Those that hold numbers."""
     first: int
     """The first row that has a number in each of them."""
-    mark: str
-    """The decimal mark, or nothing if these lines have none."""
+    decimal_mark: str
+    """It is empty if these lines have none."""
 
-    def cells(self, place: int) -> list[str]:
-        """The numbers of a column as they are written, but with a decimal point."""
-        cells = (self.plain(cell_at(row, place)) for row in self.rows[self.first :])
+    def cells(self, column: int) -> list[str]:
+        """The numbers of a column with the digits that they are written in."""
+        cells = (self.plain(cell_at(row, column)) for row in self.rows[self.first :])
         return [cell for cell in cells if cell is not None]
 
     def plain(self, cell: str) -> str | None:
-        """A number as Python writes it, or None if the cell is not one with this file's mark."""
-        if self.mark == "." and _GROUPED[","].fullmatch(cell):
+        """A number as Python writes it, or None if the cell is none. A timestamp is the seconds since the first."""
+        if self.decimal_mark == "." and _GROUPED[","].fullmatch(cell):
             return cell.replace(",", "")
-        cell = with_points(cell) if self.mark == "," else cell
+        if self.timestamps is not None and (seconds := _unix_time(cell)):
+            return f"{seconds - (_unix_time(self.rows[self.first][self.timestamps]) or 0):f}"
+        cell = cell.translate(_SWAP_MARKS) if self.decimal_mark == "," else cell
         return cell if is_number(cell) and "," not in cell else None
 
     @cached_property
     def values(self) -> dict[int, list[float]]:
-        return {place: [float(cell) for cell in self.cells(place)] for place in self.places}
+        return {column: [float(cell) for cell in self.cells(column)] for column in self.columns}
 
-    def is_beside_settings(self, place: int) -> bool:
-        return key_of(cell_at(self.rows[self.first], place - 3)) in _BESIDE
+    @cached_property
+    def timestamps(self) -> int | None:
+        """The column of ISO 8601 timestamps, if there is one."""
+        return next((column for column, cell in enumerate(self.rows[self.first]) if _unix_time(cell)), None)
+
+    def is_beside_settings(self, column: int) -> bool:
+        """Whether a key, its value and an empty cell stand to its left, as they do before a Tektronix's times."""
+        return bool(_SIDE_SETTING.fullmatch(cell_at(self.rows[self.first], column - 3)))
 
 
-def with_points(text: str) -> str:
-    return text.translate(_SWAP_MARKS)
+def _unix_time(cell: str) -> Decimal | None:
+    if match := _TIMESTAMP.fullmatch(cell):
+        with suppress(ValueError):  # The fraction is added here, since `datetime` stops at microseconds.
+            whole = datetime.fromisoformat(match[1] + (match[3] or "Z")).timestamp()
+            return int(whole) + Decimal(f"0.{match[2] or ''}")
+    return None
+
+
+def blocks_of_lines(raw: BinaryIO, source: str) -> Generator[list[str], None, None]:
+    """A file's lines, about a megabyte at a time."""
+    head = raw.read(2**16).rstrip(bytes(range(128, 256)))  # The cut must not split a character of UTF-8.
+    raw.seek(0)
+    with io.TextIOWrapper(raw, text_encoding(head), errors="replace") as file:
+        while text := file.read(_BLOCK):
+            rest = file.readline(_BLOCK)
+            if len(rest) == _BLOCK:
+                raise InputError(f"{source} is not a capture: it has a line of over {_BLOCK} characters")
+            yield (text + rest).removesuffix("\n").split("\n")
 
 
 def cells_of(line: str, separator: str | None) -> Row:
@@ -70,8 +111,8 @@ def cells_of(line: str, separator: str | None) -> Row:
     return [cell.strip() for cell in cells]
 
 
-def cell_at(row: Row, place: int) -> str:
-    return row[place] if 0 <= place < len(row) else ""
+def cell_at(row: Row, column: int) -> str:
+    return row[column] if 0 <= column < len(row) else ""
 
 
 def is_number(cell: str) -> bool:
@@ -80,58 +121,53 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell makes its column one of numbers, even if it cannot be read."""
-    return is_number(cell) or bool(OVER_RANGE.fullmatch(cell) or _DRESSED.fullmatch(cell[:400]))
-
-
-def key_of(cell: str) -> str:
-    return re.sub(r"[\s_:=-]", "", cell.lower())
+    return is_number(cell) or bool(OVER_RANGE.fullmatch(cell) or _DECORATED.fullmatch(cell[:400]))
 
 
 def table_of(lines: list[str], source: str) -> Table:
     split = {separator: [cells_of(line, separator) for line in lines] for separator in SEPARATORS}
-    separator, places = _columns(split, source)
+    separator, columns = _columns(split, source)
     rows = split[separator]
-    first = next((i for i, row in enumerate(rows) if all(is_value(cell_at(row, p)) for p in places)), None)
+    first = next((i for i, row in enumerate(rows) if all(is_value(cell_at(row, c)) for c in columns)), None)
     if first is None:
         raise InputError(f"{source} has no row with a number in each of its columns")
-    if separator == "," and _is_one_column(lines, rows, places, first, source):
-        separator, rows, places = "\t", split["\t"], [0]
-    columns = [[cell for row in rows[first:] if is_number(cell := cell_at(row, place))] for place in places]
-    return Table(lines, separator, rows, places, first, _mark(columns, separator, source))
+    if separator == "," and _is_one_column(lines, rows, columns, first, source):
+        separator, rows, columns = "\t", split["\t"], [0]
+    numbers = [[cell for row in rows[first:] if is_number(cell := cell_at(row, column))] for column in columns]
+    return Table(lines, separator, rows, columns, first, _decimal_mark(numbers, separator, source))
 
 
 def _columns(split: dict[str | None, list[Row]], source: str) -> tuple[str | None, list[int]]:
-    """The separator, and the places of the columns of numbers."""
-    taken = {key: [[p for p, cell in enumerate(row) if is_value(cell)] for row in rows] for key, rows in split.items()}
-    several = {key: [places for places in rows if len(places) > 1] for key, rows in taken.items()}
-    lone = {key: [places for places in rows if len(places) == 1] for key, rows in taken.items()}
-    whole = {key: sum(sum(map(bool, row)) == 1 and any(map(is_value, row)) for row in split[key]) for key in split}
+    """The separator that gives the most rows of numbers, and the columns that most of the later rows fill."""
+    found = {key: [[c for c, cell in enumerate(row) if is_value(cell)] for row in rows] for key, rows in split.items()}
+    several = {key: [columns for columns in rows if len(columns) > 1] for key, rows in found.items()}
+    single = {key: [columns for columns in rows if len(columns) == 1] for key, rows in found.items()}
+    bare = max(sum(sum(map(bool, row)) == 1 and any(map(is_value, row)) for row in rows) for rows in split.values())
     most = max(map(len, several.values()))
-    if most > 1 and 2 * most >= max(whole.values()):
-        # Decimal commas make a comma look like a separator too, so it comes after the others.
+    if most > 1 and 2 * most >= bare:
+        # Decimal commas make a comma look like a separator too, so tabs, semicolons and spaces go before it.
         separator = next(key for key in SEPARATORS if len(several[key]) > max(most / 2, 1))
-        spaced = sum(
-            len(row) > 1 and all(is_number(cell) and cell.strip(",") == cell for cell in row) for row in split[None]
-        )
-        separator = None if separator == "," and 2 * spaced > most else separator
+        spaced = [row for row in split[None] if len(row) > 1 and all(is_number(c) and c.strip(",") == c for c in row)]
+        if separator == "," and 2 * len(spaced) > most:
+            separator = None
         filled = several[separator]
     else:  # One column of numbers. Its header may still have a separator.
-        separator = max(SEPARATORS[:3], key=lambda key: (len(lone[key]), max(map(len, split[key]))))
-        filled = lone[separator] if len(lone[separator]) > 1 else []
-    last = filled[len(filled) // 2 :]
-    places = {place for place, count in Counter(p for row in last for p in row).items() if 2 * count > len(last)}
-    for row, numbers in zip(split[separator], taken[separator], strict=True):
-        if len(numbers) > 2:  # The value of a setting, beside the data.
-            places -= {place + 1 for place, cell in enumerate(row) if key_of(cell) in _BESIDE}
-    if not places:
+        separator = max(SEPARATORS[:3], key=lambda key: (len(single[key]), max(map(len, split[key]))))
+        filled = single[separator] if len(single[separator]) > 1 else []
+    later = filled[len(filled) // 2 :]
+    columns = {column for column, count in Counter(c for row in later for c in row).items() if 2 * count > len(later)}
+    for row, numbers in zip(split[separator], found[separator], strict=True):
+        if len(numbers) > 2:  # The value of a setting that stands beside the data is no column.
+            columns -= {column + 1 for column, cell in enumerate(row) if _SIDE_SETTING.fullmatch(cell)}
+    if not columns:
         raise InputError(f"{source} is not a capture: it does not have two or more rows of numbers in columns")
-    return separator, sorted(places)
+    return separator, sorted(columns)
 
 
-def _is_one_column(lines: list[str], rows: list[Row], places: list[int], first: int, source: str) -> bool:
+def _is_one_column(lines: list[str], rows: list[Row], columns: list[int], first: int, source: str) -> bool:
     """Whether what looks like two columns of whole numbers is one, with decimal commas."""
     data = [line.strip() for line in lines[first:] if line.strip()]
-    if places != [0, 1] or not all(is_number(line) and "." not in line for line in data):
+    if columns != [0, 1] or not all(is_number(line) and "." not in line for line in data):
         return False
     if any(re.match(r"-0,|.*,0\d", line) for line in data):
         return True
@@ -144,7 +180,7 @@ def _is_one_column(lines: list[str], rows: list[Row], places: list[int], first: 
     )
 
 
-def _mark(columns: list[list[str]], separator: str | None, source: str) -> str:
+def _decimal_mark(columns: list[list[str]], separator: str | None, source: str) -> str:
     """A number such as 1,500 does not tell, so the mark must come from the others."""
     cells = [cell for column in columns for cell in column]
     if any("," in cell and not _GROUPED[","].fullmatch(cell) for cell in cells):
@@ -163,3 +199,73 @@ def _mark(columns: list[list[str]], separator: str | None, source: str) -> str:
         if any(mark in cell for cell in cells):
             return "." if separator == "," else mark
     return ""
+
+
+class ColumnReader:
+    """Gathers the named columns of a table from the lines after the first `skip`.
+
+    A row in which all `channels` are empty is dropped at the start and the end of the file, and is an error between.
+    """
+
+    def __init__(self, table: Table, names: dict[int, str], channels: list[int], skip: int, source: str) -> None:
+        self._table, self._names, self._channels, self._lines_done, self._source = table, names, channels, skip, source
+        self.count = self.dropped = 0
+        self._pieces: dict[int, list[Array]] = {column: [] for column in names}
+        self._gap = ""  # The file and line of the first empty row after the samples.
+
+    def add(self, lines: list[str]) -> None:
+        values = None if self._gap else self._at_once(lines)
+        if values is None:  # Something is unusual here, so go line by line, and name the line if it is wrong.
+            values = np.array(list(self._one_by_one(lines)), float).reshape(-1, len(self._names))
+        else:
+            self.count += len(values)
+        for pieces, column in zip(self._pieces.values(), values.T, strict=True):
+            pieces.append(column.copy())
+        self._lines_done += len(lines)
+
+    def take(self, column: int) -> Array:
+        return np.concatenate(self._pieces.pop(column))
+
+    def _at_once(self, lines: list[str]) -> Array | None:
+        separator, has_commas = self._table.separator, self._table.decimal_mark == ","
+        plain = "\n".join(lines).translate(_SWAP_MARKS).split("\n") if has_commas else lines
+        if any(plain) and not (has_commas and separator == ","):
+            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                values = np.loadtxt(
+                    plain, delimiter=separator, usecols=list(self._names), quotechar='"', comments=None, ndmin=2
+                )
+                # A stray quote would swallow the lines after it.
+                if len(values) == len(plain) - plain.count("") and (np.abs(values) < _LARGEST).all():
+                    return values
+        return None
+
+    def _one_by_one(self, lines: list[str]) -> Iterator[list[float]]:
+        for number, line in enumerate(lines, self._lines_done + 1):
+            cells, where = cells_of(line, self._table.separator), f"{self._source}, line {number}"
+            if not any(cells) or (line.startswith(("#", "```")) and not OVER_RANGE.fullmatch(cells[0])):
+                continue
+            is_empty = not any(cell_at(cells, column) for column in self._channels)
+            row = [self._value(cells, c, where) for c in self._names if not (is_empty and c in self._channels)]
+            if is_empty:
+                self.dropped += 1
+                self._gap = self._gap or (where if self.count else "")
+            elif self._gap:
+                raise self._bad_cell("", next(c for c in self._names if c in self._channels), self._gap)
+            else:
+                self.count += 1
+                yield row
+
+    def _value(self, cells: Row, column: int, where: str) -> float:
+        value = float(self._table.plain(cell_at(cells, column)) or math.nan)
+        if abs(value) < _LARGEST:
+            return value
+        raise self._bad_cell(cell_at(cells, column), column, where)
+
+    def _bad_cell(self, cell: str, column: int, where: str) -> InputError:
+        mark = "comma" if self._table.decimal_mark == "," else "point"
+        cause = f"must be a number with a decimal {mark}, got {shown(cell)}"
+        if column in self._channels and (OVER_RANGE.fullmatch(cell) or self._table.plain(cell)):
+            cause = f"is over range ({shown(cell)}); capture it again with more volts per division"
+        elif not cell:
+            cause = "has no value; the file is cut off, or the scope left the sample out"
+        return InputError(f"{where}: {self._names[column]} {cause}")
