@@ -22,7 +22,7 @@ from dsp_qubits.graph.netlist import factor_of, span_of
 from dsp_qubits.graph.response import response
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler
-from dsp_qubits.graph.simulate import DEFAULT_RATE, simulate
+from dsp_qubits.graph.simulate import DEFAULT_RATE, listed, simulate
 from dsp_qubits.graph.subgraph import Subgraph, as_block, title_of
 from dsp_qubits.graph.wire import Feedback, Node, Wire
 from dsp_qubits.qubits.state import State
@@ -47,7 +47,8 @@ def check_block(
     """Hold a block to the contract on `samples` of noise within +-1, and return the clauses that applied to it.
 
     `inputs` is the number of wires, where the block does not say (1). `tolerance` is a fraction of the output's peak.
-    A function from wires to wires is checked as one block, in which each rail has a copy of its graph.
+    A function from wires to wires is checked as one block, with one copy of its graph for the real part and one
+    for the imaginary part. The clause `rails` is about those two parts.
 
     >>> class Rectifier(Block):
     ...     def process(self, t, x):
@@ -55,56 +56,58 @@ def check_block(
     >>> check_block(Rectifier())
     ['inputs', 'reuse', 'chunks', 'batch', 'rails', 'steady']
     """
-    block = as_block(block, None if inputs is None else integer("inputs", inputs))
+    count = None if inputs is None else integer("inputs", inputs)
+    block = as_block(block, count)
     if not isinstance(block, Block):
         raise InputError(
             "block must be an instance of a Block, such as Gain(gain=2), or a function from wires to wires; "
             f"got {shown(block)}"
         )
-    inputs = block.count if isinstance(block, Subgraph) else inputs
+    if count is None:
+        count = block.count if isinstance(block, Subgraph) else input_count(type(block))
     skipped = {skip} if isinstance(skip, str) else set(skip)
     for name in skipped.difference(_CLAUSES):
         raise unknown("clause", name, _CLAUSES)
-    count = input_count(type(block)) if inputs is None else integer("inputs", inputs)
-    size = integer("samples", samples, least=16)
-    node = Node(block, (), "block")
-    size += -size % math.lcm(span_of(node, number("sample_rate", sample_rate, above=0)), factor_of(node).denominator)
+    size, node = integer("samples", samples, least=16), Node(block, (), "block")
+    span = span_of(node, number("sample_rate", sample_rate, above=0))
+    size += -size % math.lcm(span, factor_of(node).denominator)
     noise = np.random.default_rng(0).uniform(-1, 1, (1 if count is None else count, 3, size))
     noise -= noise.mean(axis=-1, keepdims=True)  # Lets an integrator settle.
     noise /= np.abs(noise).max(initial=1)
-    bench = _Bench(block, sample_rate, number("tolerance", tolerance, least=0), noise)
-    return [clause for clause in _CLAUSES if clause not in skipped and getattr(bench, clause)()]
+    contract = _Contract(block, sample_rate, span, number("tolerance", tolerance, least=0), noise)
+    return [clause for clause in _CLAUSES if clause not in skipped and getattr(contract, clause)()]
 
 
 @dataclass
-class _Bench:
-    """One method for each clause of the contract. It returns whether the clause applies."""
+class _Contract:
+    """One method for each clause of the contract. It raises if the block fails, and returns whether it applied."""
 
     block: Block
     rate: float
+    span: int
     tolerance: float
     noise: Array
     """By input, trial and sample."""
 
     def inputs(self) -> bool:
         fault = "inputs: it writes into its input, which other blocks read too"
-        tapes, outputs = self._wired(self.noise)
+        sources, outputs = self._wired(self.noise)
         try:
-            heard = simulate([*tapes, *outputs], self.noise.shape[-1] / self.rate, self.rate, trials=3)
+            found = simulate([*sources, *outputs], self.noise.shape[-1] / self.rate, self.rate, trials=3)
         except ValueError as error:
             if "read-only" in str(error):
                 raise self._failure(f"{fault}; write x = x * 2, not x *= 2") from error
             raise
-        self._same(np.array([tape.samples for tape in heard[: len(tapes)]]), self.noise, fault)
-        return bool(tapes)
+        self._same(np.array([signal.samples for signal in found[: len(sources)]]), self.noise, fault)
+        return bool(sources)
 
     def reuse(self) -> bool:
-        advice = "keep memory in the function that start(run) returns, and take noise from run.random"
+        advice = "keep state in the function that start(run) returns, and take noise from run.random"
         first = self._run(self.noise[:, 0], chunk=50)
         self._same(self._run(self.noise[:, 0], chunk=50), first, f"reuse: a second run with one seed differs; {advice}")
         wires = [*self._wired(self.noise[:, 0])[1], *self._wired(self.noise[:, 1], "twin")[1]]
-        heard = self._simulate(wires, chunk=50)[: len(first)]
-        self._same(heard, first, f"reuse: a second use in the same graph changes the first; {advice}")
+        found = self._simulate(wires, chunk=50)[: len(first)]
+        self._same(found, first, f"reuse: a second use in the same graph changes the first; {advice}")
         return True
 
     def chunks(self) -> bool:
@@ -137,47 +140,47 @@ class _Bench:
     def rails(self) -> bool:
         if not len(self.noise):
             return False
-        left, right = self.noise[:, 0], self.noise[:, 1]
-        both, on_left, on_right = self._run(left + 1j * right), self._run(left), self._run(right)
-        if len(self.noise) == 1 and self._close(on_left, self._run(left, seed=2)):
-            self._same(both, on_left + 1j * on_right, "rails: a complex wire is not treated as two real ones")
-        elif self._close(both, self._run(left + 0j)) and not self._close(on_left, on_right):
-            raise self._failure("rails: it ignores the imaginary rail of a complex wire")
+        real, imag = self.noise[:, 0], self.noise[:, 1]
+        both, of_real, of_imag = self._run(real + 1j * imag), self._run(real), self._run(imag)
+        if len(self.noise) == 1 and self._close(of_real, self._run(real, seed=2)):  # One input, and nothing random.
+            self._same(both, of_real + 1j * of_imag, "rails: a complex wire is not treated as two real ones")
+        elif self._close(both, self._run(real + 0j)) and not self._close(of_real, of_imag):
+            raise self._failure("rails: it ignores the imaginary part of a complex wire")
         return True
 
     def steady(self) -> bool:
         period, feed = self.noise.shape[-1], self.noise[:, 0]
         stream = self._simulate(self._wired(feed)[1], periods=_SETTLING_PERIODS)
-        size = stream.shape[-1] // _SETTLING_PERIODS
-        last = stream[..., -size:]
-        if not self._close(stream[..., _SETTLING_PERIODS // 2 * size - size :][..., :size], last):
+        periods = np.split(stream, _SETTLING_PERIODS, axis=-1)
+        last, halfway = periods[-1], periods[_SETTLING_PERIODS // 2 - 1]
+        if not (self._close(halfway, last) and self._close(periods[-2], last)):
             return False  # Noise, a slow filter or a tone that does not fit: the stream never repeats.
-        if not self._close(stream[..., -2 * size : -size], last):
-            return False
         frame = Scheduler(self._wired(feed)[1], Run(self.rate, seed=1, period=period)).advance(period)
         self._same(np.array(frame), last, "steady: its periodic steady state differs from its settled stream")
         return True
 
     def loop(self) -> bool:
-        """The loop's gain is 0, so that it cannot magnify a difference."""
-        block, node = self.block, Node(self.block, (), "block")
-        compiles = block.compiles if isinstance(block, Subgraph) else has_form(type(block))
-        if not (compiles and len(self.noise)) or span_of(node, self.rate) > 1:
+        """Compile the block into a loop, whose gain is 0 so that it cannot magnify a difference."""
+        feeds = [(self.noise[:, 0], None), (self.noise, 3)]
+        block: Callable[..., Any]
+        if isinstance(self.block, Subgraph):  # A function's blocks join the loop themselves.
+            block, compiles = self.block.inlined, self.block.compiles
+        else:
+            block, compiles = self.block, has_form(type(self.block))
+            feeds.append((self._complex(self.noise), 3))
+        if not (compiles and len(self.noise)) or self.span > 1:
             return False
-        feeds = [(self.noise[:, 0], None), (self.noise, 3), (self._complex(self.noise), 3)]
-        wired = block.inlined if isinstance(block, Subgraph) else block  # A function's blocks join the loop themselves.
-        for feed, trials in feeds[:2] if isinstance(block, Subgraph) else feeds:
+        for feed, trials in feeds:
             back = Feedback()
             first, *rest = (Playback(source=samples, loop=True)() for samples in feed)
-            outputs = wired(first + 0 * Delay(samples=1)(back).real, *rest, name="block")
-            outputs = list(outputs) if isinstance(outputs, tuple) else [outputs]
+            outputs = listed(block(first + 0 * Delay(samples=1)(back).real, *rest, name="block"))
             back.connect(outputs[0])
             with warnings.catch_warnings(action="error", category=SlowLoopWarning):
                 try:
-                    heard = self._simulate(outputs, trials=trials, chunk=101)
+                    found = self._simulate(outputs, trials=trials, chunk=101)
                 except SlowLoopWarning as warning:
                     raise self._failure(f"loop: {warning}") from None
-            self._same(heard, self._run(feed, trials=trials), "loop: one_sample gives other samples than process")
+            self._same(found, self._run(feed, trials=trials), "loop: one_sample gives other samples than process")
         return True
 
     @staticmethod
@@ -185,9 +188,8 @@ class _Bench:
         return noise + 1j * noise[..., ::-1]
 
     def _wired(self, feed: Array, name: str = "block") -> tuple[list[Wire], list[Wire]]:
-        tapes = [Playback(source=samples.copy(), loop=True)() for samples in feed]
-        outputs = self.block(*tapes, name=name)
-        return tapes, list(outputs) if isinstance(outputs, tuple) else [outputs]
+        sources = [Playback(source=samples.copy(), loop=True)() for samples in feed]
+        return sources, listed(self.block(*sources, name=name))
 
     def _simulate(self, wires: Sequence[Wire], *, periods: int = 2, seed: int = 1, **options: Any) -> Array:
         duration = periods * self.noise.shape[-1] / self.rate
@@ -201,8 +203,8 @@ class _Bench:
 
     def _same(self, found: Array, wanted: Array, fault: str) -> None:
         if not self._close(found, wanted):
-            place = np.unravel_index(np.abs(found - wanted).argmax(), found.shape)
-            raise self._failure(f"{fault} (sample {place[-1]} is {found[place]:.10g}, not {wanted[place]:.10g})")
+            worst = np.unravel_index(np.abs(found - wanted).argmax(), found.shape)
+            raise self._failure(f"{fault} (sample {worst[-1]} is {found[worst]:.10g}, not {wanted[worst]:.10g})")
 
     def _failure(self, fault: str) -> AssertionError:
         return AssertionError(f"{title_of(self.block)} breaks the contract on {fault}")
@@ -221,8 +223,8 @@ def assert_tone(
     for label, row in _rows(signal):
         tone, _ = _fit(row, frequency, tapered=True)
         level, angle = abs(tone), float(np.angle(tone))
-        slip = 0.0 if phase is None else math.remainder(angle - number("phase", phase), math.tau)
-        if abs(level - amplitude) > allowed or abs(slip) > tolerance:
+        phase_error = 0.0 if phase is None else math.remainder(angle - number("phase", phase), math.tau)
+        if abs(level - amplitude) > allowed or abs(phase_error) > tolerance:
             wanted = f"amplitude {amplitude:.6g}" + ("" if phase is None else f" and phase {phase:.4g}")
             raise AssertionError(
                 f"expected {wanted} at {frequency:.10g} Hz, but {label}heard amplitude {level:.6g} and phase "
@@ -231,9 +233,9 @@ def assert_tone(
 
 
 def assert_snr(signal: Signal, frequency: float, at_least: float, at_most: float | None = None) -> None:
-    """Assert that in every trial the tone at `frequency` stands so many dB above all else but a constant.
+    """Assert that in every trial the tone at `frequency` is so many dB above everything else but DC.
 
-    Distortion counts as noise, over the whole band up to half the sample rate.
+    Distortion counts as noise, over the whole band up to half the sample rate. So this is the SINAD.
     """
     __tracebackhide__ = True
     low = number("at_least", at_least)
@@ -278,10 +280,11 @@ def assert_response(
     has_phase = wanted.dtype.kind == "c"
 
     def text(gain: complex) -> str:
-        return f"{abs(gain):.6g}" + f" at {np.angle(gain, deg=True):.4g} degrees" * has_phase
+        return f"{abs(gain):.6g} at {np.angle(gain, deg=True):.4g} degrees" if has_phase else f"{abs(gain):.6g}"
 
     for frequency, heard, gain in np.broadcast(gains.frequencies, gains, wanted):
-        if not abs(heard - gain if has_phase else abs(heard) - abs(gain)) <= max(tolerance * abs(gain), floor):
+        error = heard - gain if has_phase else abs(heard) - abs(gain)
+        if not abs(error) <= max(tolerance * abs(gain), floor):
             raise AssertionError(f"at {frequency:.10g} Hz expected a gain of {text(gain)}, but heard {text(heard)}")
 
 
@@ -323,42 +326,45 @@ def _rows(signal: Signal) -> list[tuple[str, Signal]]:
     if not isinstance(signal, Signal):
         raise InputError(f"signal must be a Signal, as in Signal(samples, sample_rate), got {shown(signal)}")
     if signal.samples.dtype.kind == "c":
-        raise InputError("signal has two rails; test each, as in signal.real and signal.imag")
+        raise InputError("signal is complex; test each part, as in signal.real and signal.imag")
     if not signal.samples.size or not np.isfinite(signal.samples).all():
         raise AssertionError(f"heard {'NaN or infinity' if signal.samples.size else 'no samples'}")
     rows = signal.samples.reshape(-1, signal.samples.shape[-1])
-    return [(f"in trial {k} " * (len(rows) > 1), replace(signal, samples=row)) for k, row in enumerate(rows)]
+    return [(f"in trial {k} " if len(rows) > 1 else "", replace(signal, samples=row)) for k, row in enumerate(rows)]
 
 
 def _fit(signal: Signal, frequency: float, *, tapered: bool) -> tuple[complex, Signal]:
     """The least-squares tone as `amplitude * exp(i phase)`, and what it and a constant leave.
 
-    The taper keeps other tones out of the fit when the signal holds no whole number of their cycles.
+    A Hann taper keeps other tones out of the fit when the signal holds no whole number of their cycles.
     """
     below_nyquist("frequency", number("frequency", frequency, above=0), signal.sample_rate)
     if signal.duration * frequency < 1 - 1e-9:
         raise InputError(f"signal must hold a cycle of {frequency:.10g} Hz, got {signal.duration:.6g} s")
     angle = math.tau * frequency * signal.times
     basis = np.stack([np.sin(angle), np.cos(angle), np.ones_like(angle)], axis=1)
-    weights = np.sin(np.pi * (np.arange(len(angle)) + 0.5) / len(angle)) ** (2 * tapered)
+    weights = np.sin(np.pi * (np.arange(len(angle)) + 0.5) / len(angle)) ** 2 if tapered else np.ones(len(angle))
     parts = np.linalg.lstsq(basis * weights[:, np.newaxis], signal.samples * weights, rcond=None)[0]
     return complex(*parts[:2]), Signal(signal.samples - basis @ parts, signal.sample_rate)
 
 
 def _strongest(signal: Signal) -> str:
+    """The three highest peaks of the spectrum that lie within 80 dB of the top."""
+    from scipy.signal import find_peaks
+
     spectrum = signal.spectrum("hann")
-    levels = np.pad(spectrum.amplitudes, 1)
-    peaks = np.flatnonzero((levels[1:-1] > levels[:-2]) & (levels[1:-1] >= levels[2:]))
-    loudest = [k for k in peaks[np.argsort(-levels[peaks + 1])][:3] if levels[k + 1] > 1e-4 * levels.max()]
-    return ", ".join(f"{levels[k + 1]:.3g} at {spectrum.frequencies[k]:.6g} Hz" for k in loudest) or "none (silence)"
+    levels = spectrum.amplitudes
+    peaks = find_peaks(np.pad(levels, 1), height=1e-4 * levels.max())[0] - 1  # The padding lets an end be a peak.
+    highest = peaks[np.argsort(-levels[peaks])][:3]
+    return ", ".join(f"{levels[k]:.3g} at {spectrum.frequencies[k]:.6g} Hz" for k in highest) or "none (silence)"
 
 
 def _ket(amplitudes: Array) -> str:
-    """The largest terms, normalised."""
+    """The six largest terms, normalised."""
     if not amplitudes.any():
         return "silence"
     values, width = amplitudes / np.linalg.norm(amplitudes), len(amplitudes).bit_length() - 1
     ranked = np.argsort(-np.abs(values).round(9), kind="stable")[: np.count_nonzero(np.abs(values) >= 5e-5)]
-    rounded = ((k, complex(values[k].round(4)) + 0) for k in sorted(ranked[:6]))
+    rounded = ((k, complex(values[k].round(4)) + 0) for k in sorted(ranked[:6]))  # Adding 0 turns -0 into 0.
     terms = (f"{value if value.imag else value.real}|{k:0{width}b}>" for k, value in rounded)
-    return " + ".join(terms).replace("+ -", "- ") + " + ..." * (len(ranked) > 6)
+    return " + ".join(terms).replace("+ -", "- ") + (" + ..." if len(ranked) > 6 else "")

@@ -12,7 +12,7 @@ from dsp_qubits.testing import assert_snr, assert_state, assert_tone, check_bloc
 
 
 class Total(dq.Block):
-    """A correct block with memory."""
+    """A correct block with state."""
 
     def start(self, run):
         total = 0.0
@@ -90,7 +90,7 @@ class Modulus(dq.Block):
         return abs(x)
 
 
-class DropsRail(dq.Block):
+class DropsImaginary(dq.Block):
     takes_raw_arrays = True
 
     def process(self, t, x, y):
@@ -118,7 +118,7 @@ class WrongResponse(dq.Block):
         (FixedSeed, "seed: its trials differ"),
         (SharedDraw, "seed: every trial"),
         (Modulus, "rails: a complex wire"),
-        (DropsRail, "rails: it ignores"),
+        (DropsImaginary, "rails: it ignores"),
         (WrongResponse, "steady: "),
     ],
 )
@@ -180,7 +180,7 @@ def test_one_bad_trial_silence_and_nan_all_fail():
     ("signal", "frequency", "message"),
     [
         (T, 440, "must be a Signal"),
-        (dq.Signal(1j * T, 8000), 440, "two rails"),
+        (dq.Signal(1j * T, 8000), 440, "is complex"),
         (dq.Signal(T, 8000), 4000, "Nyquist"),
         (dq.Signal(T, 8000), 0.5, "hold a cycle"),
     ],

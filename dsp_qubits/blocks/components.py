@@ -1,7 +1,7 @@
-"""The one door through which a component gets its value: it is marked, drawn, trimmed, and then moved.
+"""The values of components: each is drawn within its tolerance, and then changed by effects such as temperature.
 
-A block asks its `Stock` for like components, a row at a time. It sets its trimmers on `stock.at_trimming`, and then
-works with those settings on `stock` itself. So an effect is written once, and knows nothing of the blocks.
+A block asks its `Stock` for a row of like components. It sets its trimmers with `stock.at_trimming`, and then runs with
+those settings on `stock` itself. So an effect is written once, and knows nothing of the blocks.
 """
 
 from collections.abc import Iterable
@@ -76,18 +76,18 @@ class Stock:
         return Stock(tuple(effect for effect in self.effects if set(kinds) & set(effect.acts_on)))
 
     def drawn(self, run: Run, kind: Kind, label: str, names: Iterable[object], tolerance: Toleranced) -> Values:
-        """Components that each draw their own value within `tolerance`, and then meet every effect."""
+        """Components that each draw their own value within `tolerance`, after every effect."""
         names = tuple(names)
-        return self.met(Values(kind, 1 + draw_each(run, label, names, spread(tolerance)), 0.0, run, label, names))
+        return self._affected(Values(kind, 1 + draw_each(run, label, names, spread(tolerance)), 0.0, run, label, names))
 
-    def met(self, values: Values) -> Values:
-        """Some components after every effect."""
+    def _affected(self, values: Values) -> Values:
+        """Apply the effects, first those that come before trimming."""
         for effect in sorted(self.of(values.kind).effects, key=lambda effect: effect.after_trimming):
             values = effect(values)
         return values
 
     def ratios(self, run: Run, label: str, names: Iterable[object], *, shared: bool = False) -> Array | float:
-        """How far the gains have moved that a feedback resistor, perhaps `shared`, sets with each input resistor."""
+        """Each gain Rf / Ri over its nominal value. With `shared`, all inputs have the same feedback resistor Rf."""
         if not self.of("resistor"):
             return 1.0
         names = tuple(names)
@@ -96,22 +96,22 @@ class Stock:
 
     def offsets(self, run: Run, names: Iterable[object], drawn: Array) -> Array:
         """The offsets that some op-amps drew, after every effect."""
-        return self.met(Values("op-amp", drawn, 0.0, run, "offset", tuple(names))).value
+        return self._affected(Values("op-amp", drawn, 0.0, run, "offset", tuple(names))).value
 
     def section(self, nominal: Section, run: Run, tolerance: Toleranced) -> tuple[Section, Array | float]:
-        """An RC or a series RLC as it is built, and the share of its resistance that is not loss."""
+        """An RC or a series RLC as it is built, and R / (R + ESR), where the ESR is the capacitor's loss."""
         if not (tolerance or self):
             return nominal, 1.0
         names = range(np.size(nominal.frequency))
-        r, coil, c = (self.drawn(run, kind, label, names, tolerance) for label, kind in _SECTION.items())
+        r = self.drawn(run, "resistor", "R", names, tolerance)
+        coil = self.drawn(run, "coil", "L", names, tolerance)
+        c = self.drawn(run, "capacitor", "C", names, tolerance)
         if nominal.q is None:
             return replace(nominal, frequency=nominal.frequency / (r.value * c.value)), 1.0
         q = nominal.q * np.sqrt(coil.value / c.value) / r.value
         share = 1 / (1 + q * c.loss)
         return replace(nominal, frequency=nominal.frequency / np.sqrt(coil.value * c.value), q=q * share), share
 
-
-_SECTION: dict[str, Kind] = {"R": "resistor", "L": "coil", "C": "capacitor"}
 
 PLAIN = Stock()
 

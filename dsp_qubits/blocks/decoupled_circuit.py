@@ -21,16 +21,16 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.blocks.numerics.analog import Transfer
 from dsp_qubits.blocks.trim import Trims
 
-_STEPS = 8
-_BESIDE = 1e-9  # In units of g: a lossless resonator's gain is taken this far from its pole.
+_NEWTON_STEPS = 8
+_OFF_POLE = 1e-9  # In units of g: a lossless resonator's gain is taken this far from its pole.
 
 
 @dataclass(frozen=True)
 class Bank:
-    """One rail's values. The last axis runs over the resonators; with trials, drawn values have a row for each."""
+    """The bank for one real wire. The last axis runs over the resonators; drawn values have a row for each trial."""
 
     speeds: Array
-    """The lines, in radians per second."""
+    """The lines' angular frequencies, in radians per second."""
     wanted: Array
     loop_gain: float
     """g, in 1/s."""
@@ -102,29 +102,27 @@ class Bank:
 
     def noise_at(self, frequencies: Array) -> Array:
         """The output's noise at each frequency in Hz, over that of one op-amp. It is that of the nominal circuit."""
-        s = 2j * np.pi * frequencies + _BESIDE * self.loop_gain
+        s = 2j * np.pi * frequencies + _OFF_POLE * self.loop_gain
         gains = np.zeros((2, len(s)), complex)
         powers = np.zeros((2, len(s))) + self.noise_gains[1] ** 2
         for w, drive, is_kept in zip(self.speeds, self.nominal_drive, self.wanted.tolist(), strict=True):
-            ringing = s**2 + w**2
-            gains[int(is_kept)] += drive * s / ringing
-            # From the first integrator, the second, and the inverter.
-            powers[int(is_kept)] += (power(s * (s + drive + w)) + power(w * (s + w)) + power(2 * w * s)) / power(
-                ringing
-            )
+            denominator = s**2 + w**2
+            gains[int(is_kept)] += drive * s / denominator
+            first, second, inverter = power(s * (s + drive + w)), power(w * (s + w)), power(2 * w * s)
+            powers[int(is_kept)] += (first + second + inverter) / power(denominator)
         (others, kept), (in_others, in_kept) = gains, powers
         total = in_kept * power(1 + others) + (in_others + self.noise_gains[0] ** 2) * power(kept)
         return np.sqrt(total / power(1 + kept / 2 + others))
 
     def alone(self) -> Array:
         """The gain of each resonator above 0 Hz at its own line, in a loop of unit gain without the others."""
-        gains = self._resonators(1j * self.speeds + _BESIDE * self.loop_gain)
+        gains = self._resonators(1j * self.speeds + _OFF_POLE * self.loop_gain)
         return (gains / (1 + gains))[..., self.speeds > 0]
 
     def gain_at(self, frequency: float) -> Array:
         """H at one frequency in Hz."""
-        s = 2j * math.pi * frequency + _BESIDE * self.loop_gain
-        gains, (error, kept, others) = self._resonators(s), 1 / (1 + self._shortfall(s) * self.noise_gains)
+        s = 2j * math.pi * frequency + _OFF_POLE * self.loop_gain
+        gains, (error, kept, others) = self._resonators(s), 1 / (1 + self._inverse_gain(s) * self.noise_gains)
         kept = kept * gains[..., self.wanted].sum(axis=-1, keepdims=True)
         others = others * gains[..., ~self.wanted].sum(axis=-1, keepdims=True)
         return self.input_gain * error * kept / (1 + error * (self.feedback_gain * kept + others))
@@ -132,10 +130,10 @@ class Bank:
     @cached_property
     def transfer(self) -> Transfer:
         """H(s), from the eigenvalues of the closed loop."""
-        matrix, driven, read = self._closed()
-        values, vectors = np.linalg.eig(matrix)
-        shares = np.linalg.solve(vectors, driven[..., np.newaxis])[..., 0]
-        residues = self.input_gain * (read @ vectors) * shares * (1 + np.sign(values.imag))
+        a, b, c = self._state_space()
+        values, vectors = np.linalg.eig(a)
+        shares = np.linalg.solve(vectors, b[..., np.newaxis])[..., 0]
+        residues = self.input_gain * (c @ vectors) * shares * (1 + np.sign(values.imag))
         # One pole of each pair stands for both. Where a trial has fewer real poles, the others fill its row.
         upper = np.argsort(-values.imag, axis=-1)[..., : (values.imag >= 0).sum(axis=-1).max()]
         poles, residues = (np.take_along_axis(array.astype(complex), upper, -1) for array in (values, residues))
@@ -145,16 +143,16 @@ class Bank:
     def _lag(self) -> float:
         return 1 / (2 * math.pi * self.bandwidth) if self.bandwidth else 0.0
 
-    def _shortfall(self, s: Array | complex) -> Array | complex:
-        """One over an op-amp's gain."""
+    def _inverse_gain(self, s: Array | complex) -> Array | complex:
+        """1 / A(s), where A is an op-amp's open-loop gain."""
         return self._lag * s + (1 / self.gain if self.gain else 0.0)
 
     def _integrators(self, s: Array | complex) -> tuple[Array, Array]:
         """The integrators are `first / a` and, with the inverter, `second / b`: a and b. Both are s if all is ideal."""
-        short = self._shortfall(s)
-        a = (s + self.losses["C1"] * self.speeds) * (1 + short) + short * (self.drive + self.first)
-        b = (s + self.losses["C2"] * self.speeds) * (1 + short) + short * self.second - self.trims["loss"] * self.speeds
-        return a, b * (1 + (1 + self.inverter) * short) / self.inverter
+        error = self._inverse_gain(s)
+        a = (s + self.losses["C1"] * self.speeds) * (1 + error) + error * (self.drive + self.first)
+        b = (s + self.losses["C2"] * self.speeds) * (1 + error) + error * self.second - self.trims["loss"] * self.speeds
+        return a, b * (1 + (1 + self.inverter) * error) / self.inverter
 
     def _resonators(self, s: Array | complex) -> Array:
         a, b = self._integrators(s)
@@ -162,47 +160,46 @@ class Bank:
 
     def _modes(self) -> tuple[Array, Array, Array]:
         """Each resonator's pole and residue, and a constant that stands for the op-amps' own poles, far above."""
-        squared, rings = self.first * self.second, self.speeds > 0
-        nudge = 1e-3 * (self.speeds + self.loop_gain)
+        squared, is_resonant = self.first * self.second, self.speeds > 0
+        h = 1e-3 * (self.speeds + self.loop_gain)  # The step of the central difference.
 
         def polynomial(s: Array) -> Array:
             a, b = self._integrators(s)
-            return np.where(rings, a * b + squared, a)
+            return np.where(is_resonant, a * b + squared, a)
 
         poles = 1j * np.sqrt(squared * self.inverter)
-        for _ in range(_STEPS):  # Newton's method.
-            slope = (polynomial(poles + nudge) - polynomial(poles - nudge)) / (2 * nudge)
+        for _ in range(_NEWTON_STEPS):
+            slope = (polynomial(poles + h) - polynomial(poles - h)) / (2 * h)
             poles = poles - (step := polynomial(poles) / slope)
-            if np.abs(step / nudge).max() < 1e-7:
+            if np.abs(step / h).max() < 1e-7:
                 break
-        residues = self.drive * np.where(rings, 2 * self._integrators(poles)[1], 1) / slope
+        residues = self.drive * np.where(is_resonant, 2 * self._integrators(poles)[1], 1) / slope
         s = self.speeds + self.loop_gain
         return poles, residues, (self._resonators(s) - residues / (s - poles)).real
 
-    def _closed(self) -> tuple[Array, Array, Array]:
-        """The loop's matrix, input and output. The states are each resonator's real and imaginary part, e, W and U."""
-        (poles, residues, rest), count = self._modes(), len(self.speeds)
-        batch, real, imag = poles.shape[:-1], np.arange(count), np.arange(count, 2 * count)
-        matrix, driven = np.zeros((*batch, 2 * count + 3, 2 * count + 3)), np.zeros((*batch, 2 * count + 3))
-        matrix[..., real, real] = matrix[..., imag, imag] = poles.real
-        matrix[..., real, imag], matrix[..., imag, real] = -poles.imag, poles.imag
-        matrix[..., real, -3], matrix[..., imag, -3] = residues.real, residues.imag
-        # The last rows are each summer's input less its output, which is what moves that output.
-        matrix[..., -2, real], matrix[..., -1, real] = self.wanted, ~self.wanted
-        matrix[..., -2, -3], matrix[..., -1, -3] = (rest[..., own].sum(axis=-1) for own in (self.wanted, ~self.wanted))
-        matrix[..., -3, -2], matrix[..., -3, -1], driven[..., -3] = -self.feedback_gain[..., 0], -1, 1
-        short = 1 + self._shortfall(0.0) * self.noise_gains
-        matrix[..., [-3, -2, -1], [-3, -2, -1]] = -short
-        used = np.flatnonzero((np.arange(2 * count + 3) != count) | (self.speeds[0] > 0))  # An integrator is real.
+    def _state_space(self) -> tuple[Array, Array, Array]:
+        """A, B and C of the closed loop. The states are each resonator's real and imaginary part, and e, W and U."""
+        (poles, residues, direct), count = self._modes(), len(self.speeds)
+        batch, size = poles.shape[:-1], 2 * count + 3
+        real, imag = np.arange(count), np.arange(count, 2 * count)
+        e, w, u = summers = range(2 * count, size)
+        a, b = np.zeros((*batch, size, size)), np.zeros((*batch, size))
+        a[..., real, real] = a[..., imag, imag] = poles.real
+        a[..., real, imag], a[..., imag, real] = -poles.imag, poles.imag
+        a[..., real, e], a[..., imag, e] = residues.real, residues.imag
+        # A summer's row is its input less its output, which is what moves that output.
+        for row, members in ((w, self.wanted), (u, ~self.wanted)):
+            a[..., row, real], a[..., row, e] = members, direct[..., members].sum(axis=-1)
+        a[..., e, w], a[..., e, u], b[..., e] = -self.feedback_gain[..., 0], -1, 1
+        divisors = 1 + self._inverse_gain(0.0) * self.noise_gains  # Of the summers' gains at 0 Hz.
+        a[..., summers, summers] = -divisors
+        used = np.arange(size) if self.speeds[0] else np.delete(np.arange(size), count)  # An integrator is real.
         if self._lag:
             rates = np.append(np.ones(2 * count), 1 / (self._lag * self.noise_gains))
-            matrix, driven, read = matrix * rates[:, np.newaxis], driven * rates, np.eye(2 * count + 3)[-2]
-        else:  # The summers have no memory.
-            into, used = matrix[..., -3] / short[0], used[:-3]
-            read, others = (
-                np.pad(self.wanted / short[1], (0, count + 3)),
-                np.pad(~self.wanted / short[2], (0, count + 3)),
-            )
-            matrix = matrix - into[..., np.newaxis] * (self.feedback_gain * read + others)[..., np.newaxis, :]
-            driven = into
-        return matrix[..., used[:, np.newaxis], used], driven[..., used], read[used]
+            a, b, c = a * rates[:, np.newaxis], b * rates, np.eye(size)[w]
+        else:  # The summers follow at once, so their states are eliminated.
+            b, used = a[..., e] / divisors[0], used[:-3]
+            c = np.pad(self.wanted / divisors[1], (0, count + 3))
+            others = np.pad(~self.wanted / divisors[2], (0, count + 3))
+            a = a - b[..., np.newaxis] * (self.feedback_gain * c + others)[..., np.newaxis, :]
+        return a[..., used[:, np.newaxis], used], b[..., used], c[used]

@@ -1,4 +1,4 @@
-"""Sources that the world outside moves while a graph runs: the knob and the microphone."""
+"""Sources that are driven from outside while a graph runs: the knob and the microphone."""
 
 import threading
 import time
@@ -19,12 +19,14 @@ from dsp_qubits.signals.resampling import resampled, step_of
 
 _BACKLOG = 10.0  # Seconds of a microphone's samples that may wait to be read.
 _LATENCY = 0.1  # Seconds, of its buffer. Samples leave it as they come, so a long one delays nothing.
-_BLOCK = 0.005
+_BLOCK = 0.005  # Seconds between the card's callbacks.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Knob(Block):
     """A level that can be set while the graph runs, by the name that it was called with. It takes its readers' rate.
+
+    After a turn from a to b at time 0, `y(t) = b - (b - a) cos(pi t / (2 glide))**2` until `t = glide`.
 
     value: where it starts.
     glide: the seconds in which it moves to a new value, along half a cosine. With 0 it jumps, which clicks.
@@ -53,21 +55,21 @@ class Knob(Block):
 
 
 class _Glide(Source):
-    """Each turn is a smooth step, and steps that overlap add up. So the curve has no corner, however it is turned."""
+    """Each turn is a raised-cosine step, and steps that overlap add up. So even quick turns make no corner."""
 
     is_live = True
     value: float
 
     def __init__(self, value: float, samples: float, dtype: type) -> None:
-        self.value = self._aim = value
+        self.value = self._target = value
         self._samples, self._dtype = samples, dtype
         self._steps: list[tuple[float, int]] = []  # The height of each, and the samples since it began.
 
     def __call__(self, t: Array) -> Array:
-        if (aim := self.value) != self._aim:  # Another thread may turn it at any time, so it is read once.
-            self._steps.append((aim - self._aim, 0))
-            self._aim = aim
-        out: Array = np.full(len(t), aim, self._dtype)
+        if (target := self.value) != self._target:  # Another thread may turn it at any time, so it is read once.
+            self._steps.append((target - self._target, 0))
+            self._target = target
+        out: Array = np.full(len(t), target, self._dtype)
         for height, age in self._steps:
             ages = np.arange(age + 1, min(age + len(t) + 1, self._samples))
             out[: len(ages)] -= height * np.cos(np.pi / 2 / self._samples * ages) ** 2
@@ -104,7 +106,7 @@ class Microphone(Block):
 
 
 class _Recorder(Source):
-    """The card's thread only queues what it has. Samples that find the queue full become silence, to keep the time."""
+    """The card's thread pushes samples into a queue. Those that find it full become silence, to keep the time."""
 
     is_live = True
 
@@ -114,7 +116,7 @@ class _Recorder(Source):
             if block.channel >= (count := self._card["max_input_channels"]):
                 raise InputError(f"{run.name}: {self._card['name']!r} has no channel {block.channel}; it has {count}")
             self._rate = rate_for(system, run.sample_rate, block.channel + 1, input=self._card)
-        self._take = resampled(self._heard, step_of(self._rate, run.sample_rate))
+        self._take = resampled(self._pop, step_of(self._rate, run.sample_rate))
         self._queue: deque[Array] = deque()
         self._queued, self._changed = 0, threading.Condition()
         self._stream: Any = None
@@ -130,16 +132,18 @@ class _Recorder(Source):
                     self._channel + 1,
                     "float32",
                     _LATENCY,
-                    callback=self._arrived,
+                    callback=self._push,
                 )
                 self._stream.start()
         return self._take(len(t))
 
-    def _arrived(self, rows: Array, count: int, _: object, status: Any) -> None:
+    def _push(self, rows: Array, count: int, _: object, status: Any) -> None:
         with self._changed:
             is_full = self._queued > _BACKLOG * self._rate
+            # A gap is one read-only view of 0, which takes no memory however long it grows.
             is_in_gap = is_full and not self._queue[-1].flags.writeable
-            self.dropouts += bool(status.input_overflow or (is_full and not is_in_gap))
+            if status.input_overflow or (is_full and not is_in_gap):
+                self.dropouts += 1
             if is_full:
                 self._queue.append(np.broadcast_to(0.0, count + (len(self._queue.pop()) if is_in_gap else 0)))
             else:
@@ -147,7 +151,7 @@ class _Recorder(Source):
             self._queued += count
             self._changed.notify()
 
-    def _heard(self, count: int) -> Array:
+    def _pop(self, count: int) -> Array:
         pieces, began = [], time.perf_counter()
         with self._changed:
             while count:

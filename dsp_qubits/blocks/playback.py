@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,12 @@ from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.resampling import Take, resampled, step_of
 from dsp_qubits.signals.signal import Signal
 
+_END = object()
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Playback(Block):
-    """A tape: plays an array, a `Signal`, an audio file or an iterator, and then silence, or again if `loop` is set.
+    """Plays an array, a `Signal`, an audio file or an iterator: `y[n] = source[n]`, and then 0, or again with `loop`.
 
     An array is played at the run's rate, with one row for all trials or one for each. A signal or a file at another
     rate is resampled, as by `Signal.resample`. A file is read as it plays, and a stereo one is a complex wire. An
@@ -61,7 +64,7 @@ class Playback(Block):
     def start(self, run: Run) -> Process:
         source = AudioFile(self.source) if isinstance(self.source, str | os.PathLike) else self.source
         if isinstance(source, Iterator):
-            return _Tape(_pulled(source, run), math.inf, is_live=True)
+            return _Recording(_from_iterator(source, run), math.inf, is_live=True)
         read: Callable[[int, int], Array]
         if isinstance(source, AudioFile):
             length, read = source.frames, source.read
@@ -70,26 +73,37 @@ class Playback(Block):
             length, read = samples.shape[-1], lambda first, count: samples[..., first : first + count]
         if not length:
             raise InputError(f"{run.name}: the source has no samples")
-        take, step = self._wound(read, length, 0), _step(source, run)
-        if self.loop:
-            return _Tape(resampled(take, step, lambda count: self._wound(read, length, -count % length)(count)), None)
-        return _Tape(resampled(take, step), math.ceil(length / step))
+        take, step = _reader(read, length, 0, loop=self.loop), _step(source, run)
+        if not self.loop:
+            return _Recording(resampled(take, step), math.ceil(length / step))
 
-    def _wound(self, read: Callable[[int, int], Array], length: int, position: int) -> Take:
-        def take(wanted: int) -> Array:
-            nonlocal position
-            pieces = []
-            while wanted and position < length:
-                count = min(wanted, length - position)
-                pieces.append(read(position, count))
-                position, wanted = position + count, wanted - count
-                position %= length if self.loop else length + 1
-            return join(pieces) if pieces else read(0, 1)[..., :0]
+        def before_start(count: int) -> Array:
+            """The resampling filter reaches back before sample 0, and there finds the end of the loop."""
+            return _reader(read, length, -count % length, loop=True)(count)
 
-        return take
+        return _Recording(resampled(take, step, before_start), None)
 
 
-class _Tape(Source):
+def _reader(read: Callable[[int, int], Array], length: int, position: int, *, loop: bool) -> Take:
+    """Reads on from `position`. Unless it loops, it gives fewer samples than are wanted at the end."""
+
+    def take(wanted: int) -> Array:
+        nonlocal position
+        pieces = []
+        while wanted and position < length:
+            count = min(wanted, length - position)
+            pieces.append(read(position, count))
+            position, wanted = position + count, wanted - count
+            if loop:
+                position %= length
+        return join(pieces) if pieces else read(0, 1)[..., :0]  # Even no samples have the source's type.
+
+    return take
+
+
+class _Recording(Source):
+    """Pads what `take` gives with zeros, and so learns the length of an iterator."""
+
     def __init__(self, take: Take, length: float | None, *, is_live: bool = False) -> None:
         self._take, self.length, self.is_live, self._played = take, length, is_live, 0
 
@@ -116,34 +130,30 @@ def _checked(source: Any, run: Run, what: str) -> Array:
     return samples
 
 
-def _pulled(source: Iterator[Any], run: Run) -> Take:
-    """An iterator's chunks, cut anew. The first sets the rate of all."""
-    take: Take | None = None
+def _from_iterator(source: Iterator[Any], run: Run) -> Take:
+    """The first chunk sets the rate of all. It is not asked for before it is due."""
 
-    def started(count: int) -> Array:
-        nonlocal take
-        if take is None:
-            first = next(source, np.zeros(0))
-            step = _step(first, run)
-            take = resampled(_recut(itertools.chain([first], source), step, run), step)
-        return take(count)
+    @cache
+    def opened() -> Take:
+        first = next(source, np.zeros(0))
+        step = _step(first, run)
+        return resampled(_rechunked(itertools.chain([first], source), step, run), step)
 
-    return started
+    return lambda count: opened()(count)
 
 
-def _recut(chunks: Iterator[Any], step: Fraction, run: Run) -> Take:
+def _rechunked(chunks: Iterator[Any], step: Fraction, run: Run) -> Take:
     rest = np.zeros(0)
 
     def take(count: int) -> Array:
         nonlocal rest
         pieces, held = [rest], rest.shape[-1]
-        for chunk in chunks if held < count else ():
+        while held < count and (chunk := next(chunks, _END)) is not _END:
             if isinstance(chunk, Signal) and _step(chunk, run) != step:
                 raise InputError(f"{run.name}: the chunks of an iterator must keep one sample rate, got {chunk}")
             samples = _checked(chunk, run, "a chunk of the iterator")
             pieces.append(samples.astype(np.result_type(samples, float)))  # A copy: it may reuse its buffer.
-            if (held := held + samples.shape[-1]) >= count:
-                break
+            held += samples.shape[-1]
         whole = join(pieces)
         rest = whole[..., count:]
         return whole[..., :count]

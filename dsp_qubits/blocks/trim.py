@@ -1,6 +1,7 @@
 """Trimmers: their step, and what they do to a part. `calibration` finds their settings."""
 
 import math
+import string
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,10 +52,11 @@ class Trim:
 
     def fits(self, *trimmers: str) -> bool:
         """Whether the board has any of these: each is a kind, or the name of one trimmer, such as `gain0`."""
-        return any(_KIND_OF.get(name, name).split()[0].rstrip("0123456789") not in self.without for name in trimmers)
+        kinds = (_KIND_OF.get(name) or name.split()[0].rstrip(string.digits) for name in trimmers)
+        return any(kind not in self.without for kind in kinds)
 
     def fitted(self, trims: Trims) -> Trims:
-        """With 0 for each trimmer that is left off."""
+        """The same settings, with 0 for each trimmer that is left off."""
         return {name: setting if self.fits(name) else np.zeros_like(setting) for name, setting in trims.items()}
 
     def listed(self, run: Run, trims: Trims) -> Trims:
@@ -69,10 +71,11 @@ class Trim:
         return self.step / (2 * math.pi * self.top)
 
     def nearest(self, settings: Array) -> Array:
+        """The nearest steps, without the stray digits of rounding, and without -0."""
         return (np.rint(settings / self.step) * self.step).round(15) + 0.0
 
     def multiplier(self, unit: Process, trims: Trims, run: Run, *, periodic: bool) -> Process:
-        """A multiplier with an offset at each input, and then a gain, an offset and a lead network."""
+        """`lead((1 + gain) unit(x + offset_x, y + offset_y) + offset)`: a multiplier with its trimmers."""
         at_x, at_y, gain, offset = (
             trims[name].astype(run.dtype) for name in ("offset_x", "offset_y", "gain", "offset")
         )
@@ -80,16 +83,17 @@ class Trim:
         return lambda t, x, y: lead((1 + gain) * unit(t, x + at_x, y + at_y) + offset)
 
     def amplifier(self, unit: Process, trims: Trims, run: Run, *, periodic: bool) -> Process:
-        """An amplifier with a gain at each input, and then an offset and a lead network."""
+        """`lead(unit((1 + gain0) x0, (1 + gain1) x1, ...) + offset)`: an amplifier with its trimmers."""
         *gains, offset, _ = (setting.astype(run.dtype) for setting in trims.values())
         lead = self._lead(trims["lead"], run, periodic=periodic)
         return lambda t, *inputs: lead(unit(t, *(x * (1 + g) for x, g in zip(inputs, gains, strict=True))) + offset)
 
     def _lead(self, delay: Array, run: Run, *, periodic: bool) -> Filter:
-        """`(1 + 1.25 d s) / (1 + 0.25 d s)`: a capacitor across an input resistor, which takes back a delay of d."""
+        """`(1 + 1.25 d s) / (1 + 0.25 d s)`: a capacitor across an input resistor, which cancels a delay of d."""
         if not delay.any():
             return lambda x: x
-        rate, rise = (SHELF - 1) / np.maximum(delay, self.delay_step), (SHELF - 1.0) * (delay > 0)
+        rate = (SHELF - 1) / np.maximum(delay, self.delay_step)
+        rise = np.where(delay > 0, SHELF - 1.0, 0.0)  # A trial without delay gets H = 1.
         return Transfer(-rate, -rate * rise, 1 + rise if delay.ndim > 1 else SHELF).start(run, periodic=periodic)
 
 

@@ -74,7 +74,10 @@ def response(
         )
     rate, seed = number("sample_rate", sample_rate, above=0), settle_seed(seed)
     number("amplitude", amplitude, above=0)
-    tones = _checked(frequencies, rate)
+    given = np.array(frequencies, object)
+    for tone in given.flat:
+        below_nyquist("each of the frequencies", abs(number("each of the frequencies", tone)), rate)
+    tones = given.astype(float)
 
     def wired(frequency: float, level: float) -> Wire:
         output = function(_Tone(frequency, level)(name="tone"))
@@ -86,7 +89,7 @@ def response(
         return simulate(wire, count / rate, rate, seed=seed).between(count / rate / 2)
 
     silence = wired(0, 0)
-    idle = cache(lambda count: second_half(silence, count))
+    without_input = cache(lambda count: second_half(silence, count))
     wait = number("settle", settle, least=0) + Netlist([silence]).reach(rate)
 
     def gain(frequency: float) -> complex:
@@ -100,9 +103,10 @@ def response(
             )
         count, wire = 2 ** math.ceil(math.log2(needed)), wired(frequency, amplitude)
         while count <= _LONGEST:
-            heard = (second_half(wire, count) - idle(count)) / amplitude
-            (early, _), (late, scatter) = (_read(half, frequency) for half in _halves(heard))
-            if abs(late - early) <= _AGREEMENT * abs(late) + 4 * scatter + 1e-13:
+            output = (second_half(wire, count) - without_input(count)) / amplitude
+            early, _ = _fit_gain(output.between(0, output.duration / 2), frequency)
+            late, uncertainty = _fit_gain(output.between(output.duration / 2), frequency)
+            if abs(late - early) <= _AGREEMENT * abs(late) + 4 * uncertainty + 1e-13:
                 return late
             count *= 2
         raise InputError(f"the gain at {frequency:.10g} Hz is still moving after {_LONGEST / rate:.3g} s")
@@ -110,26 +114,15 @@ def response(
     return Response.over(tones, np.array([gain(tone) for tone in tones.ravel().tolist()], complex).reshape(tones.shape))
 
 
-def _checked(frequencies: ArrayLike, rate: float) -> Array:
-    tones = np.array(frequencies, object)
-    for tone in tones.flat:
-        below_nyquist("each of the frequencies", abs(number("each of the frequencies", tone)), rate)
-    return tones.astype(float)
-
-
-def _halves(signal: Signal) -> tuple[Signal, Signal]:
-    return signal.between(0, signal.duration / 2), signal.between(signal.duration / 2)
-
-
-def _read(signal: Signal, frequency: float) -> tuple[complex, float]:
-    """The gain that turned a unit cosine into `signal`, and its standard error. A taper keeps other tones out."""
+def _fit_gain(signal: Signal, frequency: float) -> tuple[complex, float]:
+    """The least-squares gain from a unit cosine to `signal`, and its standard error. A taper keeps other tones out."""
     count = len(signal)
     if count < 8:
         return 0j, -math.inf  # A decimated wire needs a longer run.
-    turning = np.exp(2j * np.pi * frequency * signal.times) / 2
-    basis = np.array([turning, turning.conj(), np.ones(count)] if frequency else [np.ones(count)])
+    phasor = np.exp(2j * np.pi * frequency * signal.times) / 2
+    basis = np.array([phasor, phasor.conj(), np.ones(count)] if frequency else [np.ones(count)])
     weights = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 4
     tapered = basis.conj() * weights
-    parts = np.linalg.lstsq(tapered @ basis.T, tapered @ signal.samples, rcond=1e-9)[0]
-    rest = power(signal.samples - parts @ basis) @ weights / weights.sum()
-    return complex(parts[0]), math.sqrt(8 * rest / count)
+    fit = np.linalg.lstsq(tapered @ basis.T, tapered @ signal.samples, rcond=1e-9)[0]
+    residual = power(signal.samples - fit @ basis) @ weights / weights.sum()
+    return complex(fit[0]), math.sqrt(8 * residual / count)

@@ -23,14 +23,14 @@ def check_toleranced(block: Any, *names: str) -> None:
 
 
 def check_fraction(block: Any, name: str) -> None:
-    """A relative error, which must not cancel what it is an error of."""
+    """A relative error e, for which the factor 1 + e must stay between 0 and 2."""
     check_toleranced(block, name)
     if abs(extreme(value := getattr(block, name))) >= 1:
         raise InputError(f"{name} must lie between -1 and 1, got {value}")
 
 
 def check_part_tolerance(block: Any) -> None:
-    """A filter's `tolerance`. A plain number is a limit too, since parts that are all off alike are no tolerance."""
+    """A filter's `tolerance`. Each component draws its own error, so a plain number counts as a `Tolerance` too."""
     number("tolerance", extreme(block.tolerance), least=0, most=MAX_TOLERANCE)
 
 

@@ -14,19 +14,20 @@ from dsp_qubits.graph.settings import whole
 Taper = str | tuple[str | float, ...] | Callable[..., object]
 """A scipy window's name (`hann`, or with a parameter `kaiser:8`), or a function of position from 0 to 1."""
 
-_DENSE = 2**14
+_DENSE = 2**14  # Points of a taper that is interpolated.
 _TEST_SIZE = 64
 _COMMON = ("boxcar", "hann", "hamming", "blackman", "blackmanharris", "nuttall", "flattop", "triang", "tukey", "cosine")
 
 
 def gate_weights(index: Array, start: Array | float, stop: Array | float) -> Array:
-    """Weights that integrate the straight line between samples from `start` to `stop`, all in samples.
+    """Weights that integrate the linear interpolation of the samples from `start` to `stop`, which are in samples.
 
     >>> gate_weights(np.arange(5), 0, 2.5)
     array([0.5  , 1.   , 0.875, 0.125, 0.   ])
     """
 
     def area_below(edge: Array) -> Array:
+        """Of the unit triangle about a sample, up to `edge`."""
         edge = np.clip(edge, -1, 1)
         return 0.5 + edge - edge * np.abs(edge) / 2
 
@@ -61,13 +62,15 @@ _named_weights = cached_table(_weights)
 
 
 def is_exact(window: float, taper: Taper) -> bool:
-    """Whether the weights tell every line from the others: folded onto one window, they are flat.
+    """Whether the weights keep all lines orthogonal: folded onto one window, they are flat.
 
     >>> is_exact(3, "boxcar"), is_exact(2, "bartlett"), is_exact(1, "hann"), is_exact(0.99, "boxcar")
     (True, True, False, False)
     """
-    if window != round(window) or taper == "boxcar":
-        return window == round(window)
+    if window != round(window):
+        return False
+    if taper == "boxcar":
+        return True
     weights = window_weights(_TEST_SIZE, window, taper)
     return bool(np.ptp(np.bincount(np.arange(len(weights)) % _TEST_SIZE, weights)) < 1e-7)
 
@@ -119,6 +122,7 @@ def _scipy_window(taper: Any, points: int) -> Array:
     try:
         return get_window((name, *map(float, parameters)) if parameters else name, points, fftbins=False)
     except (TypeError, ValueError) as error:
+        # scipy calls its own argument "parameter window", which says nothing about those of the taper.
         if parameters or "parameter" in str(error).lower().replace("parameter window", ""):
             raise InputError(f"taper {shown(taper)} needs the right parameters, as in 'kaiser:8': {error}") from None
         raise unknown("taper", taper, _COMMON) from None

@@ -26,11 +26,11 @@ def subset_sums(harmonics: tuple[int, ...]) -> Array:
 
 
 def are_octaves(harmonics: tuple[int, ...]) -> bool:
-    return all(harmonic == 1 << place for place, harmonic in enumerate(harmonics))
+    return all(harmonic == 1 << k for k, harmonic in enumerate(harmonics))
 
 
 def fold(frames: Array, top: int, size: int) -> Array:
-    """Add up the windows of some frames, with the sign that lines of the parity of `top` have in every second one."""
+    """Add up the windows of some frames. Odd lines change sign in every second window, and `top` gives the parity."""
     if frames.shape[-1] > 2 * size:
         frames = frames.reshape(*frames.shape[:-1], -1, 2 * size).sum(axis=-2)
     first, second = frames[..., :size], frames[..., size:]
@@ -38,7 +38,7 @@ def fold(frames: Array, top: int, size: int) -> Array:
 
 
 def unfold(window: Array, top: int) -> Array:
-    """The frame that a window of lines of the parity of `top` belongs to."""
+    """The whole frame from its first window. The second has the opposite sign if `top`, and so every line, is odd."""
     return np.concatenate([window, -window if top % 2 else window], axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""How long a part, or a chain of parts, remembers its input."""
+"""The length of the impulse response of a part or of a chain of parts, and so its latency and settling time."""
 
 import math
 from collections.abc import Iterable
@@ -12,14 +12,14 @@ _SPREADS = 6  # Noise this many standard deviations of the impulse response apar
 
 @dataclass(frozen=True)
 class Memory:
-    """The outline of an impulse response, in seconds. The default is a part that remembers nothing.
+    """The outline of an impulse response, in seconds. The default is a part that answers at once.
 
     >>> Memory.chain([Memory(length=0.002), Memory(length=0.004)]).latency
     0.006
     """
 
     length: float = 0.0
-    """Of a delay line, after which the part has forgotten everything."""
+    """Of the finite part of the response, as in a delay line or an FIR filter."""
     time_constants: tuple[float, ...] = ()
     """Of the decays that the signal itself goes through, such as the slowest resonator of a bank."""
     variance: float = 0.0
@@ -60,9 +60,8 @@ class Memory:
     @property
     def settling(self) -> float:
         """The seconds until all but `SETTLED` of a step has come through. Far out, the slowest decay sets the pace."""
-        return (
-            self.length + self.tail + (self._decayed(max(self.time_constants), SETTLED) if self.time_constants else 0)
-        )
+        decay = self._decayed(max(self.time_constants), SETTLED) if self.time_constants else 0
+        return self.length + self.tail + decay
 
     @property
     def noise_span(self) -> float:
@@ -70,6 +69,7 @@ class Memory:
         return min(_SPREADS * math.sqrt(self.variance), self.settling)
 
     def _decayed(self, scale: float, rest: float) -> float:
+        """When only `rest` is left of the gamma distribution with this scale and the mean of the decays."""
         from scipy.special import gammainccinv
 
         return float(gammainccinv(math.fsum(self.time_constants) / scale, rest)) * scale

@@ -1,5 +1,6 @@
 """Exact sines and cosines from the integer sample index."""
 
+import math
 from fractions import Fraction
 from functools import lru_cache
 
@@ -13,14 +14,14 @@ _LONGEST_TABLE = 2**18
 
 @lru_cache(maxsize=1024)
 def cycles_per_sample(frequency: float, sample_rate: float) -> Fraction:
-    """The ratio of the two, as the simple fraction that was meant if rounding alone hides one."""
+    """`frequency / sample_rate`, as a simple fraction if one lies within the rounding error of a float."""
     exact = Fraction(float(frequency)) / Fraction(float(sample_rate))
     simple = exact.limit_denominator(2**32)
     return simple if abs(simple - exact) <= abs(exact) * 2**-51 else exact
 
 
 def angles(step: Fraction, first: int, count: int) -> Array:
-    """The phase in radians, within one turn, at `count` samples from index `first`. Nothing accumulates."""
+    """The phase in radians, within one turn, at `count` samples from index `first`. No error accumulates."""
     if step.denominator < 2**31:
         turn = step.denominator
         index = np.arange(first % turn, first % turn + count)
@@ -43,4 +44,4 @@ def tone(step: Fraction, first: int, count: int, *, cosine: bool) -> Array:
 @cached_table
 def _table(cycles: int, period: int, length: int, cosine: bool) -> Array:
     once = (np.cos if cosine else np.sin)(angles(Fraction(cycles, period), 0, min(period, length)))
-    return np.tile(once, -(-length // period))
+    return np.tile(once, math.ceil(length / period))
