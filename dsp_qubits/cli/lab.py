@@ -7,7 +7,7 @@ from dsp_qubits.cli.common import add_hardware, hardware_from
 from dsp_qubits.lab.launch import USUAL_PORT, serve
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def lab_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="CIRCUIT", help="an OpenQASM file to open; else the first lesson")
     add_hardware(parser)
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="the seed that a page starts with")
@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
 
 
-def execute(args: Namespace) -> None:
-    """It prints its answer itself, since it goes on serving afterwards."""
+def lab_command(args: Namespace) -> None:
+    """Prints the address itself and returns no answer, since it serves until Ctrl-C."""
 
     def announce(url: str) -> None:
         print(json.dumps({"url": url}) if args.json else f"The lab is at {url}\nPress Ctrl-C to stop it.", flush=True)

@@ -13,27 +13,29 @@ from dsp_qubits.base.files import protecting_inputs
 from dsp_qubits.base.version import __version__
 
 COMMANDS = {
-    "run": "run a circuit, and give its counts, fidelity and sound",
-    "lab": "build a circuit in the browser, probe any wire, and hear it",
-    "shor": "factor a number by Shor's algorithm",
-    "decode": "read a state back from a recording",
-    "hardware": "print a preset as a file to edit",
-    "sweep": "fidelity or success against one or two settings",
-    "budget": "rank the sources of error",
-    "search": "find the value of a setting that just reaches a target, or is best",
-    "yield": "the share of the boards that reach a fidelity",
-    "truncation": "the paper's delta and r for a cut window",
-    "paper": "reproduce the paper's figures",
-    "draw": "draw a circuit's block diagram",
-    "inventory": "count and price the components that run a circuit",
-    "design": "find the cheapest board that reaches a fidelity",
-    "spice": "export a circuit as an ngspice netlist",
-    "selftest": "test a programmable stage's multipliers",
-    "compare": "score a capture from a scope or a sound card against a circuit",
-    "play": "play a circuit's state or a file on the sound card",
-    "loopback": "send a state out of the sound card, record it and decode it",
+    "run": ("run", "run a circuit, and give its counts, fidelity and sound"),
+    "lab": ("lab", "build a circuit in the browser, probe any wire, and hear it"),
+    "shor": ("shor", "factor a number by Shor's algorithm"),
+    "decode": ("sound", "read a state back from a recording"),
+    "hardware": ("boards", "print a preset as a file to edit"),
+    "sweep": ("studies", "fidelity or success against one or two settings"),
+    "budget": ("studies", "rank the sources of error"),
+    "search": ("studies", "find the value of a setting that just reaches a target, or is best"),
+    "yield": ("studies", "the share of the boards that reach a fidelity"),
+    "truncation": ("figures", "the paper's delta and r for a cut window"),
+    "paper": ("figures", "reproduce the paper's figures"),
+    "draw": ("figures", "draw a circuit's block diagram"),
+    "inventory": ("boards", "count and price the components that run a circuit"),
+    "design": ("boards", "find the cheapest board that reaches a fidelity"),
+    "spice": ("boards", "export a circuit as an ngspice netlist"),
+    "selftest": ("boards", "test a programmable stage's multipliers"),
+    "compare": ("sound", "score a capture from a scope or a sound card against a circuit"),
+    "play": ("sound", "play a circuit's state or a file on the sound card"),
+    "loopback": ("sound", "send a state out of the sound card, record it and decode it"),
 }
-"""Each has a module of its name with `add_arguments(parser)` and `execute(args) -> Answer`, imported when used."""
+"""Each command's module and summary. The module has `NAME_arguments(parser)` and `NAME_command(args) -> Answer`.
+
+A command imports its tool inside those functions, so that it does not wait for the tools of the others."""
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -50,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: print(f"dsp-qubits: warning: {message}", file=sys.stderr)
             if (text := _dispatch(words)) is not None:
                 _print(text)
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+    except BrokenPipeError:  # The reader, such as `head`, has closed the pipe.
         pass
     except InputError as error:
         return _fail(str(error))
@@ -71,14 +73,14 @@ def _dispatch(words: list[str]) -> str | None:
     chosen = next((word for word in words if not word.startswith("-")), None)
     if chosen is not None and chosen not in COMMANDS:
         raise unknown("command", chosen, COMMANDS)
-    for name, summary in COMMANDS.items():
+    for name, (module_name, summary) in COMMANDS.items():
         # Without abbreviations, a new flag can never break a script.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
-            module = import_module(f"dsp_qubits.cli.{name}")
-            module.add_arguments(command)
+            module = import_module(f"dsp_qubits.cli.{module_name}")
+            getattr(module, f"{name}_arguments")(command)
             command.add_argument("--json", action="store_true", help="print one JSON object, and nothing else")
-            command.set_defaults(execute=module.execute)
+            command.set_defaults(execute=getattr(module, f"{name}_command"))
     args = parser.parse_args(words)
     if (answer := args.execute(args)) is None:  # A server has printed its own, before it began to serve.
         return None

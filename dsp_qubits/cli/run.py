@@ -1,38 +1,49 @@
 """`dsp-qubits run`."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import check_writable
+from dsp_qubits.circuits.library import counted
 from dsp_qubits.circuits.qasm.load import load_circuit
 from dsp_qubits.cli.common import (
+    MOST_ROWS,
     Answer,
     add_board,
+    add_carrier,
     add_circuit,
     add_hardware,
+    add_score_qubits,
     add_seed,
     hardware_from,
+    legend_data,
+    picked,
     progress_bar,
     scored,
     tell,
+    tell_legend,
 )
-from dsp_qubits.cli.play import carrier
 from dsp_qubits.signals.audio.files import FORMATS, audio_suffix
 from dsp_qubits.simulator.experiment import ENGINES
 from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.runner import run
 
-_ROWS = 16
-_BAR = 40
+_BAR_WIDTH = 40  # Characters, for the commonest outcome.
+_RECORD_SECONDS = 3.0
 _SOUNDS = ("wav", "stages", "transmit", "record")
-_USERS = {"duration": ("wav", "stages", "record"), "pitch": _SOUNDS[:3], "carrier": _SOUNDS[:3]}
-_RECORDED = 3.0  # Seconds.
+_APPLIES_TO = {
+    "pitch": ("wav", "stages", "transmit"),
+    "duration": ("wav", "stages", "record"),
+    "rate": _SOUNDS,
+    "format": _SOUNDS,
+    "carrier": ("wav", "stages", "transmit"),
+}
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def run_arguments(parser: ArgumentParser) -> None:
     add_circuit(parser)
     parser.add_argument("--shots", type=int, default=1024, metavar="N", help="measurements to draw (1024)")
     parser.add_argument("--trials", type=int, default=1, metavar="N", help="runs, each with its own parts and noise")
@@ -46,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--trace", action="store_true", help="also give the fidelity after each gate")
     parser.add_argument("--report", metavar="OUT.html", help="write one page with pictures and players")
     parser.add_argument(
-        "--report-stages", nargs="+", default=[], metavar="STAGE", help="the stages that --report shows, such as h0 cx1"
+        "--report-stages", nargs="+", default=[], metavar="STAGE", help="the steps that --report shows, such as h0 cx1"
     )
     sound = parser.add_argument_group("sound (.wav or .flac)")
     sound.add_argument("--wav", metavar="OUT", help="write the final state, plain and loopable")
@@ -59,41 +70,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     sound.add_argument("--rate", type=int, metavar="HZ", help="the file's sample rate (48000)")
     sound.add_argument("--format", choices=FORMATS, help="of the samples")
-    sound.add_argument(
-        "--carrier", nargs="?", type=carrier, const=True, metavar="HZ|chord", help="write mono, on a carrier"
-    )
+    add_carrier(sound, "write mono, on a carrier")
 
 
-def add_score_qubits(parser: ArgumentParser) -> None:
-    def qubits(text: str) -> list[int]:
-        try:
-            return [int(word) for word in text.split(",")]
-        except ValueError:
-            raise ArgumentTypeError(f"takes qubits' numbers with commas between, such as 0,2; got {text!r}") from None
-
-    parser.add_argument(
-        "--score-qubits", type=qubits, metavar="Q,Q,...", help="give the fidelity of these qubits alone"
-    )
-
-
-def execute(args: Namespace) -> Answer:
+def run_command(args: Namespace) -> Answer:
     hardware, circuit = hardware_from(args), load_circuit(args.file)
     _check_outputs(args)
+    options = picked(args, "shots", "seed", "board", "trials", "score_qubits", "engine")
     with progress_bar("run") as progress:
-        result = run(
-            circuit,
-            hardware,
-            shots=args.shots,
-            seed=args.seed,
-            board=args.board,
-            trials=args.trials,
-            score_qubits=args.score_qubits,
-            engine=args.engine,
-            progress=progress,
-        )
+        result = run(circuit, hardware, **options, progress=progress)
     data, lines = (result.to_dict(), []) if args.json else ({}, _summary(result))
     if args.json and result.fidelity is None and _scores_branches(result):
-        data |= {key: getattr(result, key) for key in ("branch_fidelity", "branch_fidelity_error")}
+        data |= picked(result, "branch_fidelity", "branch_fidelity_error")
     if args.json and hardware.trim is not None:
         data["trims"] = result.board.trims
     if args.trace:
@@ -105,7 +93,7 @@ def execute(args: Namespace) -> Answer:
 
         write_report(circuit, result, args.report, stages=args.report_stages)
         files.append(args.report)
-    return Answer({**data, "files": files}, "\n".join([*lines, *(f"Wrote {file}" for file in files)]))
+    return Answer(data, "\n".join(lines)).with_files(files)
 
 
 def _check_outputs(args: Namespace) -> None:
@@ -121,13 +109,13 @@ def _check_outputs(args: Namespace) -> None:
         if Path(path).resolve() in taken:
             raise InputError(f"{path} is named twice: an output must not replace an input or another output")
         taken.add(Path(path).resolve())
-    for flag in ("pitch", "duration", "rate", "format", "carrier"):
-        users = _USERS.get(flag, _SOUNDS)
-        if getattr(args, flag) is not None and not any(getattr(args, user) for user in users):
-            raise InputError(f"--{flag} needs one of {', '.join(f'--{user}' for user in users)}")
+    for flag, outputs in _APPLIES_TO.items():
+        if getattr(args, flag) is not None and not any(getattr(args, output) for output in outputs):
+            raise InputError(f"--{flag} needs one of {', '.join(f'--{output}' for output in outputs)}")
 
 
 def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list[str]:
+    """Write the sound files that were asked for, describe each in `data`, and return their paths."""
     if not any(getattr(args, flag) for flag in _SOUNDS):
         return []
     from dsp_qubits import sound
@@ -139,7 +127,7 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
         "stages": lambda path: sound.export_stages(result.stages, path, duration=args.duration, **options),
         "transmit": lambda path: sound.transmit(result.state, path, **options),
         "record": lambda path: export_recording(
-            result.recording(_RECORDED if args.duration is None else args.duration),
+            result.recording(_RECORD_SECONDS if args.duration is None else args.duration),
             result.frequencies,
             path,
             sample_rate=args.rate,
@@ -147,22 +135,18 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
         ),
     }
     exports = {flag: write(path) for flag, write in writers.items() if (path := getattr(args, flag))}
-    for message in dict.fromkeys(export.message for export in exports.values() if export.message):
-        tell(message)
+    tell(*dict.fromkeys(export.message for export in exports.values()))
     for flag, export in exports.items():
-        data[flag] = {
-            key: getattr(export, key) for key in ("gain", "frequencies", "sample_rate", "duration", "carrier")
-        }
+        data[flag] = picked(export, "gain", "frequencies", "sample_rate", "duration", "carrier")
         if export.legend:
-            data[flag]["legend"] = [{"frequency": hz, "state": bits} for hz, bits in export.legend.items()]
+            data[flag]["legend"] = legend_data(export.legend)
     if legend := next((export.legend for export in exports.values() if export.legend), None):
-        notes = [f"{bits} at {hz:.6g} Hz" for hz, bits in legend.items()]
-        tell(f"the notes are {', '.join(notes[:_ROWS])}" + ", ..." * (len(notes) > _ROWS))
+        tell_legend(legend, most=MOST_ROWS)
     return [str(path) for export in exports.values() for path in (export.path, export.labels) if path]
 
 
 def _scores_branches(result: Result) -> bool:
-    """A single run of a circuit that branches is not scored unasked, as that takes a second one."""
+    """Scoring a circuit that branches takes another run, so it is done only with --trials or --score-qubits."""
     return (result.trials > 1 or result.score_qubits is not None) and result.branch_fidelity is not None
 
 
@@ -170,14 +154,15 @@ def _summary(result: Result) -> list[str]:
     band = " to ".join(f"{hz:.6g}" for hz in sorted({min(result.frequencies), max(result.frequencies)}))
     wires = "one wire" if len(result.wires) == 1 else f"{len(result.wires)} wires, the widest"
     lines = [
-        f"{result.qubits} qubit{'s' * (result.qubits != 1)} on {wires} at {band} Hz, "
+        f"{counted(result.qubits, 'qubit')} on {wires} at {band} Hz, "
         f"sampled at {result.sample_rate:.10g} Hz; {result.seconds:.3g} s, seed {result.seed}"
     ]
     if result.fidelity is not None or _scores_branches(result):
         assert result.branch_fidelity is not None
         error, chosen = result.branch_fidelity_error, result.score_qubits
-        name = "fidelity" + " of the branches" * (result.fidelity is None)
-        name += f" on qubit{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}:" if chosen else ""
+        name = "fidelity of the branches" if result.fidelity is None else "fidelity"
+        if chosen:
+            name += f" on {'qubits' if len(chosen) > 1 else 'qubit'} {', '.join(map(str, chosen))}:"
         trials = f" over {result.trials} trials" if result.trials > 1 else ""
         advice = " in one trial; --trials gives a mean and its error" if error is None else ""
         lines.append(f"{name} {scored(result.branch_fidelity, error)}{trials}{advice}")
@@ -188,10 +173,9 @@ def _summary(result: Result) -> list[str]:
     if trimmers := sum(map(len, result.board.trims.values())):
         lines.append(f"the board has {trimmers} trimmers, whose settings --json lists")
     commonest = sorted(result.counts.items(), key=lambda item: -item[1])
-    for key, count in sorted(commonest[:_ROWS]):
-        lines.append(
-            f"  {key}  {count:>{len(str(result.shots))}}  {'#' * round(_BAR * count / commonest[0][1])}".rstrip()
-        )
-    if len(commonest) > _ROWS:
-        lines.append(f"  and {len(commonest) - _ROWS} rarer outcomes, which --json lists")
+    for key, count in sorted(commonest[:MOST_ROWS]):
+        bar = "#" * round(_BAR_WIDTH * count / commonest[0][1])
+        lines.append(f"  {key}  {count:>{len(str(result.shots))}}  {bar}".rstrip())
+    if len(commonest) > MOST_ROWS:
+        lines.append(f"  and {len(commonest) - MOST_ROWS} rarer outcomes, which --json lists")
     return lines

@@ -1,24 +1,128 @@
-"""What the commands `sweep`, `budget`, `search` and `yield` share."""
+"""The commands `sweep`, `budget`, `search` and `yield`."""
 
+import re
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 from dsp_qubits.algorithms.factoring import shor
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.cli.common import add_board, add_hardware, add_seed, hardware_from
-from dsp_qubits.cli.run import add_score_qubits
-from dsp_qubits.qubits.measurement import RULES
+from dsp_qubits.cli.common import (
+    CIRCUIT_HELP,
+    Answer,
+    add_board,
+    add_hardware,
+    add_score_qubits,
+    add_seed,
+    hardware_from,
+    picked,
+    progress_bar,
+)
+from dsp_qubits.cli.shor import add_variant
+from dsp_qubits.hardware.file import parse_value, split_assignment
 from dsp_qubits.studies.outcomes import Outcomes
-from dsp_qubits.studies.study import DEFAULT_TRIALS
+from dsp_qubits.studies.study import DEFAULT_TRIALS, YIELD_TRIALS
 
 
-def add_study(parser: ArgumentParser, trials: object = DEFAULT_TRIALS) -> None:
+def sweep_arguments(parser: ArgumentParser) -> None:
+    _add_study(parser)
+    parser.add_argument(
+        "--vary", action="append", required=True, metavar="KEY=V1,V2,...", help="a setting's values; twice for a grid"
+    )
+    parser.add_argument("--target", type=float, metavar="F", help="also give the share of the boards that reach this")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes to run the points in (1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run the points on the Dask cluster there")
+    parser.add_argument("--out", metavar="DIR", help="write a CSV file and a plot, and keep points for resuming")
+
+
+def sweep_command(args: Namespace) -> Answer:
+    from dsp_qubits.studies.sweep import sweep
+    from dsp_qubits.studies.sweep_file import PLOT, TABLE, locked
+    from dsp_qubits.studies.workers import dask_cluster
+
+    options = {"vary": _varied(args.vary), **picked(args, "target", "workers", "out"), **_study_from(args)}
+    cluster = nullcontext() if args.scheduler is None else dask_cluster(args.scheduler)
+    with cluster as executor, progress_bar("sweep") as progress:
+        found = sweep(**options, executor=executor, progress=progress)
+    files = []
+    if args.out is not None:
+        from dsp_qubits.report.figures import new_figure, save_figure
+
+        with locked(args.out) as folder:
+            figure, ax = new_figure(size=(6.4, 4))
+            found.plot(ax)
+            files = [str(folder / TABLE), str(save_figure(figure, folder / PLOT))]
+    summary = found.summary()
+    notes = [*summary.notes, *(f"Wrote {file}" for file in files)]
+    return Answer({**found.to_dict(), "files": files}, str(summary._replace(notes=notes)))
+
+
+def _varied(assignments: list[str]) -> dict[str, list[Any]]:
+    """Commas separate the values, except in brackets.
+
+    >>> _varied(["bits=8,none", "frequencies=[100,300],[100,400]"])
+    {'bits': [8, 'none'], 'frequencies': [[100, 300], [100, 400]]}
+    """
+    vary: dict[str, list[Any]] = {}
+    for key, values in map(split_assignment, assignments):
+        if key in vary:
+            raise InputError(f"--vary names {key} twice; give its values once, with commas between them")
+        vary[key] = [parse_value(value) for value in re.findall(r"\s*\[[^\]]*\]|[^,]+", values) if value.strip()]
+    return vary
+
+
+def budget_arguments(parser: ArgumentParser) -> None:
+    _add_study(parser)
+
+
+def budget_command(args: Namespace) -> Answer:
+    from dsp_qubits.studies.budget import budget
+
+    with progress_bar("budget") as progress:
+        return Answer.of(budget(**_study_from(args), progress=progress))
+
+
+def search_arguments(parser: ArgumentParser) -> None:
+    _add_study(parser, "32, and at least 200 for a yield")
+    parser.add_argument("--vary", required=True, metavar="KEY", help="the setting to search, such as snr_db or bits")
+    aim = parser.add_mutually_exclusive_group(required=True)
+    aim.add_argument("--target", type=float, metavar="F", help="the fidelity, or the score, to reach")
+    aim.add_argument("--best", action="store_true", help="in place of a target, find the best value")
+    parser.add_argument(
+        "--yield", dest="min_yield", type=float, metavar="Y", help="judge by this share of the boards, not by the mean"
+    )
+    parser.add_argument("--low", type=float, metavar="X", help="the least value to try")
+    parser.add_argument("--high", type=float, metavar="X", help="the greatest value to try")
+
+
+def search_command(args: Namespace) -> Answer:
+    from dsp_qubits.studies.search import search
+
+    options = picked(args, "target", "low", "high", "min_yield")
+    with progress_bar("search") as progress:
+        return Answer.of(search(**_study_from(args), key=args.vary, **options, progress=progress))
+
+
+def yield_arguments(parser: ArgumentParser) -> None:
+    _add_study(parser, YIELD_TRIALS)
+    parser.add_argument("--target", required=True, type=float, metavar="F", help="what a good board reaches")
+
+
+def yield_command(args: Namespace) -> Answer:
+    from dsp_qubits.studies.yields import board_yield
+
+    with progress_bar("yield") as progress:
+        return Answer.of(board_yield(**_study_from(args), target=args.target, progress=progress))
+
+
+def _add_study(parser: ArgumentParser, trials: object = DEFAULT_TRIALS) -> None:
     subject = parser.add_mutually_exclusive_group(required=True)
-    subject.add_argument("file", nargs="?", metavar="FILE", help="an OpenQASM 2 or 3 file, or - for standard input")
+    subject.add_argument("file", nargs="?", metavar="FILE", help=CIRCUIT_HELP)
     subject.add_argument("--shor", type=int, metavar="N", help="in place of a file, Shor's algorithm on this number")
     add_hardware(parser)
-    parser.add_argument("--trials", type=int, metavar="N", help=f"draws of parts and noise ({trials})")
+    parser.add_argument("--trials", type=int, metavar="N", help=f"Monte Carlo draws of parts and noise ({trials})")
     add_seed(parser)
     add_board(parser)
     parser.add_argument("--engine", default="auto", metavar="NAME", help="auto (the default), stream or spice")
@@ -30,18 +134,16 @@ def add_study(parser: ArgumentParser, trials: object = DEFAULT_TRIALS) -> None:
     add_score_qubits(parser)
     variant = parser.add_argument_group("with --shor")
     variant.add_argument("--base", type=int, metavar="A", help="the base whose period is found (2)")
-    variant.add_argument("--simplified", action="store_true", help="real waveforms, a small first register and no QFT")
-    variant.add_argument("--no-qft", action="store_true", help="the full first register, read without the QFT")
-    variant.add_argument("--gates", action="store_true", help="exponentiate with gates, in place of a patch panel")
-    variant.add_argument("--rule", choices=RULES, help="how the second register is measured (likely)")
+    add_variant(variant, default_rule=None)
 
 
-def study_from(args: Namespace) -> dict[str, Any]:
+def _study_from(args: Namespace) -> dict[str, Any]:
     """The arguments that all studies take."""
+    # Only the flags that were given are bound to `shor`, since they are part of a stored sweep's identity.
     flags = {
         "base": args.base,
         "simplified": args.simplified or None,
-        "qft": not args.no_qft and None,
+        "qft": False if args.no_qft else None,
         "gates": args.gates or None,
         "rule": args.rule,
     }
@@ -61,9 +163,5 @@ def study_from(args: Namespace) -> dict[str, Any]:
         "circuit": args.file if args.shor is None else partial(shor, number=args.shor, **variant),
         "hardware": hardware_from(args),
         "metric": metric,
-        "score_qubits": args.score_qubits,
-        "trials": args.trials,
-        "seed": args.seed,
-        "board": args.board,
-        "engine": args.engine,
+        **picked(args, "score_qubits", "trials", "seed", "board", "engine"),
     }

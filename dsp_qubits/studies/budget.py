@@ -1,9 +1,9 @@
 """The error budget: what each source of error costs when it is the only one."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,22 +14,23 @@ from dsp_qubits.blocks.converters import MAX_BITS
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware, preset_name
 from dsp_qubits.simulator.experiment import Initial
+from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.scoring import Qubits
-from dsp_qubits.studies.budget_summary import CLIPPING, summarise
-from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, figures
+from dsp_qubits.studies.scores import ROUNDING, SCORE_COLUMNS, Measured, Scores
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, unit_of, value_text
+from dsp_qubits.studies.summary import Findings, Summary, draws_text, score_text, unit_of, value_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CLIPPING = "clipping"  # The source that stands for the converters' range.
 _PERFECT = Scores(np.ones(1), 0.0)
 _LOSSES = {"fidelity": "infidelity", "score": "loss"}
 
 
 @dataclass(frozen=True)
 class Budget(Findings):
-    """The fidelity of the whole hardware, and where the rest went. Each error is a standard error."""
+    """The fidelity of the whole hardware, and what each source of error costs. Each error is a standard error."""
 
     fidelity: float | None
     fidelity_error: float | None
@@ -37,7 +38,7 @@ class Budget(Findings):
     """For each `source`, the `infidelity` and `infidelity_error` of it alone; largest first. Where there is a score,
     also its `loss` and `loss_error` against `ideal_score`, which then decide the order."""
     interaction: float
-    """The whole loss less the rows' sum: above 0 where faults feed each other, below where they overlap."""
+    """The whole loss less the rows' sum: above 0 where faults worsen each other, below where they overlap."""
     interaction_error: float | None
     trials: int
     seed: int
@@ -66,13 +67,9 @@ class Budget(Findings):
         """What all the sources cost together."""
         return 1 - (self.fidelity or 0) if self.score is None else (self.ideal_score or 0) - self.score
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `dsp-qubits budget --json` prints."""
-        return asdict(self)
-
     def summary(self) -> Summary:
         """The table, and what to improve first."""
-        return summarise(self)
+        return _summary(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         return seam.study_plots.plot_budget(self, ax)
@@ -106,76 +103,156 @@ def budget(
     """
     options: dict[str, Any] = {"board": board, "initial": initial, "shots": shots, "splice": splice, "engine": engine}
     study = Study.of(circuit, hardware, metric=metric, score_qubits=score_qubits, trials=trials, seed=seed, **options)
-    hardware, splices = study.hardware, study.options.get("splice", {})
     study.point({})
-    runs = _Runs(study, progress, len(hardware.faults) + len(splices) + 2)
-    whole, ideal = runs.measure(hardware, *splices), runs.measure(hardware.only(None))
-
-    def loss(measured: Mapping[str, Scores], against: Mapping[str, Scores]) -> dict[str, Scores]:
-        return {name: against[name].less(measured[name]) for name in whole if name in measured and name in against}
-
-    # The ideal fidelity is 1, unless a custom gate, or the simulation's own sampling, falls short.
-    is_flawed = "fidelity" in ideal and 1 - ideal["fidelity"].mean > 1000 * ROUNDING
-    best = {**ideal, "fidelity": _PERFECT}
-    losses, values = ({"circuit": loss(ideal, best)}, {"circuit": "on ideal parts"}) if is_flawed else ({}, {})
-    base = ideal if is_flawed else best
-    # A converter clips whatever else is wrong with it. That is a source of its own, for which its settings do not pay.
-    converter, finest = {one.key for one in hardware.converter.declared.values()}, None
-    if whole.limited and hardware.converter.is_on:
-        finest = runs.measure(hardware.replace(bits=MAX_BITS).only("bits"))
-        if finest.limited:
-            losses[CLIPPING] = loss(finest, base)
-            values[CLIPPING] = "at full scale" if hardware.level is None else f"at level {hardware.level:g}"
-    for key in hardware.faults:
-        alone = hardware.only(key)
-        # A source that acts only through another, as a filter's tolerance does, is charged what it adds to that.
-        host = [each for each in alone.faults if each != key] if SETTINGS[key].needs_projector else []
-        against = runs.measure(hardware.only(host[0])) if host else base
-        losses[key] = loss(runs.measure(alone), finest if finest and finest.limited and key in converter else against)
-        values[key] = value_text(hardware[key], unit_of(key))
-    for pattern, block in splices.items():
-        losses[f"splice {pattern}"] = loss(runs.measure(hardware.only(None), pattern), base)
-        values[f"splice {pattern}"] = value_text(block)
+    runs = _Runs(study, progress)
+    whole, ideal = runs.measure(study.hardware, *runs.splices), runs.measure(study.hardware.only(None))
+    best = Measured(ideal, fidelity=_PERFECT)
+    sources = _sources(runs, whole, ideal, best)
     runs.finish()
 
-    judged = "score" if "score" in whole else "fidelity"
-    total = loss(whole, best)[judged]
-    left = reduce(Scores.less, (each[judged] for each in losses.values()), total)
-    ranked = sorted(losses.items(), key=lambda item: -abs(item[1][judged].mean))
-    rows = [{"source": source, **figures({_LOSSES[name]: each[name] for name in each})} for source, each in ranked]
-    there = figures(whole).get
+    judged = whole.judged_by
+    losses = {source.name: _losses(source.measured, source.baseline, whole) for source in sources}
+    interaction = best[judged].minus(whole[judged])
+    for each in losses.values():
+        interaction = interaction.minus(each[_LOSSES[judged]])
+    ranked = sorted(losses, key=lambda name: -abs(losses[name][_LOSSES[judged]].mean))
+    figures: dict[str, Any] = dict.fromkeys(SCORE_COLUMNS) | whole.figures()
     return Budget(
-        *(there("fidelity"), there("fidelity_error"), rows, left.mean, left.error),
-        trials=len(whole[judged].values),
+        **figures,
+        rows=[{"source": name, **losses[name].figures()} for name in ranked],
+        interaction=interaction.mean,
+        interaction_error=interaction.error,
+        trials=len(whole.judged.values),
         seed=study.seed,
-        score=there("score"),
-        score_error=there("score_error"),
         ideal_score=ideal["score"].mean if "score" in ideal else None,
         metric=study.name_of(whole),
-        preset=preset_name(hardware) if hardware.changes else None,
-        values=values,
+        preset=preset_name(study.hardware) if study.hardware.changes else None,
+        values={source.name: source.value for source in sources},
         board=study.board,
         limited=whole.limited,
     )
 
 
 class _Runs:
-    """Runs each machine once, however often it is asked for."""
+    """The runs of one budget. Each is made once, however often it is asked for."""
 
-    def __init__(self, study: Study, progress: Progress, count: int) -> None:
-        self._study, self._progress, self._count = study, progress, count
+    def __init__(self, study: Study, progress: Progress) -> None:
+        self.study, self._progress = study, progress
+        self.splices: Spliced = study.options.get("splice", {})
+        self._steps = 100 * (len(study.hardware.faults) + len(self.splices) + 2)  # Of the progress: 100 to a run.
         self._done: dict[tuple[Hardware, tuple[str, ...]], Measured] = {}
 
     def measure(self, hardware: Hardware, *patterns: str) -> Measured:
-        """On this hardware, with only these of the splices. Only the first, which is the whole, gives warnings."""
+        """On this hardware, with only these of the splices. Only the first run, of the whole, gives warnings."""
         if (hardware, patterns) not in self._done:
-            study = self._study.on(hardware, patterns)
+            splices = {"splice": {each: self.splices[each] for each in patterns}} if self.splices else {}
+            study = replace(self.study, hardware=hardware, options=self.study.options | splices)
             self._done[hardware, patterns] = study.measure(study.point({}), self._advance, warns=not self._done)
             self._advance(0, 1)
         return self._done[hardware, patterns]
 
     def finish(self) -> None:
-        self._progress(100 * self._count, 100 * self._count)
+        self._progress(self._steps, self._steps)
 
     def _advance(self, done: int, total: int) -> None:
-        self._progress(min(100 * len(self._done) + 100 * done // total, 100 * self._count), 100 * self._count)
+        self._progress(min(100 * len(self._done) + 100 * done // total, self._steps), self._steps)
+
+
+class _Source(NamedTuple):
+    """A source of error. Its loss is how far the run `measured` falls below `baseline`."""
+
+    name: str
+    value: str
+    measured: Measured
+    baseline: Measured
+
+
+def _sources(runs: _Runs, whole: Measured, ideal: Measured, best: Measured) -> list[_Source]:
+    """Run each source of error alone. `best` is the `ideal` run with a fidelity of exactly 1."""
+    hardware, sources, base = runs.study.hardware, [], best
+    # The ideal fidelity is 1, unless a custom gate, or the simulation's own sampling, falls short.
+    if "fidelity" in ideal and 1 - ideal["fidelity"].mean > 1000 * ROUNDING:
+        sources.append(_Source("circuit", "on ideal parts", ideal, best))
+        base = ideal
+    # A converter clips whatever its other faults are. Clipping gets its own row, and is taken off theirs.
+    converter_keys, converter_base = {one.key for one in hardware.converter.declared.values()}, base
+    if whole.limited and hardware.converter.is_on:
+        finest = runs.measure(hardware.replace(bits=MAX_BITS).only("bits"))
+        if finest.limited:
+            level = "at full scale" if hardware.level is None else f"at level {hardware.level:g}"
+            sources.append(_Source(_CLIPPING, level, finest, base))
+            converter_base = finest
+    for key in hardware.faults:
+        alone, baseline = hardware.only(key), converter_base if key in converter_keys else base
+        # A source that acts only through a projector, as a filter's tolerance does, is charged what it adds to that.
+        if SETTINGS[key].needs_projector and (others := [each for each in alone.faults if each != key]):
+            baseline = runs.measure(hardware.only(others[0]))
+        sources.append(_Source(key, value_text(hardware[key], unit_of(key)), runs.measure(alone), baseline))
+    for pattern, block in runs.splices.items():
+        measured = runs.measure(hardware.only(None), pattern)
+        sources.append(_Source(f"splice {pattern}", value_text(block), measured, base))
+    return sources
+
+
+def _losses(measured: Measured, baseline: Measured, whole: Measured) -> Measured:
+    """The `infidelity` and the `loss` of score, as far as all three runs have a fidelity and a score."""
+    names = [name for name in whole if name in measured and name in baseline]
+    return Measured({_LOSSES[name]: baseline[name].minus(measured[name]) for name in names})
+
+
+def _summary(found: Budget) -> Summary:
+    name, whole = found.ranked_by, found.loss
+    value, error = (found.fidelity, found.fidelity_error) if found.score is None else (found.score, found.score_error)
+    heading = f"{found.metric[:1].upper()}{found.metric[1:]} {score_text(value, error)}"
+    heading += f" on {found.preset}" if found.preset else ""
+    heading += "" if found.score is None else f", against {score_text(found.ideal_score, None)} on ideal parts"
+    if error != 0:
+        heading += f" ({draws_text(found.trials, found.seed, found.board)})."
+    else:
+        heading += "." if found.board is None else f" (board {found.board})."
+    if found.score is not None and found.fidelity is not None:
+        heading += f" The fidelity is {score_text(found.fidelity, found.fidelity_error)}."
+    if not found.rows:
+        return Summary(heading, notes=["This hardware has no source of error."])
+    if abs(whole) <= ROUNDING * abs(value or 0):
+        sources = ", ".join(row["source"] for row in found.rows)
+        return Summary(heading, notes=[f"Nothing to improve: this circuit loses nothing to {sources}."])
+
+    def cells(loss: float, error: float | None) -> list[str]:
+        return [f"{loss:.2e}", f"{error:.1e}" if error else "-", f"{loss / whole:z.1%}"]
+
+    columns = ["source", "value", name, "+-", "share"]
+    rows = [
+        [row["source"], found.values.get(row["source"], "-"), *cells(row[name], row[f"{name}_error"])]
+        for row in found.rows
+    ]
+    rows.append(["(interaction)", "-", *cells(found.interaction, found.interaction_error)])
+    if name != "infidelity" and all("infidelity" in row for row in found.rows):
+        infidelities = [*(f"{row['infidelity']:.2e}" for row in found.rows), "-"]
+        columns, rows = [*columns, "infidelity"], [[*row, cell] for row, cell in zip(rows, infidelities, strict=True)]
+    return Summary(heading, columns, rows, _advice(found, error))
+
+
+def _advice(found: Budget, error: float | None) -> list[str]:
+    (first, *others), name = found.rows, found.ranked_by
+    sign = math.copysign(1, found.loss)  # With a metric such as an error, the sources raise the score.
+    whole, loss, interaction = sign * found.loss, abs(first[name]), sign * found.interaction
+    lines = [f"Improve {first['source']} first: alone it costs {loss:.2g}, and all sources together {whole:.2g}."]
+    if first["source"] == _CLIPPING:
+        lines = [f"Lower level first: clipping alone costs {loss:.2g}, and all sources together {whole:.2g}."]
+    if sign * first[name] < 0:
+        lines = [f"{first['source']} matters most, but alone it moves the score against the way of all together."]
+    for row in others[:1]:
+        if loss - abs(row[name]) < 2 * math.hypot(first[f"{name}_error"] or 0, row[f"{name}_error"] or 0):
+            lines.append(f"{row['source']} is within the error of that; more trials would tell them apart.")
+    if error is None:
+        lines.append("A single score has no error bar. With one for each of many trials, the order may differ.")
+    if found.limited:
+        lines.append(f"With all sources together, {limits_text(found.limited)}.")
+    if interaction > loss and found.limited:
+        lines.append("The sources drive each other into that, which costs more than any alone: try a lower level.")
+    elif interaction > loss:
+        lines.append("But the sources feed each other, which costs more than any alone: try switching each off.")
+    elif interaction < -whole / 2:
+        lines.append("The sources overlap, so that mending one alone gains less than its row.")
+    return lines

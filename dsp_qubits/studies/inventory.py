@@ -1,4 +1,4 @@
-"""What a machine is made of, what that costs, and how long it takes for a circuit."""
+"""What the hardware is made of, what that costs, and how long it takes for a circuit."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -21,12 +21,12 @@ from dsp_qubits.spice.layout import Tally
 from dsp_qubits.spice.parts import OP_AMPS, Sort, totals
 from dsp_qubits.studies.summary import Summary
 
-_WIDEST_SET = 16  # Qubits for which the levels are worked out. They change resistors' values, and hardly their count.
+_MOST_LEVELLED = 16  # Qubits up to which the levels are set. They change resistors' values, and hardly their count.
 
 
 @dataclass(frozen=True)
 class Inventory:
-    """The components of one machine. Every price behind `cost` is assumed."""
+    """The components of one board (its bill of materials). Every price behind `cost` is assumed."""
 
     multipliers: int
     op_amps: int
@@ -116,7 +116,7 @@ def inventory(circuit: CircuitSource, hardware: Hardware | PathLike | None = Non
 
 def _count_pipeline(chain: Chain, tally: Tally) -> None:
     """Gate by gate, so that a long circuit takes no more memory than a short one."""
-    kit = Kit(chain.hardware, chain.plan, peaks=lambda: chain.peaks if chain.plan.qubits <= _WIDEST_SET else {})
+    kit = Kit(chain.hardware, chain.plan, peaks=lambda: chain.peaks if chain.plan.qubits <= _MOST_LEVELLED else {})
     (shape,) = tally.add([gates.prepare(kit, chain.program.phase)])
     for step in chain.program.steps:
         operation, source = step.operation, as_wire(0)

@@ -12,6 +12,9 @@ from dsp_qubits.circuits.library import counted
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.simulator.scoring import Wires
 
+_Subspace = dict[int, int]
+"""The basis states in which each of these qubits has this value."""
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -35,7 +38,7 @@ class Outcomes:
         return f"chance of {' or '.join(self.patterns)}"
 
     def check(self, program: Program) -> None:
-        width = len(_bits(program))
+        width = len(_key_bits(program))
         for pattern in self.patterns:
             if len(pattern) != width:
                 raise InputError(
@@ -43,49 +46,51 @@ class Outcomes:
                     f"{width}; write x for a bit that does not matter"
                 )
 
-    def chance(self, program: Program, wires: Wires, memory: int) -> Array:
-        """In each trial, on a branch that ends with these wires, and has written `memory` before that."""
-        total, chances = np.zeros(()), {labels: power(amplitudes) for labels, amplitudes in wires.items()}
-        wishes = (_wanted(pattern, program, memory) for pattern in self.patterns)
-        for wanted in _disjoint([wish for wish in wishes if wish is not None]):
-            product = np.ones(())
-            for labels, own in chances.items():
-                cut = tuple(wanted.get(qubit, slice(None)) for qubit in reversed(labels))
-                fitting = own.reshape(-1, *(2,) * len(labels))[(slice(None), *cut)]
-                product = product * fitting.reshape(len(fitting), -1).sum(axis=1)
+    def chance(self, program: Program, wires: Wires, bits: int) -> Array:
+        """Each trial's chance, on a branch that ends with these wires and whose earlier measurements gave `bits`."""
+        probabilities = {qubits: power(amplitudes) for qubits, amplitudes in wires.items()}
+        subspaces = [_subspace(pattern, program, bits) for pattern in self.patterns]
+        total = np.zeros(())
+        for subspace in _disjoint([each for each in subspaces if each is not None]):
+            product = np.ones(())  # Separate wires are independent, so their chances multiply.
+            for qubits, own in probabilities.items():
+                index = [subspace.get(qubit, slice(None)) for qubit in reversed(qubits)]
+                inside = own.reshape(-1, *(2,) * len(qubits))[(slice(None), *index)]
+                product = product * inside.reshape(len(inside), -1).sum(axis=1)
             total = total + product
         return total
 
 
-def _wanted(pattern: str, program: Program, memory: int) -> dict[int, int] | None:
-    """The value that each qubit must end with; None if the pattern cannot come about on this branch."""
-    values: dict[int, int] = {}
-    for bit, letter in zip(_bits(program), pattern, strict=True):
+def _subspace(pattern: str, program: Program, bits: int) -> _Subspace | None:
+    """The final states that give the pattern; None if it cannot come about on this branch."""
+    values: _Subspace = {}
+    for bit, letter in zip(_key_bits(program), pattern, strict=True):
         if letter != "x":
-            value = values.setdefault(program.final[bit], int(letter)) if bit in program.final else memory >> bit & 1
+            value = values.setdefault(program.final[bit], int(letter)) if bit in program.final else bits >> bit & 1
             if value != int(letter):
                 return None
     return values
 
 
-def _disjoint(wishes: list[dict[int, int]]) -> list[dict[int, int]]:
-    """Wishes for the same basis states, of which no two share one."""
-    done: list[dict[int, int]] = []
-    for index, wish in enumerate(wishes):
-        pieces = [wish]
-        for earlier in wishes[:index]:
+def _disjoint(subspaces: list[_Subspace]) -> list[_Subspace]:
+    """The same basis states in subspaces that do not overlap, so that none is counted twice."""
+    done: list[_Subspace] = []
+    for index, subspace in enumerate(subspaces):
+        pieces = [subspace]
+        for earlier in subspaces[:index]:
             pieces = [rest for piece in pieces for rest in _without(piece, earlier)]
         done += pieces
     return done
 
 
-def _without(wish: dict[int, int], other: dict[int, int]) -> list[dict[int, int]]:
-    if any(wish.get(qubit, value) != value for qubit, value in other.items()):
-        return [wish]
-    free = [(qubit, value) for qubit, value in other.items() if qubit not in wish]
-    return [wish | dict(free[:place]) | {qubit: 1 - value} for place, (qubit, value) in enumerate(free)]
+def _without(subspace: _Subspace, other: _Subspace) -> list[_Subspace]:
+    """The part outside `other`, split by the first qubit in which a state differs from it."""
+    if any(subspace.get(qubit, value) != value for qubit, value in other.items()):
+        return [subspace]
+    free = [(qubit, value) for qubit, value in other.items() if qubit not in subspace]
+    return [subspace | dict(free[:count]) | {qubit: 1 - value} for count, (qubit, value) in enumerate(free)]
 
 
-def _bits(program: Program) -> list[int]:
+def _key_bits(program: Program) -> list[int]:
     """The classical bits, in the order in which a key spells them."""
     return [bit for register in reversed(program.registers) for bit in reversed(register)]

@@ -1,9 +1,9 @@
 """The value of one setting at which a circuit just reaches a target, or does best."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import InputError, number
@@ -11,19 +11,17 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.simulator.scoring import Qubits
-from dsp_qubits.studies.axis import Axis
-from dsp_qubits.studies.curve import Curve, place_of_crossing, place_of_peak
-from dsp_qubits.studies.scores import ROUNDING, Measured, figures
-from dsp_qubits.studies.study import DEFAULT_TRIALS, Metric, Spliced, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, tried, value_text
-from dsp_qubits.studies.yields import YIELD_TRIALS
+from dsp_qubits.studies.curve import Axis, Curve, interpolated_crossing, interpolated_peak
+from dsp_qubits.studies.scores import ROUNDING, SCORE_COLUMNS, Measured
+from dsp_qubits.studies.study import DEFAULT_TRIALS, YIELD_TRIALS, Metric, Spliced, Study, Subject
+from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, population, value_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_USUAL_RUNS = 24
-_SLOWEST, _QUICK = 16, 2**15
-"""A default range ends where a run takes so many times the samples of the quickest, unless it has only so many."""
+_USUAL_RUNS = 24  # The length of the progress bar.
+_MOST_SLOWDOWN = 16  # A default range ends where a run has so many times the samples of the quickest.
+_ALWAYS_QUICK = 2**15  # A run with no more samples than this is never too slow.
 
 
 @dataclass(frozen=True)
@@ -53,10 +51,6 @@ class Search(Findings):
     board: int | None = None
     """The one board that all trials shared, if there was one."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `dsp-qubits search --json` prints."""
-        return asdict(self)
-
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The values that were run, and the one that was found."""
         return seam.study_plots.plot_search(self, ax)
@@ -68,16 +62,16 @@ class Search(Findings):
             value = f"{self.value:.{min(digits + 2, 15)}g} +- {self.value_error:.2g} {self.unit}".rstrip()
         boards = on_board(self.board)
         if self.min_yield is not None:
-            boards = f" on {100 * self.min_yield:g}% of the {tried(self.board)}"
+            boards = f" on {100 * self.min_yield:g}% of the {population(self.board)}"
         if self.target is None:
             heading = f"The {self.metric}{boards} is best where {self.key} is {value}."
         else:
             heading = f"For a {self.metric} of {self.target}{boards}, {self.key} must be {self.bound} {value}."
-        there = next(row for row in self.rows if row[self.key] == self.value)
-        names = {"score": self.metric, "fidelity": "fidelity", "yield": "yield"}
-        known = {key: name for key, name in names.items() if key in there}
-        told = [f"the {name} is {figure_text(there, key)}" for key, name in known.items()]
-        draws = f" ({self.trials} trials, seed {self.seed})" * any(there[f"{key}_error"] != 0 for key in known)
+        row = next(row for row in self.rows if row[self.key] == self.value)
+        names = {key: self.metric if key == "score" else key for key in ("score", "fidelity", "yield") if key in row}
+        told = [f"the {name} is {figure_text(row, key)}" for key, name in names.items()]
+        is_random = any(row[f"{key}_error"] != 0 for key in names)
+        draws = f" ({self.trials} trials, seed {self.seed})" if is_random else ""
         return Summary(heading, notes=[f"There {', and '.join(told)}{draws}.", *self.notes])
 
 
@@ -118,99 +112,112 @@ def search(
     if min_yield is not None:
         if (min_yield := number("min_yield", min_yield, above=0, most=1)) == 1:
             raise InputError("min_yield must be below 1, since no number of trials can show that every board passes")
-        fewest = math.ceil(1 / min(min_yield, 1 - min_yield) - 1e-9)
-    usual = DEFAULT_TRIALS if min_yield is None else max(YIELD_TRIALS, 10 * fewest)
+        fewest = math.ceil(1 / min(min_yield, 1 - min_yield) - 1e-9)  # For one trial to pass and one to fail.
+    default = DEFAULT_TRIALS if min_yield is None else max(YIELD_TRIALS, 10 * fewest)
     options: dict[str, Any] = {"board": board, "shots": shots, "splice": splice, "engine": engine}
     options |= {"metric": metric, "score_qubits": score_qubits, "trials": trials, "seed": seed}
-    study = Study.of(circuit, hardware, usual_trials=usual, **options)
+    study = Study.of(circuit, hardware, default_trials=default, **options)
     if study.trials < fewest:
         raise InputError(f"a yield of {min_yield:g} needs at least {fewest} trials, and better ten times that")
     target = None if target is None else study.checked_target(target)
     axis = Axis.of(study, key, low, high)
 
+    given = [end for end, asked in ((axis.low, low), (axis.high, high)) if asked is not None]
+    works: list[int] = []
+
     def measure(value: float) -> Measured:
         point = study.point({key: value})
-        work, is_asked = point.work, len(given) == 2 or value in given
-        if not is_asked and work > max(_SLOWEST * min(works, default=work), _QUICK, *works):
+        is_asked_for = len(given) == 2 or value in given
+        if works and not is_asked_for and point.work > max(_MOST_SLOWDOWN * min(works), _ALWAYS_QUICK, *works):
             raise InputError(
-                f"at {key}={value:g}: a run would take {work / min(works):.0f} times as long as the quickest; "
+                f"at {key}={value:g}: a run would take {point.work / min(works):.0f} times as long as the quickest; "
                 "give both low and high to go that far"
             )
         measured = study.measure(point, warns=False)
-        works.append(work)
-        progress(len(curve.heights) + 1, max(len(curve.heights) + 2, _USUAL_RUNS))
+        works.append(point.work)
+        progress(len(curve.scores) + 1, max(len(curve.scores) + 2, _USUAL_RUNS))
         return measured
 
-    works: list[int] = []
     curve = Curve(axis, measure, min_yield, study.seed)
-    given = [end for end, asked in ((axis.low, low), (axis.high, high)) if asked is not None]
-    for end in given:
+    for end in given:  # Check both ends before either runs.
         study.point({key: end})
     for end in given:
         curve.run(end)
-    if target is None:
-        value, bound, error, notes = _best(curve, everywhere=len(given) == 2)
-    else:
-        value, bound, error, notes = _limit(curve, target, study, min_yield)
-    if (point := study.point({key: value})).circuit is not None:
-        study.measure(point)  # Once more for its warnings. Those of the values on the way are of no interest.
-    progress(*[max(len(curve.heights) + 1, _USUAL_RUNS)] * 2)
+    found = _best(curve, everywhere=len(given) == 2) if target is None else _limit(curve, target, study, min_yield)
+    if (point := study.point({key: found.value})).circuit is not None:
+        study.measure(point)  # Run again for its warnings, which were switched off during the search.
+    steps = max(len(curve.scores) + 1, _USUAL_RUNS)
+    progress(steps, steps)
 
-    aim = None if min_yield is None else target
-    rows = {each: {key: each, **figures(curve.measured[each], aim)} for each in sorted(curve.measured)}
-    there = rows[value].get
+    yield_target = None if min_yield is None else target
+    rows: dict[float, dict[str, Any]] = {}
+    for value in sorted(curve.measured):
+        rows[value] = {key: value, **curve.measured[value].figures(yield_target)}
+    figures: dict[str, Any] = {name: rows[found.value].get(name) for name in SCORE_COLUMNS}
     return Search(
-        *(key, value, bound, target, there("fidelity"), there("fidelity_error"), study.trials, study.seed, error),
-        score=there("score"),
-        score_error=there("score_error"),
-        metric=study.name_of(curve.measured[value]),
+        **found._asdict(),
+        **figures,
+        key=key,
+        target=target,
+        trials=study.trials,
+        seed=study.seed,
+        metric=study.name_of(curve.measured[found.value]),
         min_yield=min_yield,
         unit=axis.unit,
         rows=list(rows.values()),
-        notes=notes,
         board=study.board,
     )
 
 
-def _limit(
-    curve: Curve, target: float, study: Study, min_yield: float | None
-) -> tuple[float, str, float | None, list[str]]:
-    axis, heights = curve.axis, curve.heights
+class _Found(NamedTuple):
+    value: float
+    bound: str
+    value_error: float | None
+    notes: list[str]
+
+
+def _limit(curve: Curve, target: float, study: Study, min_yield: float | None) -> _Found:
+    """The last value that reaches the target."""
+    axis, scores = curve.axis, curve.scores
     if (found := curve.crossing(target)) is None:
-        ends, best = (min(heights), max(heights)), max(heights, key=heights.__getitem__)
+        ends, best = (min(scores), max(scores)), max(scores, key=scores.__getitem__)
         name = study.name_of(curve.measured[best]) + (f" that {100 * min_yield:g}% reach" if min_yield else "")
-        verdict = "both ends" if heights[best] >= target else "neither end"
-        told = " and ".join(f"{heights[end]:.9g} at {end:g}" for end in ends)
-        advice = "change low and high" + ", or see in the budget what else limits it" * (heights[best] < target)
-        if target > heights[best] > max(heights[end] for end in ends) + ROUNDING:
-            told += f", and {heights[best]:.9g} at {best:g}, whose peak a search without a target finds"
+        verdict = "both ends" if scores[best] >= target else "neither end"
+        told = " and ".join(f"{scores[end]:.9g} at {end:g}" for end in ends)
+        advice = "change low and high"
+        if scores[best] < target:
+            advice += ", or see in the budget what else limits it"
+        if target > scores[best] > max(scores[end] for end in ends) + ROUNDING:
+            told += f", and {scores[best]:.9g} at {best:g}, whose peak a search without a target finds"
         raise InputError(
             f"the target {target:.9g} is reached at {verdict} of the range of {axis.key}: the {name} is {told}; "
             + ". ".join([advice, *_refusal(curve, *ends)])
         )
     good, bad = found
     # A whole number is the first beyond the crossing, and so on average half a step from it.
-    shift = (axis.place(good) - axis.place(bad)) / 2 if axis.scale == "whole" else 0
-    error = curve.error(good, partial(place_of_crossing, target, axis.place(good), shift))
-    beyond = [value for value in heights if (value - good) * (good - bad) > 0 and heights[value] < target]
-    again = [min(beyond, key=lambda value: abs(value - good))] if beyond else []
-    notes = [f"The target is missed again where {axis.key} is {value_text(x, axis.unit)}." for x in again]
-    return good, "at least" if good > bad else "at most", error, notes
+    shift = (axis.position(good) - axis.position(bad)) / 2 if axis.scale == "whole" else 0
+    error = curve.error(good, partial(interpolated_crossing, target, axis.position(good), shift))
+    beyond = [value for value in scores if (value - good) * (good - bad) > 0 and scores[value] < target]
+    notes = []
+    if beyond:
+        again = min(beyond, key=lambda value: abs(value - good))
+        notes.append(f"The target is missed again where {axis.key} is {value_text(again, axis.unit)}.")
+    return _Found(good, "at least" if good > bad else "at most", error, notes)
 
 
-def _best(curve: Curve, *, everywhere: bool) -> tuple[float, str, float | None, list[str]]:
-    value, heights = curve.peak(everywhere=everywhere), curve.heights
-    if heights[value] - min(heights.values()) <= ROUNDING:
-        raise InputError(f"{curve.axis.key} changes nothing from {min(heights):g} to {max(heights):g}, so none is best")
-    for end in (min(heights), max(heights)):
-        if heights[end] >= heights[value] - ROUNDING:
+def _best(curve: Curve, *, everywhere: bool) -> _Found:
+    value, scores = curve.peak(everywhere=everywhere), curve.scores
+    if scores[value] - min(scores.values()) <= ROUNDING:
+        raise InputError(f"{curve.axis.key} changes nothing from {min(scores):g} to {max(scores):g}, so none is best")
+    for end in (min(scores), max(scores)):
+        if scores[end] >= scores[value] - ROUNDING:
             notes = ["That is an end of the range, and a value beyond it may be better."]
-            return end, "best", None, notes + [f"{text}." for text in _refusal(curve, end)]
-    return value, "best", curve.error(value, place_of_peak), []
+            return _Found(end, "best", None, notes + [f"{text}." for text in _refusal(curve, end)])
+    return _Found(value, "best", curve.error(value, interpolated_peak), [])
 
 
 def _refusal(curve: Curve, *ends: float) -> list[str]:
-    """Why the range stopped short, if it did."""
-    places = [curve.axis.place(end) for end in ends]
-    nearest = sorted(curve.refused, key=lambda value: min(abs(curve.axis.place(value) - place) for place in places))
+    """Why the range stopped short, if it did: the error of the refused value that is nearest to these ends."""
+    position = curve.axis.position
+    nearest = sorted(curve.refused, key=lambda value: min(abs(position(value) - position(end)) for end in ends))
     return [f"The range stops short {curve.refused[value]}" for value in nearest[:1]]

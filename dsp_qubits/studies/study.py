@@ -4,9 +4,9 @@ import inspect
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeAlias
 
@@ -35,6 +35,7 @@ from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, UserCodeError,
 from dsp_qubits.studies.summary import value_text
 
 DEFAULT_TRIALS = 32
+YIELD_TRIALS = 200
 
 Subject: TypeAlias = CircuitSource | Callable[..., Any]
 """A circuit; or a function that gives a circuit, a result, or scores."""
@@ -45,21 +46,25 @@ Spliced: TypeAlias = Mapping[str, Splice]
 
 @dataclass(frozen=True)
 class Point:
+    """One value of each varied key, checked and ready to run."""
+
     values: dict[str, Any]
     """Of the varied keys."""
     arguments: dict[str, Any]
     """Those that go to the function."""
     hardware: Hardware
     circuit: Circuit | None
-    """None where the function must be called to learn more."""
+    """None if the function runs the simulation itself, or takes the hardware and so may do."""
     work: int
     """The samples on a wire in one trial, to which the time of a run is proportional; 0 where that is unknown."""
     is_weighted: bool = False
-    """Whether it is known to be scored by weighing branches or outcomes that earlier releases left to chance."""
+    """Whether its score weights branches or outcomes by their chances, where earlier releases sampled them."""
 
 
 @dataclass(frozen=True)
 class Study:
+    """The checked arguments that all studies share. A study calls `point`, and then `measure`, for each run."""
+
     subject: Circuit | Callable[..., Any]
     hardware: Hardware
     metric: Callable[[Any], ArrayLike] | Outcomes | str | None
@@ -69,6 +74,7 @@ class Study:
     options: dict[str, Any]
     """Those of `board`, `score_qubits`, `initial`, `splice`, `engine` and `batch` that were given."""
     _built: dict[str, Circuit | None] = field(default_factory=dict, repr=False)
+    """The circuit that the function gave for each set of arguments; None if it gave something else."""
 
     @classmethod
     def of(
@@ -86,19 +92,19 @@ class Study:
         initial: Initial = None,
         shots: int = 1024,
         batch: int | None = None,
-        usual_trials: int = DEFAULT_TRIALS,
-        usual_seed: int | None = None,
+        default_trials: int = DEFAULT_TRIALS,
+        default_seed: int | None = None,
     ) -> "Study":
-        """Check the arguments that all studies share. Those that a `partial` has bound stand in for missing ones."""
+        """An argument that is not given is taken from the keywords of a `partial` subject, or else from its default."""
         bound = subject.keywords if isinstance(subject, partial) else {}
-        trials = bound.get("trials", usual_trials) if trials is None else trials
+        trials = bound.get("trials", default_trials) if trials is None else trials
         is_named = isinstance(metric, str) and metric in ("fidelity", "success")
-        splice, engine = splice or bound.get("splice"), bound.get("engine", engine) if engine == "auto" else engine
+        engine = bound.get("engine", engine) if engine == "auto" else engine
         options = {
             "board": checked_board(bound.get("board") if board is None else board),
             "score_qubits": chosen_qubits(bound.get("score_qubits") if score_qubits is None else score_qubits),
             "initial": initial,
-            "splice": dict(Splices(splice)) or None,
+            "splice": dict(Splices(splice or bound.get("splice"))) or None,
             "engine": None if choice("engine", engine, ENGINES) == "auto" else engine,
             "batch": None if batch is None else integer("batch", batch, least=1),
         }
@@ -107,13 +113,13 @@ class Study:
             Hardware.load(bound.get("hardware") if hardware is None else hardware),
             metric if metric is None or callable(metric) or is_named else Outcomes.of(metric),  # type: ignore[arg-type]
             integer("trials", trials, least=1, most=MAX_TRIALS),
-            settle_seed(bound.get("seed", usual_seed) if seed is None else seed),
+            settle_seed(bound.get("seed", default_seed) if seed is None else seed),
             integer("shots", shots, least=1, most=MAX_SHOTS),
             {name: value for name, value in options.items() if value is not None},
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker gets each circuit with its point."""
+        """Without the cache of circuits, since a worker gets each circuit with its point."""
         return {**{name: getattr(self, name) for name in self.__dataclass_fields__}, "_built": {}}
 
     @cached_property
@@ -137,8 +143,8 @@ class Study:
         return "score" if name == "<lambda>" else name
 
     def name_of(self, measured: Measured) -> str:
-        """Of what the study judges by."""
-        return self.metric_name if "score" in measured else "fidelity"
+        """What the scores that the study judges by are called in tables and plots."""
+        return self.metric_name if measured.judged_by == "score" else "fidelity"
 
     def checked_target(self, target: float) -> float:
         """A fidelity or a chance lies between 0 and 1; a user's own score may be anything."""
@@ -147,15 +153,14 @@ class Study:
 
     def is_argument(self, key: str) -> bool:
         """Whether a varied key goes to the function. If not, it is a setting."""
-        kinds = {parameter.kind: name for name, parameter in self.parameters.items()}
         if key in self.parameters or key in SETTINGS:
             return key in self.parameters
-        if isinstance(key, str) and inspect.Parameter.VAR_KEYWORD in kinds:
+        if isinstance(key, str) and any(each.kind is each.VAR_KEYWORD for each in self.parameters.values()):
             return True
         raise unknown("parameter or setting" if self.parameters else "setting", key, [*self.parameters, *SETTINGS])
 
     def point(self, values: Mapping[str, Any]) -> Point:
-        """Refuse what can be known to fail without running it."""
+        """Check a point without running it, so that a bad value is refused before any work is done."""
         arguments = {key: value for key, value in values.items() if self.is_argument(key)}
         if "hardware" in arguments and self.hardware.changes:
             raise InputError(
@@ -166,54 +171,49 @@ class Study:
             hardware = Hardware.load(arguments.get("hardware", self.hardware)).replace(settings)
             circuit, work, is_weighted = self._circuit(arguments, hardware), 0, False
             if circuit is not None:
-                experiment = self._check(circuit, hardware)
+                experiment = self._experiment(circuit, hardware)
                 work = experiment.record.frames * experiment.plan.frame_size
-                has_many = experiment.program.branches or self.trials << circuit.qubits > 2**26
-                is_weighted = branches.are_drawn(experiment) or (isinstance(self.metric, Outcomes) and has_many)
-            else:
-                self._check_reach(bool(settings or self.hardware.changes))
+                was_sampled = experiment.program.branches or self.trials * 2**circuit.qubits > 2**26
+                is_weighted = branches.are_drawn(experiment) or (isinstance(self.metric, Outcomes) and was_sampled)
+            elif "hardware" not in self.parameters:
+                self._require_parameters(["hardware"] if settings or self.hardware.changes else [])
         varied = {key: arguments[key] if key in arguments else hardware[key] for key in values}
         return Point(varied, arguments, hardware, circuit, work, is_weighted)
 
     def measure(self, point: Point, progress: Progress = silent, *, warns: bool = True) -> Measured:
-        """Run a point. Unless it `warns`, the run's `doubts` are not looked into."""
+        """Run and score a point. With `warns`, also check the run and pass on its warnings."""
         with at_point(point.values):
             given = self._call(point.arguments, point.hardware, progress) if point.circuit is None else point.circuit
-            if _is_circuit(given):
+            if is_circuit(given):
                 return self._run(load_circuit(given), point.hardware, progress, warns=warns)
-            self._check_reach(False, is_run_by_function=True)
+            self._require_parameters([])
             return self._scored(given)
-
-    def on(self, hardware: Hardware, patterns: Iterable[str]) -> "Study":
-        """The same question about other hardware, with only these of the splices."""
-        splices = (
-            {"splice": {each: self.options["splice"][each] for each in patterns}} if "splice" in self.options else {}
-        )
-        return replace(self, hardware=hardware, options=self.options | splices)
 
     @property
     def _is_shor(self) -> bool:
         return getattr(self.subject, "func", self.subject) is shor
 
     def _circuit(self, arguments: dict[str, Any], hardware: Hardware) -> Circuit | None:
-        """A function that takes the hardware may do the whole work, so it is called only to run its point."""
+        """A function that takes the hardware may run the simulation itself, so it is not called before `measure`."""
         if isinstance(self.subject, Circuit):
             return self.subject
-        self._bound(arguments, hardware)
+        self._keywords(arguments, hardware)  # Refuses a call that does not fit the signature.
         if "hardware" in self.parameters or None in self._built.values():
             return None
         if (name := json.dumps(plain(list(arguments.items())))) not in self._built:
             given = self._call(arguments, hardware)
-            self._built[name] = load_circuit(given).copy() if _is_circuit(given) else None
+            self._built[name] = load_circuit(given).copy() if is_circuit(given) else None
         return self._built[name]
 
-    def _bound(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> dict[str, Any]:
+    def _keywords(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> dict[str, Any]:
+        """What the function is called with: the varied arguments, and what else it has a parameter for."""
         offered = {"trials": self.trials, "seed": self.seed, "progress": progress, **self.options}
         if self._is_shor and not (hardware.is_random or self.options.get("splice")):
             rule = arguments.get("rule", self.parameters["rule"].default)
-            offered["trials"] = 1 if rule == "likely" else self.trials  # One board stands for all.
+            offered["trials"] = 1 if rule == "likely" else self.trials  # With nothing random, all trials are equal.
         given = {name: value for name, value in offered.items() if name in self.parameters} | arguments
-        given |= {"hardware": hardware} if "hardware" in self.parameters else {}
+        if "hardware" in self.parameters:
+            given["hardware"] = hardware
         try:
             inspect.Signature(list(self.parameters.values())).bind(**given)
         except TypeError as error:
@@ -222,10 +222,10 @@ class Study:
 
     def _call(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> Any:
         assert callable(self.subject)
-        with _blaming("the function"):
-            return self.subject(**self._bound(arguments, hardware, progress))
+        with _user_code("the function"):
+            return self.subject(**self._keywords(arguments, hardware, progress))
 
-    def _check(self, circuit: Circuit, hardware: Hardware) -> Experiment:
+    def _experiment(self, circuit: Circuit, hardware: Hardware) -> Experiment:
         given, engine = self.options.get, self.options.get("engine", "auto")
         experiment = experiment_kind(engine).of(
             circuit, hardware, self.seed, given("initial"), splices=given("splice"), engine=engine, board=self.board
@@ -235,35 +235,34 @@ class Study:
             self.metric.check(experiment.program)
         return experiment
 
-    def _check_reach(self, has_hardware: bool, *, is_run_by_function: bool = False) -> None:
-        """A function that does its own running would ignore what it has no parameter for."""
-        if "hardware" in self.parameters and not is_run_by_function:
-            return
-        needed = ["hardware"] * has_hardware + [name for name in self.options if name != "batch"]
+    def _require_parameters(self, names: list[str]) -> None:
+        """A function that runs the simulation itself needs these and the options as parameters, or it ignores them."""
+        needed = [*names, *(name for name in self.options if name != "batch")]
         if missing := [name for name in needed if name not in self.parameters]:
             raise UserCodeError(
                 f"the function gives no circuit, so {missing[0]} reaches it only as a parameter of that name"
             )
 
     def _run(self, circuit: Circuit, hardware: Hardware, progress: Progress, *, warns: bool) -> Measured:
-        experiment = self._check(circuit, hardware)
+        experiment = self._experiment(circuit, hardware)
         is_certain = not (experiment.is_random or branches.are_drawn(experiment))
-        asked = Asked(
-            self.options.get("score_qubits"), self.metric.chance if isinstance(self.metric, Outcomes) else None
-        )
-        trials, batch = 1 if is_certain else self.trials, self.options.get("batch")
+        chance = self.metric.chance if isinstance(self.metric, Outcomes) else None
+        asked, batch = Asked(self.options.get("score_qubits"), chance), self.options.get("batch")
+        trials = 1 if is_certain else self.trials
         try:
             result = perform(experiment, asked, self.shots if callable(self.metric) else 0, trials, batch, progress)
         except InputError as error:
             if str(error) != SILENT:
                 raise
-            result = perform(experiment, asked, 0, trials, batch, progress)  # A silent wire can still be scored.
-        for doubt in result.doubts if warns else ():
-            warnings.warn(doubt, stacklevel=4)
+            result = perform(
+                experiment, asked, 0, trials, batch, progress
+            )  # A silent wire has a fidelity, but no shots.
+        for warning in result.doubts if warns else ():
+            warnings.warn(warning, stacklevel=4)
         return self._scored(result)
 
     def _scored(self, given: Any) -> Measured:
-        """From a result, or from whatever the function gave."""
+        """The scores of a `Result`, of a `Factoring`, or of whatever else the function returned."""
         measured, trials, is_certain = Measured(), None, False
         if isinstance(given, Result):
             tally, measured.limited = given.tally, given.limited
@@ -281,7 +280,7 @@ class Study:
             trials, is_certain, measured.limited = len(given.fidelities), given.success_error == 0, given.limited
             measured["fidelity"] = Scores.of(np.asarray(given.fidelities), is_certain=is_certain)
         if callable(self.metric):
-            with _blaming("the metric"):
+            with _user_code("the metric"):
                 scores = self.metric(given)
             measured["score"] = checked_scores("the metric", scores, trials, is_certain=is_certain)
         elif isinstance(given, Factoring) and self.metric in (None, "success"):
@@ -296,7 +295,8 @@ class Study:
         return measured
 
 
-def _is_circuit(given: Any) -> bool:
+def is_circuit(given: Any) -> bool:
+    """Ours, OpenQASM as text or a file, or Qiskit's."""
     return isinstance(given, Circuit | str | os.PathLike) or hasattr(given, "num_clbits")
 
 
@@ -314,11 +314,11 @@ def at_point(values: Mapping[str, Any]) -> Iterator[None]:
 
 
 @contextmanager
-def _blaming(culprit: str) -> Iterator[None]:
-    """The original error stays as the cause, with its traceback into the user's code."""
+def _user_code(name: str) -> Iterator[None]:
+    """Turn an error in the user's code into a `UserCodeError`, with the original as its cause."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise UserCodeError(f"{culprit} raised {type(error).__name__}: {error}") from error
+        raise UserCodeError(f"{name} raised {type(error).__name__}: {error}") from error

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dsp_qubits.base import seam
@@ -39,6 +40,10 @@ class Findings(ABC):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the result on `ax`, or in a new figure."""
 
+    def to_dict(self) -> dict[str, Any]:
+        """What the study's command prints with `--json`."""
+        return asdict(self)  # type: ignore[call-overload]  # Every subclass is a dataclass.
+
     def __str__(self) -> str:
         return str(self.summary())
 
@@ -47,7 +52,7 @@ class Findings(ABC):
 
 
 def score_text(score: float | None, error: float | None) -> str:
-    """With its error, and with enough digits to show three of what it lacks from 1.
+    """With its error, and with enough decimals to show three digits of `1 - score`.
 
     >>> score_text(0.9, None), score_text(0.99999876543, 2e-8), score_text(3.2e-7, 1.25e-8)
     ('0.9000', '0.99999877 +- 0.00000002', '3.2e-07 +- 1.2e-08')
@@ -68,7 +73,7 @@ def figure_text(row: Mapping[str, Any], figure: str) -> str:
 
 
 def draws_text(trials: int, seed: int, board: int | None) -> str:
-    """What repeats a study.
+    """The trials, board and seed with which a study can be repeated.
 
     >>> draws_text(32, 1, None), draws_text(1, 1, 0)
     ('32 trials, seed 1', '1 trial on board 0, seed 1')
@@ -80,8 +85,8 @@ def on_board(board: int | None) -> str:
     return "" if board is None else f" on board {board}"
 
 
-def tried(board: int | None) -> str:
-    """What a yield counts: on one board, only the noise differs from trial to trial."""
+def population(board: int | None) -> str:
+    """What a yield is a share of. On one board, only the noise differs from trial to trial."""
     return "boards" if board is None else f"runs{on_board(board)}"
 
 

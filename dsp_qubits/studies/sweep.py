@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -25,10 +25,10 @@ from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies import sweep_file
 from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
 from dsp_qubits.studies.outcomes import Outcomes
-from dsp_qubits.studies.scores import figures
+from dsp_qubits.studies.scores import Figures
 from dsp_qubits.studies.study import Metric, Point, Spliced, Study, Subject, at_point
-from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, tried, value_text
-from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, Figures, Journal, StoredPoint, point_name
+from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, population, value_text
+from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, StoredPoint, point_name
 from dsp_qubits.studies.workers import as_executor, check_portable, run_all, run_in_processes
 
 if TYPE_CHECKING:
@@ -68,27 +68,21 @@ class Sweep(Findings):
             warnings.warn(f"{path} has damaged lines, which are left out: {shown(list(stored.damaged))}", stacklevel=2)
         if outdated := stored.outdated():
             warnings.warn(
-                f"{path} was made by another revision of the engines; today's may give other results for "
+                f"{path} was made by another revision of the simulator; today's may give other results for "
                 f"{len(outdated)} of its {len(stored.records)} points",
                 stacklevel=2,
             )
         header, rows = stored.header, _rows(stored.records.values())
-        rows.sort(
-            key=lambda row: [
-                (0, x) if isinstance(x := row[key], int | float) else (1, str(x)) for key in header["keys"]
-            ]
-        )
+        keys = header["keys"]
+        # Numbers in rising order, and then all other values by their text.
+        rows.sort(key=lambda row: [(0, row[k]) if isinstance(row[k], int | float) else (1, str(row[k])) for k in keys])
         about = header.get("score", "score"), header.get("target"), header.get("board")
-        return cls(header["keys"], rows, header["trials"], header["seed"], len(rows), *about)
+        return cls(keys, rows, header["trials"], header["seed"], len(rows), *about)
 
     @property
     def figures(self) -> list[str]:
         """Those of `fidelity`, `score` and `yield` that the rows have."""
         return [name for name in FIGURES if name in self.rows[0]]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `dsp-qubits sweep --json` prints."""
-        return asdict(self)
 
     def write(self, path: PathLike) -> Path:
         """Write the rows as CSV."""
@@ -105,7 +99,7 @@ class Sweep(Findings):
         ]
         notes = []
         if self.target is not None:
-            notes.append(f"The yield is the share of the {tried(self.board)} that reach {self.target:g}.")
+            notes.append(f"The yield is the share of the {population(self.board)} that reach {self.target:g}.")
         if any(row[f"{name}_error"] != 0 for row in self.rows for name in names):
             notes.append(f"{self.trials} trials at each point{on_board(self.board)}, with seed {self.seed}.")
         elif self.board is not None:
@@ -137,7 +131,7 @@ def sweep(
     batch: int | None = None,
     progress: Progress = silent,
 ) -> Sweep:
-    """Run a circuit `trials` times (32) at each value of one key, or at each pair of values of two.
+    """Run `trials` Monte Carlo trials (32) of a circuit at each value of one key, or at each pair of values of two.
 
     In place of a circuit, give a function. The keys of `vary` that are its parameters go to it, and the rest to the
     hardware. It also gets any of `hardware`, `trials`, `seed`, `board`, `splice` and `engine` that it names. It
@@ -162,7 +156,7 @@ def sweep(
     stored_seed = None if out is None else sweep_file.read(Path(out, POINTS)).header.get("seed")
     options: dict[str, Any] = {"board": board, "splice": splice, "engine": engine, "shots": shots, "batch": batch}
     options |= {"metric": metric, "score_qubits": score_qubits, "trials": trials, "seed": seed}
-    study = Study.of(circuit, hardware, usual_seed=stored_seed, **options)
+    study = Study.of(circuit, hardware, default_seed=stored_seed, **options)
     axes, target = _axes(study, vary), None if target is None else study.checked_target(target)
     workers = integer("workers", workers, least=1, most=MAX_WORKERS)
     if executor is not None and workers > 1:
@@ -173,30 +167,28 @@ def sweep(
 
     grid = [study.point(dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
     settings = [{key: plain(value) for key, value in point.values.items()} for point in grid]
-    points = {point_name(each): (each, point) for each, point in zip(settings, grid, strict=True)}
+    names = [point_name(each) for each in settings]
+    points, settings_of = dict(zip(names, grid, strict=True)), dict(zip(names, settings, strict=True))
     if workers > 1:
         check_portable(study, axes)
     identity, circuits = ({}, {}) if out is None else _identity(study, points, target, whole_function)
-    with (
-        nullcontext(Journal({})) if out is None else sweep_file.journal(out, identity, circuits, resume=resume) as kept
-    ):
-        tasks = {
-            name: partial(_figures, study, point, target)
-            for name, (_, point) in points.items()
-            if name not in kept.records
-        }
+    unstored: Any = nullcontext(({}, lambda record: None))
+    with unstored if out is None else sweep_file.journal(out, identity, circuits, resume=resume) as (records, store):
+        tasks = {name: partial(_figures, study, point, target) for name, point in points.items() if name not in records}
         done = resumed = len(points) - len(tasks)
 
         def finished(name: str, result: Figures) -> None:
             nonlocal done
-            kept.add(StoredPoint(points[name][0], result, circuits.get(name)))
-            progress(done := done + 1, len(points))
+            records[name] = StoredPoint(settings_of[name], result, circuits.get(name))
+            store(records[name])
+            done += 1
+            progress(done, len(points))
 
         if min(workers, len(tasks)) > 1:
             run_in_processes(min(workers, len(tasks)), tasks, finished)
         else:
             run_all(executor, tasks, finished)
-        rows = _rows(kept.records[point_name(each)]._replace(settings=each) for each in settings)
+        rows = _rows(records[name]._replace(settings=each) for name, each in zip(names, settings, strict=True))
         found = Sweep(list(axes), rows, study.trials, study.seed, resumed, study.metric_name, target, study.board)
         if out is not None:
             found.write(Path(out, TABLE))
@@ -206,7 +198,7 @@ def sweep(
 def _figures(study: Study, point: Point, target: float | None) -> Figures:
     measured = study.measure(point)
     with at_point(point.values):
-        return figures(measured, target)
+        return measured.figures(target)
 
 
 def _rows(records: Iterable[StoredPoint]) -> list[dict[str, Any]]:
@@ -235,23 +227,23 @@ def _axes(study: Study, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any
 
 
 def _identity(
-    study: Study, points: Mapping[str, tuple[Any, Point]], target: float | None, whole_function: str | None
+    study: Study, points: Mapping[str, Point], target: float | None, whole_function: str | None
 ) -> tuple[dict[str, Any], dict[str, str | None]]:
     """All that the figures depend on: what the points share, and the circuit that a function made for each."""
-    first = next(iter(points.values()))[1]
+    first = next(iter(points.values()))
     has_shots = callable(study.metric) or isinstance(study.metric, Outcomes)
-    prints: dict[int, str] = {}
+    fingerprints: dict[int, str] = {}  # By id, since many points share a circuit.
 
-    def printed(circuit: Circuit | None) -> str | None:
-        if circuit is not None and id(circuit) not in prints:
-            prints[id(circuit)] = fingerprint(compile_circuit(circuit), with_readout=has_shots)
-        return prints.get(id(circuit))
+    def fingerprint_of(circuit: Circuit | None) -> str | None:
+        if circuit is not None and id(circuit) not in fingerprints:
+            fingerprints[id(circuit)] = fingerprint(compile_circuit(circuit), with_readout=has_shots)
+        return fingerprints.get(id(circuit))
 
     if isinstance(study.subject, Circuit):
-        subject, circuits = {"circuit": printed(study.subject)}, {}
-    else:  # A function that only makes circuits is judged by them, whatever it refers to.
+        subject, circuits = {"circuit": fingerprint_of(study.subject)}, {}
+    else:  # A function that only makes circuits is identified by its own code and by those circuits.
         subject = {"function": whole_function if first.circuit is None else code_digest(study.subject)}
-        circuits = {name: printed(point.circuit) for name, (_, point) in points.items()}
+        circuits = {name: fingerprint_of(point.circuit) for name, point in points.items()}
     varied = first.values.keys() - first.arguments.keys()
     identity = {
         **subject,
@@ -263,8 +255,8 @@ def _identity(
         "keys": sorted(first.values),
         "target": target,
         "shots": study.shots if has_shots else None,
-        # A journal without this key has missed rare branches and outcomes, whatever its hardware.
-        "branches": "weighted" if any(point.is_weighted for _, point in points.values()) else None,
+        # Earlier releases sampled these and missed the rare ones. Their files lack this key, so they run again.
+        "branches": "weighted" if any(point.is_weighted for point in points.values()) else None,
         "trials": study.trials,
         "seed": study.seed,
         "board": study.board,

@@ -5,17 +5,19 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.base.files import PathLike, check_writable, make_folder, naming, text_encoding, write_text
+from dsp_qubits.base.files import PathLike, check_writable, make_folder, naming, write_text
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.simulator.revision import REVISION, is_unchanged
-from dsp_qubits.studies.identity import doubt_about, plain
+from dsp_qubits.studies.identity import plain, why_uncertain
+from dsp_qubits.studies.scores import Figures
 
 FORMAT, VERSION = "dsp-qubits sweep", 2
 POINTS, TABLE, PLOT = FILES = ("sweep.jsonl", "sweep.csv", "sweep.png")
@@ -23,9 +25,7 @@ LOCK = ".sweep.lock"
 FIGURES = ("fidelity", "score", "yield")
 """A point has one or more of these, each with its `_error`."""
 
-_ABOUT_THE_FILE = ("format", "version", "revision", "score")
-
-Figures = dict[str, float | None]
+_NOT_IDENTITY = ("format", "version", "revision", "score")  # Keys of the header that may differ on resuming.
 
 
 class StoredPoint(NamedTuple):
@@ -45,13 +45,13 @@ class Stored(NamedTuple):
     header: dict[str, Any]
     records: dict[str, StoredPoint]
     """By `point_name`."""
-    is_tidy: bool = False
-    """Whether a line can be added as it is."""
+    can_append: bool = False
+    """Whether a line can be appended without writing the file anew."""
     damaged: tuple[int, ...] = ()
     """The numbers of the lines that could not be read."""
 
     def outdated(self) -> set[str]:
-        """The points to which today's engines may give other results."""
+        """The points to which today's simulator may give other results."""
         revision = self.header["revision"]
         if revision == REVISION:
             return set()
@@ -75,8 +75,8 @@ def point_name(settings: Mapping[str, Any]) -> str:
 def read(path: Path) -> Stored:
     """Every version of the format. A damaged record is left out, so that its point runs again."""
     data = path.read_bytes() if path.is_file() else b""
-    encoding = text_encoding(data)
-    first, *lines = data.decode(encoding, "replace").lstrip("\ufeff").splitlines() or [""]
+    encoding = json.detect_encoding(data)  # An editor may have saved the file as UTF-16.
+    first, *lines = data.decode(encoding, "replace").splitlines() or [""]
     header = _parsed(first)
     if header.get("format") != FORMAT or not isinstance(version := header.get("version"), int):
         return Stored({}, {})
@@ -92,24 +92,13 @@ def read(path: Path) -> Stored:
             records[point_name(record.settings)] = record._replace(settings=dict(sorted(record.settings.items())))
         elif line.strip():
             damaged.append(number)
-    is_tidy = encoding == "utf-8" and data.endswith(b"\n") and (version, header["revision"]) == (VERSION, REVISION)
-    return Stored(header, records, is_tidy and not damaged, tuple(damaged))
+    can_append = encoding == "utf-8" and data.endswith(b"\n") and (version, header["revision"]) == (VERSION, REVISION)
+    return Stored(header, records, can_append and not damaged, tuple(damaged))
 
 
-class Journal:
-    """The points that a sweep has finished, by `point_name`."""
-
-    def __init__(self, records: dict[str, StoredPoint], file: BinaryIO | None = None) -> None:
-        self.records, self._file = records, file
-
-    def add(self, record: StoredPoint) -> None:
-        self.records[point_name(record.settings)] = record
-        if self._file is not None:
-            _append(self._file, record.line().encode())
-
-
-def _append(file: BinaryIO, line: bytes) -> None:
+def _append(file: BinaryIO, record: StoredPoint) -> None:
     """Add a whole line to an unbuffered file, or on a full disk none of it."""
+    line = record.line().encode()
     size = file.tell()
     with naming(file.name):
         try:
@@ -122,8 +111,8 @@ def _append(file: BinaryIO, line: bytes) -> None:
 
 
 @contextmanager
-def claimed(out: PathLike) -> Iterator[Path]:
-    """The folder, for this sweep alone. The system lifts the claim however the process ends."""
+def locked(out: PathLike) -> Iterator[Path]:
+    """Make the folder and lock it against other sweeps. The system releases the lock however the process ends."""
     folder = make_folder(out)
     for name in FILES:
         check_writable(folder / name)
@@ -158,32 +147,34 @@ def _lock(file: BinaryIO, *, release: bool = False) -> None:
 @contextmanager
 def journal(
     out: PathLike, identity: Mapping[str, Any], circuits: Mapping[str, str | None], *, resume: bool = False
-) -> Iterator[Journal]:
-    """Resume the sweep in the folder `out` if it has this `identity`, and these `circuits` at its points.
+) -> Iterator[tuple[dict[str, StoredPoint], Callable[[StoredPoint], None]]]:
+    """Open the folder `out`, and give the stored points to go on from and a function that stores one more.
 
-    Where a function or value cannot be identified in full, it takes `resume` to trust the part that can.
+    Points are kept if their sweep has this `identity` and these `circuits`; other files are moved aside. If a digest
+    is incomplete, points are kept only with `resume`.
     """
-    with claimed(out) as folder:
+    with locked(out) as folder:
         stored = read(path := folder / POINTS)
         kept, reason = _still_valid(stored, identity, circuits)
         names = {"splice": "a splice", "hardware": "a setting"}
         things = {names.get(key, f"the {key}"): value for key, value in identity.items()}
         things["a varied value"] = [*circuits, *kept]
-        doubts = [(what, doubt) for what, thing in things.items() if (doubt := doubt_about(thing))]
-        if doubts and not resume:
+        uncertain = [(what, why) for what, thing in things.items() if (why := why_uncertain(thing))]
+        if uncertain and not resume:
+            what, why = uncertain[0]
             warnings.warn(
-                f"a later sweep cannot tell whether {doubts[0][0]} is the same, since it {doubts[0][1]}; "
+                f"a later sweep cannot tell whether {what} is the same, since it {why}; "
                 "it runs every point again, unless you give resume=True",
                 stacklevel=5,
             )
             kept, reason = {}, reason or ("a sweep that may differ" if kept else "")
         if reason:
             _set_aside(folder, reason)
-        if reason or not stored.is_tidy:
+        if reason or not stored.can_append:
             header = json.dumps({"format": FORMAT, "version": VERSION, "revision": REVISION, **identity})
             write_text(path, "".join([header, "\n", *(record.line() for record in kept.values())]))
         with path.open("ab", buffering=0) as file:
-            yield Journal(kept, file)
+            yield kept, partial(_append, file)
 
 
 def _still_valid(
@@ -192,7 +183,7 @@ def _still_valid(
     """The records to go on from; and, if any are left out, what the folder held."""
     if not stored.header:
         return {}, "unknown results"
-    keys = [key for key in {**stored.header, **identity} if key not in _ABOUT_THE_FILE]
+    keys = [key for key in {**stored.header, **identity} if key not in _NOT_IDENTITY]
     differing = [key for key in keys if stored.header.get(key) != identity.get(key)]
     if not differing and any(circuits.get(name, each.circuit) != each.circuit for name, each in stored.records.items()):
         differing = ["the circuits that the function gives"]
@@ -200,10 +191,8 @@ def _still_valid(
         return {}, f"a sweep that differs in {' and '.join(differing)}"
     outdated = stored.outdated()
     kept = {name: record for name, record in stored.records.items() if name not in outdated}
-    reason = (
-        f"a sweep by another revision of the engines, so {len(outdated)} of its {len(stored.records)} points run again"
-    )
-    return kept, reason if outdated else ""
+    rerun = f"{len(outdated)} of its {len(stored.records)} points run again"
+    return kept, f"a sweep by another revision of the simulator, so {rerun}" if outdated else ""
 
 
 def _parsed(line: str) -> dict[str, Any]:

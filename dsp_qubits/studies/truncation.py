@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -25,11 +24,10 @@ from dsp_qubits.hardware.sampling import plan_for, wire_bytes
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.backends.graph import GraphEngine
-from dsp_qubits.simulator.backends.machine import Machine
-from dsp_qubits.simulator.backends.protocol import Site
 from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.recording import probe_gate
 from dsp_qubits.simulator.runner import run
+from dsp_qubits.studies.study import is_circuit
 from dsp_qubits.studies.summary import Findings, Summary, value_text
 
 if TYPE_CHECKING:
@@ -52,10 +50,6 @@ class Truncation(Findings):
 
     rows: list[dict[str, Any]]
     seed: int
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `dsp-qubits truncation --json` prints."""
-        return {"rows": self.rows, "seed": self.seed}
 
     def plot(self, ax: "Axes | None" = None, figure: str = "delta") -> "Axes":
         """`delta` or `r` against the window, with a line for each number of qubits."""
@@ -110,12 +104,10 @@ def _row(experiment: Experiment, qubit: int | None) -> dict[str, Any]:
     """Run the graph of an identity gate, which is Fig. 1b and nothing else, with a probe on each branch."""
     plan, window = experiment.plan, experiment.hardware.window
     qubit = int(np.argmax(plan.harmonics) if qubit is None else qubit)
-    machine = Machine(GraphEngine(experiment.hardware, experiment.seed, probes=_BRANCHES))
-    ((labels, psi),) = experiment.start(machine).wires.items()
-    rebuilt = machine.gate(psi, Unitary(np.eye(2), (qubit,)), Site("address", labels))
+    psi, rebuilt, probed = probe_gate(experiment, Unitary(np.eye(2), (qubit,)), "address", _BRANCHES)
 
-    weights = Readout(window).weights(plan)  # A taper shapes the projector, but not the yardstick.
-    sine, cosine = (float(power(machine.graph.probed[name].samples) @ weights) for name in _BRANCHES)
+    weights = Readout(window).weights(plan)  # The energies are over a plain [0, tau], whatever the projector's taper.
+    sine, cosine = (float(power(probed[name].samples) @ weights) for name in _BRANCHES)
     return {
         "qubits": plan.qubits,
         "window": window,
@@ -134,7 +126,7 @@ def _distance(first: Array, second: Array, weights: Array) -> float | None:
 
 
 def _fine_enough(hardware: Hardware, state: State, window: float) -> int:
-    """Near a whole window the error comes from the sliver that is cut off, so that sliver needs samples too."""
+    """The `oversample` for a window. Near a whole window the error comes from the short part that is cut off."""
     plan = state.plan if hardware.frequencies is None else plan_for(hardware, state.qubits)
     size = plan.window_size // plan.oversample
     edge = min(window, abs(window - round(window))) or 1
@@ -151,7 +143,7 @@ def _states(qubits: int | Iterable[int] | None, state: Any, hardware: Hardware) 
             raise InputError("give the number of qubits, or a state")
         _require_memory(max(sizes), hardware)
         return [_sines_plus_cosines(size, hardware) for size in sizes]
-    if isinstance(state, Circuit | str | os.PathLike) or hasattr(state, "num_clbits"):
+    if is_circuit(state):
         state = _prepared(load_circuit(state), hardware)
     elif not isinstance(state, State):
         state = State.from_amplitudes(state, encoding=hardware.encoding)

@@ -20,7 +20,7 @@ from dsp_qubits.base.errors import InputError, shown
 
 T = TypeVar("T")
 
-_PATIENCE = 2.0  # Seconds without a result, after which a cluster is asked how it is.
+_POLL_SECONDS = 2.0  # Without a result for so long, the cluster's state is checked.
 _DIED = "a worker process died, perhaps for lack of memory"
 
 
@@ -67,10 +67,10 @@ def run_in_processes(count: int, tasks: Mapping[str, Callable[[], T]], finished:
     """As `run_all`, in processes that do not run the caller's script again, and never outlive the caller."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(count, initializer=_set_up_worker, initargs=(os.getpid(),))
     try:
-        # Ctrl-C goes to every process of the terminal. Workers inherit a deaf ear from the thread that starts them,
-        # so that it cannot catch one while it is still importing.
+        # Ctrl-C goes to every process of the terminal. Start the workers from a thread that blocks SIGINT: they
+        # inherit its signal mask, so none prints a traceback if it is interrupted while it is still importing.
         with ThreadPoolExecutor(1, initializer=_block_interrupts) as starter:
             starter.submit(pool.submit, int).result()
         _collect({pool.submit(_Portable(task)): name for name, task in tasks.items()}, finished, _Cluster(None))
@@ -101,7 +101,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
 
 
 class _Cluster:
-    """The Dask client behind an executor, if there is one. Left alone, it waits for ever and says nothing."""
+    """The Dask client behind an executor, if there is one. Dask itself waits for ever on a dead or empty cluster."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._has_workers = client if hasattr(client, "nthreads") else None, True
@@ -112,14 +112,14 @@ class _Cluster:
 
     def check_open(self) -> None:
         if not self.is_open:
-            raise self.gone()
+            raise self.cancelled_error()
 
-    def gone(self) -> InputError:
+    def cancelled_error(self) -> InputError:
         cause = "the Dask scheduler has closed, or has cancelled a point" if self._client else "a point was cancelled"
         return InputError(f"{cause}; a sweep with an out folder goes on from its finished points when it is run again")
 
     def check(self) -> None:
-        """Workers may yet come, from a batch queue or a restart, so their absence is a remark and no error."""
+        """Raise if the scheduler has closed. Only warn of no workers, since a batch queue may yet bring some."""
         self.check_open()
         if self._client is not None:
             with suppress(OSError):  # A scheduler that is closing shows at the next check.
@@ -143,7 +143,7 @@ class _Portable:
 
 
 def _run_pickled(task: bytes) -> Any:
-    """Loading it here makes a failure to load the task's own error, and not the end of the worker."""
+    """Unpickle inside the task, so that a missing module fails that task and does not kill the worker."""
     try:
         loaded = pickle.loads(task)
     except ImportError as error:
@@ -152,12 +152,13 @@ def _run_pickled(task: bytes) -> Any:
 
 
 def _collect(waiting: dict[Future[T], str], finished: Callable[[str, T], None], cluster: _Cluster) -> None:
+    """Pass each result to `finished` as it comes, and raise the first error."""
     ended: SimpleQueue[Future[T]] = SimpleQueue()
     for future in waiting:
         future.add_done_callback(ended.put)
     while waiting:
         try:
-            future = ended.get(timeout=_PATIENCE)
+            future = ended.get(timeout=_POLL_SECONDS)
         except Empty:
             cluster.check()
             continue
@@ -168,7 +169,7 @@ def _collect(waiting: dict[Future[T], str], finished: Callable[[str, T], None], 
             if _has_result(other):
                 finished(name, other.result())
         if future.cancelled():
-            raise cluster.gone()
+            raise cluster.cancelled_error()
         if type(future.exception()).__name__ == "KilledWorker":  # Dask has tried the point on several.
             raise InputError(f"{_DIED}, each time that it ran the point {waiting[future]}")
         cluster.check_open()
@@ -187,14 +188,14 @@ def _block_interrupts() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+def _set_up_worker(parent: int) -> None:
+    """In a worker: ignore SIGINT, which the parent handles, and exit when the parent does, even if it is killed."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # Elsewhere an orphan keeps its parent's number.
-        threading.Thread(target=follow, daemon=True).start()
+    if os.name == "posix":  # Elsewhere getppid() does not change when the parent dies.
+        threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -1,6 +1,6 @@
 """The yield: the share of the boards that are good enough."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +11,11 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.simulator.error_bars import wilson
 from dsp_qubits.simulator.scoring import Qubits
-from dsp_qubits.studies.scores import decisive
-from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, on_board, score_text, tried
+from dsp_qubits.studies.study import YIELD_TRIALS, Metric, Spliced, Study, Subject
+from dsp_qubits.studies.summary import Findings, Summary, on_board, population, score_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-YIELD_TRIALS = 200
 
 
 @dataclass(frozen=True)
@@ -39,10 +36,6 @@ class Yield(Findings):
     board: int | None = None
     """The one board that all trials shared, if there was one."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `dsp-qubits yield --json` prints."""
-        return asdict(self)
-
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The yield against the target."""
         return seam.study_plots.plot_yield(self, ax)
@@ -54,7 +47,7 @@ class Yield(Findings):
             return Summary(f"{verdict}: nothing here is random, and all give {score_text(self.scores[0], None)}.")
         worst, median, best = (score_text(float(x), None) for x in np.quantile(self.scores, [0, 0.5, 1]))
         return Summary(
-            f"{self.share:.1%} +- {self.share_error:.1%} of the {tried(self.board)} reach {aim} "
+            f"{self.share:.1%} +- {self.share_error:.1%} of the {population(self.board)} reach {aim} "
             f"({self.trials} trials, seed {self.seed}).",
             notes=[
                 f"With a confidence of 95%, the yield lies between {self.interval[0]:.1%} and {self.interval[1]:.1%}.",
@@ -78,10 +71,10 @@ def board_yield(
     engine: str = "auto",
     progress: Progress = silent,
 ) -> Yield:
-    """Draw `trials` boards (200), and count those whose fidelity reaches `target`.
+    """A Monte Carlo yield: draw `trials` boards (200), and count those whose fidelity reaches `target`.
 
     `circuit` may be a function, and a `metric` takes the place of the fidelity, both as in `sweep`. With `board`,
-    all trials are runs of that one board, and the share is of those that its noise lets pass.
+    all trials are runs of that one board, which differ only in their noise.
 
     >>> from dsp_qubits import ghz
     >>> found = board_yield(ghz(2), 0.9, Hardware(mixer={"gain_error": 0.01}), seed=1)
@@ -90,9 +83,10 @@ def board_yield(
     """
     options: dict[str, Any] = {"board": board, "shots": shots, "splice": splice, "engine": engine}
     options |= {"metric": metric, "score_qubits": score_qubits, "trials": trials, "seed": seed}
-    study = Study.of(circuit, hardware, usual_trials=YIELD_TRIALS, **options)
-    target, measured = study.checked_target(target), study.measure(study.point({}), progress)
-    scores = decisive(measured)
+    study = Study.of(circuit, hardware, default_trials=YIELD_TRIALS, **options)
+    target = study.checked_target(target)
+    measured = study.measure(study.point({}), progress)
+    scores = measured.judged
     scores.require_trials()
     (share, error), count = scores.share(target), len(scores.values)
     interval = wilson(share, count, 1.96) if error else (share, share)

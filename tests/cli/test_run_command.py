@@ -101,7 +101,7 @@ def test_standard_input_is_a_file():
 
 
 def test_progress_goes_to_a_terminal_only():
-    code = "import sys; from dsp_qubits.cli import common, main; common._PATIENCE = -1; main(sys.argv[1:])"
+    code = "import sys; from dsp_qubits.cli import common, main; common._BAR_DELAY = -1; main(sys.argv[1:])"
     command = [sys.executable, "-c", code, "run", BELL, "--json"]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     screen, terminal = pty.openpty()

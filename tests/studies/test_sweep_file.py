@@ -151,7 +151,7 @@ def test_a_file_of_version_1_resumes_in_silence_where_nothing_has_changed(tmp_pa
     assert (found.seed, found.resumed, swept(tmp_path, **call).resumed) == (5, 2, 3)
 
 
-def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_opens(tmp_path):
+def test_points_that_the_simulator_has_changed_run_again_and_the_old_file_still_opens(tmp_path):
     shutil.copy(FIXTURES / "sweep-v1-detuned.jsonl", path := tmp_path / "sweep.jsonl")
     with pytest.warns(UserWarning, match="other results for 2 of its 4 points"):
         old = Sweep.read(tmp_path)
@@ -166,8 +166,8 @@ def test_points_that_the_engines_have_changed_run_again_and_the_old_file_still_o
     assert Sweep.read(path).rows == found.rows
 
 
-def test_a_file_of_version_2_resumes_with_what_todays_engines_give(tmp_path):
-    """If the figures differ, raise REVISION in engines/revision.py."""
+def test_a_file_of_version_2_resumes_with_what_todays_simulator_gives(tmp_path):
+    """If the figures differ, raise REVISION in simulator/revision.py."""
     shutil.copy(FIXTURES / "sweep-v2.jsonl", tmp_path / "sweep.jsonl")
     call = {"vary": {"snr_db": [30, 20], "bits": [6]}, "hardware": None, "metric": "00", "target": 0.77}
     found = swept(tmp_path, **call)

@@ -109,7 +109,7 @@ def test_dask_changes_no_digit(tmp_path, capsys):
 def cluster(tmp_path, monkeypatch):
     """A scheduler with one worker, both in this process, and a client."""
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_PATIENCE", 0.05)
+    monkeypatch.setattr(workers, "_POLL_SECONDS", 0.05)
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": str(tmp_path)}
     with (
         pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 0}),
