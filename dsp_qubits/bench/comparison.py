@@ -1,4 +1,4 @@
-"""Hold a capture from a real board against a circuit."""
+"""Compare a capture from a real board with a circuit's ideal state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -29,15 +29,15 @@ from dsp_qubits.simulator.runner import run
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_QUBITS, MOST_REFERENCES = 16, 10
+MOST_QUBITS, MOST_REFERENCES, MOST_CHANNELS = 16, 10, 32
 
-_FLATTERS = (
+_FITTED_DELAY = (
     "No references were given, so the trigger's delay was fitted to this circuit. A fit can flatter: any phase of one "
     "tone fits a Bell pair. Capture the qubits' sines too, and give them as references."
 )
-_ONE_RAIL = "This state is complex, and the capture has only its real rail; give the other rail as imaginary."
+_REAL_ONLY = "This state is complex, and the capture has only its real part; give the other part as imaginary."
 _SHORT = "The capture is shorter than a frame, so an offset on the wire cannot be told from the state."
-_NOTABLE = 0.1
+_NOTABLE = 0.1  # The share of unexplained power from which there is a warning.
 _SHOWN_FRAMES = 2
 
 
@@ -91,7 +91,7 @@ class _Reading:
 
     amplitudes: Array
     offset: complex
-    left: float
+    residual: float
     frequencies: list[float]
     wave: Array
     delay: float | None = None
@@ -111,9 +111,9 @@ def compare(
     sample_rate: float | None = None,
     unit: str | None = None,
 ) -> Comparison:
-    """Score a scope's capture, an audio file or a `Signal` against a circuit's output, or one of its stages.
+    """Score a scope's capture, an audio file or a `Signal` against a circuit's output, or a snapshot (`stage`).
 
-    `channel` holds the wire, and `imaginary` its second rail if the state is complex. `reference` lists the channels
+    `channel` holds the wire, and `imaginary` its imaginary part if the state is complex. `reference` lists the channels
     or signals that hold the qubits' sines, slowest first. Without them, the frequencies are those of `hardware`, and
     the trigger's delay is fitted, which can flatter. `skip` leaves out the first seconds, while a board settles.
     For a scope's file whose times or volts are not understood, give `sample_rate` in Hz and a `unit`, such as "mV".
@@ -128,14 +128,12 @@ def compare(
     if listed and len(listed) != circuit.qubits:
         raise InputError(f"reference must have one sine for each of the {circuit.qubits} qubits, got {len(listed)}")
     if circuit.qubits > (most := MOST_REFERENCES if listed else MOST_QUBITS):
-        raise InputError(
-            f"compare takes at most {most} qubits{' with references' * bool(listed)}, got {circuit.qubits}"
-        )
-    stage, ideal = _ideal_stage(circuit, hardware, stage)
-    given = {key: value for key, value in {"sample_rate": sample_rate, "unit": unit}.items() if value is not None}
-    if given and (isinstance(capture, Signal) or not is_capture(capture)):
+        limit = f"{most} qubits with references" if listed else f"{most} qubits"
+        raise InputError(f"compare takes at most {limit}, got {circuit.qubits}")
+    stage, ideal = _ideal_snapshot(circuit, hardware, stage)
+    if (sample_rate, unit) != (None, None) and (isinstance(capture, Signal) or not is_capture(capture)):
         raise InputError("sample_rate and unit apply to a scope's text file, and to no other capture")
-    wire, sines = _signals(capture, channel, imaginary, listed, given)
+    wire, sines = _signals(capture, channel, imaginary, listed, sample_rate, unit)
     wire, *sines = (signal.between(number("skip", skip, least=0)) for signal in (wire, *sines))
     if wire.samples.size < 4 or (wire.samples == wire.samples[0]).all():
         raise InputError(f"the capture is {'flat' if wire.samples.size >= 4 else 'too short'}, so it holds no state")
@@ -147,24 +145,24 @@ def compare(
         reading = _with_fitted_delay(wire, ideal)
 
     level, plan = float(np.linalg.norm(reading.amplitudes)), ideal.plan
-    heard = normalised(reading.amplitudes)
-    overlap = np.vdot(normalised(ideal.amplitudes()), heard)
-    turn = overlap / abs(overlap) if abs(overlap) > 1e-12 else 1.0
+    measured = normalised(reading.amplitudes)
+    overlap = np.vdot(normalised(ideal.amplitudes()), measured)
+    phase = overlap / abs(overlap) if abs(overlap) > 1e-12 else 1.0
     energy = float(np.square(np.abs(wire.samples - reading.offset)).sum())
-    unexplained = min(max(reading.left / energy, 0.0), 1.0)
-    expected = level * turn * reading.wave + reading.offset
+    unexplained = min(max(reading.residual / energy, 0.0), 1.0)
+    expected = level * phase * reading.wave + reading.offset
     is_real = wire.samples.dtype.kind != "c"
     notes = (
-        _off_the_lines(unexplained, None if listed else plan),
-        _ONE_RAIL if is_real and _needs_two_rails(ideal) else None,
+        _unexplained_warning(unexplained, None if listed else plan),
+        _REAL_ONLY if is_real and _is_complex(ideal) else None,
         _SHORT if wire.duration * min(reading.frequencies) < 0.99 * min(plan.harmonics) else None,
-        None if listed else _FLATTERS,
+        None if listed else _FITTED_DELAY,
     )
     simulated = run(circuit, hardware, shots=0, seed=seed).stages[stage].fidelity(ideal) if hardware.faults else None
     return Comparison(
         fidelity=min(float(abs(overlap) ** 2), 1.0),
         stage=stage,
-        state=State.from_amplitudes(heard / turn, plan.frequencies, encoding=plan.encoding),
+        state=State.from_amplitudes(measured / phase, plan.frequencies, encoding=plan.encoding),
         ideal=ideal,
         frequencies=reading.frequencies,
         level=level,
@@ -177,8 +175,8 @@ def compare(
     )
 
 
-def _ideal_stage(circuit: Circuit, hardware: Hardware, stage: str | None) -> tuple[str, State]:
-    """The stage's name, and its state on ideal parts at the hardware's frequencies."""
+def _ideal_snapshot(circuit: Circuit, hardware: Hardware, stage: str | None) -> tuple[str, State]:
+    """The snapshot's name, and its state on ideal parts at the hardware's frequencies."""
     steps = compile_circuit(circuit).steps
     names = ["prepare", *(step.name for step in steps)]
     stage = names[-1] if stage is None else stage
@@ -201,29 +199,29 @@ def _signals(
     channel: Channel | None,
     imaginary: Channel | None,
     sines: list[Channel | Signal],
-    given: dict[str, Any],
+    sample_rate: float | None,
+    unit: str | None,
 ) -> tuple[Signal, list[Signal]]:
     """The wire and the references."""
-    rails = [channel] if imaginary is None else [channel, imaginary]
-    wanted = [*rails, *(sine for sine in sines if not isinstance(sine, Signal))]
+    sine_channels = [sine for sine in sines if not isinstance(sine, Signal)]
+    wanted = [channel, *sine_channels] if imaginary is None else [channel, imaginary, *sine_channels]
     if isinstance(capture, Signal):
         if wanted != [None]:
             raise InputError("a Signal has no channels to choose from; give its references as Signals too")
         wire, others = capture, []
     else:
-        columns, rate, start = _read(capture, wanted, given)
-        count = len(columns) - (len(wanted) - len(rails))
-        wire = Signal(from_rails(*columns[:2]) if count == 2 else columns[0], rate, start)
-        others = [Signal(column, rate, start) for column in columns[count:]]
+        if is_capture(capture):
+            columns, rate, start = read_channels(capture, wanted, sample_rate=sample_rate, unit=unit)
+        else:
+            columns, rate, start = _read_audio(capture, wanted)
+        parts = len(columns) - len(sine_channels)
+        wire = Signal(from_rails(*columns[:2]) if parts == 2 else columns[0], rate, start)
+        others = [Signal(column, rate, start) for column in columns[parts:]]
     signals = [sine if isinstance(sine, Signal) else others.pop(0) for sine in sines]
     for signal in (wire, *signals):
         if signal.samples.ndim != 1 or not np.isfinite(signal.samples).all():
             raise InputError(f"a capture must be one trial of finite samples, got {shown(signal)}")
-        is_aligned = (signal.sample_rate, signal.duration, signal.start) == (
-            wire.sample_rate,
-            wire.duration,
-            wire.start,
-        )
+        is_aligned = (signal.sample_rate, len(signal), signal.start) == (wire.sample_rate, len(wire), wire.start)
         if signal is not wire and (not is_aligned or signal.samples.dtype.kind == "c"):
             raise InputError(
                 f"a reference must be real, with the capture's rate, start and length; got {shown(signal)}"
@@ -231,13 +229,11 @@ def _signals(
     return replace(wire, samples=wire.samples.astype(np.result_type(wire.samples, float), copy=False)), signals
 
 
-def _read(path: PathLike, wanted: list[Channel | None], given: dict[str, Any]) -> tuple[list[Array], float, float]:
-    if is_capture(path):
-        return read_channels(path, wanted, **given)
-    file = AudioFile(path, most_channels=MOST_REFERENCES + 22)
+def _read_audio(path: PathLike, wanted: list[Channel | None]) -> tuple[list[Array], float, float]:
+    file = AudioFile(path, most_channels=MOST_CHANNELS)
     if (own := Description.read(file)) and (own.kind != "state" or own.carrier):
         raise InputError(f"{path} is a transmission or on a carrier, not the wire itself; read it with decode")
-    names = {1: ["mono"], 2: ["left", "right"]}.get(file.channels) or [f"CH{k + 1}" for k in range(file.channels)]
+    names = {1: ["mono"], 2: ["residual", "right"]}.get(file.channels) or [f"CH{k + 1}" for k in range(file.channels)]
     numbers = [0, 1] if wanted == [None] and file.channels == 2 else choose(names, wanted, str(path))
     rows = file.rows(0, file.frames)
     return [np.ascontiguousarray(rows[:, number]) for number in numbers], file.sample_rate, 0.0
@@ -263,14 +259,16 @@ def _against_references(wire: Signal, tones: list[references.Tone], ideal: State
         raise InputError(f"the references must be in the order of the qubits, slowest first; they are at {found} Hz")
     _check_span(wire, frequencies, 0.5 / min(frequencies))
     frame = wire.sample_rate * min(plan.harmonics) / min(frequencies)
-    weights, offset, left = references.read_against(wire.samples, tones, with_offset=len(wire.samples) > 0.99 * frame)
+    weights, offset, residual = references.read_against(
+        wire.samples, tones, with_offset=len(wire.samples) > 0.99 * frame
+    )
     # The products of sines and cosines are one encoding's basis. The same waveform is then read in the circuit's.
     waveform = State.from_amplitudes(weights, plan.frequencies)
     amplitudes = State(waveform.samples, replace(waveform.plan, encoding=plan.encoding)).amplitudes()
     wanted = State(ideal.samples, replace(plan, encoding="sincos")).amplitudes()
     shown_count = min(len(wire.samples), round(_SHOWN_FRAMES * frame))
     wave = np.concatenate([wanted @ basis for _, basis in references.products(tones, shown_count)])
-    return _Reading(amplitudes * np.linalg.norm(weights), offset, left, frequencies, wave)
+    return _Reading(amplitudes * np.linalg.norm(weights), offset, residual, frequencies, wave)
 
 
 def _with_fitted_delay(wire: Signal, ideal: State) -> _Reading:
@@ -279,7 +277,7 @@ def _with_fitted_delay(wire: Signal, ideal: State) -> _Reading:
     lines = np.sort(plan.lines)
     fitted = np.append(lines, 0) if wire.duration > 1.98 * plan.window else lines  # An offset needs a whole frame.
     step = trigger.find_clock(samples, fitted, plan.fundamental / wire.sample_rate)
-    values, left = trigger.read_lines(samples, fitted, step)
+    values, residual = trigger.read_lines(samples, fitted, step)
     values, offset = values[: len(lines)], values[len(lines) :].sum()
     whole = Series.of_period(ideal.frame())
     wanted = whole.coefficients[whole.top + lines]
@@ -290,16 +288,16 @@ def _with_fitted_delay(wire: Signal, ideal: State) -> _Reading:
     found = plan.tuned(step * wire.sample_rate)
     delay = round(shift / found.fundamental - wire.start, 12)
     delay -= found.window * round(delay / found.window)
-    return _Reading(amplitudes, offset, left, found.frequencies, wave, delay)
+    return _Reading(amplitudes, offset, residual, found.frequencies, wave, delay)
 
 
-def _needs_two_rails(state: State) -> bool:
+def _is_complex(state: State) -> bool:
     """Whether no global phase makes the waveform real."""
     frame = state.frame()
     return bool(abs(np.sum(frame * frame)) < (1 - 1e-6) * np.vdot(frame, frame).real)
 
 
-def _off_the_lines(share: float, plan: Plan | None) -> str | None:
+def _unexplained_warning(share: float, plan: Plan | None) -> str | None:
     if share < _NOTABLE:
         return None
     cause = "The wire is noisy or distorted, or the references are not its oscillators."

@@ -36,7 +36,7 @@ def lock(samples: Array, name: str) -> Tone:
     step = _frequency(samples[: max(_SEARCHED, round(_CYCLES / _peak(samples[: 2**22])))])
     count = max(int(len(samples) // max(_CYCLES / step, _SAMPLES)), 1)
     edges = np.linspace(0, len(samples), count + 1).astype(int)
-    fits = np.array([_sine(samples[a:b], step, a) for a, b in pairwise(edges)])
+    fits = np.array([_fit_sine(samples[a:b], step, a) for a, b in pairwise(edges)])
     if (share := 1 - fits[:, 1].sum() / (len(samples) * samples.var())) < 0.75:
         raise InputError(f"the reference {name} is not one sine: its strongest tone holds {share:.0%} of its power")
     places, offsets = (edges[:-1] + edges[1:] - 1) / 2, np.unwrap(fits[:, 0])
@@ -54,12 +54,12 @@ def _frequency(samples: Array) -> float:
     rough, width = _peak(samples), 1 / len(samples)
     bounds = (max(-0.6, 0.2 - rough / width), 0.6)
     best = optimize.minimize_scalar(
-        lambda bins: _sine(samples, rough + bins * width, 0)[1], bounds=bounds, options={"xatol": 1e-7}
+        lambda bins: _fit_sine(samples, rough + bins * width, 0)[1], bounds=bounds, options={"xatol": 1e-7}
     )
     return float(rough + best.x * width)
 
 
-def _sine(samples: Array, step: float, first: int) -> tuple[float, float]:
+def _fit_sine(samples: Array, step: float, first: int) -> tuple[float, float]:
     """The phase at sample 0 of the nearest sine with an offset, and the energy that it leaves."""
     angles = 2 * np.pi * step * np.arange(first, first + len(samples))
     basis = np.stack([np.sin(angles), np.cos(angles), np.ones(len(samples))])
@@ -78,17 +78,18 @@ def products(tones: Sequence[Tone], count: int) -> Iterator[tuple[slice, Array]]
 def read_against(samples: Array, tones: Sequence[Tone], *, with_offset: bool) -> tuple[Array, complex, float]:
     """The weight of each product by least squares, the wire's offset, and the energy that neither explains."""
     size = 2 ** len(tones)
-    gram, heard = np.zeros((size + with_offset,) * 2), np.zeros(size + with_offset, samples.dtype)
+    unknowns = size + 1 if with_offset else size
+    gram, correlations = np.zeros((unknowns, unknowns)), np.zeros(unknowns, samples.dtype)
     for span, basis in products(tones, len(samples)):
         if with_offset:
             basis = np.concatenate([basis, np.full((1, basis.shape[1]), size**-0.5)])
         gram += basis @ basis.T
-        heard += basis @ samples[span]
+        correlations += basis @ samples[span]
     if np.linalg.cond(gram) > _WORST_CONDITION:
         raise InputError(
             "the references cannot tell the basis states apart: two sums or differences of their frequencies are too "
             "close for a capture of this length; check that each is another qubit's sine, or capture for longer"
         )
-    weights = np.linalg.solve(gram, heard)
-    left = float((np.vdot(samples, samples) - np.vdot(heard, weights)).real)
-    return weights[:size], weights[size] * size**-0.5 if with_offset else 0.0, left
+    weights = np.linalg.solve(gram, correlations)
+    residual = float((np.vdot(samples, samples) - np.vdot(correlations, weights)).real)
+    return weights[:size], weights[size] * size**-0.5 if with_offset else 0.0, residual

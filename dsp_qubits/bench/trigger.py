@@ -27,7 +27,7 @@ def read_lines(samples: Array, lines: Array, step: float) -> tuple[Array, float]
 
 
 def find_clock(samples: Array, lines: Array, step: float) -> float:
-    """The step near the given one whose lines hold the most of the capture. No circuit has a say in it."""
+    """The step near the given one whose lines hold the most of the capture. It does not depend on the circuit."""
     samples = samples[: max(_SEARCHED, round(4 / step))]
     top = int(lines.max())
     width = 1 / (len(samples) * top * step)  # The clock error that moves the top line by one bin.
@@ -35,8 +35,8 @@ def find_clock(samples: Array, lines: Array, step: float) -> float:
     errors = np.arange(-int(4 * most / width), int(4 * most / width) + 1) * width / 4
     size = fft.next_fast_len(4 * len(samples))
     spectrum = power(fft.fft(samples - samples.mean(), size))
-    held = [spectrum[np.rint(lines * step * (1 + error) * size).astype(int) % size].sum() for error in errors]
-    rough = errors[np.argmax(held)]
+    line_power = [spectrum[np.rint(lines * step * (1 + error) * size).astype(int) % size].sum() for error in errors]
+    rough = errors[np.argmax(line_power)]
     # Where only low lines sound, the peak is wider than the top line's bin, so go on while the best is at an edge.
     reach = width
     while True:

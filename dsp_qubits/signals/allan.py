@@ -38,10 +38,10 @@ def allan_deviation(samples: Array, sample_rate: float, taus: ArrayLike | None) 
         given = np.array(taus, object)
         times = np.array([number("each of taus", tau, above=0) for tau in given.flat]).reshape(given.shape)
         counts = np.rint(times * sample_rate)
-        for tau in times[(counts < 1) | (counts > longest)][:1]:
+        if len(outside := times[(counts < 1) | (counts > longest)]):
             raise InputError(
                 f"each of taus must lie between one sample ({1 / sample_rate:.6g} s) and half the signal "
-                f"({longest / sample_rate:.6g} s), got {tau:.6g}"
+                f"({longest / sample_rate:.6g} s), got {outside[0]:.6g}"
             )
     # The mean is taken out first, or its sum would use up the digits that the differences need.
     centred = samples - samples.mean(axis=-1, keepdims=True, dtype=float)

@@ -44,7 +44,7 @@ def distortion(samples: Array, sample_rate: float, frequency: float | None, harm
     from scipy.signal import get_window
 
     if samples.dtype.kind == "c":
-        raise InputError("distortion is measured on one rail: take signal.real or signal.imag")
+        raise InputError("distortion is measured on a real signal: take signal.real or signal.imag")
     check_analysable(samples, least=16 * _LOBE)
     integer("harmonics", harmonics, least=2, most=1000)
     if frequency is not None:
@@ -53,21 +53,19 @@ def distortion(samples: Array, sample_rate: float, frequency: float | None, harm
     taper, step = get_window(("kaiser", _BETA), count), sample_rate / count
     tapered = (samples - (samples @ taper / taper.sum())[..., np.newaxis]) * taper
     bins = power(np.fft.rfft(tapered)) * (2 / count / (taper @ taper))
-    bins[..., (count + 1) // 2 :] /= 2  # Half the sample rate has no negative twin.
+    bins[..., (count + 1) // 2 :] /= 2  # The Nyquist bin has no line at the negative frequency to add.
     near = None if frequency is None else round(frequency / step)
     trials = zip(samples.reshape(-1, count), bins.reshape(-1, bins.shape[-1]), strict=True)
     rows = [_figures(trial, row, near, harmonics) for trial, row in trials]
-    centre, tone, overtones, rest, spur = np.array(rows).T.reshape(5, *samples.shape[:-1])
-    level = decibels(tone)
-    return Distortion(
-        centre * step, np.sqrt(2 * tone), decibels(overtones) - level, level - decibels(rest), level - decibels(spur)
-    )
+    centre, tone, *powers = np.array(rows).T.reshape(5, *samples.shape[:-1])
+    harmonic_db, rest_db, spur_db = (decibels(each) - decibels(tone) for each in powers)
+    return Distortion(centre * step, np.sqrt(2 * tone), thd=harmonic_db, sinad=-rest_db, sfdr=-spur_db)
 
 
 def _figures(samples: Array, bins: Array, near: int | None, harmonics: int) -> tuple[float, ...]:
     """The tone's place in bins, and the powers of the tone, its harmonics, all the rest, and the strongest spur."""
     count, places = len(samples), np.arange(len(bins))
-    peak = int(np.argmax(bins if near is None else bins * (np.abs(places - near) <= _LOBE)))
+    peak = int(np.argmax(bins if near is None else np.where(np.abs(places - near) <= _LOBE, bins, 0)))
     if not bins[peak]:
         raise InputError("the signal is constant, so it has no tone to measure")
     if not 2 * _LOBE < peak < len(bins) - _LOBE:
@@ -80,23 +78,23 @@ def _figures(samples: Array, bins: Array, near: int | None, harmonics: int) -> t
     centre = bins[lobe] @ places[lobe] / tone
     others = bins.copy()
     others[lobe] = 0
-    # The tone hides some noise. The median of a bin of noise is ln 2 of its mean.
+    # Estimate the noise under the tone's lobe from the other bins, whose median is ln 2 times their mean.
     hidden = (2 * _LOBE + 1) * np.median(np.delete(bins, lobe)) / math.log(2)
-    rest = _without(samples, centre)
+    rest = _subtract_sine(samples, centre)
 
     around = _lobes([int(others.argmax())], len(bins))
     spur = float(others[around] @ places[around] / max(others[around].sum(), np.finfo(float).tiny))
     plain = 2 * power(np.fft.rfft(rest)[~_lobes([peak], len(bins))]).max() / count**2
-    strongest = _within_reach(max(plain, *_powers(rest, [spur])), others, around)
+    strongest = _bounded(max(plain, *_lock_in_powers(rest, [spur])), others, around)
 
-    # One above half the sample rate aliases, and several may fall on one line.
+    # A harmonic above half the sample rate aliases, and several may fall on one line.
     folded = [abs(math.remainder(order * centre, count)) for order in range(2, harmonics + 1)]
     lines = {round(place): place for place in reversed(folded) if abs(place - peak) > _LOBE}
     is_harmonic = _lobes([round(place) for place in folded], len(bins))
     if not is_harmonic[round(spur)]:  # Hum, say, which would leak into the harmonics.
-        rest = _without(rest, spur)
-    overtones = _within_reach(_powers(rest, list(lines.values())).sum(), others, is_harmonic)
-    return centre, tone, overtones, others.sum() + hidden, strongest
+        rest = _subtract_sine(rest, spur)
+    harmonic_power = _bounded(_lock_in_powers(rest, list(lines.values())).sum(), others, is_harmonic)
+    return centre, tone, harmonic_power, others.sum() + hidden, strongest
 
 
 def _lobes(centres: list[int], size: int, reach: int = _LOBE) -> Array:
@@ -107,22 +105,22 @@ def _lobes(centres: list[int], size: int, reach: int = _LOBE) -> Array:
     return near
 
 
-def _within_reach(untapered: float, bins: Array, lobes: Array) -> float:
-    """A power, held to what the tapered lobes allow: they have all of it, and some noise that is not known exactly."""
+def _bounded(untapered: float, bins: Array, lobes: Array) -> float:
+    """Clip a power that was measured without the taper: at most that of its tapered lobes, at least that less noise."""
     wide = _lobes(np.flatnonzero(lobes)[::_LOBE].tolist(), len(bins), 8 * _LOBE)
     noise, size, most = np.median(bins[wide]) / math.log(2), lobes.sum(), bins[lobes].sum()
     return float(np.clip(untapered, most - noise * (size + 4 * math.sqrt((2 * _LOBE + 1) * size)), most))
 
 
-def _without(samples: Array, cycles: float) -> Array:
-    """Less the constant and the sine that fit best. The sine's frequency may be a little off."""
+def _subtract_sine(samples: Array, cycles: float) -> Array:
+    """Subtract the best-fitting constant and sine. The terms in `time` allow for a small error in `cycles`."""
     time = np.arange(len(samples)) / len(samples) - 0.5
     sine, cosine = np.sin(2 * np.pi * cycles * time), np.cos(2 * np.pi * cycles * time)
     shapes = np.stack([np.ones_like(time), sine, cosine, time * sine, time * cosine])
     return np.asarray(samples - np.linalg.lstsq(shapes @ shapes.T, shapes @ samples)[0] @ shapes)
 
 
-def _powers(samples: Array, cycles: list[float]) -> Array:
+def _lock_in_powers(samples: Array, cycles: list[float]) -> Array:
     """What a lock-in reads at each of these numbers of cycles. The sum is done by rows, to need few sines."""
     count, side = len(samples), math.isqrt(len(samples)) + 1
     angles = -2j * np.pi / count * np.outer(np.arange(side), cycles)

@@ -38,18 +38,19 @@ def correlate(read: Reader, count: int, harmonics: Array, step: float, offset: f
 def fit(read: Reader, count: int, harmonics: Array, step: float, offset: float = 0) -> Array:
     """The coefficients of the series on `harmonics` that is nearest to the samples, by least squares.
 
-    Over anything but whole periods each lock-in also hears the other lines. By how much is known, and is undone
-    here. With an `offset`, the samples are the real form on a carrier, whose mirror image leaks in as well.
+    Over anything but whole periods each lock-in also picks up the other lines. That leakage is a known Toeplitz
+    matrix, which is inverted here. With an `offset`, the samples are real and on a carrier, whose mirror image
+    leaks in as well.
     """
     top = int(np.abs(harmonics).max())
     lags = np.arange(-2 * top, 2 * top + 1)
-    heard = correlate(read, count, harmonics, step, offset) * (2 if offset else 1) / count
+    correlations = correlate(read, count, harmonics, step, offset) * (2 if offset else 1) / count
     if not offset and abs(step * count - round(step * count)) < 1e-14 * step * count:
-        return heard
+        return correlations
 
     size = fft.next_fast_len(len(lags))
-    direct = fft.fft(_mean_tone(-lags * step, count), size)
-    mirror = fft.fft(_mean_tone(-lags * step - 2 * offset, count), size) if offset else None
+    direct = fft.fft(_dirichlet(-lags * step, count), size)
+    mirror = fft.fft(_dirichlet(-lags * step - 2 * offset, count), size) if offset else None
 
     def leak(values: Array) -> Array:
         dense = np.zeros(2 * top + 1, complex)
@@ -59,25 +60,25 @@ def fit(read: Reader, count: int, harmonics: Array, step: float, offset: float =
             spectrum += fft.fft(dense[::-1].conj(), size) * mirror
         return np.asarray(fft.ifft(spectrum)[harmonics + 3 * top])
 
-    return _solve(leak, heard)
+    return _solve(leak, correlations)
 
 
-def _mean_tone(frequencies: Array, count: int) -> Array:
+def _dirichlet(frequencies: Array, count: int) -> Array:
     """The mean of exp(2 pi i f n) over `count` samples: the Dirichlet kernel."""
     folded = frequencies - np.rint(frequencies)
     return np.asarray(turns(folded * (count - 1) / 2) * np.sinc(folded * count) / np.sinc(folded))
 
 
 def _solve(apply: Callable[[Array], Array], target: Array) -> Array:
-    """Conjugate gradients with a real inner product, as the mirror image makes `apply` linear over reals only."""
+    """Conjugate gradients. scipy's needs an `apply` that is linear over complex numbers; a mirror image is not."""
     solution, residual, direction = np.zeros_like(target), target, target
     error = first = np.vdot(target, target).real
     for _ in range(_MOST_ITERATIONS):
         if error <= 1e-28 * first:
             break
         image = apply(direction)
-        stride = error / np.vdot(direction, image).real
-        solution, residual = solution + stride * direction, residual - stride * image
+        step_size = error / np.vdot(direction, image).real
+        solution, residual = solution + step_size * direction, residual - step_size * image
         error, previous = np.vdot(residual, residual).real, error
         direction = residual + error / previous * direction
     return solution

@@ -22,14 +22,22 @@ def turns(cycles: Array | float) -> Array:
     return np.asarray(np.exp(2j * np.pi * (cycles - np.rint(cycles))))
 
 
+def raised_cosine(position: Array) -> Array:
+    """A fade that rises from 0 to 1 as `position` does, and is flat on either side."""
+    return np.asarray(np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2)
+
+
 def faded(samples: Array, length: int) -> Array:
-    """The samples, with a raised-cosine fade of `length` samples at each end."""
+    """The samples, with a fade of `length` samples at each end."""
     index = np.arange(samples.shape[-1]) + 0.5
-    return np.asarray(samples * np.sin(np.pi / 2 * np.minimum(np.minimum(index, index[::-1]) / length, 1)) ** 2)
+    return samples * raised_cosine(np.minimum(index, index[::-1]) / length)
 
 
 class ChirpZ:
-    """The sums `X[m] = sum(x[n] exp(2 pi i step n m))` for any real `step`, as one convolution (Bluestein)."""
+    """The sums `X[m] = sum(x[n] exp(2 pi i step n m))` for any real `step`, as one convolution (Bluestein).
+
+    `scipy.signal.CZT` is slow to import, and raises a rounded `exp(2 pi i step)` to large powers, which loses digits.
+    """
 
     def __init__(self, step: float, inputs: int, outputs: int) -> None:
         chirp = turns(step / 2 * np.arange(max(inputs, outputs), dtype=float) ** 2)

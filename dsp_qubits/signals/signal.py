@@ -15,14 +15,13 @@ from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike, text_encoding
 from dsp_qubits.signals.allan import AllanDeviation, allan_deviation
 from dsp_qubits.signals.audio.card import Device, find, rate_for, rows_of, sound_system
-from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.audio.player import LATENCY, Feed, Player, refuse_for
 from dsp_qubits.signals.audio.reader import AudioFile
-from dsp_qubits.signals.density import PowerDensity, Spectrogram, power_density, spectrogram
+from dsp_qubits.signals.audio.writer import write_chunks
 from dsp_qubits.signals.distortion import Distortion, distortion
 from dsp_qubits.signals.resampling import resampled, step_of, taking
 from dsp_qubits.signals.series import faded
-from dsp_qubits.signals.spectrum import Spectrum, line_spectrum
+from dsp_qubits.signals.spectrum import PowerDensity, Spectrogram, Spectrum, line_spectrum, power_density, spectrogram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +49,7 @@ def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Sign
         values = other.samples if isinstance(other, Signal) else other
         if np.asarray(values).dtype.kind not in "biufc":
             return NotImplemented
-        if isinstance(other, Signal) and not self._is_in_step(other):
+        if isinstance(other, Signal) and not self._has_same_times(other):
             raise InputError(
                 f"arithmetic needs signals with the same rate, start and length, got {self} from {self.start:.6g} s "
                 f"and {other} from {other.start:.6g} s; to ignore their times, use .samples"
@@ -66,9 +65,9 @@ def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Sign
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
-    """Samples at a rate in Hz. Time is the last axis; leading axes are a batch of trials.
+    """Samples at a rate in Hz. Time is the last axis; leading axes are Monte Carlo trials.
 
-    Complex samples are two real rails, which a file holds as stereo. Arithmetic gives a new signal, and
+    A file holds complex (I/Q) samples as stereo. Arithmetic gives a new signal, and
     `numpy.asarray` and `len` see the samples.
 
     >>> tone = Signal(0.5 * np.sin(2 * np.pi * 100 * np.arange(800) / 8000), 8000)
@@ -136,7 +135,8 @@ class Signal:
         with sound_system() as system:
             rate = rate_for(system, self.sample_rate, 1, output=find(system, device, "output"))
         samples = Signal(samples.reshape(-1), self.sample_rate).resample(rate).samples
-        sound = Signal(faded(samples / max(float(np.abs(rows_of(samples)).max()), 1), round(_FADE * rate)), rate)
+        peak = float(np.abs(rows_of(samples)).max())
+        sound = Signal(faded(samples / max(peak, 1), round(_FADE * rate)), rate)
         player = Player(Feed(taking(sound.samples), rate), device, LATENCY if latency is None else latency)
         if not wait:
             return player
@@ -178,17 +178,17 @@ class Signal:
 
     @property
     def rms(self) -> Any:
-        """The root of the mean power of both rails: a number, or an array with one for each trial."""
+        """The root of the mean squared magnitude: a number, or an array with one for each trial."""
         return np.sqrt(power(self.samples).sum(axis=-1, dtype=float) / max(self.samples.shape[-1], 1))
 
     @property
     def real(self) -> "Signal":
-        """The real rail."""
+        """The real part (I)."""
         return replace(self, samples=self.samples.real)
 
     @property
     def imag(self) -> "Signal":
-        """The imaginary rail."""
+        """The imaginary part (Q)."""
         return replace(self, samples=self.samples.imag)
 
     def conj(self) -> "Signal":
@@ -296,7 +296,7 @@ class Signal:
     def __abs__(self) -> "Signal":
         return replace(self, samples=np.abs(self.samples))
 
-    def _is_in_step(self, other: "Signal") -> bool:
+    def _has_same_times(self, other: "Signal") -> bool:
         return (
             math.isclose(self.sample_rate, other.sample_rate, rel_tol=1e-12)
             and self.samples.shape[-1] == other.samples.shape[-1]

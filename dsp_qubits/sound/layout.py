@@ -19,10 +19,10 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.signals.series import Series, turns
+from dsp_qubits.signals.series import Series, raised_cosine, turns
 
-MARK = 0.25  # The seconds in a chirp, and in the tag.
-MARK_BAND = (200.0, 3600.0)  # What a telephone, a small speaker and a recording at 8 kHz all pass.
+SYNC_LENGTH = 0.25  # The seconds in a chirp, and in the tag.
+SYNC_BAND = (200.0, 3600.0)  # What a telephone, a small speaker and a recording at 8 kHz all pass.
 TAG_START = 0.3
 TAIL = 0.05  # A burst sounds this long after the part that is read, in case sync has locked on to an echo.
 HIGHEST_LINE = 8500.0
@@ -34,14 +34,14 @@ _MIX = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
 
 def chirp(times: Array) -> Array:
-    """The mark at each end, of peak 1, at times in seconds from its start."""
-    low, high = MARK_BAND
-    return gate(times, MARK) * turns(low * times + (high - low) / (2 * MARK) * times**2).imag
+    """The sync chirp, of peak 1, at times in seconds from its start."""
+    low, high = SYNC_BAND
+    return gate(times, SYNC_LENGTH) * turns(low * times + (high - low) / (2 * SYNC_LENGTH) * times**2).imag
 
 
 def gate(times: Array, length: float, fade: float = 0.01) -> Array:
     """1 from 0 to `length` seconds and 0 outside, with raised-cosine edges."""
-    return np.asarray(np.sin(np.pi / 2 * np.clip(np.minimum(times, length - times) / fade, 0, 1)) ** 2)
+    return raised_cosine(np.minimum(times, length - times) / fade)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,12 @@ class Layout:
 
     @property
     def guard(self) -> float:
-        """A burst sounds this long before it is read, so that echoes settle: longer in mono, the form for a room."""
+        """A burst sounds this long before it is read, so that echoes settle: longer in mono, which a room needs."""
         return 0.5 if self.channels == 1 else 0.25
 
     @property
     def body(self) -> float:
-        """The part of a burst that is read: an even number of frames, so that half-way between lines is silent."""
+        """The part of a burst that is read: an even number of frames, so that noise can be read between lines."""
         pairs = math.ceil(_LEAST_BODY * self.plan.fundamental / 2 - 1e-4)
         return max(2 * pairs, _LEAST_FRAMES) / self.plan.fundamental
 
@@ -88,10 +88,12 @@ class Layout:
 
     def tag(self, rate: float) -> Array:
         """The tag's samples, with an RMS of about 0.14."""
-        low, high = (round(edge * MARK) for edge in MARK_BAND)
+        low, high = (round(edge * SYNC_LENGTH) for edge in SYNC_BAND)
         noise = Series.of_lines(np.arange(low, high), self._phases("tag", high - low) * _level(high - low))
-        count = math.ceil(MARK * rate)
-        return np.asarray(noise.samples(1 / (MARK * rate), count).real * gate(np.arange(count) / rate, MARK))
+        count = math.ceil(SYNC_LENGTH * rate)
+        return np.asarray(
+            noise.samples(1 / (SYNC_LENGTH * rate), count).real * gate(np.arange(count) / rate, SYNC_LENGTH)
+        )
 
     def pilots(self, side: str) -> Array:
         """The bursts "before" or "after" the state. In stereo they are (p, q) and (p, -q), which separates paths."""
@@ -120,8 +122,8 @@ class Layout:
         """The inverse of `phasors`."""
         if self.carrier:
             return Series.of_lines(self.harmonics, phasors[0])
-        rails = np.array([1, 1j][: self.channels]) / 2
-        lines = np.concatenate([rails @ phasors, rails @ phasors.conj()])
+        parts = np.array([1, 1j][: self.channels]) / 2
+        lines = np.concatenate([parts @ phasors, parts @ phasors.conj()])
         return Series.of_lines(np.concatenate([self.harmonics, -self.harmonics]), lines, real=self.channels == 1)
 
     def _phases(self, purpose: str, count: int) -> Array:

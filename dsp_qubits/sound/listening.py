@@ -1,4 +1,4 @@
-"""What a listener is given for a circuit, a result, a state or a file."""
+"""Turn a circuit, a result, a state or a file into a signal that a sound card can play."""
 
 import os
 import warnings
@@ -57,7 +57,7 @@ def audible(recording: Signal, plan: Plan, pitch: float | None = None, carrier: 
 def state_of(
     source: Source, hardware: Hardware | PathLike | None, *, stage: str | None = None, seed: int | None = None
 ) -> State:
-    """A state as it is; or a stage of a result, or of a circuit that is run for it."""
+    """A state as it is; or a snapshot of a result, or of a circuit that is run for it."""
     if isinstance(source, State | Result):
         refuse_for(source, hardware=hardware, seed=seed, stage=stage if isinstance(source, State) else None)
     if isinstance(source, State):
@@ -81,24 +81,18 @@ def sound_of(
     """One trial of sound. A run goes on with fresh noise, and a state repeats its frame."""
     if isinstance(source, str | os.PathLike) and is_sound_file(source):
         source = Signal.read(source)
-    if not isinstance(source, Signal):
-        if not isinstance(source, State | Result):
-            source, hardware, seed = run(source, hardware, shots=0, seed=seed), None, None
-        state, duration = (
-            state_of(source, hardware, stage=stage, seed=seed),
-            _DURATION if duration is None else duration,
-        )
-        plan, carrier = state.plan, usual_carrier(state.plan, carrier)
-        if isinstance(source, Result) and _has_fresh_noise(source):
-            if remark := tuned(plan, pitch, carrier, None, for_player=True)[2]:
-                warnings.warn(remark, stacklevel=3)
-            recording = source.recording(frames_heard(plan, duration, pitch, carrier) / plan.fundamental, stage)
-            return audible(recording, plan, pitch, carrier)
+    if isinstance(source, Signal):
+        refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
+        return source if duration is None else source.between(0, number("duration", duration, above=0))
+    if not isinstance(source, State | Result):
+        source, hardware, seed = run(source, hardware, shots=0, seed=seed), None, None
+    state = state_of(source, hardware, stage=stage, seed=seed)
+    duration = _DURATION if duration is None else duration
+    plan, carrier = state.plan, usual_carrier(state.plan, carrier)
+    # Qubits on separate wires have no one wire to record.
+    if not isinstance(source, Result) or not source.is_random or splits(source.hardware, source.qubits):
         return for_player(state, pitch, duration, carrier)
-    refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
-    return source if duration is None else source.between(0, number("duration", duration, above=0))
-
-
-def _has_fresh_noise(result: Result) -> bool:
-    """Qubits on separate wires have no one wire to record."""
-    return result.is_random and not splits(result.hardware, result.qubits)
+    if remark := tuned(plan, pitch, carrier, None, for_player=True)[2]:
+        warnings.warn(remark, stacklevel=3)
+    recording = source.recording(frames_heard(plan, duration, pitch, carrier) / plan.fundamental, stage)
+    return audible(recording, plan, pitch, carrier)

@@ -1,5 +1,6 @@
 """A graph as the feed of a player, so that it is heard while it runs."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -23,7 +24,7 @@ from dsp_qubits.simulator.circuit_graph import CircuitGraph
 LIVE_LATENCY = 0.08  # Seconds: short enough for a knob to feel direct.
 
 
-class _Running(Feed):
+class _GraphFeed(Feed):
     """A job's one wire, or its pair. A span may give more samples than were asked for, and those are kept."""
 
     def __init__(self, job: Job) -> None:
@@ -34,7 +35,7 @@ class _Running(Feed):
         job, pieces = self._job, [self._rest]
         missing = count - len(self._rest)
         while missing > 0 and job.position < job.count:
-            pieces.append(as_sound(job.advance(-(-missing // job.ratios[0]))))
+            pieces.append(as_sound(job.advance(math.ceil(missing / job.ratios[0]))))
             missing -= len(pieces[-1])
         whole = np.concatenate(pieces)
         self._rest = whole[count:]
@@ -76,7 +77,7 @@ def feed_of(
     """A wire or a pair as it is. A circuit's wire is levelled and tuned as a state is, and gets the knob `noise`."""
     if not isinstance(source, CircuitGraph):
         refuse_for(source, stage=stage, pitch=pitch, carrier=carrier)
-        return _Running(Job(source, duration, sample_rate, seed))
+        return _GraphFeed(Job(source, duration, sample_rate, seed))
     if stage is not None and stage not in source:
         raise unknown("wire", stage, source.wires)
     plan, carrier = source.plan, usual_carrier(source.plan, carrier)
@@ -88,7 +89,7 @@ def feed_of(
     speed = tuning.fundamental / plan.fundamental
     seconds = None if duration is None else speed * number("duration", duration, above=0)
     wire = _with_noise_knob(source[stage or "out"])
-    feed = _Running(Job(PEAK * wire, seconds, source.sample_rate if sample_rate is None else sample_rate, seed))
+    feed = _GraphFeed(Job(PEAK * wire, seconds, source.sample_rate if sample_rate is None else sample_rate, seed))
     feed.sample_rate *= speed
     if tuning.carrier:
         rate = max(DEFAULT_RATE, tuning.sample_rate)

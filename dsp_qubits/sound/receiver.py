@@ -1,4 +1,4 @@
-"""Read a transmission that has been found: lock in on each burst, undo the channel, and judge the result."""
+"""Read a transmission that has been found: lock in on each burst, equalise the channel, and estimate the error."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _WEAK = 1e-3  # In power, beside the strongest line.
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """The state's phasors at unit norm, and what the recording shows about the way there.
+    """The state's phasors at unit norm, and what the recording shows about the channel.
 
     `noise` and `distortion` are the infidelities expected from each. `lost` holds the frequencies of the lines whose
     pilots were too faint. `separation` is 1 for two independent stereo channels and 0 for two that are the same.
@@ -35,43 +35,44 @@ class Reception:
 
 def receive(recording: Recording, layout: Layout, start: float, speed: float) -> Reception:
     """Demodulate the transmission that begins `start` seconds in, and plays at about `speed` times its own."""
-    heard, _ = _bursts(recording, layout, start, speed)
-    speed *= 1 + _drift(layout, *_channels(layout, heard))
-    heard, floor = _bursts(recording, layout, start, speed)
-    before, after = _channels(layout, heard)
+    received, _ = _bursts(recording, layout, start, speed)
+    speed *= 1 + _drift(layout, *_channels(layout, received))
+    received, floor = _bursts(recording, layout, start, speed)
+    before, after = _channels(layout, received)
     channel = (before + after) / 2
-    strengths = np.linalg.svd(channel, compute_uv=False)
-    boost = (1 / np.maximum(strengths**2, _TINY)).sum(axis=1)  # What undoing the channel does to each line's noise.
+    singular_values = np.linalg.svd(channel, compute_uv=False)
+    noise_gain = (1 / np.maximum(singular_values**2, _TINY)).sum(axis=1)  # Of the equaliser, for each line.
 
-    copies = heard[layout.channels : layout.channels + 2]
-    states = _undone(layout, channel, copies)
+    copies = received[layout.channels : layout.channels + 2]
+    states = _equalised(layout, channel, copies)
     energies = np.maximum(power(states).sum(axis=(1, 2)), _TINY)
-    variances = floor[layout.channels : layout.channels + 2] @ boost / energies + _TINY
-    weights = variances[::-1] / variances.sum()
+    variances = floor[layout.channels : layout.channels + 2] @ noise_gain / energies + _TINY
+    weights = variances[::-1] / variances.sum()  # Each copy counts by the inverse of its noise.
     scales = weights / np.sqrt(energies)
     state = _unit(np.tensordot(scales, states, 1))
 
     pilot_floor = np.delete(floor, [layout.channels, layout.channels + 1], axis=0).mean(axis=0)
-    pilot_error = pilot_floor * boost / (2 * layout.channels * power(layout.pilots("before")).mean())
+    pilot_error = pilot_floor * noise_gain / (2 * layout.channels * power(layout.pilots("before")).mean())
     pilot_noise = float(pilot_error @ power(state).sum(axis=0))
-    # Whatever the copies, or the pilots, differ by beyond their noise is distortion. The copy that counts for
-    # more may be the one at fault.
-    copies_differ = _apart(*states) - 2 * variances.sum()
-    pilots_differ = _apart(*(np.tensordot(scales, _undone(layout, side, copies), 1) for side in (before, after))) / 4
+    # Whatever the copies, or the pilots, differ by beyond their noise is distortion. It may all be in the
+    # copy with the larger weight.
+    copies_differ = _squared_distance(*states) - 2 * variances.sum()
+    by_pilot = [np.tensordot(scales, _equalised(layout, side, copies), 1) for side in (before, after)]
+    pilots_differ = _squared_distance(*by_pilot) / 4
     levels = (power(before) + power(after)).sum(axis=(1, 2))
     return Reception(
         phasors=state,
         speed=speed,
-        snr_db=_snr_db(layout, heard, floor),
+        snr_db=_snr_db(layout, received, floor),
         noise=float(weights**2 @ variances) + pilot_noise,
         distortion=float(max(copies_differ, 0) * weights.max() ** 2 + max(pilots_differ - pilot_noise, 0)),
         lost=layout.frequencies[(pilot_error * _LEAST_PILOT_SNR > 1) & (levels < _WEAK * levels.max())],
-        separation=float(np.median(strengths[:, -1] / np.maximum(strengths[:, 0], _TINY))),
+        separation=float(np.median(singular_values[:, -1] / np.maximum(singular_values[:, 0], _TINY))),
     )
 
 
 def _bursts(recording: Recording, layout: Layout, start: float, speed: float) -> tuple[Array, Array]:
-    """Phasors by burst, channel and line; and by burst and line, the noise power in one, as heard just above it."""
+    """Phasors by burst, channel and line; and by burst and line, the noise power in one, as measured just above it."""
     rate = recording.rate / speed  # Samples in one of the sender's seconds.
     halves = np.concatenate([2 * layout.harmonics, 2 * layout.harmonics + 1])
     count = math.floor(layout.body * rate)
@@ -92,9 +93,9 @@ def _bursts(recording: Recording, layout: Layout, start: float, speed: float) ->
     return np.array(phasors), np.array(floors)
 
 
-def _channels(layout: Layout, heard: Array) -> tuple[Array, Array]:
-    """From the pilots before and after: for each line, the matrix from channels sent to channels heard."""
-    sides = (("before", heard[: layout.channels]), ("after", heard[-layout.channels :]))
+def _channels(layout: Layout, received: Array) -> tuple[Array, Array]:
+    """From the pilots before and after: for each line, the matrix from channels sent to channels received."""
+    sides = (("before", received[: layout.channels]), ("after", received[-layout.channels :]))
     before, after = (bursts.T @ np.linalg.inv(layout.pilots(side).T) for side, bursts in sides)
     return before, after
 
@@ -106,7 +107,7 @@ def _drift(layout: Layout, before: Array, after: Array) -> float:
     return float(np.abs(turned) * radians @ np.angle(turned) / (np.abs(turned) @ radians**2 + _TINY))
 
 
-def _undone(layout: Layout, channel: Array, copies: Array) -> Array:
+def _equalised(layout: Layout, channel: Array, copies: Array) -> Array:
     """The state as it was sent, according to each copy."""
     plain, scrambled = np.einsum("lsh,chl->csl", np.linalg.pinv(channel), copies)
     return np.stack([plain, layout.unscrambled(scrambled)])
@@ -116,14 +117,14 @@ def _unit(phasors: Array) -> Array:
     return np.asarray(phasors / max(float(np.linalg.norm(phasors)), _TINY))
 
 
-def _apart(one: Array, other: Array) -> float:
+def _squared_distance(one: Array, other: Array) -> float:
     """The squared distance between two sets of phasors at unit norm: about the infidelity between their states."""
     return float(power(_unit(one) - _unit(other)).sum())
 
 
-def _snr_db(layout: Layout, heard: Array, floor: Array) -> float:
+def _snr_db(layout: Layout, received: Array, floor: Array) -> float:
     """The power of the bursts over that of the noise in the band that their lines span."""
     band = np.ptp(layout.frequencies) + 2 * layout.plan.fundamental
-    signal = power(heard).sum(axis=2).mean() / 2
+    signal = power(received).sum(axis=2).mean() / 2
     noise = floor.mean() * band * layout.body / 3  # A Hann taper's noise bandwidth is 1.5 / body.
     return float(10 * np.log10((signal + _TINY) / (noise + _TINY)))

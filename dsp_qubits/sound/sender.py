@@ -24,14 +24,13 @@ from dsp_qubits.qubits.audio.tuning import (
 )
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio.export import Export
-from dsp_qubits.signals.audio.files import write_chunks
+from dsp_qubits.signals.audio.writer import Export, write_chunks
 from dsp_qubits.signals.series import Series, turns
 from dsp_qubits.sound.layout import (
     HIGHEST_LINE,
     LONGEST_FRAME,
-    MARK,
-    MARK_BAND,
+    SYNC_BAND,
+    SYNC_LENGTH,
     TAG_START,
     TAIL,
     Layout,
@@ -61,7 +60,7 @@ def transmit(
     asked = fundamental_at(pitch, state.plan)
     fundamental = in_band(state.plan, carrier).fundamental if pitch is None else asked
     tuning = tune(fundamental, state.plan.top, carrier, sample_rate, fixed=True)
-    if tuning.sample_rate < 2.2 * MARK_BAND[1]:
+    if tuning.sample_rate < 2.2 * SYNC_BAND[1]:
         raise InputError(f"a transmission's sample_rate must be at least 8000, got {sample_rate}")
     if fundamental * LONGEST_FRAME < 1:
         raise InputError(
@@ -79,7 +78,7 @@ def transmit(
     bursts = [*layout.pilots("before"), gain * plain, _gain(layout, scrambled) * scrambled, *layout.pilots("after")]
 
     rate = tuning.sample_rate
-    count = math.ceil((layout.closing + MARK + 2 * _SILENCE) * rate)
+    count = math.ceil((layout.closing + SYNC_LENGTH + 2 * _SILENCE) * rate)
     comment = Description.of("transmission", layout.plan, tuning.carrier, gain, layout.channels, count / rate).text()
     chunks = _in_silence(_sounds(layout, bursts, tuning), count, layout.channels)
     file = write_chunks(path, chunks, rate, format=format or FORMAT, comment=comment, frames=count)
@@ -126,9 +125,9 @@ def _sounds(layout: Layout, bursts: list[Array], tuning: Tuning) -> Iterator[tup
         first, last = (math.ceil((_SILENCE + time) * rate - 1e-6) for time in (start, start + length))
         return first, np.arange(first, last) / rate - _SILENCE - start
 
-    first, times = span(0, MARK)
+    first, times = span(0, SYNC_LENGTH)
     yield first, PEAK * chirp(times)
-    yield span(TAG_START, MARK)[0], layout.tag(rate)
+    yield span(TAG_START, SYNC_LENGTH)[0], layout.tag(rate)
     length = layout.guard + layout.body + TAIL
     for index, phasors in enumerate(bursts):
         first, times = span(layout.body_start(index) - layout.guard, length)
@@ -136,7 +135,7 @@ def _sounds(layout: Layout, bursts: list[Array], tuning: Tuning) -> Iterator[tup
         channels = [Series.of_lines(layout.harmonics, channel) for channel in shifted]
         rows = np.stack([series.samples(tuning.step, len(times), offset=tuning.offset).real for series in channels])
         yield first, rows * gate(times, length)
-    first, times = span(layout.closing, MARK)
+    first, times = span(layout.closing, SYNC_LENGTH)
     yield first, PEAK * chirp(times)
 
 

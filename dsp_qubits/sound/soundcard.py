@@ -16,14 +16,15 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.audio.tuning import Carrier
-from dsp_qubits.signals.audio.card import PATIENCE, Device, find, rate_for, rows_of, sound_system
-from dsp_qubits.signals.audio.files import audio_suffix
+from dsp_qubits.signals.audio.card import PATIENCE, STALLED, Device, find, rate_for, rows_of, sound_system
 from dsp_qubits.signals.audio.player import LATENCY, Player, refuse_for
+from dsp_qubits.signals.audio.writer import audio_suffix
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.circuit_graph import CircuitGraph
-from dsp_qubits.sound import Decoded, decode, transmit
+from dsp_qubits.sound.decoder import Decoded, decode
 from dsp_qubits.sound.listening import Source, sound_of, state_of
 from dsp_qubits.sound.live import LIVE_LATENCY, feed_of
+from dsp_qubits.sound.sender import transmit
 
 
 def play(
@@ -57,9 +58,8 @@ def play(
         player = Player(feed, device, LIVE_LATENCY if latency is None else latency)
         return player.wait() if wait else player
     refuse_for(source, sample_rate=sample_rate)
-    sound = sound_of(
-        cast(Source | Signal, source), hardware, duration=duration, stage=stage, pitch=pitch, carrier=carrier, seed=seed
-    )
+    ready = cast(Source | Signal, source)
+    sound = sound_of(ready, hardware, duration=duration, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
     return sound.play(device=device, wait=wait, latency=latency)
 
 
@@ -104,9 +104,8 @@ def loopback(
         heard = np.zeros(rows.shape, np.float32)
         system.playrec(rows, rate, out=heard, device=devices, latency=latency)
         _wait(system, len(rows) / rate + 2 * latency)
-        recording = Signal(
-            from_rails(*heard.T.astype(float)) if rows.shape[1] == 2 else heard[:, 0].astype(float), rate
-        )
+        channels = heard.T.astype(float)
+        recording = Signal(from_rails(*channels) if len(channels) == 2 else channels[0], rate)
         if record is not None:
             recording.write(record)
         try:
@@ -124,7 +123,7 @@ def _wait(system: Any, seconds: float) -> None:
     try:
         while system.get_stream().active:
             if time.monotonic() > deadline:
-                raise InputError("the sound card stopped taking samples; check its connection, or choose another")
+                raise InputError(STALLED)
             time.sleep(0.02)
     except BaseException:
         system.get_stream().abort()

@@ -91,12 +91,12 @@ def test_references_that_drift_are_followed():
 
 @pytest.mark.parametrize("encoding", ["sincos", "quadrature"])
 @pytest.mark.parametrize("reference", [[], [2, 3, 4]])
-def test_a_complex_state_is_read_from_two_rails_of_an_audio_file(encoding, reference, tmp_path):
+def test_a_complex_state_is_read_from_two_channels_of_an_audio_file(encoding, reference, tmp_path):
     made, path, hardware = circuit(is_complex=True), tmp_path / "take.wav", dq.Hardware(encoding=encoding)
     wire, sines = board(made, [-1e-4] * 3, encoding=encoding)
     soundfile.write(path, 0.5 * np.column_stack([wire.real, wire.imag, *sines]), RATE)
     assert dq.compare(path, made, hardware, channel=0, imaginary=1, reference=reference).fidelity > 0.999999
-    assert "only its real rail" in dq.compare(path, made, hardware, channel=0, reference=reference).message
+    assert "only its real part" in dq.compare(path, made, hardware, channel=0, reference=reference).message
 
 
 def test_a_stage_and_the_simulated_board(tmp_path):

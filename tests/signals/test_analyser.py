@@ -113,7 +113,7 @@ def test_a_signal_is_an_array_and_keeps_its_clock_through_arithmetic():
         (lambda x: (x * np.nan).spectrogram(), "NaN"),
         (lambda x: x.between(0, 0.01).thd(), "more than 18 cycles.*holds 10"),
         (lambda x: (x * 0).thd(), "no tone"),
-        (lambda x: (x * 1j).thd(), "one rail"),
+        (lambda x: (x * 1j).thd(), "a real signal"),
     ],
 )
 def test_mistakes_are_named(call, message):

@@ -12,8 +12,8 @@ import soundfile
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.signals import AudioFile, Signal, write_chunks
-from dsp_qubits.signals.audio import wav
-from dsp_qubits.signals.audio.files import wav_bytes
+from dsp_qubits.signals.audio import writer
+from dsp_qubits.signals.audio.writer import wav_bytes
 
 RATE = 8000
 TONE = 0.9 * np.exp(2j * np.pi * 441 * np.arange(40_001) / RATE)
@@ -110,7 +110,7 @@ def test_the_longest_comment_comes_back(tmp_path):
 @pytest.mark.parametrize("frames", [None, len(TONE)])
 @pytest.mark.parametrize("format", ["pcm24", "float"])
 def test_a_file_past_the_riff_limit_is_rf64(tmp_path, monkeypatch, frames, format):
-    monkeypatch.setattr(wav, "RIFF_LIMIT", 1000)
+    monkeypatch.setattr(writer, "RIFF_LIMIT", 1000)
     path = write_chunks(tmp_path / "x.wav", [TONE], RATE, format=format, comment="long", frames=frames)
     assert soundfile.info(path).format == "RF64"
     assert AudioFile(path).comment == "long"

@@ -13,6 +13,7 @@ Device = int | str | None
 """A sound device's number, or a part of its name. None is the system's default."""
 
 PATIENCE = 10.0  # Seconds for which a device may stall.
+STALLED = "the sound card stopped taking samples; check its connection, or choose another"
 
 
 @contextmanager
@@ -59,7 +60,7 @@ def find(system: Any, device: Device, kind: str) -> dict[str, Any]:
     if len(found) != 1:
         cause = f"no default sound {kind}" if device is None else f"no single sound {kind} like {shown(device)}"
         has_several = len({one["hostapi"] for one in devices}) > 1
-        apis = [f", {api['name']}" * has_several for api in system.query_hostapis()]
+        apis = [f", {api['name']}" if has_several else "" for api in system.query_hostapis()]
         listed = ", ".join(f"{one['index']} ({one['name']}{apis[one['hostapi']]})" for one in devices)
         raise InputError(f"there is {cause}; give the device as one of {listed}")
     return found[0]
@@ -86,5 +87,5 @@ def rate_for(system: Any, wanted: float, channels: int, **devices: dict[str, Any
 
 
 def rows_of(samples: Array) -> Array:
-    """A row for each sample, and a column for each rail."""
+    """A row for each sample, and a column for each channel: the real part, and the imaginary part if there is one."""
     return np.stack([samples.real, samples.imag] if samples.dtype.kind == "c" else [samples], axis=1, dtype=np.float32)

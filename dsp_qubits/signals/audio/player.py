@@ -17,18 +17,18 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number, unknown
-from dsp_qubits.signals.audio.card import PATIENCE, Device, find, rate_for, rows_of, sound_system
+from dsp_qubits.signals.audio.card import PATIENCE, STALLED, Device, find, rate_for, rows_of, sound_system
 from dsp_qubits.signals.resampling import Take, resampled, step_of
 
 LATENCY = 0.25  # Seconds, for a sound that is ready. With a tenth of it, a busy machine drops samples.
 
 _CHUNK = 0.005  # Seconds. It doubles, up to half the latency, while it takes over `_BUSY` of its time to make.
 _BUSY = 0.3
-_TRIAL = 0.5  # Seconds of work after which the speed is judged.
-_TURN = 0.0002  # Seconds for which another thread may keep the interpreter from a player.
+_SPEED_CHECK = 0.5  # Seconds of work after which the speed is judged.
+_SWITCH_INTERVAL = 0.0002  # Seconds for which another thread may hold the GIL while a sound plays.
 
-_usual_turns: list[float] = []
-_turns_lock = threading.Lock()
+_saved_intervals: list[float] = []
+_intervals_lock = threading.Lock()
 
 
 class DropoutWarning(UserWarning):
@@ -46,16 +46,16 @@ def refuse_for(source: object, **options: object) -> None:
 
 
 @contextmanager
-def _quick_turns() -> Iterator[None]:
-    """Each large numpy call gives the interpreter away, and a busy thread would keep it for 5 ms every time."""
-    with _turns_lock:
-        _usual_turns.append(sys.getswitchinterval())
-        sys.setswitchinterval(min(_usual_turns[0], _TURN))
+def _short_switch_interval() -> Iterator[None]:
+    """Each large numpy call releases the GIL, and by default a busy thread would then hold it for 5 ms."""
+    with _intervals_lock:
+        _saved_intervals.append(sys.getswitchinterval())
+        sys.setswitchinterval(min(_saved_intervals[0], _SWITCH_INTERVAL))
     try:
         yield
     finally:
-        with _turns_lock:
-            sys.setswitchinterval(_usual_turns.pop())
+        with _intervals_lock:
+            sys.setswitchinterval(_saved_intervals.pop())
 
 
 class Feed:
@@ -92,11 +92,11 @@ class Player:
     """A sound while it plays. As a context manager, it stops at the end of the block."""
 
     def __init__(self, feed: Feed, device: Device = None, latency: float = LATENCY) -> None:
-        self._feed, self._gaps, self._peak = feed, 0, 0.0
+        self._feed, self._underruns, self._peak = feed, 0, 0.0
         self._made = self._worked = 0.0
         self._stopping, self._ended, self._writing = threading.Event(), threading.Event(), threading.Lock()
         self._error: Exception | None = None
-        self._is_awaited = self._is_reported = False
+        self._is_awaited = self._is_closed = False
         self._blocked_since: float | None = None
         try:
             self._open(device, number("latency", latency, above=0, most=10))
@@ -117,7 +117,7 @@ class Player:
             """The card's, in Hz."""
             self._take = resampled(self._feed.take, step_of(self._feed.sample_rate, self.sample_rate))
             self._first = self._take(1)  # It compiles the graph, and shows whether the sound is stereo.
-            channels = 1 + (self._first.dtype.kind == "c")
+            channels = 2 if self._first.dtype.kind == "c" else 1
             if channels > card["max_output_channels"]:
                 raise InputError(
                     f"the sound is stereo, and {card['name']!r} is mono; put a state on a carrier, or play wire.real"
@@ -141,7 +141,7 @@ class Player:
     @property
     def dropouts(self) -> int:
         """How often the card has run out of samples, or a microphone has lost some."""
-        return self._gaps + self._feed.dropouts
+        return self._underruns + self._feed.dropouts
 
     @property
     def speed(self) -> float | None:
@@ -165,7 +165,7 @@ class Player:
             while self.playing:
                 self._ended.wait(0.05)
                 if (since := self._blocked_since) and time.monotonic() - since > PATIENCE + self.latency:
-                    raise InputError("the sound card stopped taking samples; check its connection, or choose another")
+                    raise InputError(STALLED)
         finally:
             self.stop()
         if self._error:
@@ -193,8 +193,8 @@ class Player:
 
     def _play(self) -> None:
         try:
-            with sound_system(), _quick_turns():
-                self._pour()
+            with sound_system(), _short_switch_interval():
+                self._feed_card()
         except Exception as error:
             if not self._stopping.is_set():
                 self._error = error
@@ -206,10 +206,10 @@ class Player:
             finally:
                 self._ended.set()
 
-    def _pour(self) -> None:
+    def _feed_card(self) -> None:
         rate = self.sample_rate
         size = max(round(min(_CHUNK, self.latency / 4) * rate), 16)
-        load, is_judged = 0.0, False
+        load, has_warned = 0.0, False
         self._write_silence(self.latency)
         self._feed.catch_up()
         self._write(self._first)
@@ -217,15 +217,15 @@ class Player:
             began = time.perf_counter() - self._feed.waited
             samples = self._take(size)
             worked = time.perf_counter() - self._feed.waited - began
-            self._gaps += self._write(samples)
+            self._underruns += self._write(samples)
             self._made, self._worked = self._made + len(samples) / rate, self._worked + worked
             if len(samples) < size:
                 break
-            load += (min(worked * rate / size, 2) - load) / 8
+            load += (min(worked * rate / size, 2) - load) / 8  # A running mean of the share of real time.
             if load > _BUSY and 4 * size <= self.latency * rate:
                 size, load = 2 * size, load / 2
-            if not is_judged and self._worked > max(self._made, _TRIAL):
-                is_judged = True
+            if not has_warned and self._worked > max(self._made, _SPEED_CHECK):
+                has_warned = True
                 warnings.warn(
                     f"the graph is too slow to play: it runs at {self.speed:.2g} times real time; lower its "
                     "sample_rate, give a higher latency, or record it and play the file",
@@ -239,7 +239,7 @@ class Player:
             self._write(np.zeros(round(_CHUNK * self.sample_rate)))
 
     def _write(self, samples: Array) -> bool:
-        """Whether the card had run dry."""
+        """Whether the card's buffer had run empty."""
         if samples.dtype.kind == "c" and self._first.dtype.kind != "c":
             raise InputError("the wire was real and has turned complex; add 0j to it, to play in stereo from the start")
         rows = rows_of(samples.astype(self._first.dtype, copy=False))
@@ -248,9 +248,9 @@ class Player:
             if self._stopping.is_set() or not len(rows):
                 return False
             self._blocked_since = time.monotonic()
-            ran_dry = self._stream.write(rows.clip(-1, 1))
+            underran = self._stream.write(rows.clip(-1, 1))
             self._blocked_since = None
-        return bool(ran_dry)
+        return bool(underran)
 
     def _close(self) -> None:
         self._feed.close()
@@ -259,9 +259,9 @@ class Player:
                 self._stream.abort()
             return
         try:
-            if self._is_reported:
+            if self._is_closed:
                 return
-            self._is_reported = True
+            self._is_closed = True
             self._stream.close()
         finally:
             self._writing.release()
@@ -269,8 +269,8 @@ class Player:
             warnings.warn(f"the sound was clipped: its peak was {self._peak:.3g}, and full scale is 1", stacklevel=1)
         if count := self.dropouts:
             warnings.warn(
-                f"the sound had {count} drop-out{'s' * (count > 1)}, and was made at {self.speed or 0:.3g} times "
-                f"real time; a higher latency than {self.latency:.2g} s bridges longer delays",
+                f"the sound had {count} drop-out{'s' if count > 1 else ''}, and was made at {self.speed or 0:.3g} "
+                f"times real time; a higher latency than {self.latency:.2g} s bridges longer delays",
                 DropoutWarning,
                 stacklevel=1,
             )

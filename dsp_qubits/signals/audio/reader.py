@@ -1,6 +1,13 @@
-"""Read any part of an audio file, without holding the whole in memory."""
+"""Read any part of an audio file, without holding the whole in memory.
 
+libsndfile reads a file that is cut off, or whose header was never finished, as a shorter one. So the sizes that the
+container states are checked here.
+"""
+
+import io
 import os
+import re
+import struct
 import sys
 import tempfile
 import warnings
@@ -10,7 +17,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -18,10 +25,14 @@ from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.files import PathLike, check_regular, open_input
 from dsp_qubits.base.memory import require
-from dsp_qubits.signals.audio import cutoff
 
 _BLOCK = 2**16
 _UNKNOWN_LENGTH = 2**62
+
+_LARGEST_OGG_PAGE = 65_307
+_SAMPLE_CHUNKS = (b"data", b"SSND")
+_BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"RIFX": ">", b"FORM": ">"}
+_MOST_PADDING = 4096  # Bytes that may follow the samples without being more of them.
 
 
 def native_name(path: PathLike) -> str | bytes:
@@ -29,7 +40,7 @@ def native_name(path: PathLike) -> str | bytes:
     return os.fspath(path) if sys.platform == "win32" else os.fsencode(path)
 
 
-class _Spool:
+class _DecodedCopy:
     """A file decoded once, from start to end, into a temporary file that goes when this object does.
 
     libsndfile cannot seek cleanly in MP3, whose frames borrow bits from earlier ones, nor in Vorbis' last page.
@@ -61,10 +72,10 @@ class AudioFile:
         self.path = Path(path)
         check_regular(path)
         with open_input(path) as raw:
-            if cutoff.is_cut_off(raw):
+            if _is_cut_off(raw):
                 raise self._cut_off()
-            mp3_states_length = cutoff.mp3_states_length(raw)
-            self._true_size = cutoff.unstated_size(raw)
+            has_frame_count = _mp3_states_length(raw)
+            self._true_size = _unstated_size(raw)
         if self._true_size:
             warnings.warn(f"the header of {path} was left unfinished; reading to the end of the file", stacklevel=2)
         with self._opened() as file:
@@ -73,11 +84,11 @@ class AudioFile:
             self.frames: int = file.frames
             self.comment: str = file.comment
             self._check_channels(most_channels)
-            states_length = self.frames < _UNKNOWN_LENGTH and (file.format != "MP3" or mp3_states_length)
+            states_length = self.frames < _UNKNOWN_LENGTH and (file.format != "MP3" or has_frame_count)
             can_seek = file.seekable() and states_length and file.format not in ("MP3", "OGG")
-            self._spool = None if can_seek else _Spool(file)
-        if self._spool and not states_length:
-            self.frames = self._spool.frames
+            self._copy = None if can_seek else _DecodedCopy(file)
+        if self._copy and not states_length:
+            self.frames = self._copy.frames
         self.rows(max(self.frames - 1, 0), 1)  # A cut-off FLAC or MP3 shows only when its end is decoded.
 
     def __repr__(self) -> str:
@@ -110,8 +121,8 @@ class AudioFile:
             raise InputError(f"{self.path} has {self.channels} channels; {readable} can be read")
 
     def _rows(self, start: int, count: int) -> Array:
-        if self._spool:
-            return self._spool.read(start, count)
+        if self._copy:
+            return self._copy.read(start, count)
         with self._opened() as file:
             file.seek(start)
             return np.asarray(file.read(count, always_2d=True))
@@ -121,9 +132,9 @@ class AudioFile:
         import soundfile
 
         with ExitStack() as stack:
-            mended = self._true_size and stack.enter_context(cutoff.Mended(self.path, self._true_size))
+            patched = self._true_size and stack.enter_context(_PatchedFile(self.path, self._true_size))
             try:
-                file = stack.enter_context(soundfile.SoundFile(mended or native_name(self.path)))
+                file = stack.enter_context(soundfile.SoundFile(patched or native_name(self.path)))
             except (soundfile.LibsndfileError, TypeError):  # The second is for a name in .raw, which has no header.
                 if self.path.stat().st_size == 0:
                     raise InputError(f"{self.path} is empty") from None
@@ -135,3 +146,101 @@ class AudioFile:
 
     def _cut_off(self) -> InputError:
         return InputError(f"{self.path} is cut off or damaged: it ends before its header says it does")
+
+
+class _Size(NamedTuple):
+    """The number in a header that counts the bytes of the samples, which begin at `start`."""
+
+    value: int
+    start: int
+    position: int
+    format: str
+
+
+class _PatchedFile(io.FileIO):
+    """A file that reads as if its header held `size`. The file itself is not changed."""
+
+    def __init__(self, path: Path, size: _Size) -> None:
+        super().__init__(path)
+        self._bytes = dict(enumerate(struct.pack(size.format, size.value), size.position))
+
+    def readinto(self, buffer: Any) -> int:
+        first, count = self.tell(), super().readinto(buffer) or 0
+        for position, byte in self._bytes.items():
+            if first <= position < first + count:
+                memoryview(buffer)[position - first] = byte
+        return count
+
+
+def _is_placeholder(size: int) -> bool:
+    """A program that writes to a pipe cannot know the size, and states one at or just below 2 or 4 GiB."""
+    return 0x7F000000 <= size <= 0x7F0000FF or 0x7FFFE000 <= size <= 0x80000000 or size >= 0xFFFFFFF0
+
+
+def _stated_size(file: BinaryIO, length: int, order: str) -> _Size:
+    """For RIFF, RF64 and AIFF. If there are no samples, it is a size of 0 where the last chunk is said to end."""
+    position, long_size = 12, None
+    while position + 8 <= length:
+        file.seek(position)
+        name, size = struct.unpack(f"{order}4sI", file.read(8))
+        position += 8
+        if name == b"ds64" and position + 16 <= length:
+            long_size = _Size(struct.unpack("<QQ", file.read(16))[1], 0, position + 8, "<Q")
+        if name in _SAMPLE_CHUNKS:
+            if long_size is not None:
+                return long_size._replace(start=position)
+            return _Size(length - position if _is_placeholder(size) else size, position, position - 4, f"{order}I")
+        position += size + size % 2
+    return _Size(0, position + 8 if position < length else position, 0, "")
+
+
+def _unstated_size(file: BinaryIO) -> _Size | None:
+    """The true size, if a recorder died before it could put that in the header of a file that is not cut off."""
+    length = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if (order := _BYTE_ORDERS.get(file.read(4))) is None:
+        return None
+    size = _stated_size(file, length, order)
+    end = size.start + size.value
+    is_empty = size.value <= (8 if order == ">" else 0)  # AIFF counts two numbers before its samples.
+    if length - end <= (0 if is_empty else _MOST_PADDING):
+        return None
+    file.seek(end)
+    after = file.read(9)
+    for rest in (after, after[size.value % 2 :]):  # Some writers leave out the byte that pads an odd size.
+        is_chunk = re.match(rb"(?s)[ -~]{4}.{4}", rest) and struct.unpack_from(f"{order}4xI", rest)[0] <= length - end
+        if is_chunk or rest.startswith((b"ID3", b"TAG", b"APETAGEX")):
+            return None
+    return size._replace(value=min(length - size.start, 256 ** struct.calcsize(size.format) - 1))
+
+
+def _ogg_is_cut(file: BinaryIO, length: int) -> bool:
+    """Whether the file lacks a whole last page that is marked as the end of its stream."""
+    file.seek(max(length - _LARGEST_OGG_PAGE, 0))
+    tail = file.read()
+    page = tail[tail.rfind(b"OggS\0") :]
+    if len(page) < 27:
+        return True
+    body = 27 + page[26]
+    return not page[5] & 4 or len(page) < body + sum(page[27:body])
+
+
+def _is_cut_off(file: BinaryIO) -> bool:
+    """Whether a WAV, AIFF or Ogg file ends before its container says it does."""
+    length = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    magic = file.read(4)
+    if magic in _BYTE_ORDERS:
+        size = _stated_size(file, length, _BYTE_ORDERS[magic])
+        return size.start + size.value > length
+    return magic == b"OggS" and _ogg_is_cut(file, length)
+
+
+def _mp3_states_length(file: BinaryIO) -> bool:
+    """Whether an MP3 has the header that counts its frames. Without it, its length is only an estimate."""
+    file.seek(0)
+    tag = file.read(10)
+    tag_size = sum(byte << 7 * (3 - place) for place, byte in enumerate(tag[6:])) + 10
+    file.seek(tag_size if tag.startswith(b"ID3") else 0)
+    first_frame = file.read(64)
+    return b"Xing" in first_frame or b"Info" in first_frame

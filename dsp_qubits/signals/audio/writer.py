@@ -1,27 +1,58 @@
-"""Audio files, read and written piece by piece. A real signal is mono; a complex one is stereo, real on the left."""
+"""Write WAV and FLAC files, piece by piece. A real signal is mono; a complex one is stereo, real on the left.
+
+libsndfile writes FLAC. WAV is written here so that equal samples give equal bytes at any length: libsndfile stamps
+the time into float files, and must be told before the first sample whether a file will pass 4 GiB.
+"""
 
 import errno
 import io
 import itertools
+import struct
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, number
 from dsp_qubits.base.files import PathLike, replacing
-from dsp_qubits.signals.audio import wav
 from dsp_qubits.signals.audio.reader import native_name
 
-FORMATS = tuple(wav.BITS)
+BITS = {"pcm16": 16, "pcm24": 24, "float": 32}
+FORMATS = tuple(BITS)
 COMMENT_LIMIT = 2000  # libsndfile reads a WAV comment of over 2045 bytes as empty.
 
 _BLOCK = 2**16
 _MOST_RATE = {".wav": 2**29 - 1, ".flac": 655_350}  # A WAV also states its bytes per second, in 32 bits.
 _FLOAT_MAX = float(np.finfo(np.float32).max)
+
+RIFF_LIMIT = 2**32 - 2**12  # The most bytes of samples whose file, header included, has a 32-bit size.
+
+_SEE_DS64 = 0xFFFFFFFF
+_PCM, _IEEE_FLOAT = 1, 3
+
+
+@dataclass(frozen=True)
+class Export:
+    """A file that was written. Its samples are `gain` times the waveform with the qubits at `frequencies`.
+
+    `message` is None, or what a listener should know. `labels` is the label file of `export_stages`.
+    The `legend` of a chord maps the frequency of each note to its basis state.
+    """
+
+    path: Path
+    gain: float
+    frequencies: tuple[float, ...]
+    sample_rate: int
+    duration: float
+    carrier: float | None = None
+    message: str | None = None
+    labels: Path | None = None
+    legend: dict[float, str] | None = field(default=None, repr=False, compare=False)
 
 
 def write_chunks(
@@ -54,9 +85,7 @@ def write_chunks(
             _write_flac(temporary, blocks, channels, rate, format, comment)
         else:
             with open(temporary, "wb") as file:
-                wav.write_wav(
-                    file, blocks, channels=channels, sample_rate=rate, format=format, comment=comment, frames=frames
-                )
+                _write_wav(file, blocks, channels, rate, format, comment, frames)
     return Path(path)
 
 
@@ -71,7 +100,7 @@ def wav_bytes(samples: Array, sample_rate: float, *, format: str = "pcm16") -> b
     """A WAV file's contents, for a player in a page."""
     rate, file = _whole_rate(sample_rate, ".wav"), io.BytesIO()
     channels, blocks = _counted_channels(_checked([samples], rate, choice("format", format, FORMATS), None))
-    wav.write_wav(file, blocks, channels=channels, sample_rate=rate, format=format, frames=len(samples))
+    _write_wav(file, blocks, channels, rate, format, "", len(samples))
     return file.getvalue()
 
 
@@ -135,21 +164,21 @@ def _counted_channels(blocks: Iterator[Array]) -> tuple[int, Iterator[Array]]:
 def _write_flac(path: Path, blocks: Iterable[Array], channels: int, rate: int, format: str, comment: str) -> None:
     import soundfile
 
-    bits, frames = wav.BITS[format], 0
+    bits, frames = BITS[format], 0
     try:
         with soundfile.SoundFile(native_name(path), "w", rate, channels, f"PCM_{bits}", format="FLAC") as file:
             if comment:
                 file.comment = comment
             for rows in blocks:
-                file.write(wav.quantised(rows, bits) << (32 - bits))
+                file.write(_quantised(rows, bits) << (32 - bits))
                 frames += len(rows)
     except soundfile.LibsndfileError as error:
         _raise_disk_error(path)
         raise InputError(f"cannot write FLAC at {rate} Hz: {error.error_string}") from None
-    except AssertionError:  # That is how soundfile takes a write that falls short.
+    except AssertionError:  # soundfile raises this when a write is incomplete.
         _raise_disk_error(path)
         raise
-    # libsndfile writes the last block as it closes the file, and tells of no failure then.
+    # libsndfile writes the last block as it closes the file, and reports no failure then. So read the file back.
     with suppress(soundfile.LibsndfileError), soundfile.SoundFile(native_name(path)) as file:
         lengths = iter(lambda: len(file.read(_BLOCK, dtype="int32")), 0)
         if file.frames == frames == sum(lengths):
@@ -162,3 +191,60 @@ def _raise_disk_error(path: Path) -> None:
     """libsndfile drops the system's reason for a failed write. Writing some more brings it back, if there is one."""
     with open(path, "ab") as file:
         file.write(bytes(_BLOCK))
+
+
+def _quantised(rows: Array, bits: int) -> Array:
+    """The nearest integer codes of samples within +-1. The code for +1 does not exist, so it takes the last."""
+    scale = 2.0 ** (bits - 1)
+    return np.clip(np.rint(rows * scale), -scale, scale - 1).astype("<i4")
+
+
+def _encoded(rows: Array, format: str) -> bytes:
+    if format == "float":
+        return rows.astype("<f4").tobytes()
+    codes = _quantised(rows, BITS[format])
+    if format == "pcm16":
+        return codes.astype("<i2").tobytes()
+    return codes.reshape(-1, 1).view(np.uint8)[:, :3].tobytes()
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return name + struct.pack("<I", len(body)) + body + b"\0" * (len(body) % 2)
+
+
+def _header(frames: int, channels: int, sample_rate: int, format: str, comment: str, may_grow: bool) -> bytes:
+    """Everything before the samples. Its length does not depend on `frames`, so it can be rewritten in place."""
+    stride = channels * BITS[format] // 8
+    size = frames * stride
+    large = size > RIFF_LIMIT
+    layout = struct.pack("<HIIHH", channels, sample_rate, sample_rate * stride, stride, BITS[format])
+    if format == "float":
+        chunks = _chunk(b"fmt ", struct.pack("<H", _IEEE_FLOAT) + layout + b"\0\0")
+        chunks += _chunk(b"fact", struct.pack("<I", _SEE_DS64 if large else frames))
+    else:
+        chunks = _chunk(b"fmt ", struct.pack("<H", _PCM) + layout)
+    if comment:
+        chunks += _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", comment.encode() + b"\0"))
+    chunks += b"data" + struct.pack("<I", _SEE_DS64 if large else size)
+
+    spare = _chunk(b"JUNK", bytes(28)) if may_grow else b""
+    total = 4 + len(spare) + len(chunks) + size + size % 2
+    if large:
+        sizes = _chunk(b"ds64", struct.pack("<QQQI", total, size, frames, 0))
+        return b"RF64" + struct.pack("<I", _SEE_DS64) + b"WAVE" + sizes + chunks
+    return b"RIFF" + struct.pack("<I", total) + b"WAVE" + spare + chunks
+
+
+def _write_wav(
+    file: BinaryIO, blocks: Iterable[Array], channels: int, rate: int, format: str, comment: str, frames: int | None
+) -> None:
+    """As RIFF, or as RF64 beyond 4 GiB. Unless `frames` promises a short file, the header keeps room for RF64."""
+    may_grow = frames is None or frames * channels * BITS[format] // 8 > RIFF_LIMIT
+    file.write(_header(0, channels, rate, format, comment, may_grow))
+    count = size = 0
+    for rows in blocks:
+        size += file.write(_encoded(rows, format))
+        count += len(rows)
+    file.write(b"\0" * (size % 2))
+    file.seek(0)
+    file.write(_header(count, channels, rate, format, comment, may_grow))

@@ -1,23 +1,26 @@
-"""A circuit as sound: the state after each gate in turn, with a label file."""
+"""Sound files of a run: its snapshots in turn, a recording of its wire, and the state that a plain export holds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.files import PathLike, check_writable, together, write_text
+from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.audio.loop import FORMAT, described, gain_for, series_on
-from dsp_qubits.qubits.audio.tuning import Carrier, Tuning, joined, tuned
+from dsp_qubits.qubits.audio.tuning import Carrier, Tuning, hearing_note, joined, tuned
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
-from dsp_qubits.signals.audio.export import Export
-from dsp_qubits.signals.audio.files import write_chunks
-from dsp_qubits.signals.series import Series
+from dsp_qubits.signals.audio.writer import Export, write_chunks
+from dsp_qubits.signals.series import Series, raised_cosine
+from dsp_qubits.signals.signal import Signal
 
 _FADE = 0.03
 _SHORTEST, _LONGEST = 1.0, 4.0
+
+_RATE = 48_000
 
 
 def export_stages(
@@ -32,7 +35,7 @@ def export_stages(
 ) -> Export:
     """Write each state for `duration` seconds, cross-faded, and beside the file `NAME.labels.txt` for Audacity.
 
-    By default a stage lasts one frame, but from 1 to 4 s. All stages share one gain, so that a change of level
+    By default a snapshot lasts one frame, but from 1 to 4 s. All share one gain, so that a change of level
     is the circuit's own. That takes two passes over `stages`, of which no state is kept.
     """
     labels = Path(path).with_name(f"{Path(path).stem}.labels.txt")
@@ -69,29 +72,63 @@ def _survey(stages: Mapping[str, State], carrier: Carrier) -> tuple[list[str], P
     return names, widest, peak, stereo
 
 
-def _cross_faded(stages: Iterator[Series], tuning: Tuning, each: int, count: int) -> Iterator[Array]:
-    """The oscillators run on through the file. A stage fades in as the one before it, or silence, fades out."""
+def _cross_faded(snapshots: Iterator[Series], tuning: Tuning, each: int, count: int) -> Iterator[Array]:
+    """The oscillators run on through the file. A snapshot fades in as the one before it, or silence, fades out."""
     fade = min(tuning.count(_FADE), each // 2)
     before = None
-    for index, series in enumerate(stages):
+    for index, series in enumerate(snapshots):
         start = index * each
         leaving = np.concatenate(list(tuning.play(before, fade, start))) if before and fade else np.zeros(fade)
         for chunk in tuning.play(series, each, start):
             at = start + np.arange(len(chunk))
             rise = _ramp(at - index * each, fade)
             tail, leaving = leaving[: len(chunk)], leaving[len(chunk) :]
-            yield (rise * chunk + (1 - rise) * np.pad(tail, (0, len(chunk) - len(tail)))) * _ramp(count - 1 - at, fade)
+            mixed = rise * chunk + (1 - rise) * np.pad(tail, (0, len(chunk) - len(tail)))
+            yield mixed * _ramp(count - 1 - at, fade)
             start += len(chunk)
         before = series
 
 
 def _ramp(index: Array, length: int) -> Array:
-    return np.asarray(np.sin(np.pi / 2 * np.minimum((index + 0.5) / max(length, 0.5), 1)) ** 2)
+    return raised_cosine((index + 0.5) / max(length, 0.5))
 
 
 def _label_text(names: list[str], seconds: float) -> str:
-    """Audacity's format: start, end and text on each line, apart by tabs. So the text may hold neither."""
+    """Audacity's format: start, end and text on each line, between tabs. So the text may hold no tab or line end."""
     return "".join(
         f"{index * seconds:.6f}\t{(index + 1) * seconds:.6f}\t{' '.join(str(name).split())}\n"
         for index, name in enumerate(names)
     )
+
+
+def export_recording(
+    recording: Signal,
+    frequencies: list[float],
+    path: PathLike,
+    *,
+    sample_rate: int | None = None,
+    format: str | None = None,
+) -> Export:
+    """Write `Result.recording` of a register at `frequencies`, at a rate that players take and a level that fits."""
+    from scipy.signal import resample
+
+    check_writable(path)
+    rate = _RATE if sample_rate is None else integer("sample_rate", sample_rate, least=1)
+    count = max(round(recording.duration * rate), 1)
+    require(64 * count, f"{count} samples of sound")
+    samples = resample(recording.samples, count)
+    gain = gain_for(float(max(np.abs(samples.real).max(), np.abs(samples.imag).max())))
+    file = write_chunks(path, [gain * samples], rate, format=format or FORMAT, frames=count)
+    lost = f"lines from {rate / 2:g} Hz up do not fit the file, and are left out"
+    message = joined(lost if 2 * sum(frequencies) >= rate else None, hearing_note(frequencies))
+    return Export(file, gain, tuple(frequencies), rate, count / rate, message=message)
+
+
+def state_from_signal(signal: Signal, frequencies: Iterable[float], encoding: str = "sincos") -> State:
+    """The state on a signal, by lock-in on its lines. Its level is kept, not normalised."""
+    return State.from_signal(signal, frequencies, encoding=encoding)
+
+
+def read_state(path: PathLike) -> State:
+    """The state in a file that `export` wrote, with whatever noise and distortion it had."""
+    return State.read(path)
