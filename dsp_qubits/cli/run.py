@@ -25,7 +25,7 @@ from dsp_qubits.cli.common import (
     tell,
     tell_legend,
 )
-from dsp_qubits.signals.audio.files import FORMATS, audio_suffix
+from dsp_qubits.signals.audio.writer import FORMATS, audio_suffix
 from dsp_qubits.simulator.experiment import ENGINES
 from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.result import Result
@@ -119,7 +119,7 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
     if not any(getattr(args, flag) for flag in _SOUNDS):
         return []
     from dsp_qubits import sound
-    from dsp_qubits.sound.recording import export_recording
+    from dsp_qubits.sound.files import export_recording
 
     options = {"pitch": args.pitch, "sample_rate": args.rate, "format": args.format, "carrier": args.carrier}
     writers = {

@@ -18,8 +18,8 @@ from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import QueuedScheduler, Scheduler
 from dsp_qubits.graph.wire import Wire, as_wire
-from dsp_qubits.signals.audio.files import write_chunks
 from dsp_qubits.signals.audio.player import DropoutWarning
+from dsp_qubits.signals.audio.writer import write_chunks
 from dsp_qubits.signals.signal import Signal
 
 Wires = Wire | Sequence[Wire] | Mapping[str, Wire]

@@ -29,7 +29,7 @@ from dsp_qubits.qubits.audio.chord import chord_note
 from dsp_qubits.qubits.audio.tuning import tuned
 from dsp_qubits.report import canvas
 from dsp_qubits.report.diagram import chain_diagram
-from dsp_qubits.signals.audio.files import wav_bytes
+from dsp_qubits.signals.audio.writer import wav_bytes
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.runner import run

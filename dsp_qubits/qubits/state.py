@@ -19,8 +19,8 @@ from dsp_qubits.qubits.banks import as_frame, as_frames, oscillator_bank
 from dsp_qubits.qubits.fast import ideal
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
-from dsp_qubits.signals.audio.export import Export
 from dsp_qubits.signals.audio.player import Player, refuse_for
+from dsp_qubits.signals.audio.writer import Export
 from dsp_qubits.signals.signal import Signal
 
 if TYPE_CHECKING:

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.report.axes import axes_or_new, finish
-from dsp_qubits.signals.density import PowerDensity, Spectrogram
-from dsp_qubits.signals.spectrum import Spectrum, decibels
+from dsp_qubits.signals.spectrum import PowerDensity, Spectrogram, Spectrum, decibels
 
 _DEEPEST = 180  # The dB below the peak at which a plot ends. Rounding lies further down.
 _MOST_POINTS = 6000

@@ -16,7 +16,7 @@ from dsp_qubits.qubits.audio.tuning import joined, tuned, usual_carrier
 from dsp_qubits.qubits.state import State
 from dsp_qubits.report.canvas import printable
 from dsp_qubits.report.figures import figure_bytes, new_figure
-from dsp_qubits.signals.audio.files import wav_bytes
+from dsp_qubits.signals.audio.writer import wav_bytes
 from dsp_qubits.signals.series import faded
 from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.result import Result

@@ -18,7 +18,7 @@ from dsp_qubits.report.axes import axes_or_new
 from dsp_qubits.report.diagram import Wires, block_diagram
 from dsp_qubits.report.gate_picture import circuit_diagram
 from dsp_qubits.report.plots import plot_amplitudes, plot_counts, plot_waveform
-from dsp_qubits.signals.audio.files import wav_bytes
+from dsp_qubits.signals.audio.writer import wav_bytes
 from dsp_qubits.signals.series import faded
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result

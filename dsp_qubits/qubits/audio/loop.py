@@ -24,8 +24,7 @@ from dsp_qubits.qubits.audio.tuning import (
     usual_carrier,
 )
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.signals.audio.export import Export
-from dsp_qubits.signals.audio.files import wav_bytes, write_chunks
+from dsp_qubits.signals.audio.writer import Export, wav_bytes, write_chunks
 from dsp_qubits.signals.series import Series, faded
 from dsp_qubits.signals.signal import Signal
 
