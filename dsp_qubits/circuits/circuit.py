@@ -71,13 +71,14 @@ class Circuit(GateMethods):
 
     def mcx(self, controls: Iterable[int], target: int) -> Self:
         """X where every control is |1>."""
-        indices = self._qubits("mcx", [*_listed(controls), target])
-        return self._add(Gate(gate_matrix("x"), indices[-1:], indices[:-1], name="mcx"))
+        *controls, target = self._qubits("mcx", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("x"), (target,), tuple(controls), name="mcx"))
 
     def mcp(self, theta: float, controls: Iterable[int], target: int) -> Self:
         """A phase of `theta` where every control and the target are |1>."""
-        angle, indices = (number("the angle of mcp", theta),), self._qubits("mcp", [*_listed(controls), target])
-        return self._add(Gate(gate_matrix("p", angle), indices[-1:], indices[:-1], name="mcp", parameters=angle))
+        angles = (number("the angle of mcp", theta),)
+        *controls, target = self._qubits("mcp", [*_listed(controls), target])
+        return self._add(Gate(gate_matrix("p", angles), (target,), tuple(controls), name="mcp", parameters=angles))
 
     def unitary(
         self,
@@ -102,7 +103,8 @@ class Circuit(GateMethods):
         parameters for. `ideal` is the matrix that it is scored against, as `unitary` takes it.
 
         >>> from dsp_qubits import run
-        >>> print(run(Circuit(1).custom(lambda psi: -psi, 0, ideal=-np.eye(2))).state.amplitudes().round(9) + 0)
+        >>> negated = Circuit(1).custom(lambda psi: -psi, 0, ideal=[[-1, 0], [0, -1]])
+        >>> print(run(negated).state.amplitudes().round(9) + 0)
         [-1.  0.]
         """
         if not callable(function) or isinstance(function, type):

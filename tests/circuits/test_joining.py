@@ -97,3 +97,11 @@ def test_any_matrix_has_an_inverse_but_a_measurement_has_none():
     np.testing.assert_allclose(operator(circuit.compose(circuit.inverse())), np.eye(8), atol=1e-12)
     with pytest.raises(InputError, match="a measure has no inverse"):
         circuit.measure_all().inverse()
+
+
+@pytest.mark.parametrize("name", ["", 3])
+def test_a_gate_of_ones_own_needs_a_name(name):
+    with pytest.raises(InputError, match="name must be text that is not empty"):
+        Circuit(1).unitary(np.eye(2), 0, name=name)
+    with pytest.raises(InputError, match="name must be text that is not empty"):
+        Circuit(1).custom(lambda psi: psi, 0, ideal=np.eye(2), name=name)

@@ -48,8 +48,7 @@ _REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{"abs": abs, "floor": math.floor, "ceiling": math.ceil},
 }
 _FUNCTIONS = {
-    name: Operator(name, partial(values.on_real, function), 1) for name, function in _REAL_FUNCTIONS.items()
-} | {
+    **{name: Operator(name, partial(values.on_real, function), 1) for name, function in _REAL_FUNCTIONS.items()},
     "mod": Operator("mod", values.remainder, 2),
     "pow": Operator("pow", values.power, 2),
     "popcount": Operator("popcount", lambda number: Integer(sum(values.bits_of(number))), 1),

@@ -113,7 +113,7 @@ def _below(bits: tuple[int, ...], bound: int) -> Predicate:
     if bound <= 0 or bound >> len(bits):
         return truth(bound > 0)
     _check(len(bits))
-    below, not_below = [], []
+    below, not_below = list[Case](), list[Case]()
     for place in range(len(bits)):
         differs_here_first = (Condition(bits[place:], (bound >> place) ^ 1),)
         (below if (bound >> place) & 1 else not_below).append(differs_here_first)

@@ -42,13 +42,14 @@ class Qasm2:
         self.constants: ChainMap[str, Meaning] = ChainMap(dict(CONSTANTS))
         self.gates: Gates = {**STANDARD, "U": STANDARD["u"], "CX": STANDARD["cx"]}
         self.gates |= {"delay": _DELAY, "gphase": PENNYLANE_PHASE}
-        self.defined: set[str] = set()
+        self.defined: set[str] = set()  # The names of the file's own gates.
         self.gate_qubits: dict[str, int] | None = None  # The qubits of the gate that is being defined.
         self.included: set[Path] = set()
-        self.characters = len(tokens.text)
+        self.characters = len(tokens.text)  # Of the file and its includes so far.
         self.body: list[Statement] = []
         self.size = 0.0
         self.skimming = False
+        # The reader for each keyword. A declaration must be at the top level; an action may be inside a block.
         self.declarations: dict[str, Callable[[], object]] = {
             "include": self.include,
             "qreg": lambda: self.register("qubit"),

@@ -42,11 +42,12 @@ def _bank(deck: Deck, block: DecoupledProjector, run: Run, net: str) -> str:
     if deck.only_counts and block.size > MAX_LINES:
         return _counted(deck, block, run, net)
     deck.reserve(10 * len(block.frequencies))
-    bank, opamp, error = block.untrimmed(run) if deck.only_counts else block.bank(run), block.opamp or IDEAL, deck.net()
+    bank = block.untrimmed(run) if deck.only_counts else block.bank(run)
+    opamp, error = block.opamp or IDEAL, deck.net()
     lines = [_resonator(deck, block, bank, k, run.part(f"line {k}"), error) for k in range(len(bank.speeds))]
     offsets, (input_ratio, feedback_ratio) = -np.ravel(bank.summer_offsets), np.ravel(bank.ratios)
     # An integrator at 0 Hz would undo an offset that is added to W, so the trimmer then goes to the error summer.
-    nulls: list[float | None] = [None] * 3
+    nulls: list[float | None] = [None] * 3  # For the summers of the error, the wanted lines and the others.
     if _has(block, "offset"):
         if bank.wanted[0] and not bank.speeds[0]:
             nulls[0] = correction(deck, OPAMP, one(bank.trims["offset"] * bank.feedback_gain))

@@ -22,7 +22,7 @@ from dsp_qubits.spice.deck import OHMS, Deck, Nets
 from dsp_qubits.spice.forms.amplifiers import drawn_amplifier, multiplier
 from dsp_qubits.spice.registry import drawn, form, one, place, real_form
 
-# Radians that the solver's step may cost a resonator: in a netlist to look at, and in one that the engine scores.
+# Radians that the solver's step may cost a resonator: in an exported netlist, and in one that a run scores.
 _PHASE_ERROR, _SCORED_PHASE_ERROR = 0.002, 0.0003
 
 

@@ -180,6 +180,12 @@ def test_what_is_refused_has_its_line_and_reason(fault, message):
         parse_qasm(HEAD + fault)
 
 
+@pytest.mark.parametrize("header", ["for int k in {0, 1}", "for k in [0:1]", "for k in bits", "box", "box[2ns]"])
+def test_a_loop_or_box_that_cannot_happen_is_skipped_whole(header):
+    circuit = parse_qasm(HEAD + f"if (false) {header} {{ x q[7]; }} else h q[0]; z q[1];")
+    assert [step.name for step in circuit.operations] == ["h", "z"]
+
+
 def test_physical_and_declared_qubits_do_not_mix():
     with pytest.raises(InputError, match="cannot be mixed"):
         parse_qasm(HEAD + "x $0;")
