@@ -22,7 +22,7 @@ CAPTIONS = {
 
 
 def bell_figure() -> Figure:
-    """The Bell circuit beside its waveform at each stage."""
+    """The Bell circuit beside its waveform after each step."""
     bell = dq.Circuit(2).h(0).cx(0, 1)
     result = dq.run(bell, seed=1)
     figure = Figure(figsize=(9, 2.3))

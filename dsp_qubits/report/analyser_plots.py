@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
-from dsp_qubits.report.axes import axes_or_new, finish
+from dsp_qubits.report.axes import axes_or_new, envelope, finish
 from dsp_qubits.signals.spectrum import PowerDensity, Spectrogram, Spectrum, decibels
 
 _DEEPEST = 180  # The dB below the peak at which a plot ends. Rounding lies further down.
@@ -18,9 +18,8 @@ _MOST_POINTS = 6000
 
 def plot_levels(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     """The peak amplitude at each frequency in dB, where a full-scale tone is 0. A batch gives its RMS."""
-    return _trace(
-        axes_or_new(ax), spectrum.frequencies, spectrum.amplitudes**2, "Peak level (dB of full scale)", log=False
-    )
+    powers = spectrum.amplitudes**2
+    return _trace(axes_or_new(ax), spectrum.frequencies, powers, "Peak level (dB of full scale)", log=False)
 
 
 def plot_density(density: PowerDensity, ax: Axes | None = None, *, log: bool = False) -> Axes:
@@ -76,7 +75,8 @@ def plot_allan(taus: Array, deviations: Array, ax: Axes | None = None) -> Axes:
     rows, order, ax = deviations.reshape(-1, taus.size), np.argsort(taus.ravel()), axes_or_new(ax)
     ax.loglog(taus.ravel()[order], np.sqrt((rows**2).mean(axis=0))[order], marker="o", markersize=3, linewidth=1.3)
     ax.grid(axis="x", alpha=0.25)
-    return finish(ax, "Averaging time (s)", "Allan deviation" + f",\nRMS of {len(rows)} trials" * (len(rows) > 1))
+    over = f",\nRMS of {len(rows)} trials" if len(rows) > 1 else ""
+    return finish(ax, "Averaging time (s)", f"Allan deviation{over}")
 
 
 def _trace(ax: Axes, frequencies: Array, powers: Array, label: str, *, log: bool) -> Axes:
@@ -90,8 +90,7 @@ def _trace(ax: Axes, frequencies: Array, powers: Array, label: str, *, log: bool
     if len(levels) > _MOST_POINTS:
         spread = np.geomspace if log else np.linspace
         starts = np.unique(spread(1, len(levels), _MOST_POINTS // 2).astype(int)) - 1
-        frequencies = frequencies[starts].repeat(2)
-        levels = np.column_stack([np.minimum.reduceat(levels, starts), np.maximum.reduceat(levels, starts)]).ravel()
+        frequencies, levels = frequencies[starts].repeat(2), envelope(levels, starts)
     ax.plot(frequencies, levels, linewidth=1.3 if len(levels) < 600 else 0.7, marker="." if len(levels) < 20 else "")
     return _over_frequency(ax, label + (f",\nmean of {len(rows)} trials" if len(rows) > 1 else ""), log=log)
 

@@ -36,7 +36,16 @@ def finish(ax: Axes, x: str, y: str, *, legend: bool = False) -> Axes:
     return ax
 
 
-def rails_of(values: Array) -> dict[str, Array]:
+def envelope(values: Array, starts: Array) -> Array:
+    """The least and the greatest value of each stretch from one start to the next, in turn. No peak is lost.
+
+    >>> envelope(np.array([3, 1, 4, 1, 5, 9]), np.array([0, 3])).tolist()
+    [1, 4, 1, 9]
+    """
+    return np.column_stack([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]).ravel()
+
+
+def parts_of(values: Array) -> dict[str, Array]:
     """The real part, and the imaginary one unless it is only rounding."""
     if values.dtype.kind != "c" or np.abs(values.imag).max() <= 1e-6 * np.abs(values.real).max():
         return {"real": values.real}
@@ -44,13 +53,14 @@ def rails_of(values: Array) -> dict[str, Array]:
 
 
 def unit_for(size: float, units: Sequence[tuple[float, str]]) -> tuple[float, str]:
+    """The scale and the name of the largest unit that is no more than `size`."""
     return next((unit for unit in units if size >= unit[0]), units[-1])
 
 
 def name_bars(ax: Axes, names: list[str]) -> None:
     """Label the bars: upright where the names would touch, and shortened if they are very long."""
     names = _told_apart(names)
-    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 1)  # In points.
+    room = 0.85 * ax.bbox.width * 72 / ax.figure.dpi / max(len(names), 1)  # Points for each bar. A letter takes 6.
     longest = 1 + max(map(len, names), default=0)
     fits = 6 * longest < room * (0.66 if len(names) == 2 else 1)  # Two bars stand close together.
     size = 9.5 if fits else min(9.5, 0.95 * room, 150 / longest)

@@ -1,6 +1,5 @@
 """A capture, with the ideal waveform drawn over it."""
 
-from functools import partial
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,7 +7,7 @@ from matplotlib.axes import Axes
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.bench.comparison import Comparison
 from dsp_qubits.report import markup
-from dsp_qubits.report.axes import TIMES, axes_or_new, finish, rails_of, unit_for
+from dsp_qubits.report.axes import TIMES, axes_or_new, finish, parts_of, unit_for
 from dsp_qubits.report.figures import BLUE, ORANGE, new_figure, save_figure
 from dsp_qubits.report.plots import plot_amplitudes
 
@@ -17,11 +16,11 @@ def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The first two frames of the capture on the scope's own time axis, and the ideal waveform as a thin line."""
     ax, captured = axes_or_new(ax), comparison.captured
     scale, unit = unit_for(captured.duration, TIMES)
-    times, rails = captured.times / scale, rails_of(captured.samples)
-    for (name, rail), colour in zip(rails.items(), (BLUE, ORANGE), strict=False):
-        label = "captured" if len(rails) == 1 else f"captured, {name}"
-        ax.plot(times, rail, color=colour, linewidth=2.6, alpha=0.55, label=label)
-    for name in rails:
+    times, parts = captured.times / scale, parts_of(captured.samples)
+    for (name, part), colour in zip(parts.items(), (BLUE, ORANGE), strict=False):
+        label = "captured" if len(parts) == 1 else f"captured, {name}"
+        ax.plot(times, part, color=colour, linewidth=2.6, alpha=0.55, label=label)
+    for name in parts:
         ideal = comparison.expected.samples.real if name == "real" else comparison.expected.samples.imag
         ax.plot(times, ideal, color="black", linewidth=0.8, label="ideal" if name == "real" else None)
     ax.margins(x=0)
@@ -44,5 +43,5 @@ def comparison_html(comparison: Comparison) -> str:
         ("Oscillators", markup.tones(comparison.frequencies)),
         ("Power off the lines", f"{100 * comparison.unexplained:.2g}%"),
     ]
-    picture = markup.picture(partial(plot_comparison, comparison), "The capture and the ideal waveform")
-    return markup.table(rows) + picture + (markup.paragraph(comparison.message) if comparison.message else "")
+    picture = markup.picture(comparison.plot, "The capture and the ideal waveform")
+    return markup.table(rows) + picture + markup.paragraph(comparison.message)

@@ -6,7 +6,6 @@ import itertools
 import math
 import textwrap
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,7 +20,7 @@ Point = tuple[float, float]
 
 INK, MUTED, ACCENT = "#1c2430", "#5b6470", "#b45309"
 PAPER, TINT, PANEL, RULE = "#ffffff", "#dfecf8", "#f7f8fa", "#c5cbd3"
-FORMATS = ("svg", "png", "pdf")
+SMALL = 9.5  # The font size of captions and names.
 
 _MOST_PIXELS, _LONGEST_SIDE = 40e6, 30_000
 
@@ -86,7 +85,21 @@ class Drawing:
         self.line((x, y), (x + width, y), (x + width, y + height), (x, y + height), colour=colour, fill=fill)
 
     def circle(self, x: float, y: float, radius: float, fill: str = PAPER) -> None:
-        self.line(*arc(x, y, radius, 0, 2 * math.pi)[:-1], fill=fill)
+        self.line(*_arc(x, y, radius, 2 * math.pi)[:-1], fill=fill)
+
+    def cross(self, x: float, y: float, reach: float) -> None:
+        self.line((x - reach, y - reach), (x + reach, y + reach))
+        self.line((x - reach, y + reach), (x + reach, y - reach))
+
+    def plus(self, x: float, y: float, reach: float) -> None:
+        self.line((x - reach, y), (x + reach, y))
+        self.line((x, y - reach), (x, y + reach))
+
+    def meter(self, x: float, y: float) -> None:
+        """The symbol of a measurement."""
+        self.box(x - 14, y - 14, 28, 28)
+        self.line(*_arc(x, y + 6, 9, math.pi))
+        self.line((x, y + 6), (x + 8, y - 8))
 
     def text(
         self, x: float, y: float, text: str, size: float = 11, *, colour: str = INK, anchor: str = "middle"
@@ -102,7 +115,8 @@ class Drawing:
     def stack(self, below: "Drawing", margin: float = 12) -> None:
         """Add another drawing under this one."""
         y = self.height or margin
-        self.breaks += [y - margin / 2] if self.height else []
+        if self.height:
+            self.breaks.append(y - margin / 2)
         self.place(below, margin, y)
         self.width, self.height = max(self.width, below.width + 2 * margin), y + below.height + margin
 
@@ -148,8 +162,8 @@ class Drawing:
         ]
         return "\n".join([*rows, "</svg>\n"])
 
-    def plot(self, ax: "Axes") -> "Axes":
-        """Draw on matplotlib axes, as large as they are now."""
+    def plot(self, ax: "Axes", *, math_text: bool = False) -> "Axes":
+        """Draw on matplotlib axes, as large as they are now. With `math_text`, what is between `$`s is a formula."""
         from matplotlib.collections import PathCollection
         from matplotlib.path import Path as Outline
 
@@ -162,9 +176,8 @@ class Drawing:
         ax.add_collection(PathCollection(outlines, facecolors=fills, edgecolors=colours, linewidths=1.2 * scale))
         for text in self.texts:
             side = {"start": "left", "middle": "center", "end": "right"}[text.anchor]
-            ax.text(
-                text.x, text.baseline, text.text, size=text.size * scale, color=text.colour, ha=side, parse_math=False
-            )
+            size = text.size * scale
+            ax.text(text.x, text.baseline, text.text, size=size, color=text.colour, ha=side, parse_math=math_text)
         ax.set(xlim=(0, self.width), ylim=(self.height, 0), aspect="equal")
         ax.set_axis_off()
         return ax
@@ -187,14 +200,14 @@ class Drawing:
 
 
 def format_of(path: PathLike) -> str:
-    """Which of `FORMATS` a file's name asks for."""
-    return choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), FORMATS)
+    """The picture format that a file's name asks for."""
+    return choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), ("svg", "png", "pdf"))
 
 
-def arc(x: float, y: float, radius: float, start: float, stop: float) -> Sequence[Point]:
-    """Points along a circle, between two angles in radians."""
+def _arc(x: float, y: float, radius: float, sweep: float) -> list[Point]:
+    """Points along a circle, anticlockwise from its right side through `sweep` radians."""
     count = 24 if radius > 5 else 10
-    angles = (start + (stop - start) * step / count for step in range(count + 1))
+    angles = (sweep * step / count for step in range(count + 1))
     return [(x + radius * math.cos(angle), y - radius * math.sin(angle)) for angle in angles]
 
 
@@ -205,11 +218,12 @@ def printable(text: str) -> str:
 
 def shortened(text: str, most: int = 28) -> str:
     """Text without its middle, if it is long."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
+    head, tail = most // 2, (most - 1) // 2
+    return text if len(text) <= most else f"{text[:head]}…{text[-tail:]}"
 
 
 def text_width(text: str, size: float) -> float:
-    """About the width in DejaVu Sans, which is wider than the fonts that stand in for it."""
+    """About the width in DejaVu Sans, which is wider than its fallback fonts."""
     return size * sum(map(_letter_width, text))
 
 

@@ -23,7 +23,7 @@ _TITLES = {
 
 @together()
 def write_factoring(result: Factoring, folder: PathLike) -> tuple[list[Path], list[str]]:
-    """Write a WAV of each stage, `waveforms.png` and `spectrum.png`. Gives the files, and notes for a listener."""
+    """Write a WAV of each snapshot, `waveforms.png` and `spectrum.png`. Gives the files, and notes for a listener."""
     if not result.stages:
         raise InputError(f"{result.number} was factored without qubits, so there are no waveforms to write")
     folder = make_folder(folder)

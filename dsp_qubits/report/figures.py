@@ -7,8 +7,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from dsp_qubits.base.errors import choice
 from dsp_qubits.base.files import PathLike, replacing
+from dsp_qubits.report.canvas import format_of
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#5b6470"
 
@@ -34,7 +34,7 @@ def figure_bytes(figure: Figure, format: str, *, dpi: float = 150) -> bytes:
 
 def save_figure(figure: Figure, path: PathLike, *, dpi: float = 150) -> Path:
     """Write a .png, .svg or .pdf file. A failure leaves an earlier file whole."""
-    format = choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), _STAMPS)
+    format = format_of(path)
     with replacing(path) as temporary:
         temporary.write_bytes(figure_bytes(figure, format, dpi=dpi))
     return Path(path)

@@ -9,12 +9,11 @@ from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.library import GATES
 from dsp_qubits.circuits.operations import Condition, Gate, Measure, Operation
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, arc, shortened, text_width
+from dsp_qubits.report.canvas import ACCENT, INK, MUTED, SMALL, TINT, Drawing, shortened, text_width
 
 LIMIT = 200
 _MOST_QUBITS = 32
-_PITCH, _HALF, _SPACE = 46, 14, 14
-_SMALL = 9.5
+_PITCH, _HALF, _SPACE = 46, 14, 14  # In pixels: from qubit to qubit, half a box's height, and between columns.
 _PLAIN = {"sdg": "S†", "tdg": "T†", "sx": "√X", "sxdg": "√X†", "id": "I"}
 
 
@@ -77,6 +76,7 @@ def _columns(operations: list[Operation], qubits: int) -> list[list[Operation]]:
 
 
 def _level(qubit: float) -> float:
+    """The `y` of a qubit's line."""
     return _PITCH * qubit + _HALF + 4
 
 
@@ -86,7 +86,7 @@ def _label(operation: Operation) -> str:
         return "" if isinstance(operation, Measure) else "|0⟩"
     name, count = operation.name, len(operation.controls)
     for prefix in ("c" * count, f"c{count}", "mc") if count else ():
-        if name.removeprefix(prefix) != name and name.removeprefix(prefix) in GATES:
+        if name.removeprefix(prefix) in GATES:
             name = name.removeprefix(prefix)
     return _PLAIN.get(name, name.capitalize()) if name in GATES else shortened(name, 20)
 
@@ -98,11 +98,11 @@ def _caption(operation: Operation, circuit: Circuit) -> str:
 
 def _box_width(operation: Operation) -> float:
     pins = 20 if isinstance(operation, Gate) and len(operation.targets) > 1 and _label(operation) != "Swap" else 0
-    return max(2 * _HALF, text_width(_label(operation), 12) + 10 + pins, text_width(_angles(operation), _SMALL) + 8)
+    return max(2 * _HALF, text_width(_label(operation), 12) + 10 + pins, text_width(_angles(operation), SMALL) + 8)
 
 
 def _width(operation: Operation, circuit: Circuit) -> float:
-    return max(_box_width(operation), text_width(_caption(operation, circuit), _SMALL))
+    return max(_box_width(operation), text_width(_caption(operation, circuit), SMALL))
 
 
 def _draw(row: Drawing, operation: Operation, circuit: Circuit, x: float, qubits: int) -> None:
@@ -115,41 +115,38 @@ def _draw(row: Drawing, operation: Operation, circuit: Circuit, x: float, qubits
     for place, y in ((place, _level(qubit)) for place, qubit in enumerate(targets) if qubit < qubits):
         if label == "X" and controls:
             row.circle(x, y, 10)
-            row.line((x - 10, y), (x + 10, y))
-            row.line((x, y - 10), (x, y + 10))
+            row.plus(x, y, 10)
         elif label == "Swap":
-            row.line((x - 6, y - 6), (x + 6, y + 6))
-            row.line((x - 6, y + 6), (x + 6, y - 6))
+            row.cross(x, y, 6)
         elif isinstance(operation, Measure):
-            row.box(x - _HALF, y - _HALF, 2 * _HALF, 2 * _HALF)
-            row.line(*arc(x, y + 6, 9, 0, math.pi))
-            row.line((x, y + 6), (x + 8, y - 8))
+            row.meter(x, y)
         else:
             angles = _angles(operation)
             row.box(x - width / 2, y - _HALF, width, 2 * _HALF, fill=TINT)
-            row.text(x, y - 6 * bool(angles), label, 12)
-            row.text(x, y + 7, angles, _SMALL)
+            row.text(x, y - 6 if angles else y, label, 12)
+            row.text(x, y + 7, angles, SMALL)
             if len(targets) > 1:
-                row.text(x - width / 2 + 2, y - 7, str(place), _SMALL, colour=MUTED, anchor="start")
+                row.text(x - width / 2 + 2, y - 7, str(place), SMALL, colour=MUTED, anchor="start")
     colour = ACCENT if operation.when else MUTED
-    row.text(x, _level(min(last, qubits - 1)) + _HALF + 8, _caption(operation, circuit), _SMALL, colour=colour)
+    row.text(x, _level(min(last, qubits - 1)) + _HALF + 8, _caption(operation, circuit), SMALL, colour=colour)
 
 
 def _angles(operation: Operation) -> str:
-    return shortened(", ".join(map(_angle, operation.parameters))) if isinstance(operation, Gate) else ""
+    angles = operation.parameters if isinstance(operation, Gate) else ()
+    return shortened(", ".join(pi_fraction(angle, tolerance=1e-9) or f"{angle:.3g}" for angle in angles))
 
 
-def _angle(angle: float) -> str:
-    """An angle as a simple fraction of pi, where it is one.
+def pi_fraction(angle: float, tolerance: float, *, pi: str = "π", times: str = "") -> str | None:
+    """An angle as a simple fraction of pi, or None if it is not one.
 
-    >>> _angle(-3 * math.pi / 4), _angle(math.pi), _angle(0.25)
-    ('-3π/4', 'π', '0.25')
+    >>> [pi_fraction(angle, 0) for angle in (-3 * math.pi / 4, math.pi, 0.25)]
+    ['-3π/4', 'π', None]
     """
     ratio = Fraction(angle / math.pi).limit_denominator(1024) if abs(angle) < 100 else 0
-    if not ratio or abs(ratio * math.pi - angle) > 1e-9:
-        return f"{angle:.3g}"
-    top = {1: "", -1: "-"}.get(ratio.numerator, str(ratio.numerator))
-    return f"{top}π/{ratio.denominator}".removesuffix("/1")
+    if not ratio or abs(ratio.numerator * math.pi / ratio.denominator - angle) > tolerance:
+        return None
+    factor = {1: "", -1: "-"}.get(ratio.numerator, f"{ratio.numerator}{times}")
+    return f"{factor}{pi}/{ratio.denominator}".removesuffix("/1")
 
 
 def _conditions(conditions: tuple[Condition, ...], circuit: Circuit) -> str:

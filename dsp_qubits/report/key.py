@@ -28,7 +28,7 @@ _SIZE, _LEADING, _LETTERS = 11, 15, 38
 
 
 def entries_of(block: Block, symbol: Symbol) -> Iterable[Entry]:
-    """A box is explained by the first sentence of its class's docstring."""
+    """What the key says about one block's symbol."""
     if symbol.shape in _SHAPES:
         yield _SHAPES[symbol.shape]
     elif symbol.commutes:
@@ -38,14 +38,22 @@ def entries_of(block: Block, symbol: Symbol) -> Iterable[Entry]:
     elif isinstance(block, Function):
         yield Symbol("box", ("f(x, y)",)), _FORMULA
     elif not isinstance(block, Sketch):
-        said = " ".join((type(block).__doc__ or "").partition("\n\n")[0].split())
-        said = "" if said.startswith(f"{type(block).__name__}(") else re.split(r"\. |: `|:$", said)[0].rstrip(".")
-        meaning = f"{shortened(said.replace('`', '') or 'A block of your own', 160)}."
-        yield Symbol("box", symbol.words[:1]), meaning
+        yield (
+            Symbol("box", symbol.words[:1]),
+            f"{shortened(_first_sentence(type(block)) or 'A block of your own', 160)}.",
+        )
     if symbol.stub:
         yield tag(symbol.stub, colour=ACCENT), _STUB
     if symbol.name:
         yield tag("name", colour=MUTED), _NAME
+
+
+def _first_sentence(kind: type) -> str:
+    """Of a class's docstring, up to any formula. It is empty if `dataclass` wrote the docstring, as the signature."""
+    paragraph = " ".join((kind.__doc__ or "").partition("\n\n")[0].split())
+    if paragraph.startswith(f"{kind.__name__}("):
+        return ""
+    return re.split(r"\. |: `|:$", paragraph)[0].rstrip(".").replace("`", "")
 
 
 def tag_entry(name: str) -> Entry:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.report.axes import FREQUENCIES, TIMES, axes_or_new, finish, name_bars, rails_of, unit_for
+from dsp_qubits.report.axes import FREQUENCIES, TIMES, axes_or_new, envelope, finish, name_bars, parts_of, unit_for
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
@@ -24,16 +24,16 @@ from dsp_qubits.signals.spectrum import Spectrum
 from dsp_qubits.simulator.result import Result
 
 _COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
-_MOST_BARS, _MOST_STAGES = 32, 16
+_MOST_BARS, _MOST_SNAPSHOTS = 32, 16
 _FAINT = 1e-3  # Of the strongest line: less than a pixel.
-_RAIL_STYLES: dict[str, dict[str, Any]] = {
+_PART_STYLES: dict[str, dict[str, Any]] = {
     "real": {"label": "real", "color": BLUE},
     "imaginary": {"label": "imaginary", "color": ORANGE, "alpha": 0.75},
 }
 
 
 def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
-    """Samples against time, with both rails of a complex wire.
+    """Samples against time, with the real and the imaginary part of a complex wire.
 
     A state is one frame, drawn as the smooth wave through its samples. A long signal is drawn as its envelope,
     and a batch as its first trial over the range of all.
@@ -45,23 +45,23 @@ def plot_waveform(source: Signal | State, ax: Axes | None = None) -> Axes:
         raise InputError("a signal with no samples has no plot")
     trials = signal.samples.reshape(-1, signal.samples.shape[-1])
     scale, unit = unit_for(signal.duration, TIMES)
-    starts = _column_starts(trials.shape[1], keep=4 * _COLUMNS)
+    starts = _column_starts(trials.shape[1])
     times = starts / signal.sample_rate / scale
-    rails = rails_of(trials)
+    parts = parts_of(trials)
     ax = axes_or_new(ax)
-    for name, rail in rails.items():
+    for name, part in parts.items():
         # A real wire takes the next colour of the axes, so that several signals can share them.
-        style = _RAIL_STYLES[name] if len(rails) > 1 else {}
+        style = _PART_STYLES[name] if len(parts) > 1 else {}
         if len(starts) == trials.shape[1]:
-            (line,) = ax.plot(times, rail[0], linewidth=1.3 if len(starts) < 2500 else 0.6, **style)
+            (line,) = ax.plot(times, part[0], linewidth=1.3 if len(starts) < 2500 else 0.6, **style)
         else:
-            strokes = np.column_stack(_extremes(rail[:1], starts)).reshape(-1)
-            (line,) = ax.plot(times.repeat(2), strokes, linewidth=0.6, **style)
+            (line,) = ax.plot(times.repeat(2), envelope(part[0], starts), linewidth=0.6, **style)
         if len(trials) > 1:
             label = f"range of {len(trials)} trials" if name == "real" else None
-            ax.fill_between(times, *_extremes(rail, starts), color=line.get_color(), alpha=0.2, lw=0, label=label)
+            low, high = np.minimum.reduceat(part.min(axis=0), starts), np.maximum.reduceat(part.max(axis=0), starts)
+            ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, lw=0, label=label)
     ax.margins(x=0)
-    return finish(ax, f"Time ({unit})", "Level (full scale)", legend=len(rails) > 1 or len(trials) > 1)
+    return finish(ax, f"Time ({unit})", "Level (full scale)", legend=len(parts) > 1 or len(trials) > 1)
 
 
 def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> Axes:
@@ -75,7 +75,7 @@ def plot_spectrum(source: Spectrum | Signal | State, ax: Axes | None = None) -> 
     levels = np.sqrt(np.mean(trials**2, axis=0))
     seen = np.flatnonzero(levels > _FAINT * levels.max())
     if len(seen) > _COLUMNS:
-        seen = np.array([part[levels[part].argmax()] for part in np.array_split(seen, _COLUMNS)])
+        seen = np.array([stretch[levels[stretch].argmax()] for stretch in np.array_split(seen, _COLUMNS)])
     reach = 1.1 * np.abs(spectrum.frequencies[seen]).max(initial=0) or np.abs(spectrum.frequencies).max() or 1.0
     scale, unit = unit_for(reach / 3, FREQUENCIES)
     ax = axes_or_new(ax)
@@ -102,19 +102,19 @@ def plot_amplitudes(state: State, ax: Axes | None = None, ideal: State | ArrayLi
     values = np.array(rows)
     sizes = np.abs(values).max(axis=0)
     kept = np.arange(size) if size <= 16 else _largest(np.where(sizes > _FAINT * sizes.max(), sizes, 0))
-    rails = rails_of(values[:, kept])
-    ax, width = axes_or_new(ax), 0.76 / len(rails)
-    for place, ((name, rail), colour) in enumerate(zip(rails.items(), (BLUE, ORANGE), strict=False)):
-        x = np.arange(len(kept)) + width * (place - (len(rails) - 1) / 2)
-        ax.bar(x, rail[0], width, color=colour, label=name if len(rails) > 1 else "measured")
+    parts = parts_of(values[:, kept])
+    ax, width = axes_or_new(ax), 0.76 / len(parts)
+    for place, ((name, part), colour) in enumerate(zip(parts.items(), (BLUE, ORANGE), strict=False)):
+        x = np.arange(len(kept)) + width * (place - (len(parts) - 1) / 2)
+        ax.bar(x, part[0], width, color=colour, label=name if len(parts) > 1 else "measured")
         if ideal is not None:
-            ax.hlines(rail[1], x - width / 2, x + width / 2, "black", label="" if place else "ideal", zorder=3)
+            ax.hlines(part[1], x - width / 2, x + width / 2, "black", label="" if place else "ideal", zorder=3)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.use_sticky_edges = False  # Or a mark at 0 would lie under the frame.
     name_bars(ax, [f"{index:0{state.qubits}b}" for index in kept])
-    part = f"; the {len(kept)} largest of {size}" if len(kept) < size else ""
-    legend = len(rails) > 1 or ideal is not None
-    return finish(ax, f"Basis state (qubit 0 last{part})", "Amplitude (normalised)", legend=legend)
+    which = f"; the {len(kept)} largest of {size}" if len(kept) < size else ""
+    legend = len(parts) > 1 or ideal is not None
+    return finish(ax, f"Basis state (qubit 0 last{which})", "Amplitude (normalised)", legend=legend)
 
 
 def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> Axes:
@@ -129,7 +129,7 @@ def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> A
     bars = ax.bar(range(len(kept)), shots[kept], 0.76, color=BLUE)
     faint = shots[kept] < 0.03 * shots.max(initial=0)  # A bar this low looks like none.
     labels = [f"{count:g}" if is_faint else "" for count, is_faint in zip(shots[kept], faint, strict=True)]
-    ax.bar_label(bars, labels, fontsize=8, padding=1, rotation=90 * (len(kept) > 12))
+    ax.bar_label(bars, labels, fontsize=8, padding=1, rotation=90 if len(kept) > 12 else 0)
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     name_bars(ax, [str(keys[index]) for index in kept])
     if len(kept) == len(keys):
@@ -139,20 +139,19 @@ def plot_counts(source: Result | Mapping[str, int], ax: Axes | None = None) -> A
 
 
 def plot_stages(stages: Mapping[str, State], ax: Axes | None = None) -> Axes:
-    """The waveforms of the first 16 stages, one under another on a common scale, each over its own frame."""
-    waves = {name: _smooth(state).samples for name, state in itertools.islice(stages.items(), _MOST_STAGES)}
+    """The waveforms of the first 16 snapshots, one under another on a common scale, each over its own frame."""
+    waves = {name: _smooth(state).samples for name, state in itertools.islice(stages.items(), _MOST_SNAPSHOTS)}
     ax = axes_or_new(ax, (6.4, 1 + 0.7 * len(waves)))
     pitch = 2.2 * max(np.abs(wave).max() for wave in waves.values()) or 1
     for row, wave in enumerate(waves.values()):
-        starts = _column_starts(len(wave), keep=4 * _COLUMNS)
-        for name, rail in rails_of(wave[np.newaxis]).items():
-            strokes = np.column_stack(_extremes(rail, starts)).reshape(-1)
-            colour = _RAIL_STYLES[name]["color"]
-            ax.plot(starts.repeat(2) / len(wave), strokes - row * pitch, color=colour, linewidth=0.9)
+        starts = _column_starts(len(wave))
+        for name, part in parts_of(wave).items():
+            colour = _PART_STYLES[name]["color"]
+            ax.plot(starts.repeat(2) / len(wave), envelope(part, starts) - row * pitch, color=colour, linewidth=0.9)
     ax.set_yticks(-pitch * np.arange(len(waves)), list(waves), parse_math=False)
     ax.margins(x=0)
-    part = f" (the first {len(waves)} of {len(stages):,})" if len(waves) < len(stages) else ""
-    return finish(ax, "Time (frames)", f"Stage{part}")
+    which = f" (the first {len(waves)} of {len(stages):,})" if len(waves) < len(stages) else ""
+    return finish(ax, "Time (frames)", f"Snapshot{which}")
 
 
 def plot_lines(ax: Axes, places: Array, heights: Array) -> None:
@@ -173,17 +172,12 @@ def _smooth(state: State) -> Signal:
     return Signal(Series.of_period(signal.samples).period(size), size / signal.duration)
 
 
-def _column_starts(count: int, keep: int) -> Array:
-    return np.arange(count) if count <= keep else np.arange(_COLUMNS) * count // _COLUMNS
-
-
-def _extremes(trials: Array, starts: Array) -> tuple[Array, Array]:
-    """The least and the greatest sample in each column, over all trials."""
-    low, high = np.minimum.reduceat(trials, starts, axis=1), np.maximum.reduceat(trials, starts, axis=1)
-    return low.min(axis=0), high.max(axis=0)
+def _column_starts(count: int) -> Array:
+    """The first sample of each column of a plot. Short data has a column for each sample."""
+    return np.arange(count) if count <= 4 * _COLUMNS else np.arange(_COLUMNS) * count // _COLUMNS
 
 
 def _largest(sizes: Array) -> Array:
-    """The places of the largest that are not 0, in their own order. Rounding does not break a tie."""
+    """The sorted indices of the 32 largest sizes that are not 0. Of sizes that differ only by rounding, the first."""
     places = np.flatnonzero(sizes)
     return np.sort(places[np.argsort(-sizes[places].round(9), kind="stable")[:_MOST_BARS]])

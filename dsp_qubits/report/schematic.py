@@ -2,10 +2,9 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from dsp_qubits.base.errors import unknown
 from dsp_qubits.blocks.arithmetic import Mixer, Summer
@@ -14,14 +13,11 @@ from dsp_qubits.graph.netlist import Netlist, Port
 from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.report import key
 from dsp_qubits.report.canvas import ACCENT, Drawing, shortened
-from dsp_qubits.report.layout import Link, Placed
+from dsp_qubits.report.row import Frame, Link, Placed, draw_row
 from dsp_qubits.report.symbols import Sketch, Symbol, quantity, symbol_of, tag
-from dsp_qubits.report.wiring import Frame, draw_row
-
-T = TypeVar("T")
 
 MOST_BLOCKS = 1500
-_SET_BY_RUN = ("frames",)
+_SET_BY_RUN = ("frames",)  # Settings that a box does not show, since they are not known until a run.
 _SET_BY_TUNING = (*_SET_BY_RUN, "period", "density")
 _COLUMNS, _MOST_COLUMNS = 10, 16  # Groups share a row up to the first; one that is wider than the second is cut.
 
@@ -44,9 +40,9 @@ class _Section:
 class Schematic:
     """The nodes behind some named wires, ready to draw.
 
-    `titles` heads the groups. Without `tuned`, a shared oscillator stands for any of its name, and has no frequency.
-    Rows are cut so that the picture is at most `widest` pixels wide, as far as they can be.
-    The lines that show one of the wires `probes` carry its name.
+    `titles` has a heading for each group. `tuned=False` says that the oscillators' frequencies are not known yet, so
+    they are left out. Rows are cut to `widest` pixels where that is possible. The lines of each wire in `probes` carry
+    its name, so that the lab can make them clickable.
     """
 
     def __init__(
@@ -58,7 +54,9 @@ class Schematic:
         widest: float = math.inf,
         probes: Mapping[str, Wire] | None = None,
     ) -> None:
-        self._probes = defaultdict(str, {wire.source: name for name, wire in reversed(list((probes or {}).items()))})
+        self._probes: dict[Port, str] = defaultdict(str)
+        for name, wire in (probes or {}).items():
+            self._probes.setdefault(wire.source, name)
         self._room = widest - 24  # Less the margins.
         self._netlist, self._titles, self._tuned = Netlist(outputs.values()), titles or {}, tuned
         # Only a Feedback wire can lead from a later node to an earlier one, so this order runs with the signal.
@@ -73,8 +71,9 @@ class Schematic:
         self._shared = dict.fromkeys(filter(self._is_shared, nodes))
         drawn = [node for node in nodes if node not in self._shared and not isinstance(node.block, Inlet)]
         self._runs = [(group, list(run)) for group, run in itertools.groupby(drawn, _group_of)]
-        self._ends = {run[-1]: group for group, run in self._runs if group}
-        self._repeated = {group for group, ends in _by_value(self._ends).items() if len(ends) > 1}
+        # A group's last node is labelled with the group's name, unless the group is drawn in several places.
+        places = Counter(group for group, _ in self._runs)
+        self._group_outputs = {run[-1]: group for group, run in self._runs if group and places[group] == 1}
 
     def draw(self, title: str, *, only: Collection[str] = (), limit: int) -> Drawing:
         """The groups named in `only`, or the first `limit`."""
@@ -84,10 +83,11 @@ class Schematic:
                 raise unknown("group", name, groups)
         runs = [(group, run) for group, run in self._runs if not only or group in only]
         sections: list[_Section] = []
-        room, boxes = MOST_BLOCKS, 0
+        room, frames = MOST_BLOCKS, 0
         for group, run in runs:
-            boxes += bool(group)
-            if room <= 0 or (boxes > limit and not only):
+            if group:
+                frames += 1
+            if room <= 0 or (frames > limit and not only):
                 break
             sections += self._sections(group, run[:room])
             room -= len(run)
@@ -126,7 +126,7 @@ class Schematic:
     def _sections(self, group: str, nodes: list[Node]) -> list[_Section]:
         """Put each node just after its latest input; then move sources and a sum's terms up to where they are used."""
         column: dict[Node, int] = {}
-        is_fed: dict[Node, bool] = {}
+        is_fed: dict[Node, bool] = {}  # False along a plain chain from a source of this section.
         for node in nodes:
             sources = [source for source, _ in self._netlist.inputs[node] if source not in self._shared]
             is_fed[node] = len(sources) > 1 or any(is_fed.get(s, s.serial < node.serial) for s in sources)
@@ -135,12 +135,12 @@ class Schematic:
             users = [user for user in self._users[node] if user in column and user.serial > node.serial]
             if users and (not is_fed[node] or all(isinstance(user.block, Summer) for user in users)):
                 column[node] = min(column[user] for user in users) - 1
-        by_column = _by_value(column)
-        columns = [by_column[index] for index in sorted(by_column)]
+        columns = [list(same) for _, same in itertools.groupby(sorted(nodes, key=column.__getitem__), column.get)]
+        # Cut it into the fewest equal pieces that fit.
         for count in range(math.ceil(len(columns) / _MOST_COLUMNS), math.ceil(len(columns) / 2) + 1):
             cuts = [math.ceil(len(columns) * index / count) for index in range(count + 1)]
-            remarks = [" (continued below)" * (count > 1), *[" (continued)"] * (count - 1)]
-            pieces = [_Section(group, columns[a:b], remarks.pop(0)) for a, b in itertools.pairwise(cuts)]
+            pieces = [_Section(group, columns[a:b], " (continued)") for a, b in itertools.pairwise(cuts)]
+            pieces[0].remark = " (continued below)" if count > 1 else ""
             if all(self._fits([piece]) for piece in pieces):
                 break
         return pieces
@@ -188,16 +188,14 @@ class Schematic:
                     tags.append(Placed(tag(self._label(port), colour=ACCENT), part.column - 1, node.serial))
                     links.append(Link(tags[-1], 0, part, pin, self._probes[port]))
                 else:
-                    inlet = inlets.setdefault(
-                        port, Placed(tag(self._label(port).replace(prefix, "", 1)), 0, port[0].serial)
-                    )
+                    label = self._label(port).replace(prefix, "", 1)
+                    inlet = inlets.setdefault(port, Placed(tag(label), 0, port[0].serial))
                     links.append(Link(inlet, 0, part, pin, self._probes[port]))
             away = {port for user in self._users[node] if user not in parts for port in self._netlist.inputs[user]}
             for output in range(len(node.block.outputs)):
                 if (node, output) in away or (node, output) in self._outputs:
-                    tags.append(
-                        Placed(tag(self._label((node, output)).replace(prefix, "", 1), inputs=1), last + 1, node.serial)
-                    )
+                    label = self._label((node, output)).replace(prefix, "", 1)
+                    tags.append(Placed(tag(label, inputs=1), last + 1, node.serial))
                     links.append(Link(part, output, tags[-1], 0, self._probes[node, output]))
         return draw_row([*inlets.values(), *parts.values(), *tags], links, frames)
 
@@ -218,19 +216,17 @@ class Schematic:
             return node.block.words[0]
         if port in self._outputs and node not in self._shared:
             return ", ".join(self._outputs[port])
-        is_named_by_group = node in self._ends and self._ends[node] not in self._repeated
-        name = self._ends[node] if is_named_by_group else self._netlist.names[node]
+        name = self._group_outputs.get(node, self._netlist.names[node])
         name = node.name if node in self._shared and not self._tuned else name
         return name if len(node.block.outputs) == 1 else f"{node.block.outputs[output]} {name}"
 
     def _add_oscillators(self, drawing: Drawing, ports: list[Port]) -> None:
-        """The key to the stubs: each shared oscillator that is in the picture, once."""
+        """Draw each shared oscillator that drives one of `ports`, once."""
         used = {source for source, _ in ports}
         row = Drawing(height=54)
         for node in (node for node in self._shared if node in used):
             assert isinstance(node.block, Oscillator | QuadratureOscillator)
-            symbol = symbol_of(node.block, "", 0)
-            caption = symbol.caption or quantity(node.block.frequency, "Hz")
+            caption = symbol_of(node.block, "", 0).caption or quantity(node.block.frequency, "Hz")
             symbol = Symbol("oscillator", caption=caption, name=shortened(self._netlist.names[node]))
             if row.width > min(720, self._room - 120):
                 drawing.stack(row)
@@ -243,10 +239,3 @@ class Schematic:
 
 def _group_of(node: Node) -> str:
     return node.name.partition("/")[0] if "/" in node.name else ""
-
-
-def _by_value(mapping: Mapping[Node, T]) -> dict[T, list[Node]]:
-    nodes = defaultdict(list)
-    for node, value in mapping.items():
-        nodes[value].append(node)
-    return nodes

@@ -1,17 +1,7 @@
-"""A study's result as HTML, for notebooks and the report page."""
+"""What the result of a study shows in Jupyter."""
 
-from dsp_qubits.report.markup import paragraph, picture, scrolling, table
-from dsp_qubits.studies.summary import Findings, Summary
-
-_MOST_ROWS = 60
-
-
-def summary_html(summary: Summary) -> str:
-    """The heading, the table with its column heads, and the remarks."""
-    shown = scrolling(table(summary.rows[:_MOST_ROWS], summary.columns))
-    cut = [f"These are the first {_MOST_ROWS} of {len(summary.rows)} rows."] * (len(summary.rows) > _MOST_ROWS)
-    heading = paragraph(summary.heading) if summary.heading else ""
-    return heading + (shown if summary.rows else "") + "".join(map(paragraph, [*cut, *summary.notes]))
+from dsp_qubits.report.markup import picture, summary_html
+from dsp_qubits.studies.summary import Findings
 
 
 def study_html(found: Findings) -> str:

@@ -1,5 +1,6 @@
 """Plots of studies. They show infidelity on a logarithmic axis, where 0.999 and 0.9999 lie apart."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dsp_qubits.base.errors import choice
+from dsp_qubits.report.axes import axes_or_new
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
 from dsp_qubits.studies.budget import Budget
 from dsp_qubits.studies.search import Search
@@ -21,19 +23,20 @@ FLOOR = 1e-15
 """An infidelity below this is rounding error."""
 
 _MOST_LABELS = 10
+_SIZE = (6.4, 4)
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, figure: str | None = None) -> Axes:
     """A figure against the first key, with a line for each value of the second."""
     figure = sweep.figures[-1] if figure is None else choice("figure", figure, sweep.figures)
-    ax = ax or _new_axes(4)
+    ax = axes_or_new(ax, _SIZE)
     _draw_rows(ax, sweep.keys, sweep.rows, figure, sweep.metric if figure == "score" else f"yield at {sweep.target}")
     return ax
 
 
 def plot_search(search: Search, ax: Axes | None = None) -> Axes:
     """The values that were run, the target, and the value that was found with its error."""
-    ax = ax or _new_axes(4)
+    ax = axes_or_new(ax, _SIZE)
     figure = next(name for name in ("yield", "score", "fidelity") if name in search.rows[0])
     name = search.metric if figure == "score" else f"yield at {search.target}"
     _draw_rows(ax, [search.key], search.rows, figure, name)
@@ -52,7 +55,7 @@ def plot_search(search: Search, ax: Axes | None = None) -> Axes:
 
 def plot_yield(found: Yield, ax: Axes | None = None) -> Axes:
     """The share of the boards that each target would let pass."""
-    ax = ax or _new_axes(4)
+    ax = axes_or_new(ax, _SIZE)
     scores, target = np.sort(found.scores)[::-1], found.target
     if found.metric == "fidelity":
         scores, target = np.maximum(1 - scores, FLOOR), max(1 - target, FLOOR)
@@ -71,7 +74,7 @@ def plot_yield(found: Yield, ax: Axes | None = None) -> Axes:
 def plot_truncation(found: Truncation, ax: Axes | None = None, figure: str = "delta") -> Axes:
     """Against the window; or, where that is fixed, against what does vary."""
     choice("figure", figure, ("delta", "r"))
-    ax = ax or _new_axes(4)
+    ax = axes_or_new(ax, _SIZE)
     keys = [key for key in ("window", "qubits") if len({row[key] for row in found.rows}) > 1]
     if len({(row["window"], row["qubits"]) for row in found.rows}) < len(found.rows):
         keys.append("oversample")
@@ -88,7 +91,7 @@ def _draw_rows(ax: Axes, keys: Sequence[str], rows: Sequence[dict[str, Any]], fi
         if row[figure] is not None:
             lines.setdefault(", ".join(value_text(row[key]) for key in others), []).append(row)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(lines))) if others else [BLUE] * len(lines)
-    every = -(-len(lines) // _MOST_LABELS)
+    every = math.ceil(len(lines) / _MOST_LABELS)
     for number, ((label, line), colour) in enumerate(zip(lines.items(), colours, strict=True)):
         points = sorted((place[str(row[first])], row[figure], row.get(f"{figure}_error") or 0) for row in line)
         x, y, errors = zip(*points, strict=True)
@@ -137,7 +140,7 @@ def draw_infidelity(
         ax.plot(x[is_exact], np.zeros(is_exact.sum()), "v", **edge)
         ax.update_datalim(np.column_stack([x, np.ones(len(x))]), updatey=False)
     has_triangles = any(drawn.get_marker() == "v" for drawn in ax.lines)
-    ax.set_ylabel("infidelity, 1 - F" + " (\N{BLACK DOWN-POINTING TRIANGLE} exact)" * has_triangles)
+    ax.set_ylabel("infidelity, 1 - F (▼ exact)" if has_triangles else "infidelity, 1 - F")
     ax.grid(alpha=0.3)
 
 
@@ -147,7 +150,8 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
     if all(type(value) in (int, float) for value in values):
         numbers = sorted(distinct.values())
         is_even = len(numbers) > 2 and np.allclose(np.diff(numbers), numbers[1] - numbers[0], atol=0)
-        if unit_of(key) == "dB" or is_even or numbers[-1] < 30 * min((x for x in numbers if x > 0), default=np.inf):
+        is_narrow = numbers[-1] < 30 * min((number for number in numbers if number > 0), default=np.inf)
+        if unit_of(key) == "dB" or is_even or is_narrow:
             ax.locator_params(axis="x", integer=type(numbers[0]) is int)
         elif numbers[0] > 0:
             ax.set_xscale("log")
@@ -160,7 +164,7 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
 
 def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     """A bar for each source, the largest on top, beside a line for the whole hardware."""
-    ax = ax or _new_axes(1.4 + 0.3 * len(budget.rows))
+    ax = axes_or_new(ax, (6.4, 1.4 + 0.3 * len(budget.rows)))
     whole, name = max(abs(budget.loss), FLOOR), budget.ranked_by
     losses = [abs(row[name]) for row in budget.rows]
     errors = [row[f"{name}_error"] or 0 for row in budget.rows]
@@ -168,19 +172,11 @@ def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     ax.set_xlim(smallest / 5, 3 * max([*losses, whole]))
     ax.set_xscale("log")
     ax.barh(range(len(losses)), losses, xerr=errors, color=BLUE, capsize=2)
-    ax.set_yticks(
-        range(len(losses)), [_literal(row["source"]) + " (a gain)" * (row[name] < -10 * FLOOR) for row in budget.rows]
-    )
+    labels = [f"{row['source']} (a gain)" if row[name] < -10 * FLOOR else row["source"] for row in budget.rows]
+    ax.set_yticks(range(len(labels)), map(_literal, labels))
     ax.axvline(whole, color=GREY, linestyle="--")
     ax.yaxis.set_inverted(True)
     what = name if budget.score is None else f"loss of {budget.metric}"
     ax.set_xlabel(_literal(f"{what} from each source alone\n(dashed: all together, {whole:.2g})"))
     ax.grid(axis="x", alpha=0.3)
     return ax
-
-
-def _new_axes(height: float) -> Axes:
-    """Through pyplot, so that a notebook or `pyplot.show` displays them."""
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]

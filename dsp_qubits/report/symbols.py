@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Complex
 
@@ -23,10 +23,10 @@ from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.subgraph import title_of
-from dsp_qubits.report.canvas import ACCENT, INK, MUTED, TINT, Drawing, shortened, text_width
+from dsp_qubits.report.canvas import ACCENT, INK, MUTED, SMALL, TINT, Drawing, shortened, text_width
 
-_RADIUS, _PITCH, _ROW, _STUB = 13, 16, 13, 14
-_SMALL = 9.5
+RADIUS = 13  # Sizes are in pixels.
+_PITCH, _ROW, _STUB = 16, 13, 14  # From pin to pin, from one line of text to the next, and the length of a stub.
 _ROUND = ("mixer", "summer", "oscillator")
 _TRIANGULAR = ("gain", "comparator")
 _PROJECTORS = {
@@ -38,16 +38,16 @@ _PROJECTORS = {
 }
 _TITLES: dict[type, str] = {
     **_PROJECTORS,
-    **{rails.Real: "Re", rails.Imaginary: "Im", rails.Conjugate: "conj", rails.Magnitude: "|x|"},
-    **{SampleHold: "S/H", SOSFilter: "H(z)", ExternalLockIn: "LockIn, ext. ref.", Coupling: "+ hum"},
-}
+    rails.Real: "Re", rails.Imaginary: "Im", rails.Conjugate: "conj", rails.Magnitude: "|x|",
+    SampleHold: "S/H", SOSFilter: "H(z)", ExternalLockIn: "LockIn, ext. ref.", Coupling: "+ hum",
+}  # fmt: skip
 _FORMULAS = {
-    **{"divide": "{} / {}", "floor_divide": "{} // {}", "remainder": "{} mod {}", "power": "{} ^ {}"},
-    **{"less": "{} < {}", "less_equal": "{} ≤ {}", "greater": "{} > {}", "greater_equal": "{} ≥ {}"},
-    **{"equal": "{} = {}", "not_equal": "{} ≠ {}", "where": "{} ? {} : {}", "square": "{}²", "sqrt": "√{}"},
-    **{"logical_and": "{} and {}", "logical_or": "{} or {}", "logical_xor": "{} xor {}", "logical_not": "not {}"},
+    "divide": "{} / {}", "floor_divide": "{} // {}", "remainder": "{} mod {}", "power": "{} ^ {}",
+    "less": "{} < {}", "less_equal": "{} ≤ {}", "greater": "{} > {}", "greater_equal": "{} ≥ {}",
+    "equal": "{} = {}", "not_equal": "{} ≠ {}", "where": "{} ? {} : {}", "square": "{}²", "sqrt": "√{}",
+    "logical_and": "{} and {}", "logical_or": "{} or {}", "logical_xor": "{} xor {}", "logical_not": "not {}",
     "reciprocal": "1 / {}",
-}
+}  # fmt: skip
 _UNITS = {
     **dict.fromkeys(("frequency", "cutoff", "fundamental", "highpass", "final"), "Hz"),
     **dict.fromkeys(("time", "time_constant", "tau", "period", "delay", "duration"), "s"),
@@ -57,7 +57,7 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Sketch(Block):
-    """Stands in a diagram for something that has no graph of its own. It cannot be simulated."""
+    """A placeholder in a diagram, for something that has no graph of its own. It cannot be simulated."""
 
     words: tuple[str, ...]
 
@@ -66,7 +66,8 @@ class Sketch(Block):
 class Symbol:
     """A `box`, `mixer`, `summer`, `oscillator`, `gain` or `comparator`; or a `tag` for a wire that goes on elsewhere.
 
-    Positions are from its centre. `name` stands above it, and under it a `caption` or the `stub` of an oscillator.
+    Positions are from its centre. `name` is written above it. Under it is a `caption`; or a `stub`, which is a short
+    arrow from the shared oscillator of that name.
     """
 
     shape: str
@@ -89,8 +90,8 @@ class Symbol:
     def body(self) -> tuple[float, float]:
         """Half the width and half the height of the shape alone."""
         if self.shape in _ROUND or self.shape in _TRIANGULAR:
-            return _RADIUS, _RADIUS
-        width = max(text_width(word, _SMALL if row else 11) for row, word in enumerate(self.words))
+            return RADIUS, RADIUS
+        width = max(text_width(word, SMALL if row else 11) for row, word in enumerate(self.words))
         if self.shape == "tag":
             return width / 2 + 4, 7
         height = max(_ROW * len(self.words), _PITCH * max(self.inputs, len(self.outputs)))
@@ -98,19 +99,21 @@ class Symbol:
 
     @property
     def width(self) -> float:
-        return max(2 * self.body[0], *(text_width(text, _SMALL) for text in (self.name, self.caption, self.stub)))
+        return max(2 * self.body[0], *(text_width(text, SMALL) for text in (self.name, self.caption, self.stub)))
 
     @property
     def above(self) -> float:
-        return self.body[1] + _ROW * bool(self.name)
+        return self.body[1] + (_ROW if self.name else 0)
 
     @property
     def below(self) -> float:
-        return self.body[1] + (_STUB + _ROW if self.stub else _ROW * bool(self.caption))
+        if self.stub:
+            return self.body[1] + _STUB + _ROW
+        return self.body[1] + (_ROW if self.caption else 0)
 
     def input_pin(self, index: int) -> tuple[float, float]:
         y = _PITCH * (index - (self.inputs - 1) / 2)
-        return -(math.sqrt(_RADIUS**2 - y**2) if self.shape in _ROUND else self.body[0]), y
+        return -(math.sqrt(RADIUS**2 - y**2) if self.shape in _ROUND else self.body[0]), y
 
     def output_pin(self, index: int) -> tuple[float, float]:
         return self.body[0], _PITCH * (index - (len(self.outputs) - 1) / 2)
@@ -118,29 +121,34 @@ class Symbol:
     def draw(self, drawing: Drawing, x: float, y: float) -> None:
         across, up = self.body
         if self.shape in _ROUND:
-            drawing.circle(x, y, _RADIUS)
-            for stroke in _strokes(self.shape):
-                drawing.line(*((x + a, y + b) for a, b in stroke))
+            drawing.circle(x, y, RADIUS)
         elif self.shape in _TRIANGULAR:
             drawing.line((x - across, y - up), (x + across, y), (x - across, y + up), fill=TINT)
-            if self.shape == "comparator":
-                drawing.line(*((x + a, y + b) for a, b in ((-10, 4), (-5, 4), (-5, -4), (0, -4))))
+        if self.shape == "mixer":
+            drawing.cross(x, y, RADIUS * 0.5**0.5)
+        elif self.shape == "summer":
+            drawing.plus(x, y, 7)
+        elif self.shape == "oscillator":
+            drawing.line(*((x + step, y - 5 * math.sin(math.pi * step / 8)) for step in range(-8, 9)))
+        elif self.shape == "comparator":
+            drawing.line((x - 10, y + 4), (x - 5, y + 4), (x - 5, y - 4), (x, y - 4))
         elif self.shape == "box":
             drawing.box(x - across, y - up, 2 * across, 2 * up, fill=TINT)
         for row, word in enumerate(self.words):
             level = y + _ROW * (row - (len(self.words) - 1) / 2)
-            drawing.text(x - self._pin_words / 2, level, word, _SMALL if row else 11, colour=self.colour)
+            drawing.text(x - self._pin_words / 2, level, word, SMALL if row else 11, colour=self.colour)
         for index, output in enumerate(self.outputs if self._pin_words else ()):
-            drawing.text(x + across - 3, y + self.output_pin(index)[1], output, _SMALL, colour=MUTED, anchor="end")
-        drawing.text(x, y - up - 8, self.name, _SMALL, colour=MUTED)
-        drawing.text(x, y + up + 8, self.caption, _SMALL)
+            drawing.text(x + across - 3, y + self.output_pin(index)[1], output, SMALL, colour=MUTED, anchor="end")
+        drawing.text(x, y - up - 8, self.name, SMALL, colour=MUTED)
+        drawing.text(x, y + up + 8, self.caption, SMALL)
         if self.stub:
             drawing.arrow((x, y + up + _STUB), (x, y + up + 1), colour=ACCENT, wire=self.stub_wire)
-            drawing.text(x, y + up + _STUB + 7, self.stub, _SMALL, colour=ACCENT)
+            drawing.text(x, y + up + _STUB + 7, self.stub, SMALL, colour=ACCENT)
 
     @property
     def _pin_words(self) -> float:
-        return max(text_width(output, _SMALL) for output in self.outputs) + 4 if len(self.outputs) > 1 else 0
+        """The width of the outputs' names, which a box shows if it has several."""
+        return max(text_width(output, SMALL) for output in self.outputs) + 4 if len(self.outputs) > 1 else 0
 
 
 def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
@@ -156,36 +164,36 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
     box = Symbol("box", name="" if is_default else shortened(name), inputs=inputs, outputs=outputs)
     if kind in (Mixer, Product):
         own = title_of(block.multiplier) if isinstance(block, Product) else ""
-        return dataclasses.replace(box, shape="mixer", stub=stub, caption=shortened(own))
+        return replace(box, shape="mixer", stub=stub, caption=shortened(own))
     if kind is Summer:
-        return dataclasses.replace(box, shape="summer") if inputs <= 2 else dataclasses.replace(box, words=("Σ",))
-    if isinstance(block, Gain) and kind is Gain:
-        return dataclasses.replace(box, shape="gain", caption=number_text(block.gain))
-    if isinstance(block, Oscillator) and kind is Oscillator:
+        return replace(box, shape="summer") if inputs <= 2 else replace(box, words=("Σ",))
+    if type(block) is Gain:
+        return replace(box, shape="gain", caption=number_text(block.gain))
+    if type(block) is Oscillator:
         level = f", peak {block.amplitude:.3g}" if block.amplitude != 1 else ""
         phase = f", {math.degrees(block.phase):.4g}°" if block.phase else ""
-        return dataclasses.replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
-    if isinstance(block, VCO) and kind is VCO:
+        return replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
+    if type(block) is VCO:
         caption = f"{quantity(block.frequency, 'Hz')} {'-' if block.gain < 0 else '+'} {abs(block.gain):.4g} x"
-        return dataclasses.replace(box, shape="oscillator", name=box.name or "VCO", caption=caption)
-    if isinstance(block, Chirp) and kind is Chirp:
+        return replace(box, shape="oscillator", name=box.name or "VCO", caption=caption)
+    if type(block) is Chirp:
         caption = f"{quantity(block.frequency, 'Hz')} to {quantity(block.final, 'Hz')}"
-        return dataclasses.replace(box, shape="oscillator", caption=caption)
-    if isinstance(block, Comparator) and kind is Comparator:
+        return replace(box, shape="oscillator", caption=caption)
+    if type(block) is Comparator:
         band = f" ± {block.hysteresis / 2:.3g}" if block.hysteresis else ""
-        return dataclasses.replace(box, shape="comparator", caption=f"> {block.threshold:.3g}{band}")
-    if isinstance(block, Decimate | Interpolate) and kind in (Decimate, Interpolate):
-        return dataclasses.replace(box, words=(f"{'↓' if kind is Decimate else '↑'} {block.factor}",))
+        return replace(box, shape="comparator", caption=f"> {block.threshold:.3g}{band}")
+    if type(block) is Decimate or type(block) is Interpolate:
+        return replace(box, words=(f"{'↓' if kind is Decimate else '↑'} {block.factor}",))
     if isinstance(block, Late):
         settings = list(_settings(block.block, hidden))[:2] + list(_settings(block, hidden))
-        return dataclasses.replace(box, words=("Converter", *settings))
+        return replace(box, words=("Converter", *settings))
     if isinstance(block, Function):
-        return dataclasses.replace(box, words=(_formula(block),))
+        return replace(box, words=(_formula(block),))
     if isinstance(block, Sketch):
-        return dataclasses.replace(box, words=block.words)
+        return replace(box, words=block.words)
     title = _TITLES.get(kind, kind.__name__.lstrip("_"))
     hidden += ("fundamental", "delay", "advance") if kind in _PROJECTORS else ()
-    return dataclasses.replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
+    return replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
 
 
 def _formula(block: Function) -> str:
@@ -206,7 +214,7 @@ def number_text(value: complex) -> str:
     value = complex(value)
     if not value.imag or abs(value.imag) <= 1e-9 * abs(value):
         return f"{value.real:.3g}"
-    return f"{value.imag:.3g}i" if abs(value.real) <= 1e-9 * abs(value) else f"{value.real:.3g}{value.imag:+.3g}i"
+    return f"{value.imag:.3g}i" if abs(value.real) <= 1e-9 * abs(value) else f"{value:.3g}".replace("j", "i")
 
 
 def quantity(value: float, unit: str) -> str:
@@ -227,12 +235,3 @@ def _settings(block: Block, hidden: tuple[str, ...]) -> Iterator[str]:
         unit = _UNITS.get(field.name)
         text = quantity(complex(value).real, unit) if unit else number_text(complex(value))
         yield text if field.name in ("frequency", "value", "time") else f"{field.name} {text}"
-
-
-def _strokes(shape: str) -> list[list[tuple[float, float]]]:
-    if shape == "oscillator":
-        return [[(x, -5 * math.sin(math.pi * x / 8)) for x in range(-8, 9)]]
-    reach = _RADIUS * 0.5**0.5
-    if shape == "mixer":
-        return [[(-reach, -reach), (reach, reach)], [(-reach, reach), (reach, -reach)]]
-    return [[(-7, 0), (7, 0)], [(0, -7), (0, 7)]]

@@ -14,9 +14,10 @@ import dsp_qubits as dq
 from dsp_qubits.blocks import Delay, LockIn, LowPass, Noise, Oscillator
 from dsp_qubits.cli.main import main
 from dsp_qubits.graph.netlist import Netlist
-from dsp_qubits.report import block_diagram, circuit_diagram, draw, schematic, wiring
+from dsp_qubits.report import block_diagram, circuit_diagram, draw, schematic
 from dsp_qubits.report.canvas import text_width
 from dsp_qubits.report.diagram import picture
+from dsp_qubits.report.row import draw_row
 
 ROOT = Path(__file__).parents[2]
 
@@ -92,7 +93,7 @@ def test_the_lines_join_what_the_graph_joins(seed, monkeypatch):
 
     def spy(parts, links, frames):
         wanted = [(link.source, link.output, link.target) for link in links]
-        rows.append((parts, wanted, wiring.draw_row(parts, links, frames)))
+        rows.append((parts, wanted, draw_row(parts, links, frames)))
         return rows[-1][-1]
 
     monkeypatch.setattr(schematic, "draw_row", spy)

@@ -95,13 +95,13 @@ def test_a_long_frame_plays_its_loudest_part():
 
 
 def test_a_deep_circuit_shows_stages_from_its_start_to_its_end(report, monkeypatch):
-    monkeypatch.setattr(page, "_MOST_STAGES", 3)
+    monkeypatch.setattr(page, "_MOST_SNAPSHOTS", 3)
     circuit = dq.Circuit(1)
     for _ in range(1000):
         circuit.h(0)
     text = report(circuit)
     assert stages(text) == ["prepare", "h499", "h999"]
-    assert "3 of the 1,001 stages" in text
+    assert "3 of the 1,001 snapshots" in text
     assert "The first 8 of 1,000 steps" in text
 
 
@@ -265,4 +265,4 @@ def test_markup_in_names_shows_as_text(phone):
     assert tab.inner_text("h1") == NAME
     assert tab.title().startswith(NAME)
     assert tab.locator("script").count() == 0
-    assert all(GATE in tab.text_content(section) for section in ("#circuit", "#stages", "#block-diagram"))
+    assert all(GATE in tab.text_content(section) for section in ("#circuit", "#snapshots", "#block-diagram"))

@@ -112,7 +112,7 @@ def test_without_axes_pyplot_gets_a_figure():
         (lambda ax: plot_spectrum(dq.Signal([0, np.nan], 1), ax), "NaN"),
         (lambda ax: plot_amplitudes(BELL, ax, ideal=[1, 0]), "4 finite amplitudes"),
         (lambda ax: plot_counts({"0": "many"}, ax), "shots"),
-        (lambda ax: save_figure(ax.figure, "figure.bmp"), "png, svg, pdf"),
+        (lambda ax: save_figure(ax.figure, "figure.bmp"), "svg, png, pdf"),
     ],
 )
 def test_bad_input_is_named(ax, plot, cause):

@@ -41,10 +41,8 @@ def truncation_curves() -> tuple[Figure, Table]:
         curve = truncation(qubits, _windows(qubits), hardware=hardware, seed=0).rows
         taus = [1e3 * row["tau"] for row in curve]
         for ax, key in ((error, "delta"), (ratio, "r")):
-            values = [row[key] for row in curve]
-            ax.plot(
-                taus, values, "-o", markevery=[-1], color=colour, lw=1.1, ms=4, clip_on=False, label=f"N = {qubits}"
-            )
+            values, label = [row[key] for row in curve], f"N = {qubits}"
+            ax.plot(taus, values, "-o", markevery=[-1], color=colour, lw=1.1, ms=4, clip_on=False, label=label)
         rows += curve
     error.set(ylabel=r"Error $\delta$ (dimensionless)", ylim=(0, None))
     error.set_title("(a) The rebuilt state is exact only at the full window (dots), which doubles with each qubit")
@@ -68,7 +66,7 @@ def _windows(qubits: int) -> list[float]:
 
 
 def waveforms(run: Factoring) -> tuple[Figure, Table]:
-    """Fig. 4: one period of the waveform at each stage."""
+    """Fig. 4: one period of the waveform in each snapshot."""
     titles = {
         "superposition": "(a) After the Hadamard gates",
         "exponentiated": f"(b) With ${run.base}^x$ mod {run.number} in the second register",
@@ -77,11 +75,11 @@ def waveforms(run: Factoring) -> tuple[Figure, Table]:
     }
     figure, axes = new_figure(len(titles), size=(WIDTH, 7.6))
     rows: list[Iterable[object]] = []
-    for ax, (stage, title) in zip(axes, titles.items(), strict=True):
-        state = run.stages[stage]
+    for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        state = run.stages[name]
         plot_waveform(state, ax).set_title(f"{title}: {state.qubits} qubits from {min(state.frequencies):.4g} Hz")
         samples = enumerate(state.frame().astype(complex).tolist())
-        rows += [(stage, index / state.sample_rate, value.real, value.imag) for index, value in samples]
+        rows += [(name, index / state.sample_rate, value.real, value.imag) for index, value in samples]
     figure.align_ylabels()
     return figure, Table(("stage", "time_s", "real", "imaginary"), rows)
 
@@ -89,7 +87,7 @@ def waveforms(run: Factoring) -> tuple[Figure, Table]:
 def spectra(run: Factoring) -> tuple[Figure, Table]:
     """Fig. 5: the first register's probabilities after the QFT, three of their peaks, and those without the QFT."""
     assert run.period is not None
-    after, before = (run.stages[stage].probabilities() for stage in ("transformed", "measured"))
+    after, before = (run.stages[name].probabilities() for name in ("transformed", "measured"))
     values, spacing = np.arange(len(after)), len(after) / run.period
     figure = Figure(figsize=(WIDTH, 6.4), layout="constrained")
     axes = figure.subplot_mosaic("aaa;bcd;eee")
