@@ -1,13 +1,18 @@
-"""The answers to a page's questions. The server's workers and the notebook's panel both give these."""
+"""What Python computes for the lab's page, in the server's workers or in a notebook's kernel.
+
+A request is a `Document` and a question, which is one of `QUESTIONS`. The method `Lab._<question>` answers it.
+"""
 
 import re
 import struct
+import tempfile
 import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +25,7 @@ from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.file import parse_value
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.presets import PRESETS
-from dsp_qubits.lab import instruments, takeaway
+from dsp_qubits.lab import instruments
 from dsp_qubits.lab.document import MOST_QUBITS, MOST_TRIALS, Document, check_size
 from dsp_qubits.lab.knobs import Knob, Values, setting_knob
 from dsp_qubits.lab.listing import listing
@@ -29,6 +34,7 @@ from dsp_qubits.qubits.audio.chord import chord_note
 from dsp_qubits.qubits.audio.tuning import tuned
 from dsp_qubits.report import canvas
 from dsp_qubits.report.diagram import chain_diagram
+from dsp_qubits.report.page import write_report
 from dsp_qubits.signals.audio.writer import wav_bytes
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result
@@ -36,7 +42,7 @@ from dsp_qubits.simulator.runner import run
 from dsp_qubits.studies.budget import budget
 
 Answer = dict[str, Any] | bytes
-"""One that is refused has an `error`, and perhaps the `line` of the QASM at which it lies."""
+"""JSON, or a file's bytes. A refusal has an `error`, and perhaps the `line` of the QASM that caused it."""
 
 QUESTIONS = ("circuit", "knobs", "view", "sound", "budget", "wav", "hardware", "report", "python")
 _WAV_SECONDS = 4
@@ -79,7 +85,8 @@ class Lab:
         """`progress` is called between steps, and may raise to cancel the work."""
         try:
             method = getattr(self, f"_{choice('the question', question, QUESTIONS)}")
-            return method(Document.of(sent), progress)
+            with _warnings_caught():  # Only the view shows warnings. None may reach the server's terminal.
+                return method(Document.of(sent), progress)
         except InputError as error:
             if place := re.match(r"QASM, line (\d+): (.*)", str(error), re.DOTALL):
                 return {"error": f"Line {place[1]}: {place[2]}", "line": int(place[1])}
@@ -90,9 +97,9 @@ class Lab:
             return {"error": f"{type(error).__name__}: {error}"}
 
     def run(self, document: Document, progress: Progress = silent) -> _Run:
-        """The last one is kept, since moving the probe needs no other."""
+        """Run the document's circuit. The last run is cached, so that moving the probe does not repeat it."""
         if (last := self._last) is None or last.key != document.run_key:
-            with _noting() as notes:
+            with _warnings_caught() as notes:
                 circuit = self.circuit(document)
                 result = run(circuit, self.hardware(document), **self._options(document), progress=progress)
             last = self._last = _Run(document.run_key, circuit, result, notes)
@@ -122,8 +129,7 @@ class Lab:
         return Shot.of(circuit, result, document, progress)
 
     def _circuit(self, document: Document, progress: Progress) -> Answer:
-        with _noting():
-            return listing(self.circuit(document))
+        return listing(self.circuit(document))
 
     def _knobs(self, document: Document, progress: Progress) -> Answer:
         preset, keys = Hardware.load(document.preset), dict.fromkeys([*document.knobs, *document.settings])
@@ -131,13 +137,14 @@ class Lab:
 
     def _view(self, document: Document, progress: Progress) -> Answer:
         _, circuit, result, earlier = self.run(document, progress)
-        with _noting() as notes:
+        with _warnings_caught() as notes:
             shot = self._shot(document, progress)
             diagram = _diagram(circuit, shot) if document.inside else None
             plan, wire = shot.state.plan, _wire(document, diagram)
             recording = shot.recording(instruments.frames_shown(plan), wire)
             fidelity, error = result.branch_fidelity, result.branch_fidelity_error
-        is_looped = shot.experiment.is_split and result.is_random
+        if shot.experiment.is_split and result.is_random:
+            notes.append(_LOOPED)
         is_chord = instruments.is_chord(plan, wire, document.sound)
         carrier: Any = "chord" if is_chord else plan.encoding == "quadrature"
         remarks = [chord_note(plan) if is_chord else None, tuned(plan, None, carrier, None, for_player=True)[2]]
@@ -155,31 +162,27 @@ class Lab:
             "spectrum": instruments.spectrum(recording, plan),
             "amplitudes": instruments.amplitudes(shot),
             "counts": instruments.counts(result),
-            "notes": list(dict.fromkeys([*earlier, *notes, *[_LOOPED] * is_looped])),
+            "notes": list(dict.fromkeys([*earlier, *notes])),
             "heard": " ".join(filter(None, remarks)),
         }
 
     def _heard(self, document: Document, progress: Progress, duration: float) -> Signal:
-        with _noting():
-            shot = self._shot(document, progress)
-            diagram = _diagram(self.run(document).circuit, shot) if document.inside and document.wire else None
-            return instruments.sound(shot, _wire(document, diagram), document.sound, duration)
+        shot = self._shot(document, progress)
+        diagram = _diagram(self.run(document).circuit, shot) if document.inside and document.wire else None
+        return instruments.sound(shot, _wire(document, diagram), document.sound, duration)
 
     def _sound(self, document: Document, progress: Progress) -> Answer:
         """The rate and the number of channels, and then each channel: all as little-endian floats."""
         sound = self._heard(document, progress, self.duration)
-        rails = [sound.samples.real, sound.samples.imag][: 1 + np.iscomplexobj(sound.samples)]
-        return struct.pack("<ff", sound.sample_rate, len(rails)) + np.array(rails, "<f4").tobytes()
+        channels = [sound.samples.real, sound.samples.imag] if np.iscomplexobj(sound.samples) else [sound.samples]
+        return struct.pack("<ff", sound.sample_rate, len(channels)) + np.array(channels, "<f4").tobytes()
 
     def _wav(self, document: Document, progress: Progress) -> Answer:
         sound = self._heard(document, progress, max(self.duration, _WAV_SECONDS))
         return wav_bytes(sound.samples, sound.sample_rate)
 
     def _budget(self, document: Document, progress: Progress) -> Answer:
-        with _noting():
-            found = budget(
-                self.circuit(document), self.hardware(document), **self._options(document), progress=progress
-            )
+        found = budget(self.circuit(document), self.hardware(document), **self._options(document), progress=progress)
         summary = found.summary()
         rows = [row | {"value": found.values.get(row["source"], "")} for row in found.rows if summary.rows]
         return {"heading": summary.heading, "rows": rows, "advice": list(summary.notes)}
@@ -189,15 +192,14 @@ class Lab:
 
     def _report(self, document: Document, progress: Progress) -> Answer:
         _, circuit, result, _ = self.run(document, progress)
-        with _noting():
-            return takeaway.report(circuit, result)
+        with tempfile.TemporaryDirectory() as folder:
+            return write_report(circuit, result, Path(folder) / "report.html").read_bytes()
 
     def _python(self, document: Document, progress: Progress) -> Answer:
         hardware = self.hardware(document)
         hardware.to_toml()  # It refuses a setting that is Python code, which a script could not spell either.
-        with _noting():
-            self.circuit(document)
-        return takeaway.script(document.qasm or "", document.preset, hardware, self._options(document)).encode()
+        self.circuit(document)  # It refuses bad QASM.
+        return _script(document.qasm or "", document.preset, hardware, self._options(document)).encode()
 
 
 def lessons() -> list[dict[str, Any]]:
@@ -206,8 +208,8 @@ def lessons() -> list[dict[str, Any]]:
 
 
 @contextmanager
-def _noting() -> Iterator[list[str]]:
-    """Gather the warnings, which belong on the page."""
+def _warnings_caught() -> Iterator[list[str]]:
+    """Keep warnings from being printed. The list has their messages once the block has ended."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -220,8 +222,9 @@ def _diagram(circuit: Circuit, shot: Shot) -> dict[str, Any]:
     name = shot.step["name"]
     whole, drawing = chain_diagram(circuit, shot.experiment.chain, [name], 1), canvas.Drawing()
     has_wires = any(line.wire for line in whole.lines)
-    for strip in whole.strips():  # The row of oscillators goes, since the page has their frequencies already.
-        if not (has_wires and strip.lines) or any(line.wire for line in strip.lines):
+    for strip in whole.strips():
+        is_oscillators = has_wires and strip.lines and not any(line.wire for line in strip.lines)
+        if not is_oscillators:  # The page has their frequencies already.
             drawing.stack(strip, margin=0)
     lines = [
         {
@@ -237,5 +240,23 @@ def _diagram(circuit: Circuit, shot: Shot) -> dict[str, Any]:
 
 
 def _wire(document: Document, diagram: dict[str, Any] | None) -> str:
-    """An edit may have taken the probed wire away. The probe is then on the step's output."""
+    """The probed wire; or "", for the step's output, if an edit has taken that wire out of the diagram."""
     return document.wire if diagram and any(line["wire"] == document.wire for line in diagram["lines"]) else ""
+
+
+def _script(qasm: str, preset: str, hardware: Hardware, options: dict[str, int]) -> str:
+    """Python that prints the page's figures. Whatever a user wrote appears in it only as a string literal."""
+    base = Hardware.load(preset)
+    changes = {key: hardware[key] for key in {**base.changes, **hardware.changes} if hardware[key] != base[key]}
+    lines = "".join(f"    {line!r}\n" for line in qasm.splitlines(keepends=True))
+    arguments = ", ".join(f"{name}={value}" for name, value in options.items())
+    return (
+        "import dsp_qubits as dq\n\n"
+        f"circuit = dq.parse_qasm(\n{lines})\n"
+        f"hardware = dq.Hardware.load({preset!r}){f'.replace({changes!r})' if changes else ''}\n"
+        f"result = dq.run(circuit, hardware, {arguments})\n\n"
+        'print("Fidelity:", result.branch_fidelity)\n'
+        'print("Counts:", result.counts)\n'
+        "amplitudes = result.state.amplitudes()  # Just before the final measurements.\n"
+        'print("Amplitudes:", amplitudes / (abs(amplitudes) ** 2).sum() ** 0.5)\n'
+    )

@@ -12,7 +12,7 @@ from dsp_qubits.hardware.presets import PRESETS
 
 MOST_QUBITS, MOST_OPERATIONS, MOST_BITS, MOST_TRIALS = 16, 1000, 64, 1000
 MOST_CHARACTERS = 2**16
-"""Of the QASM."""
+"""The longest QASM."""
 _LONGEST_VALUE = 1000
 
 
@@ -23,7 +23,7 @@ class Document:
     qasm: str | None = None
     """None stands for the circuit that a notebook has given."""
     parameters: Mapping[str, str] = field(default_factory=dict)
-    """Those of the notebook's circuit."""
+    """The values of the parameters of a notebook's circuit."""
     preset: str = "ideal"
     settings: Mapping[str, str] = field(default_factory=dict)
     """What `--set` would change in the preset."""
@@ -39,7 +39,7 @@ class Document:
     wire: str = ""
     """The wire in that diagram that is probed, such as `q0/F_c`."""
     shot: int = 0
-    """Draws the measurements' outcomes. Shot 0 takes the branch that `run` shows."""
+    """Seeds the measurements' outcomes. Shot 0 takes the branch that `run` shows."""
     outcomes: Mapping[str, int] = field(default_factory=dict)
     """Outcomes that are chosen by hand, by the numbers of their operations."""
     sound: str = "chord"

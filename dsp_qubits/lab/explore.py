@@ -50,12 +50,14 @@ def explore(
     hardware, duration = Hardware.load(hardware), number("duration", duration, above=0, most=10)
     build, parameters = _builder(circuit)
     if knobs is None:
-        numeric = [name for name, one in parameters.items() if _is_open(one) or isinstance(one.default, int | float)]
+        numeric = [
+            name for name, one in parameters.items() if _is_required(one) or isinstance(one.default, int | float)
+        ]
         knobs = [*numeric, *(key for key in _USUAL_KNOBS if key != "window" or hardware.heeds(key))]
     if not isinstance(knobs, Iterable):
         raise InputError(f"knobs must be a list of names, or a dict of names and ranges; got {shown(knobs)}")
     spans = dict(knobs) if isinstance(knobs, Mapping) else dict.fromkeys([knobs] if isinstance(knobs, str) else knobs)
-    spans |= {name: None for name, parameter in parameters.items() if _is_open(parameter) and name not in spans}
+    spans |= {name: None for name, parameter in parameters.items() if _is_required(parameter) and name not in spans}
     lab = Lab(build, spans={name: span for name, span in spans.items() if name not in parameters}, duration=duration)
     for name, span in spans.items():
         if name in parameters:
@@ -75,7 +77,7 @@ def explore(
     return Panel(lab, start)
 
 
-def _is_open(parameter: inspect.Parameter) -> bool:
+def _is_required(parameter: inspect.Parameter) -> bool:
     return parameter.default is parameter.empty
 
 

@@ -1,4 +1,4 @@
-"""The one door to the server: a request needs the token, and a `Host` and an `Origin` that are the server's own."""
+"""Middleware that every request passes. It needs the token, and a `Host` and an `Origin` that are the server's own."""
 
 import secrets
 from collections.abc import Collection
@@ -26,7 +26,7 @@ _NO_TOKEN = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="
 
 
 class Guard:
-    """The token comes in the address, or as a bearer's. A cookie then brings it for the files that the page loads.
+    """The token comes in the query, or as `Authorization: Bearer`. It is then set as a cookie, for the page's files.
 
     `names` are those by which the server may be called, besides the address at which a request has arrived.
     """
@@ -38,6 +38,7 @@ class Guard:
         if scope["type"] != "http":
             return
         request, cookie = HTTPConnection(scope), f"dsp-qubits-lab-{scope['server'][1]}"
+        # The form above may be given a whole address, from which the token is cut out.
         given = request.query_params.get("token", "").strip().rpartition("token=")[2].partition("#")[0]
         given = given or request.headers.get("authorization", "").removeprefix("Bearer ")
         refusal = self._refusal(request, given or request.cookies.get(cookie, ""))

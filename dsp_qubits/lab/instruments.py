@@ -1,5 +1,7 @@
 """What the scope, the spectrum analyser, the lock-ins, the counter and the loudspeaker make of a probed wire."""
 
+import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.lab.shot import Shot
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import normalised
+from dsp_qubits.report.axes import envelope
 from dsp_qubits.signals.series import Series
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result
@@ -15,7 +18,7 @@ from dsp_qubits.sound.listening import audible, frames_heard
 
 MOST_BARS = 32
 _POINTS = 1024
-_REACH = 1.5  # Of the spectrum, over the register's band: a mixer inside a gate makes lines up to there.
+_REACH = 1.5  # The spectrum spans this many times the register's band, as the lines from a gate's mixers do.
 _FLOOR_DB = -200
 _SILENT = 1e-9
 
@@ -26,40 +29,39 @@ def frames_shown(plan: Plan) -> int:
 
 
 def scope(recording: Signal, plan: Plan) -> dict[str, Any]:
-    """The first frame of each rail. A long one is cut down to the lowest and highest sample of each stretch."""
+    """The real and the imaginary part of the first frame. A short one is interpolated; a long one is an envelope."""
     frames = round(recording.duration * plan.fundamental)
     size = len(recording.samples) // frames
     if size <= _POINTS:
-        count = min(frames, 8)  # The frames after it keep the seam of the interpolation away.
+        count = min(
+            frames, 8
+        )  # The interpolation wraps around. More frames move that jump away from the first one's end.
         frame = Series.of_period(recording.samples[: count * size]).period(count * _POINTS)[:_POINTS]
     else:
         frame = recording.samples[:size]
-    rails = [frame.real, frame.imag] if np.abs(frame.imag).max() > _SILENT else [frame.real]
+    parts = [frame.real, frame.imag] if np.abs(frame.imag).max() > _SILENT else [frame.real]
     if size > _POINTS:
         starts = np.arange(_POINTS // 2) * size // (_POINTS // 2)
-        rails = [
-            np.stack([way.reduceat(rail, starts) for way in (np.minimum, np.maximum)], 1).ravel() for rail in rails
-        ]
-    return {"seconds": 1 / plan.fundamental, "rails": [rail.astype(float).round(6).tolist() for rail in rails]}
+        parts = [envelope(part, starts) for part in parts]
+    return {"seconds": 1 / plan.fundamental, "parts": [part.astype(float).round(6).tolist() for part in parts]}
 
 
 def spectrum(recording: Signal, plan: Plan) -> dict[str, Any]:
     """Peak levels in dB under a Hann window. The axes depend on the plan alone, and never on the samples.
 
-    In the `sincos` encoding the two rails are two real signals, whose powers add, so that noise on the second rail
-    of a real state moves none of its lines. In `quadrature` the sign of a frequency tells two states apart.
+    In the `sincos` encoding the real and the imaginary part are two real signals, whose powers add, so that imaginary
+    noise moves none of a real state's lines. In `quadrature` the sign of a frequency tells two states apart.
     """
     samples, is_signed = recording.samples, plan.encoding == "quadrature"
-    tapered = samples * (1 - np.cos(2 * np.pi * np.arange(len(samples)) / len(samples)))
-    rails = tapered[np.newaxis].astype(complex) if is_signed else np.stack([tapered.real, tapered.imag])
-    lines = Signal(rails, recording.sample_rate).spectrum()
+    rows = samples[np.newaxis].astype(complex) if is_signed else np.stack([samples.real, samples.imag])
+    lines = Signal(rows, recording.sample_rate).spectrum("hann")
     reach = _REACH * (plan.top + 1) * plan.fundamental
     kept = np.abs(lines.frequencies) <= reach
     frequencies, powers = lines.frequencies[kept], (lines.amplitudes[:, kept] ** 2).sum(axis=0)
-    starts = np.arange(0, len(powers), -(-len(powers) // (4 * _POINTS)))
+    starts = np.arange(0, len(powers), math.ceil(len(powers) / (4 * _POINTS)))
     levels = 10 * np.log10(np.maximum(np.maximum.reduceat(powers, starts), 10 ** (_FLOOR_DB / 10)))
     return {
-        "axis": [-reach * is_signed, reach],
+        "axis": [-reach if is_signed else 0, reach],
         "span": [frequencies[0], frequencies[starts[-1]]],
         "levels": levels.astype(float).round(2).tolist(),
     }
@@ -85,23 +87,22 @@ def amplitudes(shot: Shot) -> dict[str, Any]:
 
 def counts(result: Result) -> dict[str, Any]:
     """The commonest outcomes."""
-    commonest = sorted(result.counts, key=lambda key: -result.counts[key])[:MOST_BARS]
-    shown = [[key, result.counts[key]] for key in sorted(commonest)]
+    shown = sorted(Counter(result.counts).most_common(MOST_BARS))
     return {"shots": result.shots, "outcomes": len(result.counts), "commonest": shown}
 
 
 def sound(shot: Shot, wire: str, kind: str, duration: float) -> Signal:
-    """A loop with no seam: the recording goes on past its end, and that stretch is faded into its start."""
+    """A sound that loops without a click: a little more is recorded, and cross-faded into the start."""
     plan = shot.state.plan
     carrier: Any = "chord" if is_chord(plan, wire, kind) else None
     frames = frames_heard(plan, duration, carrier=carrier)
-    extra = -(-frames // 16)
+    extra = math.ceil(frames / 16)
     recording = shot.recording(frames + extra, wire)
     samples, size = np.array(recording.samples), len(recording.samples) // (frames + extra) * extra
     samples[:size] += (samples[-size:] - samples[:size]) * np.linspace(1, 0, size, endpoint=False)
-    # The loop is levelled, which would make a roar of the rounding on a silent wire.
-    is_silent = np.abs(samples).max() < _SILENT
-    heard = audible(Signal(samples[:-size] * (not is_silent), recording.sample_rate), plan, carrier=carrier)
+    if np.abs(samples).max() < _SILENT:  # `audible` would amplify the rounding error to full volume.
+        samples[:] = 0
+    heard = audible(Signal(samples[:-size], recording.sample_rate), plan, carrier=carrier)
     return Signal(heard.samples - heard.samples.mean(), heard.sample_rate)
 
 

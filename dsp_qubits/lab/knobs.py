@@ -13,8 +13,8 @@ from dsp_qubits.circuits.qasm.tokens import END, Tokens
 from dsp_qubits.hardware import SETTINGS, Setting
 from dsp_qubits.hardware.file import parse_value, unit_of
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.hardware.projector import PROJECTORS
+from dsp_qubits.report.markup import nearest_preset
 from dsp_qubits.studies.summary import value_text
 
 Knob = dict[str, Any]
@@ -31,11 +31,13 @@ class Values:
         self._objects: dict[tuple[str, str], Any] = {}
 
     def text(self, name: str, value: Any) -> str:
+        """Text that `value` reads back. If none parses to it, it is stored under a text that no other object has."""
         text = plain = _spelt(value)
         count = 1
         while not _is_same(self.value(name, text), value):
             if (name, text) in self._objects:
-                text = f"{plain} ({(count := count + 1)})"
+                count += 1
+                text = f"{plain} ({count})"
             else:
                 self._objects[name, text] = value
         return text
@@ -49,26 +51,23 @@ class Values:
         if (name, text) in self._objects:
             return self._objects[name, text]
         value = parse_value(text)
-        if isinstance(value, str) and value.lower() != "none":
-            with suppress(InputError):
-                tokens = Tokens(value, name)
-                worked_out = evaluate(Arithmetic(tokens, CONSTANTS, 2, ()).expression())
-                return worked_out if tokens.next == END else value
+        if not isinstance(value, str):
             return value
-        return None if isinstance(value, str) else value
+        if value.lower() == "none":
+            return None
+        with suppress(InputError):
+            tokens = Tokens(value, name)
+            angle = evaluate(Arithmetic(tokens, CONSTANTS, 2, ()).expression())
+            return angle if tokens.next == END else value
+        return value
 
     def of(self, texts: Mapping[str, str]) -> dict[str, Any]:
         return {name: self.value(name, text) for name, text in texts.items()}
 
     def described(self, hardware: Hardware) -> dict[str, Any]:
         """The nearest preset, and the settings in which the hardware differs from it, as a document has them."""
-
-        def differences(preset: str) -> list[str]:
-            base = Hardware.load(preset)
-            return [key for key in SETTINGS if not _is_same(base[key], hardware[key])]
-
-        preset = min(PRESETS, key=lambda name: len(differences(name)))
-        return {"preset": preset, "settings": {key: self.text(key, hardware[key]) for key in differences(preset)}}
+        preset, keys = nearest_preset(hardware)
+        return {"preset": preset, "settings": {key: self.text(key, hardware[key]) for key in keys}}
 
 
 def setting_knob(key: str, preset: Hardware, span: Any, values: Values) -> Knob:
@@ -85,7 +84,7 @@ def setting_knob(key: str, preset: Hardware, span: Any, values: Values) -> Knob:
         return knob | {"example": "" if setting.example is None else values.text(key, setting.example)}
     slider = _slider(key, setting.scale, _usual_span(setting, preset) if span is None else span)
     if setting.default is None or (setting.default == 0 and slider["scale"] == "log"):
-        # It is off beyond the low end if it can be made vanishingly small, as a fault can; and else beyond the high.
+        # "Off" is below the low end for an error that can vanish, such as an offset; for `snr_db` it is above the high.
         is_low = setting.default == 0 or (setting.scale == "log" and (setting.search or (1,))[0] < _VANISHING)
         slider["off"] = {"end": "low" if is_low else "high", "text": values.text(key, setting.default)}
     return knob | {"slider": slider}
@@ -95,7 +94,7 @@ def _usual_span(setting: Setting[Any], preset: Hardware) -> tuple[float, float]:
     volts, rest = preset.full_scale if setting.is_volts else 1, preset[setting.key]
     size = abs(setting.example) * volts or 1
     low, high = [bound * volts for bound in setting.search] if setting.search else (size / 16, size * 16)
-    if setting.example < 0:  # Its sign matters.
+    if setting.example < 0:  # A negative example marks a setting that takes either sign.
         low = -high
     elif setting.scale == "log" and low < size * 10**_DECADES and high > size / 10**_DECADES:
         low, high = max(low, size / 10**_DECADES), min(high, size * 10**_DECADES)
@@ -130,22 +129,18 @@ def _choices(name: str, choices: Sequence[Any], values: Values) -> Knob:
 
 def _slider(name: str, scale: str, span: Any) -> dict[str, Any]:
     if not isinstance(span, tuple) or len(span) not in (2, 3):
-        raise InputError(
-            f"the knob {name} needs (low, high), (low, high, step) or a list of choices; got {shown(span)}"
-        )
+        forms = "(low, high), (low, high, step) or a list of choices"
+        raise InputError(f"the knob {name} needs {forms}; got {shown(span)}")
     low = number(f"the low end of {name}", span[0])
     high = number(f"the high end of {name}", span[1], above=low)
     step = number(f"the step of {name}", span[2], above=0) if span[2:] else None
-    return {
-        "low": low,
-        "high": high,
-        "step": step,
-        "scale": "linear" if scale == "log" and (low <= 0 or step) else scale,
-    }
+    if scale == "log" and (low <= 0 or step):
+        scale = "linear"
+    return {"low": low, "high": high, "step": step, "scale": scale}
 
 
 def _spelt(value: Any) -> str:
-    """With every digit that it needs."""
+    """A value as text, with all the digits of a float."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_spelt, value))}]"
     if isinstance(value, Real) and not isinstance(value, Integral):

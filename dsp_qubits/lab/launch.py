@@ -66,8 +66,9 @@ def _setup(source: CircuitSource | None, hardware: Hardware | PathLike | None, s
     start = Document(lesson=lesson["name"], **lesson["document"]) if source is None else Document(knobs=[*USUAL_KNOBS])
     start = replace(start, seed=str(seed))
     if hardware is not None:
-        Hardware.load(hardware).to_toml()  # It refuses a setting that is Python code, which no page could send.
-        start = replace(start, **lab.values.described(Hardware.load(hardware)))
+        hardware = Hardware.load(hardware)
+        hardware.to_toml()  # It refuses a setting that is Python code, which no page could send.
+        start = replace(start, **lab.values.described(hardware))
     if source is None:
         return lab.setup(start)
     circuit = load_circuit(source)
@@ -92,5 +93,5 @@ def _listening(host: str, port: int | None) -> socket.socket:
             return _listening(host, 0)
         cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise InputError(f"cannot serve on host {shown(host)}, port {number}: {cause}") from None
-    # Only if the socket names its protocol does asyncio send small answers at once.
+    # asyncio sets TCP_NODELAY, which sends small answers at once, only on a socket whose protocol is IPPROTO_TCP.
     return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, made.detach())

@@ -1,7 +1,5 @@
 """A circuit as the page draws and edits it. `static/circuit.js` writes such a listing back as QASM."""
 
-import math
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +11,7 @@ from dsp_qubits.circuits.library import GATES, gate_matrix
 from dsp_qubits.circuits.operations import Gate, Measure, Operation
 from dsp_qubits.circuits.qasm.load import parse_qasm
 from dsp_qubits.lab.document import MOST_OPERATIONS
+from dsp_qubits.report.gate_picture import pi_fraction
 
 _PLAIN = [name for name, kind in GATES.items() if not kind.controls]
 
@@ -26,11 +25,10 @@ def listing(circuit: Circuit) -> dict[str, Any]:
     names = [name for name, _ in circuit.registers]
     if not all(map(_can_name_bits, names)):
         names = [f"c{index}" for index in range(len(names))]
+    registers = [{"name": name, "size": len(bits)} for name, (_, bits) in zip(names, circuit.registers, strict=True)]
     return {
         "qubits": circuit.qubits,
-        "registers": [
-            {"name": name, "size": len(bits)} for name, (_, bits) in zip(names, circuit.registers, strict=True)
-        ],
+        "registers": registers,
         "phase": angle_text(circuit.global_phase),
         "operations": operations,
         "locked": locked,
@@ -40,19 +38,15 @@ def listing(circuit: Circuit) -> dict[str, Any]:
 def angle_text(angle: float) -> str:
     """Text that QASM reads as this very number.
 
-    >>> angle_text(-3 * math.pi / 4), angle_text(math.pi), angle_text(0.25), angle_text(0.0)
+    >>> angle_text(-3 * np.pi / 4), angle_text(np.pi), angle_text(0.25), angle_text(0.0)
     ('-3*pi/4', 'pi', '0.25', '0')
     """
-    ratio = Fraction(angle / math.pi).limit_denominator(1024) if abs(angle) < 100 else Fraction()
-    if not ratio or ratio.numerator * math.pi / ratio.denominator != angle:
-        return repr(float(angle)).removesuffix(".0")
-    factor = {1: "", -1: "-"}.get(ratio.numerator, f"{ratio.numerator}*")
-    return f"{factor}pi/{ratio.denominator}".removesuffix("/1")
+    return pi_fraction(angle, tolerance=0, pi="pi", times="*") or repr(float(angle)).removesuffix(".0")
 
 
 @lru_cache(maxsize=256)
 def _can_name_bits(name: str) -> bool:
-    """A register from Python may have any name, also a word of the language. The reader knows which it can take."""
+    """Whether QASM can have a register of this name. One that was made in Python may be named like a keyword."""
     if not (name.isascii() and name.isidentifier()) or name in GATES or name in ("pi", "ctrl", "gphase"):
         return False
     try:
@@ -64,24 +58,19 @@ def _can_name_bits(name: str) -> bool:
 
 def _operation(operation: Operation) -> dict[str, Any]:
     when = [{"bits": test.bits, "value": test.value, "equal": test.equal} for test in operation.when]
-    found: dict[str, Any] = {
-        "gate": operation.name,
-        "controls": (),
-        "targets": operation.qubits,
-        "angles": [],
-        "when": when,
-    }
+    found = {"gate": operation.name, "controls": (), "targets": operation.qubits, "angles": [], "when": when}
     if isinstance(operation, Measure):
-        found["bit"] = operation.bit
-    elif isinstance(operation, Gate):
-        found |= {"controls": operation.controls, "targets": operation.targets, **_on_targets(operation)}
+        return found | {"bit": operation.bit}
+    if isinstance(operation, Gate):
+        return found | {"controls": operation.controls, "targets": operation.targets, **_on_targets(operation)}
     return found
 
 
 def _on_targets(gate: Gate) -> dict[str, Any]:
     """The standard gate that has this matrix, preferring one whose name is part of the gate's own."""
     parameters = gate.parameters[:3]  # A fourth is the phase of `cu`, which the matrix then shows.
-    for name in () if gate.wiring else sorted(_PLAIN, key=lambda name: -len(name) * (name in gate.name)):
+    likeliest_first = sorted(_PLAIN, key=lambda name: len(name) if name in gate.name else 0, reverse=True)
+    for name in () if gate.wiring else likeliest_first:
         kind = GATES[name]
         if (kind.targets, kind.parameters) == (len(gate.targets), len(parameters)):
             for angles in (parameters, tuple(-angle for angle in parameters)):

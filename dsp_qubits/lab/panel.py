@@ -42,6 +42,7 @@ class Knob:
     @value.setter
     def value(self, value: Any) -> None:
         document, text = self._panel.document, self._panel._lab.values.text(self.name, value)
+        # Setting a parameter brings back the notebook's own circuit, in place of one that was edited in the panel.
         own = {"qasm": None} if self._field == "parameters" else {}
         self._panel.document = document | own | {self._field: document[self._field] | {self.name: text}}
 
@@ -61,7 +62,7 @@ class Panel(anywidget.AnyWidget):
     def __init__(self, lab: Lab, start: Document) -> None:
         super().__init__(document=asdict(start), _setup=lab.setup(start))
         self._lab, self._parameters = lab, list(start.parameters)
-        # The kernel stays free to hear of the next edit, which cancels the run.
+        # Runs have their own thread, so that the kernel can receive the next edit, which cancels the run.
         self._thread = ThreadPoolExecutor(1, "dsp-qubits-lab")
         self._cancels: dict[str, threading.Event] = {}
         self.on_msg(self._received)
@@ -85,7 +86,7 @@ class Panel(anywidget.AnyWidget):
         if "question" in message:
             self._cancels[message["id"]] = threading.Event()
             self._thread.submit(self._answer, message)
-        elif "cancel" not in message:
+        elif "cancel" not in message:  # A heartbeat.
             self.send({"alive": True})
         elif cancelled := self._cancels.get(message["cancel"]):
             cancelled.set()

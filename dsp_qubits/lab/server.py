@@ -28,7 +28,7 @@ _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".
 
 
 def application(setup: dict[str, Any], workers: Workers) -> Starlette:
-    """The files are read now, so no request ever names a path."""
+    """The page's files are read once, here, so that no text from a request is ever used as a path."""
     static = {
         file.name: (file.read_bytes(), _TYPES[suffix])
         for file in files(__package__).joinpath("static").iterdir()
@@ -58,7 +58,8 @@ def application(setup: dict[str, Any], workers: Workers) -> Starlette:
         except (ValueError, RecursionError):
             return JSONResponse({"error": "the request is not the JSON of a document"}, 400)
         cancelled = threading.Event()
-        hung_up = asyncio.ensure_future(request.receive())  # The page does so when a new edit has come.
+        # After the body, the only message is a disconnection. The page aborts its request at the next edit.
+        hung_up = asyncio.ensure_future(request.receive())
         hung_up.add_done_callback(lambda _: cancelled.set())
         try:
             reply = await asyncio.wrap_future(threads.submit(workers.ask, question, document, cancelled))
@@ -79,5 +80,5 @@ class Server(uvicorn.Server):
         self._workers = workers
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._workers.close()  # Or it would wait for the long runs.
+        self._workers.close()  # First end the long runs, which uvicorn would wait for.
         await super().shutdown(sockets)

@@ -1,4 +1,4 @@
-"""Importing this makes a first small run. The workers are copies of a process that has done so."""
+"""Importing this makes a first small run. The workers are forks of a process that has done so."""
 
 import gc
 
@@ -8,4 +8,4 @@ _DOCUMENT = {"qasm": "qubit[2] q; h q[0]; cx q[0], q[1];", "settings": {"snr_db"
 
 for _question in ("view", "sound"):
     Lab().answer(_question, _DOCUMENT)
-gc.freeze()  # The collector would touch every page, and so each worker would need its own copy.
+gc.freeze()  # The garbage collector would write to every memory page, and the forks could then share none.

@@ -1,4 +1,7 @@
-"""Processes that answer the pages' questions, so that one long run holds up nobody and can be ended at any time."""
+"""Processes that answer the pages' questions, so that one long run holds up nobody and can be ended at any time.
+
+The pools of `concurrent.futures` and loky would not do, since they cannot kill one running job and keep the others.
+"""
 
 import json
 import math
@@ -17,9 +20,9 @@ from dsp_qubits.lab.answers import Answer, Lab
 
 MOST_SECONDS = 120
 MOST_BYTES = 2 * 2**30
-"""That a run may ask for, unless `DSP_QUBITS_MEMORY` says otherwise."""
-_QUICK = 0.25  # Seconds after which a question counts as long, and gives up its turn.
-_TICK = 0.02
+"""The memory that a run may ask for, unless `DSP_QUBITS_MEMORY` says otherwise."""
+_QUICK = 0.25  # Seconds after which a question counts as long.
+_TICK = 0.02  # Seconds between checks for a cancellation.
 _LONG_QUESTIONS = ("budget", "report")
 _CORES = os.cpu_count() or 1
 
@@ -49,22 +52,22 @@ class _Worker(NamedTuple):
 
 
 class _Ended(Exception):
-    """Says why there will be no answer."""
+    """A run was cancelled, or ran out of time. The page shows the message."""
 
 
 class Workers:
-    """Questions take turns, a few at a time. Long ones go on beside them, `most_long` at once; more of those wait."""
+    """A question starts in one of a few quick slots. If it is slow, it moves to one of `most_long` long slots."""
 
     def __init__(self, most_long: int = max(8, 2 * _CORES), most_seconds: float = MOST_SECONDS) -> None:
         if sys.platform == "win32":
             self._context: Any = multiprocessing.get_context("spawn")
-        else:  # A copy of a process that has already made a run starts in milliseconds.
+        else:  # A fork of a process that has already made a run starts in milliseconds.
             self._context = multiprocessing.get_context("forkserver")
             self._context.set_forkserver_preload(["dsp_qubits.lab.warm"])
         self._most_seconds, self._most_idle = most_seconds, _CORES + 4
-        self._turns, self._long = threading.Semaphore(_CORES + 1), threading.Semaphore(most_long)
+        self._quick_slots, self._long_slots = threading.Semaphore(_CORES + 1), threading.Semaphore(most_long)
         self._lock, self._closed = threading.Lock(), threading.Event()
-        self._idle = [self._started() for _ in range(2)]
+        self._idle = [self._start() for _ in range(2)]
 
     def ask(self, question: str, document: object, cancelled: threading.Event) -> Reply:
         """Wait for the answer. Once `cancelled` is set, a long run is ended."""
@@ -75,22 +78,23 @@ class Workers:
             if time.monotonic() > deadline:
                 raise _Ended(f"the lab gives a run at most {self._most_seconds:g} s; take its Python away and run that")
 
-        worker, has_place = None, False
+        worker, has_slot = None, False
         try:
             if question not in _LONG_QUESTIONS:
-                with self._turns:
+                with self._quick_slots:
                     check()
-                    worker = self._given(question, document)
+                    worker = self._send(question, document)
                     worker.pipe.poll(_QUICK)
             if not (worker and worker.pipe.poll()):
-                has_place = self._long.acquire(blocking=False)
-                if worker and not has_place:  # It starts again when it has a place.
+                has_slot = self._long_slots.acquire(blocking=False)
+                if worker and not has_slot:  # It must not run on without a slot, so it will start again.
                     worker.end()
                     worker = None
-                while not has_place:
+                while not has_slot:
                     check()
-                    has_place = self._long.acquire(timeout=_TICK)
-                worker, deadline = worker or self._given(question, document), time.monotonic() + self._most_seconds
+                    has_slot = self._long_slots.acquire(timeout=_TICK)
+                worker = worker or self._send(question, document)
+                deadline = time.monotonic() + self._most_seconds
                 while not worker.pipe.poll(_TICK):
                     check(deadline)
             reply = worker.pipe.recv()
@@ -106,8 +110,8 @@ class Workers:
         finally:
             if worker:
                 worker.end()
-            if has_place:
-                self._long.release()
+            if has_slot:
+                self._long_slots.release()
 
     def close(self) -> None:
         self._closed.set()
@@ -115,15 +119,15 @@ class Workers:
             while self._idle:
                 self._idle.pop().end()
 
-    def _given(self, question: str, document: object) -> _Worker:
-        """A worker that has been sent the question."""
+    def _send(self, question: str, document: object) -> _Worker:
+        """Send the question to an idle worker or to a new one. An idle worker's pipe is readable only if it died."""
         with self._lock:
-            self._idle = [worker for worker in self._idle if not worker.pipe.poll()]  # Or it has died.
-            worker = self._idle.pop() if self._idle else self._started()
+            self._idle = [worker for worker in self._idle if not worker.pipe.poll()]
+            worker = self._idle.pop() if self._idle else self._start()
         worker.pipe.send((question, document))
         return worker
 
-    def _started(self) -> _Worker:
+    def _start(self) -> _Worker:
         ours, theirs = self._context.Pipe()
         process = self._context.Process(target=_work, args=(theirs,), daemon=True)
         process.start()

@@ -76,9 +76,9 @@ def test_trials_and_a_board_go_to_run():
 def test_the_scope_shows_the_papers_waveforms():
     time = np.arange(1024) / 1024 * 2 * np.pi
     bell = (np.sin(time) * np.sin(2 * time) + np.cos(time) * np.cos(2 * time)) / 2**0.5
-    assert ask("view")["scope"]["rails"] == [pytest.approx(bell, abs=2e-6)]
-    assert ask("view", at=-1)["scope"]["rails"] == [pytest.approx(np.sin(time) * np.sin(2 * time), abs=2e-6)]
-    branch = ask("view", inside=True, wire="q0/F_c")["scope"]["rails"]
+    assert ask("view")["scope"]["parts"] == [pytest.approx(bell, abs=2e-6)]
+    assert ask("view", at=-1)["scope"]["parts"] == [pytest.approx(np.sin(time) * np.sin(2 * time), abs=2e-6)]
+    branch = ask("view", inside=True, wire="q0/F_c")["scope"]["parts"]
     assert branch == [pytest.approx(np.sin(2 * time) / 2**0.5, abs=2e-6)]
 
 

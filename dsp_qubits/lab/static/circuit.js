@@ -42,7 +42,7 @@ export function placed(circuit, operation, spot, old = -1) {
   let place = below[0] ?? (others.length ? Math.max(...others) + 1 : column[0]);
   if (above.length + below.length < others.length) place = spot.side < 0 ? column[0] : Math.max(...column) + 1;
   const operations = circuit.operations.toSpliced(place, 0, operation);
-  if (old >= 0) operations.splice(old + Number(place <= old), 1);
+  if (old >= 0) operations.splice(place <= old ? old + 1 : old, 1);
   return withOperations(circuit, operations);
 }
 
@@ -66,7 +66,7 @@ export function rewired(operation, from, to) {
 }
 
 /**
- * The circuit on more or fewer qubits. What touches a qubit that goes, goes with it.
+ * The circuit on more or fewer qubits. The operations on a removed qubit are removed too.
  * @param {Circuit} circuit @param {number} qubits
  */
 export function resized(circuit, qubits) {
@@ -133,13 +133,14 @@ export function conditionText(circuit, when) {
 }
 
 /**
- * Whether text can stand as one angle. Python works it out, and says if it cannot.
+ * Whether text can be written into QASM as one angle, without ending its brackets. Python evaluates it.
  * @param {string} text
  */
 export function isAngle(text) {
   let depth = 0;
   for (const letter of text) {
-    depth += Number(letter === "(") - Number(letter === ")");
+    if (letter === "(") depth++;
+    if (letter === ")") depth--;
     if (depth < 0) return false;
   }
   return !depth && /^[\w .+*/()πτ-]{1,100}$/.test(text) && !/\/[/*]/.test(text);

@@ -7,7 +7,7 @@ const MOST_UNDOS = 500;
 const PAUSE = 800; // Milliseconds after which an edit of the same thing is a new step to undo.
 
 /**
- * What a field is where a link leaves it out. Stored links rely on these values, so they never change.
+ * The value of each field that a link leaves out. Stored links rely on these values, so they never change.
  * @type {Doc}
  */
 export const BLANK = {
@@ -55,7 +55,7 @@ export class Store {
   }
 
   /**
-   * A change of what is looked at, which is no step to undo.
+   * A change of the view, such as a move of the probe. It adds no step to the undo history.
    * @param {Partial<Doc>} changes
    */
   look(changes) {

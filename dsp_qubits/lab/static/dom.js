@@ -141,7 +141,7 @@ export function quantity(value, unit) {
 }
 
 /**
- * One less a fidelity, in two digits. What rounding alone leaves is 0.
+ * An infidelity in two digits. Rounding error is shown as 0.
  * @param {number} loss
  */
 export function lossText(loss) {

@@ -66,7 +66,7 @@ export class Editor {
     const operation = operationFor(tool, spot.row);
     const wide = resized(circuit, Math.max(circuit.qubits, bottom(operation) + 1));
     const next = placed(wide, operation, spot);
-    // The probe goes behind a new measurement, so that the collapse is seen and heard at once.
+    // The probe goes after a new measurement, so that the collapse is seen and heard at once.
     const more = isGate(operation) ? {} : { at: next.operations.indexOf(operation), shot: newShot(), wire: "" };
     this.#commit(next, operation, spot.row, more);
   }
@@ -163,7 +163,7 @@ export class Editor {
   }
 }
 
-/** A shot's number. It stands in the link, which therefore gives the same outcomes again. */
+/** A shot's number. It seeds the outcomes, and is saved in the link so that they repeat. */
 export function newShot() {
   return 1 + Math.floor(Math.random() * 1e6);
 }

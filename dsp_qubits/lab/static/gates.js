@@ -6,7 +6,7 @@ import { h, icon } from "./dom.js";
 /**
  * @typedef {object} Tool
  * @property {string} name A gate, or `control`, `cx`, `measure` or `reset`.
- * @property {string} key That places it at the cursor.
+ * @property {string} key The key that places it at the cursor.
  * @property {string} title
  */
 

@@ -83,7 +83,7 @@ export function grid(editor) {
 
   /**
    * Follow a pointer until it is let go, as a click or as a drag.
-   * @param {PointerEvent} down @param {HTMLElement} holder @param {HTMLElement} shape That follows the pointer.
+   * @param {PointerEvent} down @param {HTMLElement} holder @param {HTMLElement} shape What is dragged along.
    * @param {() => unknown} onClick @param {(spot: Spot | null) => unknown} onDrop
    */
   function press(down, holder, shape, onClick, onDrop) {

@@ -8,7 +8,7 @@ import { knobRow } from "./knob.js";
 const MOST_ROWS = 6;
 const DRAWS = /** @type {const} */ ([
   ["seed", "Draws the parts, the noise and the shots"],
-  ["trials", "How many boards are built. The fidelity is their mean, and the plots are of the first"],
+  ["trials", "Monte Carlo trials, each on its own board. The fidelity is their mean, and the plots are of the first"],
   ["board", "One board for all trials, by its number. The seed then draws only noise and shots"],
 ]);
 
@@ -66,7 +66,7 @@ export function hardwarePanel(session) {
     preset.value = doc.preset;
     const isChanged = Object.keys(doc.settings).some((key) => key !== "encoding");
     const [first, ...more] = (setup.presets[doc.preset] ?? "").split(/(?<=\.) /);
-    // What is left ideal is never folded away.
+    // A sentence that says which parts the preset leaves ideal is always shown.
     const folded = more.filter((sentence) => !sentence.includes("ideal"));
     const told = [first, ...more.filter((sentence) => !folded.includes(sentence))];
     write(gist, told.join(" "), isChanged && " The changes below come on top.");
@@ -74,7 +74,7 @@ export function hardwarePanel(session) {
     set(summary, { "data-more": folded.length > 0 });
     for (const [index, [name]] of DRAWS.entries()) boxes[index].show(doc[name]);
     const all = [...setup.parameters, ...(session.knobs.answer?.knobs ?? [])];
-    const refusal = view.refusal?.isSilent || view.refusal?.line ? "" : (view.refusal?.error ?? "");
+    const refusal = view.refusal?.isUnreachable || view.refusal?.line ? "" : (view.refusal?.error ?? "");
     const blamed = refusal.split(/[^\w.]+/).find((word) => all.some((knob) => knob.name === word));
     const old = rows;
     rows = new Map();
@@ -86,7 +86,7 @@ export function hardwarePanel(session) {
       row.update((isOwn ? doc.parameters : doc.settings)[knob.name], detached || (knob.name === blamed ? refusal : ""));
       rows.set(key, row);
     }
-    // A row that stays is not taken out, or a slider that is being dragged would be let go.
+    // Rows that remain are left in the DOM, since removing one would end a drag of its slider.
     for (const [key, row] of old) if (!rows.has(key)) row.element.remove();
     let next = null;
     for (const { element } of [...rows.values()].reverse()) {
@@ -102,7 +102,7 @@ export function hardwarePanel(session) {
 
 /** @param {Record<string, string>} settings */
 function settingGroups(settings) {
-  const partOf = (/** @type {string} */ key) => (key.includes(".") ? key.split(".")[0] : "machine");
+  const partOf = (/** @type {string} */ key) => (key.includes(".") ? key.split(".")[0] : "general");
   const keys = Object.keys(settings);
   return [...new Set(keys.map(partOf))].map((label) => {
     const own = keys.filter((key) => partOf(key) === label);

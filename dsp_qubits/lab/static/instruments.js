@@ -6,7 +6,7 @@ import { fill, h, ket, lossText, onChange, percent, set, write } from "./dom.js"
 import { scopePlot, screen, spectrumPlot } from "./screens.js";
 
 const FAINT = 1e-6; // An amplitude below this has no phase to speak of.
-const DECADES = 8; // Of infidelity on the meter.
+const DECADES = 8; // The meter is full at an infidelity of 1e-8.
 
 /** @param {Session} session */
 export function instruments(session) {
@@ -18,7 +18,7 @@ export function instruments(session) {
   const draw = onChange((/** @type {View | null} */ view) => {
     if (!view) return;
     scope.show((last) => scopePlot(view, last));
-    write(scope.key, key("first", "real rail"), view.scope.rails.length > 1 && key("second", "imaginary rail"));
+    write(scope.key, key("first", "real part"), view.scope.parts.length > 1 && key("second", "imaginary part"));
     spectrum.show(() => spectrumPlot(view));
     write(spectrum.key, "dB of full scale");
 
@@ -46,7 +46,7 @@ export function instruments(session) {
         "data-weak": own.size < 0.02 * full,
         "data-unwanted": wanted.size < FAINT,
       });
-      return [own.size < FAINT ? "0" : own.size.toFixed(3), own.size < FAINT ? "" : `${Math.round(own.angle) + 0}°`];
+      return [own.size < FAINT ? "0" : own.size.toFixed(3), own.size < FAINT ? "" : `${Math.round(own.angle)}°`];
     });
 
     const { shots, outcomes, commonest } = view.counts;

@@ -6,7 +6,7 @@ import { h, iconButton, set, valueBox, write } from "./dom.js";
 const NOTCHES = 200;
 
 /**
- * The text is the value. The slider only points at the nearest notch, and gives a value when it is itself moved.
+ * The knob's value is the text in its box. The slider shows the nearest notch, and sets the text only when it is moved.
  * @param {Knob} knob @param {(text: string | null) => void} turn Null puts it back to rest. @param {() => void} [remove]
  */
 export function knobRow(knob, turn, remove) {
@@ -75,6 +75,6 @@ function nearest(notches, text, { off }) {
   const [, factor, divisor] = /^(?:([\d.]+)\*)?pi(?:\/([\d.]+))?$/.exec(text) ?? [];
   const value = text.includes("pi") ? (Number(factor ?? 1) * Math.PI) / Number(divisor ?? 1) : Number(text);
   if (Number.isNaN(value)) return off?.end === "high" ? notches.length - 1 : 0;
-  const distances = notches.map((notch) => Math.abs(Number(notch) - value)).map((gap) => (gap >= 0 ? gap : Infinity));
+  const distances = notches.map(Number).map((notch) => (Number.isNaN(notch) ? Infinity : Math.abs(notch - value)));
   return distances.indexOf(Math.min(...distances));
 }

@@ -74,9 +74,9 @@ export function lab(session, closed, ...buttons) {
     const state = view.isBusy ? "busy" : view.refusal ? "old" : "current";
     set(element, { "data-state": state });
     fade(state);
-    const { error = "", isSilent = false } = view.refusal ?? {};
+    const { error = "", isUnreachable = false } = view.refusal ?? {};
     showRefusal(
-      error && !isSilent ? `Refused: ${error.replace(/[.?]?$/, (end) => end || ".")}` : error,
+      error && !isUnreachable ? `Refused: ${error.replace(/[.?]?$/, (end) => end || ".")}` : error,
       Boolean(view.answer),
     );
     showNotice(session.notice);

@@ -17,12 +17,12 @@ import { Session } from "./session.js";
  * @property {(event: string, listener: (...values: any[]) => void) => void} off
  */
 
-const PULSE = 1000;
+const HEARTBEAT = 1000;
 const MOST_MISSED = 3;
-const SILENT = {
+const UNREACHABLE = {
   error:
     "The kernel does not answer: it is busy with a cell, or has been restarted. After a restart, run this cell again.",
-  isSilent: true,
+  isUnreachable: true,
 };
 
 /** @param {Model} model @param {HTMLElement} host */
@@ -40,7 +40,7 @@ export function show(model, host) {
   });
   listen("change:document", () => session.store.edit(model.get("document"), "python"));
 
-  // The shadow keeps the notebook's styles out, and the lab keeps its keys from the notebook's shortcuts.
+  // A shadow DOM keeps the notebook's styles out. Key presses stop here, so that they trigger no notebook shortcut.
   const holder = h("div", { "data-lm-suppress-shortcuts": "true", keydown: (event) => event.stopPropagation() });
   holder
     .attachShadow({ mode: "open" })
@@ -51,7 +51,7 @@ export function show(model, host) {
     const [red, green, blue] = (getComputedStyle(host).color.match(/[\d.]+/g) ?? []).map(Number);
     holder.style.colorScheme = red + green + blue > 400 ? "dark" : "light";
   };
-  const timer = setInterval(follow, PULSE / 2);
+  const timer = setInterval(follow, HEARTBEAT / 2);
   requestAnimationFrame(follow);
   return () => {
     clearInterval(timer);
@@ -60,7 +60,7 @@ export function show(model, host) {
 }
 
 /**
- * While a question is open the kernel is asked each second for a sign of life, which it gives even during a run.
+ * While a question is open, a heartbeat goes to the kernel each second. It answers that even during a run.
  * @param {Model} model @param {(event: string, listener: (...values: any[]) => void) => void} listen
  * @param {AbortSignal} closed
  * @returns {Ask}
@@ -70,7 +70,7 @@ function asker(model, listen, closed) {
   const open = new Map();
   const send = (/** @type {unknown} */ message) => attempt(() => model.send(message));
   const drop = (/** @type {string} */ id) => {
-    open.get(id)?.(SILENT);
+    open.get(id)?.(UNREACHABLE);
     if (open.delete(id)) send({ cancel: id });
   };
   let missed = 0;
@@ -86,7 +86,7 @@ function asker(model, listen, closed) {
     if (!open.size) return;
     if (++missed > MOST_MISSED) for (const id of [...open.keys()]) drop(id);
     else send({});
-  }, PULSE);
+  }, HEARTBEAT);
   closed.addEventListener("abort", () => clearInterval(timer));
   return (question, document, signal) =>
     new Promise((resolve) => {
@@ -98,7 +98,7 @@ function asker(model, listen, closed) {
 }
 
 /**
- * Sending to a kernel that has gone may throw. The missing answer tells the user.
+ * Sending to a kernel that has gone may throw. The missed heartbeats then show the user an error.
  * @param {() => void} send
  */
 function attempt(send) {

@@ -20,13 +20,16 @@ async function ask(question, doc, signal) {
       signal,
     });
     if (response.status === 403) {
-      return { error: `The lab has been started again, with a new token: reload this page. ${SAFE}`, isSilent: true };
+      return {
+        error: `The lab has been started again, with a new token: reload this page. ${SAFE}`,
+        isUnreachable: true,
+      };
     }
     return await (response.headers.get("content-type") === "application/octet-stream"
       ? response.arrayBuffer()
       : response.json());
   } catch {
-    return { error: `The lab's server has stopped, or cannot be reached. ${SAFE}`, isSilent: true };
+    return { error: `The lab's server has stopped, or cannot be reached. ${SAFE}`, isUnreachable: true };
   }
 }
 

@@ -20,22 +20,22 @@ const MARGINS = { left: 44, right: 14, top: 10, bottom: 24 };
  */
 
 /**
- * @param {View} view @param {Plot | null} last Its scale stays for as long as it will do, so a change shows as one.
+ * @param {View} view @param {Plot | null} last Its scale is kept while the trace fits, so that a change of level shows.
  * @returns {Plot}
  */
-export function scopePlot({ scope: { seconds, rails } }, last) {
-  const peak = Math.max(...rails.flat().map(Math.abs), 1e-4);
+export function scopePlot({ scope: { seconds, parts } }, last) {
+  const peak = Math.max(...parts.flat().map(Math.abs), 1e-4);
   const decade = 10 ** Math.floor(Math.log10(peak));
   const fitting = decade * ([1, 2, 4, 6].find((step) => 1.02 * step * decade >= peak) ?? 10);
   const before = last?.ticks.at(-1) ?? 0;
   const full = peak > 0.35 * before && peak < 1.25 * before ? before : fitting;
-  const span = [0, seconds * (1 - 1 / rails[0].length)];
+  const span = [0, seconds * (1 - 1 / parts[0].length)];
   return {
     across: [0, seconds],
     up: [-1.25 * full, 1.25 * full],
     ticks: [-1, -0.5, 0, 0.5, 1].map((share) => share * full),
     unit: "s",
-    traces: rails.map((values, rail) => ({ colour: rail ? SECOND : FIRST, values, span })).reverse(),
+    traces: parts.map((values, index) => ({ colour: index ? SECOND : FIRST, values, span })).reverse(),
     marks: [],
     spell: (value) => value.toPrecision(3),
   };
@@ -136,7 +136,7 @@ function paint(canvas, [width, height], plot, pointer) {
   pen.restore();
 
   for (const { values, span, isFilled } of plot.traces) {
-    // A floor that just stops would look like a filter's edge.
+    // The noise floor ends at the Nyquist frequency. Without a label that would look like a filter's edge.
     if (!isFilled || right - toX(span[1]) < 50 || values[values.length - 1] < up[0]) continue;
     pen.fillStyle = LABEL;
     for (const [line, word] of ["not", "simulated"].entries())

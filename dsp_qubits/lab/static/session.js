@@ -9,12 +9,12 @@ const RETRY = 1500;
 const MOST_CIRCUITS = 200;
 
 /**
- * One kind of question, of which at most one is on its way. Its last answer is always to the last that was wanted.
+ * The requests for one question. At most one is in flight, and the latest document is always asked about in the end.
  * @template T
  */
 class Channel {
-  /** @type {T | null} The last answer that was no refusal. */ answer = null;
-  /** @type {Doc | null} What that is an answer to. */ doc = null;
+  /** @type {T | null} The last successful answer. */ answer = null;
+  /** @type {Doc | null} The document that `answer` belongs to. */ doc = null;
   /** @type {Refusal | null} */ refusal = null;
   /** @type {{key: string, doc: Doc} | null} */ #wanted = null;
   /** @type {{key: string, since: number, abort: AbortController} | null} */ #asked = null;
@@ -32,9 +32,9 @@ class Channel {
     return this.#wanted !== null && this.#wanted.key !== this.#answered;
   }
 
-  /** @param {Doc} doc @param {unknown} matter The parts of the document on which the answer depends. */
-  want(doc, matter) {
-    this.#wanted = { key: JSON.stringify(matter), doc };
+  /** @param {Doc} doc @param {unknown} inputs The parts of the document on which the answer depends. */
+  want(doc, inputs) {
+    this.#wanted = { key: JSON.stringify(inputs), doc };
     this.#advance();
   }
 
@@ -58,7 +58,7 @@ class Channel {
       this.#asked.abort.abort();
       this.#asked = null;
     }
-    if (this.isBusy || this.refusal?.isSilent) this.#send(wanted.key, wanted.doc);
+    if (this.isBusy || this.refusal?.isUnreachable) this.#send(wanted.key, wanted.doc);
   }
 
   /** @param {string} key @param {Doc} doc */
@@ -71,7 +71,7 @@ class Channel {
     this.#answered = key;
     this.refusal = answer.error ? answer : null;
     if (!answer.error) [this.answer, this.doc] = [answer, doc];
-    if (answer.isSilent) this.#timer = setTimeout(() => this.#advance(), RETRY);
+    if (answer.isUnreachable) this.#timer = setTimeout(() => this.#advance(), RETRY);
     else this.#advance();
     this.onAnswer();
   }
@@ -79,14 +79,14 @@ class Channel {
 
 export class Session {
   /** @type {(() => void)[]} */ listeners = [];
-  /** @type {Map<string, Circuit>} By `circuitKey`, so that the grid need not wait for what it has itself written. */
+  /** @type {Map<string, Circuit>} A cache by `circuitKey`. The grid need not wait for Python to parse its own edit. */
   #circuits = new Map();
   /** @type {Circuit} The document's circuit; or the last good one, while its QASM is read or is wrong. */
   circuit = { qubits: 1, registers: [], phase: "0", operations: [], locked: "" };
   /** Whether `circuit` is the document's. */
   hasCircuit = false;
   isListening = false;
-  /** What a user should know that is no answer to a question, such as that a link was broken. */
+  /** A message that does not come from Python, such as that a link was broken. */
   notice = "";
   #budgetKey = "";
 
@@ -208,7 +208,7 @@ function runKey(doc) {
 }
 
 /**
- * As `Shot.of` finds it in Python.
+ * The index in `steps` of the probe, which is after the operation `at`. `Shot.of` finds the same in Python.
  * @param {Step[]} steps @param {number | null} at
  */
 function placeOf(steps, at) {

@@ -7,7 +7,7 @@ const FILES = [
   { question: "wav", name: "sound.wav", label: "Sound", about: "What the probe hears" },
   { question: "qasm", name: "circuit.qasm", label: "Circuit", about: "As OpenQASM" },
   { question: "hardware", name: "hardware.toml", label: "Hardware", about: "For --hardware" },
-  { question: "report", name: "report.html", label: "Report", about: "One page with every stage" },
+  { question: "report", name: "report.html", label: "Report", about: "One page with snapshots of the run" },
   { question: "python", name: "figures.py", label: "Python", about: "It prints the same figures" },
 ];
 

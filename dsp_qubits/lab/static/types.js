@@ -28,7 +28,7 @@
  * @property {number[]} targets
  * @property {string[]} angles As QASM spells them.
  * @property {Condition[]} when
- * @property {number} [bit] That a measurement writes.
+ * @property {number} [bit] The classical bit that a measurement writes.
  */
 
 /**
@@ -103,7 +103,7 @@
  * @property {number} place
  * @property {string} wire
  * @property {Diagram | null} diagram
- * @property {{seconds: number, rails: number[][]}} scope
+ * @property {{seconds: number, parts: number[][]}} scope
  * @property {{axis: number[], span: number[], levels: number[]}} spectrum
  * @property {{states: string[], read: number[][], ideal: number[][] | null, lines: number[] | null, ones: number[]}} amplitudes
  * @property {{shots: number, outcomes: number, commonest: [string, number][]}} counts
@@ -119,7 +119,7 @@
  */
 
 /**
- * @typedef {{error: string, line?: number, isSilent?: boolean}} Refusal `isSilent` if Python could not be reached.
+ * @typedef {{error: string, line?: number, isUnreachable?: boolean}} Refusal `isUnreachable` if Python could not be reached.
  * @typedef {(question: string, doc: Doc, signal?: AbortSignal) => Promise<any>} Ask It gives an answer or a refusal.
  */
 

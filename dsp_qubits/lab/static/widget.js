@@ -1,4 +1,4 @@
-// What Jupyter loads. A widget is one module with no address of its own, so this makes an address for each of the
+// What Jupyter loads. A widget is one module with no URL of its own, so this makes a blob URL for each of the
 // lab's modules, and points their imports at one another.
 
 /** @import { Model } from "./notebook.js" */
