@@ -1,7 +1,7 @@
 """Blocks that a user puts into the wires of the gates, by the wires' names or by patterns."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from fnmatch import fnmatchcase
 
 from dsp_qubits.base.errors import InputError, shown, unknown
@@ -12,14 +12,14 @@ Splice = Block | Callable[[Wire], Wire]
 """What can be put into a wire: a block with one input and one output, or a function from a wire to a wire."""
 
 
-class Splices(Mapping[str, Splice]):
+class Splices(dict[str, Splice]):
     """Checked splices by shell-style pattern. A star also matches slashes, so `*/mix_s` reaches every gate."""
 
     def __init__(self, splices: Mapping[str, Splice] | None = None) -> None:
         if splices is not None and not isinstance(splices, Mapping):
             raise InputError(f"splice must map the names of wires to blocks, got {shown(splices)}")
-        self._splices = dict(splices or {})
-        for pattern, splice in self._splices.items():
+        super().__init__(splices or {})
+        for pattern, splice in self.items():
             if not isinstance(pattern, str):
                 raise InputError(f"splice must map the names of wires to blocks, got the key {shown(pattern)}")
             has_wrong_inputs = isinstance(splice, Block) and input_count(type(splice)) not in (1, None)
@@ -29,26 +29,17 @@ class Splices(Mapping[str, Splice]):
                     f"got {shown(splice)}"
                 )
 
-    def __getitem__(self, pattern: str) -> Splice:
-        return self._splices[pattern]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._splices)
-
-    def __len__(self) -> int:
-        return len(self._splices)
-
     def at(self, name: str) -> list[Splice]:
         """What goes into a wire, in the order in which it was given."""
-        return [splice for pattern, splice in self._splices.items() if matches(name, pattern)]
+        return [splice for pattern, splice in self.items() if matches(name, pattern)]
 
     def may_reach(self, step: str) -> bool:
         """Whether a pattern might match a wire of this step, judged without building its graph."""
-        return any(may_reach(step, pattern) for pattern in self._splices)
+        return any(may_reach(step, pattern) for pattern in self)
 
     def check_matched(self, names: Collection[str]) -> None:
         """Refuse a pattern that matches none of these wires."""
-        for pattern in self._splices:
+        for pattern in self:
             if not any(matches(name, pattern) for name in names):
                 raise no_match(pattern, names)
 

@@ -49,7 +49,7 @@ def _slew(part: str, **more: Any) -> Setting[float | None]:
 
 
 def _settling(kit: "Kit", bandwidth: float | None, slew: float | None, poles: int, delays: int) -> Memory:
-    """Of slewing and then `poles` poles at `bandwidth` Hz in series, of which `delays` also delay the signal."""
+    """The settling time of slewing and `poles` poles at `bandwidth` Hz. `delays` of the poles add to the delay."""
     slewing = _SLEW_TRAVEL / slew if slew else 0
     if bandwidth is None:
         return Memory(tail=slewing)

@@ -36,30 +36,30 @@ def gate(window: Array, unitary: Unitary, basis: Array, *, overwrite: bool) -> A
     """See `spectral.gate`. `basis` is the encoding's parts of sine and cosine."""
     samples = _working_copy(window, basis, unitary.matrix, overwrite=overwrite)
     depth = max(unitary.qubits) + 1
-    _climb(samples, depth, down=False)
+    kernels().climb(samples, depth, down=False)
     _change_basis(samples, basis.conj(), unitary.qubits)
     _weigh(samples, unitary)
     _change_basis(samples, basis.T, unitary.qubits)
-    _climb(samples, depth, down=True)
+    kernels().climb(samples, depth, down=True)
     return like(samples, window)
 
 
 def split(window: Array, qubit: int, basis: Array) -> tuple[Array, Array]:
     """See `spectral.split`. Each branch is mixed back without the qubit's rung, so the faster qubits move down."""
     samples = _working_copy(window, basis)
-    _climb(samples, qubit + 1, down=False)
+    kernels().climb(samples, qubit + 1, down=False)
     _change_basis(samples, basis.conj(), [qubit])
     batch = window.shape[:-1]
     zero, one = (samples.reshape(*batch, 1 << qubit, 2, -1)[..., bit, :].copy().reshape(*batch, -1) for bit in (0, 1))
-    _climb(zero, qubit, down=True)
-    _climb(one, qubit, down=True)
+    kernels().climb(zero, qubit, down=True)
+    kernels().climb(one, qubit, down=True)
     return like(zero, window), like(one, window)
 
 
 def amplitudes(window: Array, basis: Array) -> Array:
     """The lock-in bank: once all qubits are addressed, each branch is one sample, which is its amplitude."""
     samples, qubits = _working_copy(window, basis), _qubits(window)
-    _climb(samples, qubits, down=False)
+    kernels().climb(samples, qubits, down=False)
     _change_basis(samples, basis.conj(), range(qubits))
     for row in samples.reshape(-1, samples.shape[-1]):
         kernels().reverse_bits(row, qubits)
@@ -81,11 +81,6 @@ def _change_basis(samples: Array, matrix: Array, qubits: Iterable[int]) -> None:
     if matrix.dtype.kind == "c":
         for qubit in qubits:
             _weigh(samples, Unitary(matrix, (qubit,)))
-
-
-def _climb(samples: Array, depth: int, *, down: bool) -> None:
-    for row in samples.reshape(-1, samples.shape[-1]):
-        kernels().climb(row, depth, down)
 
 
 def _weigh(samples: Array, unitary: Unitary) -> None:

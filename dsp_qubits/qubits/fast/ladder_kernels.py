@@ -14,13 +14,15 @@ _LEAF = 4096  # Floats that stay in the first cache while all their remaining ru
 
 
 def climb(samples: Array, depth: int, down: bool) -> None:
-    """Address the `depth` slowest qubits of one window in place, or mix them back.
+    """Address the `depth` slowest qubits of each window in place, or mix them back.
 
     The kernels see a complex sample as two floats, its real and imaginary parts, which they treat alike.
     """
     if depth:
-        floats = samples.itemsize // 8
-        _climb(samples.view(float), floats, depth, down, _oscillators(len(samples), floats).copy())
+        size, floats = samples.shape[-1], samples.itemsize // 8
+        tables = _oscillators(size, floats).copy()
+        for window in samples.reshape(-1, size):
+            _climb(window.view(float), floats, depth, down, tables)
 
 
 def weigh(samples: Array, gains: Array, offsets: Array, steps: Array) -> None:
