@@ -58,6 +58,8 @@ def open_input(path: PathLike) -> BinaryIO:
 
 def text_encoding(data: bytes) -> str:
     """The encoding of some text: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if data.isascii() and b"\0" not in data:  # Importing the library would add 50 ms to most commands.
+        return "utf-8"
     from charset_normalizer import from_bytes
 
     # The library is tuned to prose. Source code and numbers need a higher threshold, and where a few bytes fit

@@ -1,7 +1,8 @@
-"""The one way up through the layers, for pictures and for the operators of wires.
+"""Lazy imports of the modules in higher layers that draw pictures and serve the operators of wires.
 
 A `Signal` plots itself and `a * b` makes a mixer, though plots and mixers lie above signals and wires. They ask for
 the module by name, as in `seam.plots.plot_waveform(self)`, and it is imported when it is first needed.
+`lazy_loader` cannot do this, since it serves only a package's own modules.
 """
 
 from importlib import import_module
