@@ -15,13 +15,14 @@ from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.blocks.numerics.primitives import (
+    Filter,
     clipped,
     in_precision,
     in_series,
     noise_like,
     slew_limit,
 )
-from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
+from dsp_qubits.blocks.opamp import IDEAL, Amplifier, OpAmp, check_opamp
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Block, Composite, Process, inner_form, input_count
 from dsp_qubits.graph.instance import Instance
@@ -40,7 +41,7 @@ _CUBIC_PEAK = 2 / 3**1.5  # The largest value of x - x**3 within full scale.
 
 @dataclass(frozen=True, kw_only=True)
 class Constant(Block):
-    """A voltage reference: `value` at all times, real or complex.
+    """A voltage reference: `y = value` at all times, real or complex.
 
     >>> from dsp_qubits import simulate
     >>> simulate(Constant(value=2)(), duration=1, sample_rate=2).samples
@@ -61,17 +62,18 @@ class Constant(Block):
 
 
 class Term(NamedTuple):
-    """What one rail of one input adds to a rail of an amplifier's output."""
+    """One input of a real summing amplifier: the real or imaginary part of a wire, and its gain."""
 
     input: int
     rail: str
+    """Which part of it: "re" or "im"."""
     gain: Any
     """A number; or a column, where many amplifiers are made at once."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Amplifier(Composite):
-    """A weighted sum. With an op-amp, each rail of the output is a summing stage of its own."""
+class _WeightedSum(Composite):
+    """A weighted sum. With an op-amp, the real and the imaginary output each have an amplifier of their own."""
 
     opamp: OpAmp | None = None
     trim: Trim | None = None
@@ -85,23 +87,22 @@ class _Amplifier(Composite):
         return max(inputs)
 
     def terms(self, is_complex: Sequence[bool]) -> dict[str, list[Term]]:
-        """What each rail of the output sums, given which of the inputs are complex."""
+        """What the outputs "re" and "im" each sum, given which of the inputs are complex."""
         gain: Any = getattr(self, "gain", 1.0)
         weights = {"re": {"re": gain.real, "im": -gain.imag}, "im": {"re": gain.imag, "im": gain.real}}
-        rails = [(k, rail) for k, has_two in enumerate(is_complex) for rail in ("re", "im")[: 1 + has_two]]
-        return {
-            out: [Term(k, rail, row[rail]) for k, rail in rails if np.any(row[rail])] for out, row in weights.items()
-        }
+        sources = [(k, on) for k, has_imag in enumerate(is_complex) for on in (("re", "im") if has_imag else ("re",))]
+        return {out: [Term(k, on, row[on]) for k, on in sources if np.any(row[on])] for out, row in weights.items()}
 
-    def stage(self, run: Run, terms: Sequence[Term]) -> Stage:
-        """The values that one rail's stage draws."""
-        return _stage(self.opamp or IDEAL, run, terms)
+    def stage(self, run: Run, terms: Sequence[Term]) -> Amplifier:
+        """The values that the amplifier of these terms draws."""
+        return _amplifier(self.opamp or IDEAL, run, terms)
 
     def trims(self, run: Run, terms: Sequence[Term]) -> Trims:
-        """The settings of one rail's trimmers."""
+        """The settings of that amplifier's trimmers."""
         if not (self.trim and self.opamp):
             return {}
-        measure = _amplifier_trims if run.places else _kept_amplifier_trims  # A tape keeps its own.
+        # A batch of parts is only made for a trace, and the trace is cached as a whole.
+        measure = _amplifier_trims if run.places else _cached_amplifier_trims
         table = measure(self.opamp.at_trimming, self.trim, tuple(terms), run.on_board)
         return self.trim.listed(run, dict(zip(procedures.amplifier_trimmers(len(terms)), table, strict=True)))
 
@@ -118,43 +119,40 @@ class _Amplifier(Composite):
         terms_of = cache(self.terms)
 
         @cache
-        def unit(rail: str, is_complex: tuple[bool, ...]) -> Process:
-            own, terms = run.part(rail), terms_of(is_complex)[rail]
-            stage = self.stage(own, terms).start(own, periodic=periodic)
-            return self.trim.amplifier(stage, self.trims(own, terms), own, periodic=periodic) if self.trim else stage
+        def amplifier(output: str, is_complex: tuple[bool, ...]) -> Process:
+            own, terms = run.part(output), terms_of(is_complex)[output]
+            unit = self.stage(own, terms).start(own, periodic=periodic)
+            return self.trim.amplifier(unit, self.trims(own, terms), own, periodic=periodic) if self.trim else unit
 
         def process(t: Array, *inputs: Array) -> Array:
-            is_complex = tuple(x.dtype.kind == "c" for x in inputs)
-            real, imag = (
-                unit(rail, is_complex)(t, *(inputs[k].real if on == "re" else inputs[k].imag for k, on, _ in terms))
-                if terms
-                else None
-                for rail, terms in terms_of(is_complex).items()
-            )
-            real = np.zeros_like(inputs[0].real) if real is None else real
-            return real if imag is None else from_rails(real, imag)
+            is_complex, outputs = tuple(x.dtype.kind == "c" for x in inputs), {}
+            for output, terms in terms_of(is_complex).items():
+                if terms:
+                    sources = (inputs[k].real if on == "re" else inputs[k].imag for k, on, _ in terms)
+                    outputs[output] = amplifier(output, is_complex)(t, *sources)
+            real = outputs["re"] if "re" in outputs else np.zeros_like(inputs[0].real)
+            return from_rails(real, outputs["im"]) if "im" in outputs else real
 
         return process
 
 
-def _stage(opamp: OpAmp, run: Run, terms: Sequence[Term]) -> Stage:
+def _amplifier(opamp: OpAmp, run: Run, terms: Sequence[Term]) -> Amplifier:
     return opamp.stage(run, {f"{term.input} {term.rail}": term.gain for term in terms})
 
 
 def _amplifier_trims(opamp: OpAmp, trim: Trim, terms: tuple[Term, ...], run: Run) -> Array:
-    stage = _stage(opamp, run, terms)
-    trims = procedures.amplifier(partial(stage.start, periodic=True), [term.gain for term in terms], run, trim)
-    return np.array(list(trims.values()))
+    start = partial(_amplifier(opamp, run, terms).start, periodic=True)
+    return np.array(list(procedures.amplifier(start, [term.gain for term in terms], run, trim).values()))
 
 
-_kept_amplifier_trims = cached_table(_amplifier_trims)
+_cached_amplifier_trims = cached_table(_amplifier_trims)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gain(_Amplifier):
-    """An amplifier: `gain * x`.
+class Gain(_WeightedSum):
+    """An amplifier: `y = gain * x`.
 
-    gain: real or complex. A complex gain mixes the two rails, and makes a real wire complex.
+    gain: real or complex. A complex gain mixes the real and imaginary parts (I/Q), and makes a real wire complex.
     opamp: the `OpAmp` that it is built with; None is ideal.
     trim: a `Trim`, for trimmers of the op-amp's gain, offset and delay.
 
@@ -176,8 +174,8 @@ class Gain(_Amplifier):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Summer(_Amplifier):
-    """A summing amplifier with any number of inputs.
+class Summer(_WeightedSum):
+    """A summing amplifier with any number of inputs: `y = x_1 + x_2 + ...`.
 
     opamp: the `OpAmp` that it is built with; None is ideal.
     trim: a `Trim`, for trimmers of each input's gain, and of the op-amp's offset and delay.
@@ -200,7 +198,7 @@ class Summer(_Amplifier):
 
 @dataclass(frozen=True, kw_only=True)
 class _Multiplier(Composite):
-    """A product of wires, by one real `unit` for each pair of rails that the inputs have."""
+    """A product of wires, by up to four real `unit`s: `(a + ib)(c + id) = (ac - bd) + i (ad + bc)`."""
 
     trim: Trim | None = None
     opamp: OpAmp | None = None
@@ -212,7 +210,7 @@ class _Multiplier(Composite):
         """Whether an op-amp follows each unit, to hold the trimmers of its output."""
         return self.trim is not None and self.trim.fits("gain", "offset", "delay")
 
-    def amplifier(self, run: Run) -> Stage | None:
+    def amplifier(self, run: Run) -> Amplifier | None:
         """The values that one unit's op-amp draws; None if it has none, or an ideal one."""
         return self.opamp.stage(run.part("amplifier"), {"product": 1.0}) if self.opamp and self.has_amplifier else None
 
@@ -233,8 +231,8 @@ class _Multiplier(Composite):
 
     def build(self, run: Run, *, periodic: bool) -> Process:
         @cache
-        def part(rails: str) -> Process:
-            own = run.part(rails)
+        def part(name: str) -> Process:
+            own = run.part(name)
             unit = self.unit(own, periodic=periodic)
             return self.trim.multiplier(unit, self.trims(own), own, periodic=periodic) if self.trim else unit
 
@@ -254,7 +252,7 @@ class _Multiplier(Composite):
 
 @dataclass(frozen=True, kw_only=True)
 class Mixer(_Multiplier):
-    """An analog multiplier: `x * y`, with full scale at 1. Each pair of rails is a part of its own.
+    """An analog multiplier: `x * y`, with full scale at 1. Two complex (I/Q) inputs take four of them.
 
     With its imperfections, and `bend(x, k) = x + k * (x - x**3) / 0.385`, it puts out
 
@@ -299,11 +297,15 @@ class Mixer(_Multiplier):
 
     def unit(self, run: Run, *, periodic: bool) -> Process:
         """With an amplifier, the two share one source of noise, one filter and the lower of their slew rates."""
-        stage = self.amplifier(run) or Stage([1.0], 0.0, 2.0, IDEAL)
-        opamp, multiply = stage.opamp, self._real_part(run, stage.noise_gain * stage.opamp.noise)
-        gain, offset = (in_precision(stage.share * x, run) for x in (*stage.gains, stage.noise_gain * stage.offset))
-        after = [] if opamp is IDEAL else [lambda x: gain * x + offset]
-        if corners := [corner for corner in (self.bandwidth, stage.corner) if corner]:
+        amplifier = self.amplifier(run) or Amplifier([1.0], 0.0, 2.0, IDEAL)
+        opamp, noise_gain = amplifier.opamp, amplifier.noise_gain
+        multiply = self._equation(run, noise_gain * opamp.noise)
+        after: list[Filter] = []
+        if opamp is not IDEAL:
+            gain = in_precision(amplifier.share * amplifier.gains[0], run)
+            offset = in_precision(amplifier.share * (noise_gain * amplifier.offset), run)
+            after.append(lambda x: gain * x + offset)
+        if corners := [corner for corner in (self.bandwidth, amplifier.corner) if corner]:
             after.append(Section.of_poles(*corners).start(run, periodic=periodic))
         if slews := [slew for slew in (self.slew, opamp.slew) if slew]:
             after.append(slew_limit(min(slews), run, periodic=periodic))
@@ -322,7 +324,7 @@ class Mixer(_Multiplier):
         is_ideal = not any(vars(self).values())
         return (lambda t, x, y: x * y) if is_ideal else super().build(run, periodic=periodic)
 
-    def _real_part(self, run: Run, more_noise: float) -> Process:
+    def _equation(self, run: Run, more_noise: float) -> Process:
         drawn = (run.random.draw(name, getattr(self, name)) for name in _DRAWN)
         gain, offset, through_x, through_y, bend_x, bend_y = (in_precision(value, run) for value in drawn)
         rms = math.hypot(self.noise, more_noise) * math.sqrt(run.sample_rate / 2)
@@ -361,9 +363,11 @@ def _bent(x: Any, bend: Any, gain: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Product(_Multiplier):
-    """The product of two wires, built from copies of a real `multiplier`: one for each pair of rails.
+    """The product of two wires, built from copies of a real `multiplier` m, of which complex inputs take four:
 
-    multiplier: a block with two real inputs and one output. Each copy has its own memory and random numbers.
+        y = m(a, c) - m(b, d) + i (m(a, d) + m(b, c)), for the inputs a + ib and c + id
+
+    multiplier: a block with two real inputs and one output. Each copy has its own state and random numbers.
     trim: a `Trim`, for trimmers of each copy's three offsets, gain and delay.
     opamp: of the amplifier that follows each trimmed copy; None is ideal.
 
@@ -389,9 +393,9 @@ class Product(_Multiplier):
 
     def unit(self, run: Run, *, periodic: bool) -> Process:
         multiply = self._copy(run, periodic=periodic)
-        if not (stage := self.amplifier(run)):
+        if not (amplifier := self.amplifier(run)):
             return multiply
-        amplify = stage.start(run.part("amplifier"), periodic=periodic)
+        amplify = amplifier.start(run.part("amplifier"), periodic=periodic)
         return lambda t, x, y: amplify(t, multiply(t, x, y))
 
     def _copy(self, run: Run, *, periodic: bool) -> Process:
@@ -409,7 +413,7 @@ class Product(_Multiplier):
         return process
 
     def trims(self, run: Run) -> Trims:
-        """They are measured anew in each run, since a block of one's own may have been changed."""
+        """They are measured in each run and not cached, since a user's block may have changed."""
         if not self.trim:
             return {}
         kept = {} if run.log is None else run.log.kept
@@ -421,7 +425,7 @@ class Product(_Multiplier):
         rate = procedures.SAMPLES_PER_CYCLE * trim.top
         try:
             self.check(rate)
-        except InputError:
+        except InputError:  # The multiplier cannot work at the usual rate of the test tones.
             rate = run.sample_rate
         bench = procedures.bench(run, trim, rate=rate, span=self.span(rate))
         return procedures.multiplier(partial(self._at_trimming.unit, periodic=True), bench, trim)

@@ -1,4 +1,4 @@
-"""The converter, and the gain control that keeps a wire within a part's range."""
+"""Converters (ADC and DAC), with their delay and their own clock; and the AGC that keeps a wire in their range."""
 
 import math
 from dataclasses import dataclass, replace
@@ -36,6 +36,7 @@ from dsp_qubits.graph.steady import filter_period, start_steady
 
 MAX_BITS = 52
 
+# The least-squares fit of a fractional delay: its taps, and its weight at each angle in radians per sample.
 _TAPS = 12
 _ANGLES = np.pi * np.arange(65) / 64
 _WEIGHTS = np.select([np.pi * edge >= _ANGLES for edge in (1 / 4, 3 / 8, 1 / 2)], [1e5, 300, 10], 1)
@@ -43,7 +44,9 @@ _WEIGHTS = np.select([np.pi * edge >= _ANGLES for edge in (1 / 4, 3 / 8, 1 / 2)]
 
 @dataclass(frozen=True, kw_only=True)
 class Quantiser(Composite):
-    """A converter: rounds to the nearest of `2**bits` two's-complement levels, and clips at `full_scale`.
+    """An ADC or a DAC, with `2**bits` two's-complement levels that lie `step = 2 full_scale / 2**bits` apart:
+
+        y = clip(step * round(x / step), -full_scale, full_scale - step)
 
     bits: the resolution. With None it only clips.
     full_scale: where it clips, as a fraction of the wires' full scale.
@@ -55,7 +58,7 @@ class Quantiser(Composite):
     noise: white, as a fraction of full scale per root hertz.
     dither: whether triangular dither of plus or minus one step is added.
 
-    These act in this order, before it rounds. Each rail is a channel of its own.
+    These act in this order, before it rounds. The real and the imaginary part each have a channel of their own.
 
     >>> from dsp_qubits import simulate
     >>> [float(simulate(Quantiser(bits=3)(x), duration=1, sample_rate=1).samples[0]) for x in (0.3, 5, -5)]
@@ -130,7 +133,7 @@ class Quantiser(Composite):
 
 @dataclass(frozen=True, kw_only=True)
 class Late(Composite):
-    """A converter whose output comes `delay` seconds late, as that of its digital filters does. It may invert."""
+    """A converter whose output comes `delay` seconds late, because of its digital filters. It may invert."""
 
     block: Block
     delay: float
@@ -227,9 +230,10 @@ def _resampled(samples: Array, count: int) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class GainControl(NoTransient):
-    """An automatic gain control: scales each `period` seconds so that the larger rail peaks at `level`.
+    """An automatic gain control (AGC): `y = x * min(level / peak, max_gain)` in each `period` seconds.
 
-    Its second output is the factor that undoes the scaling. It sees a whole period before it acts.
+    The peak is that of the real or the imaginary part, whichever is larger, over the whole period, so it looks ahead.
+    Its second output is the factor that undoes the scaling.
 
     level: a fraction of full scale.
     period: seconds.
@@ -259,13 +263,13 @@ class GainControl(NoTransient):
     def start(self, run: Run) -> Process:
         span = self.span(run.sample_rate)
 
-        def undoing(*rails: Array) -> Array:
-            peaks = [np.abs(rail).reshape(*rail.shape[:-1], -1, span).max(axis=-1) for rail in rails]
+        def inverse_gain(*components: Array) -> Array:
+            peaks = [np.abs(x).reshape(*x.shape[:-1], -1, span).max(axis=-1) for x in components]
             return np.maximum(np.maximum(peaks[0], peaks[-1]) / self.level, 1 / self.max_gain).repeat(span, axis=-1)
 
         def process(t: Array, x: Any) -> tuple[Any, Any]:
-            rails = (x.real, x.imag) if x.dtype.kind == "c" else (x,)
-            undo = period.whole(undoing, *rails) if (period := Period.of(x)) else undoing(*rails)
+            components = (x.real, x.imag) if x.dtype.kind == "c" else (x,)
+            undo = period.whole(inverse_gain, *components) if (period := Period.of(x)) else inverse_gain(*components)
             return x * (1 / undo), undo
 
         return process

@@ -35,7 +35,7 @@ from dsp_qubits.graph.settings import Toleranced, check_part_tolerance, draw_eac
 MAX_LINES = 400
 _MOST_COUNTED = 40  # Qubits. Up to here, a bank that cannot be simulated can still be counted.
 _NOISE_DECAYS = 12
-_ANYWHERE = Run(1.0)  # For a bank of nominal parts.
+_NO_DRAWS = Run(1.0)  # A bank of nominal parts takes nothing from its run.
 _PARTS: dict[str, Kind] = {"Rg": "resistor", "R1": "resistor", "C1": "capacitor", "R2": "resistor", "C2": "capacitor"}
 
 
@@ -48,7 +48,7 @@ class DecoupledProjector(ProjectorBlock, Linear):
     That is exactly 2 on the wanted lines and 0 on the others. Each resonator is three op-amps and no coil.
 
     carrier: the frequency of the qubit that is addressed, in multiples of `fundamental`.
-    loop_gain: g over `2 pi fundamental`. More forgives more mistuning, and amplifies more noise between the lines.
+    loop_gain: g over `2 pi fundamental`. A higher one tolerates more mistuning, and adds noise between lines.
     tolerance: of each resistor and capacitor of the resonators, as a fraction either way.
     opamp: of the resonators and the three summers. Slew and swing limit the output only.
     trim: gives each resonator trimmers for its frequency and its loss, and the bank for its gain and its offset.
@@ -93,10 +93,10 @@ class DecoupledProjector(ProjectorBlock, Linear):
 
     @cached_property
     def signed_lines(self) -> int:
-        """How many lines the mixer puts out, on both sides of 0 Hz. For octaves, that is told without listing them."""
+        """How many lines the mixer puts out, on both sides of 0 Hz. For octaves, they need not be listed."""
         harmonics = sorted((*self.harmonics, self.carrier, self.carrier))
         if any(harmonic & (harmonic - 1) for harmonic in harmonics):
-            return 2 * len(self.frequencies) - int(not self.frequencies[0])
+            return len(self.frequencies) + int(np.count_nonzero(self.frequencies))  # 0 Hz counts once.
         count, unit, reach = 1, 1, 0
         for harmonic in harmonics:  # The sums so far are every multiple of `unit` up to `reach`, times `count` others.
             if harmonic > reach + unit:
@@ -138,7 +138,7 @@ class DecoupledProjector(ProjectorBlock, Linear):
 
     def coefficients(self, sample_rate: float, run: Run | None = None) -> Transfer:
         """Of the ideal bank."""
-        return _transfer(self._nominal, _ANYWHERE)
+        return _bank(self._nominal, _NO_DRAWS)[0].transfer
 
     def build(self, run: Run, *, periodic: bool) -> Process:
         if self._has_response:
@@ -146,7 +146,7 @@ class DecoupledProjector(ProjectorBlock, Linear):
         return each_component(lambda component: self._circuit(run.part(component), periodic=periodic))
 
     def bank(self, run: Run) -> Bank:
-        """The circuit of one rail, as it is drawn and trimmed for `run`."""
+        """The circuit for the real or the imaginary part, as `run` draws and trims it."""
         bank, log = _bank(self, run.on_board)
         if run.log is not None:
             run.log.drawn.update(log.drawn)
@@ -193,7 +193,7 @@ class DecoupledProjector(ProjectorBlock, Linear):
 
     def _circuit(self, run: Run, *, periodic: bool) -> Filter:
         bank, opamp = self.bank(run), self.opamp or IDEAL
-        loop = _transfer(self, run.on_board).start(run, periodic=periodic)
+        loop = bank.transfer.start(run, periodic=periodic)
         limits, offset = opamp.limits(run, periodic=periodic), np.asarray(bank.output_offset, run.dtype)
         if not opamp.noise:
             return lambda u: limits(loop(u) + offset)
@@ -212,19 +212,20 @@ class DecoupledProjector(ProjectorBlock, Linear):
                 own[name][..., rings] = setting
             return replace(bank, trims=bank.trims | own)
 
-        def listen(settings: Trims, reading: Run) -> Array:
+        def measure(settings: Trims, reading: Run) -> Array:
             return procedures.read(tuned(settings).alone(), noise * np.hypot(3, math.sqrt(8) * q), reading)
 
-        bank = tuned(procedures.resonators(listen, q, run, trim))
+        bank = tuned(procedures.resonators(measure, q, run, trim))
         line = self.frequencies[self.wanted][0]
         density = noise * bank.noise_at(np.array([line, 0.0])) * [1, procedures.MEAN]
-        heard = procedures.read(np.concatenate([bank.gain_at(line), bank.output_offset], axis=-1), density, run)
-        gain, offset = procedures.gain_setting(0, heard[..., :1] / 2, trim), trim.nearest(-heard[..., 1:].real)
+        measured = procedures.read(np.concatenate([bank.gain_at(line), bank.output_offset], axis=-1), density, run)
+        gain, offset = procedures.gain_setting(0, measured[..., :1] / 2, trim), trim.nearest(-measured[..., 1:].real)
         return bank.trims | trim.fitted({"gain": gain, "offset": offset})
 
 
 @lru_cache(maxsize=32)
 def _bank(block: DecoupledProjector, run: Run) -> tuple[Bank, Log]:
+    """The trimmed bank, and a log of what it drew."""
     run = replace(run, log=(log := Log()))
     block.check_size()
     (block.opamp or IDEAL).check_filter(run.name, block.frequencies[-1])
@@ -244,7 +245,8 @@ def _bank(block: DecoupledProjector, run: Run) -> tuple[Bank, Log]:
 
 @lru_cache(maxsize=1024)
 def _slowest(block: DecoupledProjector) -> float:
-    return float(-1 / _transfer(block, _ANYWHERE).poles.real.max())
+    """The time constant of the slowest pole, in seconds."""
+    return float(-1 / _bank(block, _NO_DRAWS)[0].transfer.poles.real.max())
 
 
 @cached_table
@@ -253,11 +255,7 @@ def _noise_taps(block: DecoupledProjector, sample_rate: float) -> Array:
     size = 1 << math.ceil(math.log2(_NOISE_DECAYS * _slowest(block) * sample_rate + 2))
     edge = block.frequencies[-1] + 4 * block.fundamental  # Above the lines, the spectrum is smooth.
     grid = np.concatenate([np.arange(0, edge, block.fundamental / 16), np.geomspace(edge, edge + sample_rate, 200)])
-    gains = np.interp(scipy.fft.rfftfreq(size, 1 / sample_rate), grid, _bank(block, _ANYWHERE)[0].noise_at(grid))
-    cepstrum = scipy.fft.irfft(np.log(gains))  # Folded onto positive times, it gives the phase of a causal filter.
+    gains = np.interp(scipy.fft.rfftfreq(size, 1 / sample_rate), grid, _bank(block, _NO_DRAWS)[0].noise_at(grid))
+    cepstrum = scipy.fft.irfft(np.log(gains))  # Folded onto positive times, it gives the minimum-phase filter.
     cepstrum[1 : size // 2] *= 2
     return scipy.fft.irfft(np.exp(scipy.fft.rfft(cepstrum[: size // 2 + 1], size)))[: size // 2].copy()
-
-
-def _transfer(block: DecoupledProjector, run: Run) -> Transfer:
-    return _bank(block, run)[0].transfer

@@ -19,7 +19,7 @@ _LARGEST_POLE = 0.6  # An all-pass for a very short delay would ring for long at
 
 @dataclass(frozen=True, kw_only=True)
 class Delay(Composite):
-    """A delay line. It is what lets a wire feed back.
+    """A delay line: `y(t) = x(t - time)`. It is what lets a wire feed back.
 
     A whole number of samples is exact. A fraction is interpolated, with a gain that never exceeds 1. On a unit
     tone of 10 kHz at 48 kHz, that errs by up to 0.08 for the shortest delays, 0.007 from 4 samples, and 2e-6 from 12.
@@ -48,12 +48,14 @@ class Delay(Composite):
 
     def length(self, sample_rate: float) -> float:
         """The delay in samples."""
-        return whole(self.samples or 0 if self.time is None else self.time * sample_rate)
+        return whole((self.samples or 0) if self.time is None else self.time * sample_rate)
 
     def lag(self, sample_rate: float) -> int:
         length = self.length(sample_rate)
         floor = math.floor(length)
-        return floor if floor == length else max(floor - _REACH, min(floor, 1))
+        if floor == length or not floor:
+            return floor
+        return max(floor - _REACH, 1)  # The interpolator takes some of the delay, but a loop needs a lag of 1.
 
     def top_frequency(self, *inputs: float) -> float:
         return inputs[0]

@@ -1,4 +1,4 @@
-"""Linear filters: low-, high- and band-pass, FIR and comb."""
+"""Linear filters: low-, high- and band-pass, second-order sections, FIR and comb."""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ class _Sections(Linear):
     order: int = 1
     tolerance: Toleranced = 0.0
     opamp: OpAmp | None = None
-    _corner: ClassVar[str] = "cutoff"
+    _corner: ClassVar[str] = "cutoff"  # The name of the setting that holds its frequency.
 
     def __post_init__(self) -> None:
         corner = number(self._corner, getattr(self, self._corner), above=0)
@@ -48,7 +48,7 @@ class _Sections(Linear):
         raise NotImplementedError
 
     def drawn(self, run: Run) -> list[Section]:
-        """The sections with the parts that one rail draws."""
+        """The sections with the parts that `run` draws."""
         return [PLAIN.section(section, run.part(str(k)), self.tolerance)[0] for k, section in enumerate(self.nominal())]
 
     def sections(self, sample_rate: float) -> Array:
@@ -76,12 +76,17 @@ def _bilinear(sections: list[Section], sample_rate: float) -> Array:
 
 def _butterworth(kind: Kind, cutoff: float, order: int) -> list[Section]:
     angles = [math.pi * (2 * k + 1) / (2 * order) for k in reversed(range(order // 2))]
-    return [Section(kind, cutoff)] * (order % 2) + [Section(kind, cutoff, 0.5 / math.sin(angle)) for angle in angles]
+    pairs = [Section(kind, cutoff, 0.5 / math.sin(angle)) for angle in angles]
+    return [Section(kind, cutoff), *pairs] if order % 2 else pairs
 
 
 @dataclass(frozen=True, kw_only=True)
 class LowPass(_Sections):
     """A Butterworth low-pass. Order 1 is an RC filter, and each further pair of poles is an RLC section.
+
+        |H(f)|**2 = 1 / (1 + (f / cutoff)**(2 order))
+
+    It is sampled by the bilinear transform, which is exact at `cutoff`.
 
     cutoff: Hz, where it is 3 dB down.
     order: the number of poles.
@@ -102,6 +107,10 @@ class LowPass(_Sections):
 class HighPass(_Sections):
     """A Butterworth high-pass. Order 1 is a coupling capacitor, and each further pair of poles is an RLC section.
 
+        |H(f)|**2 = 1 / (1 + (cutoff / f)**(2 order))
+
+    It is sampled by the bilinear transform, which is exact at `cutoff`.
+
     cutoff: Hz, where it is 3 dB down.
     order: the number of poles.
     tolerance: of each resistor, coil and capacitor, as a fraction either way. Each trial draws its own parts.
@@ -119,7 +128,9 @@ class HighPass(_Sections):
 
 @dataclass(frozen=True, kw_only=True)
 class BandPass(_Sections):
-    """Equal RLC resonators in series.
+    """Equal RLC resonators in series: `H(s) = (1 + q (s / w + w / s))**-order`, with `w = 2 pi frequency`.
+
+    It is sampled by the bilinear transform, which is exact at `frequency`.
 
     frequency: Hz, where the gain is 1.
     q: each resonator is `frequency / q` wide.
@@ -145,7 +156,9 @@ class BandPass(_Sections):
 
 @dataclass(frozen=True, kw_only=True)
 class SOSFilter(Linear):
-    """A stable digital filter, as second-order sections in series.
+    """A stable IIR filter, as second-order sections (biquads) in series:
+
+        H(z) = product of (b0 + b1 / z + b2 / z**2) / (a0 + a1 / z + a2 / z**2)
 
     sos: rows of (b0, b1, b2, a0, a1, a2), as scipy's designs give with `output="sos"`. Design it for the wire's rate.
 
@@ -197,7 +210,7 @@ class FIR(Linear):
         return np.array(self.taps)
 
     def drawn(self, run: Run) -> Array:
-        """The taps that one rail draws."""
+        """The taps that `run` draws."""
         return self.taps / (1 + draw_each(run, "R", range(len(self.taps)), spread(self.tolerance)))
 
     def coefficients(self, sample_rate: float, run: Run | None = None) -> Taps:
@@ -244,7 +257,7 @@ class Comb(Linear):
         memory.require(32 * length, f"a delay of {self.delay:g} s")
 
     def drawn(self, run: Run) -> Array:
-        """The gains forward and back that one rail draws."""
+        """The gains forward and back that `run` draws."""
         gains = np.array([self.feedforward, self.feedback])
         if not self.tolerance:
             return gains

@@ -36,6 +36,8 @@ _MOST_OVERLAPS = 32
 class Integrator(Composite):
     """An op-amp integrator, from 0 at t = 0: `dy/dt = gain * (x + offset) - leak * y`.
 
+    It integrates by the trapezoid rule.
+
     gain, leak: in 1/s.
     offset: at the input.
     tolerance: of the resistor and the capacitor that set the gain, as a fraction either way.
@@ -58,10 +60,10 @@ class Integrator(Composite):
         check_part_tolerance(self)
 
     def drawn(self, run: Run) -> Array | float:
-        """The gain that one rail draws."""
-        return self.gain * self._drift(run)
+        """The gain that `run` draws."""
+        return self.gain * self._gain_ratio(run)
 
-    def _drift(self, run: Run) -> Array | float:
+    def _gain_ratio(self, run: Run) -> Array | float:
         resistor, capacitor = (1 + run.random.draw(part, spread(self.tolerance)) for part in "RC")
         return 1 / (resistor * capacitor)
 
@@ -70,8 +72,8 @@ class Integrator(Composite):
         step = self.gain / run.sample_rate * (-math.expm1(-decay) / decay if decay else 1)
         trapezoid = np.array([[step / 2, step / 2, 0, 1, -math.exp(-decay), 0]])
         integrate = Biquads(trapezoid, starts_at_zero=True).start(run, periodic=periodic)
-        offset, drift = run.random.draw("offset", self.offset), self._drift(run)
-        return lambda t, x: integrate((x + offset) * drift)
+        offset, ratio = run.random.draw("offset", self.offset), self._gain_ratio(run)
+        return lambda t, x: integrate((x + offset) * ratio)
 
     def start_periodic(self, run: Run) -> Process | None:
         """Without a leak that survives rounding, the gain at 0 Hz is infinite, so it settles by repetition."""
@@ -80,7 +82,9 @@ class Integrator(Composite):
 
 @dataclass(frozen=True, kw_only=True)
 class GatedIntegrator(Block):
-    """Integrate and hold: `gain` times the integral over the first `tau` seconds of each `period`.
+    """Integrate and dump, over the first `tau` seconds of each `period`. Gate k gives
+
+        y_k = gain * integral over [0, tau] of (x(k period + s) + offset) exp(-leak (tau - s)) ds
 
     The output is 0 until the first gate closes, and then holds the latest result.
 
@@ -157,7 +161,8 @@ class GatedIntegrator(Block):
                 closing[gate.number % slots, gate.closed - first : gate.closed - first + 1] = 1
             return [*weights, *closing]
 
-        x, held, fed = x + run.draw("offset", self.offset), run.memory(), run.feed(switches, 2 * slots)
+        x = x + run.draw("offset", self.offset)
+        held, fed = run.memory(), run.feed(switches, 2 * slots)
         for weight, closes in zip(fed[:slots], fed[slots:], strict=True):
             total = run.memory()
             reached = total.value + weight * x
@@ -199,7 +204,7 @@ class GatedIntegrator(Block):
 
 @dataclass
 class _Gate:
-    """One window under way. Its edges are in samples, and it reads those from `earliest` to `closed`."""
+    """A gate that is open. Its edges are in samples, and it reads those from `earliest` to `closed`."""
 
     number: int
     start: Array

@@ -38,14 +38,14 @@ class _Demodulator(Block):
         b0 = 1 - samples * step
         return b0, step - b0, step - 1
 
-    def _arms(self, run: SampleRun, x: Any, *carriers: Value) -> tuple[Value, ...]:
-        """The gain of 2 turns the mean of a product into a peak value."""
+    def _demodulated(self, run: SampleRun, x: Any, *carriers: Value) -> tuple[Value, ...]:
+        """The filtered product of `x` and each carrier. The gain of 2 turns its mean into a peak value."""
         b0, b1, a1 = self._pole(run.sample_rate)
-        if b0 <= 0:  # It has rounded to nothing, as that of a very slow pole does.
+        if b0 <= 0:  # For a very slow pole it is lost in rounding, so take its limit.
             b0 = 0.5 / (self.time_constant * run.sample_rate)
 
         def poles(run: SampleRun, u: Any) -> Value:
-            for _ in range(self.order):  # With its gain taken out, a pole is two multiply-adds.
+            for _ in range(self.order):  # With b0 moved to the input, a pole is two multiply-adds.
                 state = run.memory()
                 u, state.value = u + (b1 / b0 - a1) * state.value, u - a1 * state.value
             return u
@@ -58,7 +58,9 @@ class _Demodulator(Block):
 class LockIn(_Demodulator):
     """A dual-phase lock-in: for `a sin(w t + phase) + b cos(w t + phase)` its outputs I and Q settle at `(a, b)`.
 
-    It reads peak values, where a bench instrument shows RMS.
+        I + iQ = F(2 x (sin(w t + phase) + i cos(w t + phase))), with F(s) = (1 + s time_constant)**-order
+
+    It is an I/Q demodulator. It reads peak values, where a bench instrument shows RMS.
 
     frequency: Hz.
     time_constant: seconds, of each RC pole after the two mixers.
@@ -83,7 +85,7 @@ class LockIn(_Demodulator):
         below_nyquist("frequency", self.frequency, sample_rate)
 
     def one_sample(self, run: SampleRun, t: Value, x: Value) -> tuple[Value, ...]:
-        return self._arms(run, x, *map(run.feed, self._references(run.plain)))
+        return self._demodulated(run, x, *map(run.feed, self._references(run.plain)))
 
     def start_periodic(self, run: Run) -> Process:
         """A second definition: by repetition it would have to run for some thirty time constants."""
@@ -103,7 +105,7 @@ class ExternalLockIn(_Demodulator):
 
     It times those crossings, and runs a unit sine from each at the speed of the cycle before. So the reference may
     drift, and its level does not matter. The outputs are those of `LockIn`, from the second crossing on. Of a
-    complex reference it uses the real rail.
+    complex reference it uses the real part.
 
     time_constant: seconds, of each RC pole after the two mixers.
     order: the number of those poles, from 1 to 4.
@@ -136,4 +138,4 @@ class ExternalLockIn(_Demodulator):
         age.value = np.where(crosses, since, age.value + 1)
         has_crossed.value |= crosses
         angle = speed.value * age.value + self.phase
-        return self._arms(run, np.where(speed.value, x, 0.0), np.sin(angle), np.cos(angle))
+        return self._demodulated(run, np.where(speed.value, x, 0.0), np.sin(angle), np.cos(angle))

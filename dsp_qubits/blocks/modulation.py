@@ -42,9 +42,10 @@ class VCO(Block):
 
     def one_sample(self, run: SampleRun, t: Value, x: Any) -> Value:
         # The trapezoid rule: half of each input counts at its own sample, and half at the next.
-        turns, weight = run.memory(self.phase / math.tau), run.memory()
+        turns = run.memory(self.phase / math.tau)
         half = self.gain / run.sample_rate / 2
-        now = turns.value + weight.swap(half) * x
+        weight = run.memory().swap(half)  # This is 0 at the first sample, before which no area lies.
+        now = turns.value + weight * x
         turns.value = now - np.rint(now) + (self.frequency / run.sample_rate + half * x)
         return np.sin(math.tau * now)
 
@@ -52,6 +53,9 @@ class VCO(Block):
 @dataclass(frozen=True, kw_only=True)
 class Chirp(Memoryless):
     """A sine that sweeps from one frequency to another, and then sweeps again with no jump in its phase.
+
+    At the fraction u of a sweep, its frequency is
+    `frequency + (final - frequency) u`, or on a logarithmic one `frequency (final / frequency)**u`.
 
     frequency, final: Hz, at the start and at the end of a sweep.
     duration: seconds, of one sweep.

@@ -20,12 +20,12 @@ from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_flag, check_not_negative, check_one_of
 
-_PIECE = 2**13
+_PIECE = 2**13  # Samples whose decaying initial state is computed at once, which bounds the RAM for it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Random(Block):
-    """A source that can fill both rails: with `complex` set, each is independent and has half the power."""
+    """A random source. With `complex` set, its real and imaginary parts are independent, with half the power each."""
 
     complex: bool = False
     inputs = 0
@@ -36,11 +36,11 @@ class _Random(Block):
 
     def start(self, run: Run) -> Process:
         if not self.complex:
-            return self._rail(run, 1.0)
-        real, imag = (self._rail(run.part(rail), math.sqrt(0.5)) for rail in ("re", "im"))
+            return self._real(run, 1.0)
+        real, imag = (self._real(run.part(name), math.sqrt(0.5)) for name in ("re", "im"))
         return lambda t: from_rails(real(t), imag(t))
 
-    def _rail(self, run: Run, scale: float) -> Process:
+    def _real(self, run: Run, scale: float) -> Process:
         raise NotImplementedError
 
 
@@ -51,7 +51,7 @@ class Noise(_Random):
     rms: a fraction of full scale.
     density: a fraction of full scale per root hertz. It keeps the noise in a band the same at any sample rate, as
         `rms = density * sqrt(sample_rate / 2)`.
-    complex: whether it fills both rails, each with half the power.
+    complex: whether it has a real and an imaginary part (I/Q), each with half the power.
 
     >>> from dsp_qubits import simulate
     >>> print(simulate(Noise(rms=0.1)(), duration=1, seed=1).rms.round(2))
@@ -66,11 +66,11 @@ class Noise(_Random):
         check_one_of(self, "rms", "density")
 
     def start(self, run: Run) -> Process:
-        rails = 1 + self.complex
-        rms = float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2)) / math.sqrt(rails)
+        components = 2 if self.complex else 1
+        rms = float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2)) / math.sqrt(components)
 
         def process(t: Array) -> Array:
-            samples = run.random.normal(rails * len(t))
+            samples = run.random.normal(components * len(t))
             samples *= rms
             return samples.view(np.result_type(samples, np.complex64)) if self.complex else samples
 
@@ -79,12 +79,12 @@ class Noise(_Random):
 
 @dataclass(frozen=True, kw_only=True)
 class PinkNoise(_Random):
-    """Flicker noise: its power density is `density**2 / f`.
+    """Flicker (1/f) noise: its power density is `density**2 / f`.
 
     density: a fraction of full scale per root hertz, at 1 Hz.
     lowest: Hz; below it the spectrum is flat.
     settled: whether it has run since long before t = 0. If not, its slowest part takes `1 / lowest` seconds to grow.
-    complex: whether it fills both rails, each with half the power.
+    complex: whether it has a real and an imaginary part (I/Q), each with half the power.
 
     >>> from dsp_qubits import simulate
     >>> hiss = simulate(PinkNoise(density=0.01, lowest=1, settled=True)(), duration=0.1, trials=200, seed=1)
@@ -102,7 +102,7 @@ class PinkNoise(_Random):
         number("lowest", self.lowest, above=0)
         check_flag(self, "settled")
 
-    def _rail(self, run: Run, scale: float) -> Process:
+    def _real(self, run: Run, scale: float) -> Process:
         run, rate = run.streamed(), run.sample_rate
         # A pole and a zero in every octave fall by 3 dB an octave.
         slowest = 2 * np.pi * 2**0.25 * min(self.lowest / rate, 1)
@@ -115,23 +115,23 @@ class PinkNoise(_Random):
         slope = Biquads(sections).start(run, periodic=False)
         if not self.settled:
             return lambda t: slope(run.random.normal(len(t)))
-        ringing, position = gain * _left_by_the_past(decays, run), 0
+        initial, position = gain * _initial_state(decays, run), 0
 
         def process(t: Array) -> Array:
             nonlocal position
             out = slope(run.random.normal(len(t)))
             for first in range(0, len(t), _PIECE):
                 ages = position + np.arange(first, min(first + _PIECE, len(t)))
-                out[..., first : first + _PIECE] += ringing @ np.exp(np.maximum(np.outer(-decays, ages), -100))
+                out[..., first : first + _PIECE] += initial @ np.exp(np.maximum(np.outer(-decays, ages), -100))
             position += len(t)
             return out
 
         return process
 
 
-def _left_by_the_past(decays: Array, run: Run) -> Array:
+def _initial_state(decays: Array, run: Run) -> Array:
     """What each pole of the 1/f filter puts out at t = 0, if white noise has always driven it."""
-    poles, zeros = np.expm1(-decays), np.expm1(-decays * math.sqrt(2))  # Less 1, so that differences keep their digits.
+    poles, zeros = np.expm1(-decays), np.expm1(-decays * math.sqrt(2))  # Minus 1, which keeps differences exact.
     residues = ((poles[:, np.newaxis] - zeros) / (poles[:, np.newaxis] - poles + np.eye(len(poles)))).prod(axis=1)
     covariance = -1 / np.expm1(-(decays[:, np.newaxis] + decays))
     spreads = np.sqrt(np.diag(covariance))
@@ -142,12 +142,12 @@ def _left_by_the_past(decays: Array, run: Run) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Hum(_Random):
-    """Mains pick-up: a tone whose phase each trial draws.
+    """Mains pick-up: `amplitude * sin(2 pi frequency t + p)`, where each trial draws its phase p.
 
     amplitude: the peak, as a fraction of full scale.
     frequency: Hz.
     harmonics: as in `Oscillator`.
-    complex: whether it fills both rails, each with half the power.
+    complex: whether it has a real and an imaginary part (I/Q), each with half the power.
 
     >>> from dsp_qubits import simulate
     >>> print(simulate(Hum(amplitude=0.1, frequency=60)(), duration=1).rms.round(4))
@@ -166,11 +166,11 @@ class Hum(_Random):
     def check(self, sample_rate: float) -> None:
         below_nyquist("frequency", self.oscillator(1).top_frequency(), sample_rate)
 
-    def _rail(self, run: Run, scale: float) -> Process:
+    def _real(self, run: Run, scale: float) -> Process:
         return self.oscillator(scale).start(replace(run, board=None))  # The phase of the mains is no part of a board.
 
     def oscillator(self, scale: float) -> Oscillator:
-        """The oscillator of one rail."""
+        """The oscillator of the real or the imaginary part."""
         return Oscillator(
             frequency=self.frequency,
             amplitude=scale * self.amplitude,
@@ -185,7 +185,9 @@ class Mains(QuadratureOscillator):
 
 @dataclass(frozen=True, kw_only=True)
 class Coupling(Composite):
-    """A wire, with what each of its rails picks up from a sine and a cosine: a tone whose phase the board draws.
+    """Hum that a wire picks up: `y = x + amplitude * (cos(p) * sine + sin(p) * cosine)`.
+
+    The board draws the phase p, one for the real and one for the imaginary part.
 
     amplitude: the tone's peak, as a fraction of full scale.
     """
@@ -196,7 +198,7 @@ class Coupling(Composite):
     traces = always
 
     def weights(self, run: Run) -> tuple[Array, Array]:
-        """Of the sine and the cosine, on one rail."""
+        """The gains of the sine and the cosine, for the real or the imaginary part."""
         phase = run.random.draw("phase", Tolerance(math.pi))
         return self.amplitude * np.cos(phase), self.amplitude * np.sin(phase)
 

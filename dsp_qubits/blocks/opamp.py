@@ -1,4 +1,4 @@
-"""The op-amp, and the summing stage that is built around one."""
+"""The op-amp, and the summing amplifier that is built around one."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -37,12 +37,16 @@ HEADROOM = 10
 class OpAmp:
     """An op-amp with the resistors around it, for the `opamp` of a gain, a summer or a filter. Full scale is 1.
 
-    A stage has the noise gain `1 + sum of |gains|`. It multiplies offset and noise, and divides the bandwidth.
+    An amplifier with the gains g_k has the noise gain `G = 1 + sum of |g_k|`, and puts out
+
+        y = ((sum of g_k x_k + G * offset) / (1 + G / gain) + G * noise) / (1 + s / w)
+
+    with its pole w at `bandwidth * (1 / G + 1 / gain)` Hz. That is then limited in its slope, and clipped.
 
     gain_error: of each ratio of resistors that sets a gain, as a fraction.
     offset: at the input, in full scales.
     bandwidth: the gain-bandwidth product in Hz.
-    gain: at 0 Hz. A stage falls short of its gains by its noise gain over this.
+    gain: the open-loop gain at 0 Hz.
     slew: the output's fastest change, in full scales per second.
     noise: at the input, in full scales per root hertz.
     saturation: the output's swing, in full scales.
@@ -75,14 +79,14 @@ class OpAmp:
         """As it is while its trimmers are set."""
         return replace(self, stock=self.stock.at_trimming) if self.stock else self
 
-    def stage(self, run: Run, gains: Mapping[str, Any], noise_gain: float | None = None) -> "Stage":
-        """Draw a summing stage's values. `gains` has the nominal gain of each input, by a name for it."""
+    def stage(self, run: Run, gains: Mapping[str, Any], noise_gain: float | None = None) -> "Amplifier":
+        """Draw a summing amplifier's values. `gains` has the nominal gain of each input, by a name for it."""
         drawn = [gain * (1 + run.random.draw(f"gain_error {name}", self.gain_error)) for name, gain in gains.items()]
         noise_gain = noise_gain or 1 + sum(map(abs, gains.values()))
         offset: Any = run.random.draw("offset", self.offset)
         if isinstance(moved := self.stock.ratios(run, "sum", gains, shared=True), np.ndarray):
             drawn = [gain * moved[..., k, np.newaxis] for k, gain in enumerate(drawn)]
-        return Stage(drawn, self.stock.offsets(run, ["sum"], offset), noise_gain, self)
+        return Amplifier(drawn, self.stock.offsets(run, ["sum"], offset), noise_gain, self)
 
     def check_filter(self, part: str, frequency: float) -> None:
         """Refuse a filter at `frequency` Hz that this op-amp is too slow for."""
@@ -93,7 +97,7 @@ class OpAmp:
             )
 
     def hiss(self, run: Run, x: Array) -> Array:
-        """The noise at its input, for the samples `x`."""
+        """The white noise at its input, for the samples `x`."""
         return self.noise * math.sqrt(run.sample_rate / 2) * noise_like(x, run)
 
     def limits(self, run: Run, *, periodic: bool) -> Filter:
@@ -113,37 +117,37 @@ def check_opamp(block: Any) -> None:
 
 
 @dataclass(frozen=True)
-class Stage:
+class Amplifier:
     """One op-amp that sums real inputs, with the values that each trial drew."""
 
     gains: Sequence[Array | float]
     offset: Array | float
     """At the op-amp's input."""
     noise_gain: float
-    """Like the gains, it is a column where many stages are made at once."""
+    """Like the gains, it is a column where many amplifiers are made at once."""
     opamp: OpAmp
 
     @property
     def share(self) -> float:
-        """What the op-amp's finite gain leaves of the gains that the resistors set."""
+        """The closed-loop gain as a fraction of what the resistors set. It is below 1 with a finite open-loop gain."""
         return 1 / (1 + self.noise_gain / self.opamp.gain) if self.opamp.gain else 1.0
 
     @property
     def corner(self) -> float | None:
-        """Of its one pole, in Hz."""
+        """The frequency of its one pole in Hz; a column if `noise_gain` is a column."""
         return self.opamp.bandwidth and self.opamp.bandwidth / (self.noise_gain * self.share)
 
     def start(self, run: Run, *, periodic: bool) -> Process:
         opamp, share = self.opamp, self.share
         offset = in_precision(share * self.noise_gain * self.offset, run)
         gains = [in_precision(share * gain, run) for gain in self.gains]
-        poles = [] if (corner := self.corner) is None else [Section("low", corner)]
-        output = in_series(
-            [*(pole.start(run, periodic=periodic) for pole in poles), opamp.limits(run, periodic=periodic)]
-        )
+        pole = [] if (corner := self.corner) is None else [Section("low", corner).start(run, periodic=periodic)]
+        output = in_series([*pole, opamp.limits(run, periodic=periodic)])
 
         def process(t: Array, *inputs: Array) -> Array:
             total: Any = sum((x * gain for x, gain in zip(inputs, gains, strict=True)), offset)
-            return output(total + self.noise_gain * opamp.hiss(run, total) if opamp.noise else total)
+            if opamp.noise:
+                total = total + self.noise_gain * opamp.hiss(run, total)
+            return output(total)
 
         return process

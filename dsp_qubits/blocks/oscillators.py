@@ -57,8 +57,8 @@ class _Source(NoTransient):
         step = cycles_per_sample(self.frequency, run.sample_rate)
         gain = 1 + run.random.draw("amplitude_error", self.amplitude_error)
         offset = run.random.draw("phase_offset", self.phase_offset)
-        slip = 2 * np.pi * float(step) * run.random.draw("frequency_error", self.frequency_error)
-        wander = self._wander(run)
+        detuning = 2 * np.pi * float(step) * run.random.draw("frequency_error", self.frequency_error)
+        phase_noise = self._phase_noise(run)
         is_pure = not (self.frequency_error or self.phase_noise or any(self.harmonics))
         position = run.start
 
@@ -71,7 +71,8 @@ class _Source(NoTransient):
         def distorted(phase: Array) -> Array:
             wave = np.sin(phase)
             for order, level in enumerate(self.harmonics, 2):
-                wave = wave + level * np.sin(order * phase) if level else wave
+                if level:
+                    wave = wave + level * np.sin(order * phase)
             return wave
 
         def waves(count: int) -> list[Array]:
@@ -80,13 +81,13 @@ class _Source(NoTransient):
             if is_pure:
                 outputs = [pure(first, count, shift + offset) for shift in shifts]
             else:
-                phase = angles(step, first, count) + slip * np.arange(first, position) + offset + wander(count)
+                phase = angles(step, first, count) + detuning * np.arange(first, position) + offset + phase_noise(count)
                 outputs = [distorted(phase + shift) for shift in shifts]
             return [(gain * x if self.amplitude_error else x).astype(run.dtype, copy=False) for x in outputs]
 
         return waves
 
-    def _wander(self, run: Run) -> Callable[[int], Array | float]:
+    def _phase_noise(self, run: Run) -> Callable[[int], Array | float]:
         """The phase's random walk, whose variance grows by 2 pi times the linewidth each second."""
         if not self.phase_noise:
             return lambda count: 0.0
@@ -147,7 +148,7 @@ class _Pair(_Source):
 
 @dataclass(frozen=True, kw_only=True)
 class QuadratureOscillator(_Pair):
-    """One oscillator with two outputs: `sin(w t)` and `cos(w t + quadrature_error)`.
+    """One oscillator with two outputs (I/Q): `sin(w t)` and `cos(w t + quadrature_error)`.
 
     frequency: Hz.
     quadrature_error: radians, fixed or as a `Tolerance`.
@@ -196,7 +197,8 @@ class Qubit(_Pair):
     def start(self, run: Run) -> Process:
         waves = self._pair(run)
         parts = np.array([self.alpha, self.beta]) @ ENCODINGS[self.encoding]
-        parts = parts if parts.imag.any() else parts.real
+        if not parts.imag.any():
+            parts = parts.real
 
         def process(t: Array) -> Array:
             sine, cosine = waves(len(t))

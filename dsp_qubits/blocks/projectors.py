@@ -34,7 +34,7 @@ _SHORT_PERIOD = 256
 
 @dataclass(frozen=True, kw_only=True)
 class ProjectorBlock(Block):
-    """What every projector takes, and what it tells the engines about itself.
+    """What every projector takes, and what it tells the backends about itself.
 
     fundamental: Hz; one window is half of its period.
     harmonics: the frequencies of the generator's cosines, in multiples of `fundamental`.
@@ -64,7 +64,7 @@ class ProjectorBlock(Block):
 
     @property
     def memory(self) -> Memory:
-        """How long it remembers, which gives its latency and the length of a noisy run's record."""
+        """The outline of its impulse response, which gives its latency and the length of a noisy run's record."""
         raise NotImplementedError
 
     @property
@@ -144,9 +144,10 @@ class WindowProjector(IntegratingProjector, NoTransient):
 
     def start(self, run: Run) -> Process:
         size, top = int(self.window_size(run.sample_rate)), sum(self.harmonics)
-        span, area = self.span(run.sample_rate), min(self.window, 1) if self.taper == "boxcar" else 1
+        span = self.span(run.sample_rate)
+        area = min(self.window, 1) if self.taper == "boxcar" else 1  # Of the weights, in windows.
         is_plain = self.window == 1 and self.taper == "boxcar" and not (self.leak or self.window_error or self.jitter)
-        offsets = [run.part(rail).random.draw("offset", self.offset) for rail in ("re", "im")] if self.offset else []
+        offsets = [run.part(on).random.draw("offset", self.offset) for on in ("re", "im")] if self.offset else []
 
         def process(t: Array, u: Array) -> Array:
             if period := Period.of(u):
@@ -162,7 +163,9 @@ class WindowProjector(IntegratingProjector, NoTransient):
             bins *= like(comb(self.harmonics, size), bins)
             window = lines.from_bins(bins, top, size)
             out = lines.unfold(window if u.dtype.kind == "c" else window.real, top)
-            out = (np.tile(out, span // (2 * size)) if span > 2 * size else out).reshape(*window.shape[:-2], -1)
+            if span > 2 * size:
+                out = np.tile(out, span // (2 * size))
+            out = out.reshape(*window.shape[:-2], -1)
             if offsets:
                 offset = offsets[0] + 1j * offsets[1] if u.dtype.kind == "c" else offsets[0]
                 out = out + like(np.asarray(offset * area), out)
@@ -171,7 +174,7 @@ class WindowProjector(IntegratingProjector, NoTransient):
         return process
 
     def traces(self, run: Run) -> bool:
-        """Over a short period, one that is the same in every gate is quickest as its response to each sample."""
+        """A trace applies it as a matrix. That pays over a short period, if every gate has the same projector."""
         is_plain = isinstance(self.taper, str) and not (self.offset or self.window_error or self.jitter)
         return is_plain and (run.period or 0) <= _SHORT_PERIOD
 
@@ -196,6 +199,7 @@ class WindowProjector(IntegratingProjector, NoTransient):
 
 @cached_table
 def _responses(projector: WindowProjector, sample_rate: float, period: int) -> Array:
+    """The projector as a matrix: row n is its response to a unit sample at n."""
     return projector.start(Run(sample_rate, period=period))(None, np.eye(period))
 
 
@@ -212,6 +216,8 @@ def comb(harmonics: tuple[int, ...], size: int) -> Array:
 @dataclass(frozen=True, kw_only=True)
 class FIRProjector(IntegratingProjector, Linear):
     """The same integral over the last tau seconds: a tapped delay line with G as its taps.
+
+        y(t) = (2**n / W) * integral over [0, tau] of weight(s) G(s) u(t - s) ds
 
     It is causal, and exact tau after its input is. With boxcar weights its gain between the lines exceeds theirs;
     with `window=2, taper="bartlett"` it does not.
@@ -262,7 +268,7 @@ def _periodic_gains(projector: FIRProjector, sample_rate: float, period: int) ->
 
 
 def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:
-    """Of an integral over the last `window` windows, each of which lasts `seconds`."""
+    """The outline of the impulse response of an integral over `window` windows, of `seconds` each."""
     weights = np.abs(taper_values(taper, 64)) if taper != "boxcar" else np.ones(65)
     times = np.linspace(0, window * seconds, len(weights))
     variance = np.average((times - np.average(times, weights=weights)) ** 2, weights=weights)
@@ -273,8 +279,8 @@ def integral_memory(window: float, taper: Taper, seconds: float) -> Memory:
 class DigitalLine(FIRProjector):
     """A delay line between two converters, which are together `delay` seconds late.
 
-    Its taps hold the generator as it will be `advance` seconds later. That turns each line forward by its own
-    frequency times `advance`, and so takes back as much delay exactly, whatever fraction of a sample it is.
+    Its taps hold the generator as it will be `advance` seconds later. That advances the phase of each line by its
+    frequency times `advance`, and so cancels that much delay exactly, whatever fraction of a sample it is.
     """
 
     delay: float = 0.0
@@ -289,7 +295,7 @@ class DigitalLine(FIRProjector):
         plain = FIRProjector(fundamental=self.fundamental, window=self.window, taper=self.taper)
         first, fraction = divmod(whole(self.delay * sample_rate), 1)
         require(64 * first, f"a converter's delay of {self.delay / 2:g} s")
-        # A straight line between the weights keeps every null that they have.
+        # Linear interpolation delays the weights by the fraction, and keeps every null of their response.
         taps = np.convolve(plain.impulse_response(sample_rate), [1 - fraction, fraction])
         width, start = math.isqrt(len(taps)) + 1, self.advance * sample_rate - fraction
         for harmonic in self.harmonics:  # Each cosine is an outer product of coarse and fine steps, which is quicker.

@@ -16,28 +16,28 @@ class _Unary(Memoryless):
 
 
 class Real(_Unary):
-    """The real rail."""
+    """The real part (I)."""
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return inputs[0].real
 
 
 class Imaginary(_Unary):
-    """The imaginary rail, as a real wire. That of a real wire is 0."""
+    """The imaginary part (Q), as a real wire. That of a real wire is 0."""
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return inputs[0].imag
 
 
 class Conjugate(_Unary):
-    """The wire with its imaginary rail inverted."""
+    """The complex conjugate."""
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return inputs[0].conj()
 
 
 class Magnitude(_Unary):
-    """A full-wave rectifier; of a complex wire, the length of the vector that its two rails make."""
+    """A full-wave rectifier: `|x|`. Of a complex wire it is the envelope, `sqrt(I**2 + Q**2)`."""
 
     def process(self, t: Array, *inputs: Array) -> Array:
         return abs(inputs[0])

@@ -49,6 +49,8 @@ class _Resampler(Block):
 class Decimate(_Resampler):
     """Divides a wire's sample rate: an anti-alias filter, and then one sample in every `factor`, from the first.
 
+        y[m] = sum of h[k] x[m factor - k], where h is a Kaiser-windowed sinc
+
     The filter is flat to 1e-5 up to 0.4 of the new rate, and 100 dB down from half of it. It delays every frequency
     by 33 samples of the new rate.
 
@@ -66,7 +68,7 @@ class Decimate(_Resampler):
         return Fraction(1, self.factor)
 
     def reach(self, sample_rate: float) -> int:
-        return _LENGTH * self.factor * self._filters
+        return _LENGTH * self.factor if self._filters else 0
 
     def start(self, run: Run) -> Process:
         factor = self.factor
@@ -76,7 +78,7 @@ class Decimate(_Resampler):
         spare, pending = np.zeros((*run.batch, factor - 1)), np.zeros((*run.batch, _LENGTH - 1))
 
         def process(t: Array, x: Array) -> Array:
-            # Each group of inputs that ends on an output's sample adds a share to that output and to the next ones.
+            # Polyphase: each group of `factor` inputs adds to the output that it ends on, and to those after it.
             nonlocal spare, pending
             line, count = np.concatenate([spare, x], axis=-1), len(t) // factor
             shares = times(line[..., : len(t)].reshape(-1, factor), taps).reshape(*run.batch, count, _LENGTH)
@@ -92,6 +94,8 @@ class Decimate(_Resampler):
 @dataclass(frozen=True, kw_only=True)
 class Interpolate(_Resampler):
     """Multiplies a wire's sample rate, and filters out the images. A tone keeps its level.
+
+        y[n] = factor * sum of h[n - m factor] x[m], where h is a Kaiser-windowed sinc
 
     The filter is flat to 1e-5 up to 0.4 of the old rate, and 100 dB down from half of it. It delays every frequency
     by 33 samples of the old rate.
@@ -110,7 +114,7 @@ class Interpolate(_Resampler):
         return Fraction(self.factor)
 
     def reach(self, sample_rate: float) -> int:
-        return _LENGTH * self._filters
+        return _LENGTH if self._filters else 0
 
     def start(self, run: Run) -> Process:
         if not self._filters:

@@ -19,7 +19,7 @@ from dsp_qubits.blocks.numerics.primitives import (
     Filter,
     each_component,
 )
-from dsp_qubits.blocks.opamp import IDEAL, OpAmp, Stage, check_opamp
+from dsp_qubits.blocks.opamp import IDEAL, Amplifier, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Process
@@ -33,6 +33,8 @@ MAX_RESONATOR_QUBITS = 12
 @dataclass(frozen=True, kw_only=True)
 class ResonatorProjector(ProjectorBlock, Linear):
     """The paper's addressing by plain filters: in parallel, one band-pass of quality `q` on each line.
+
+        H(s) = 2 * sum of 1 / (1 + q (s / w_k + w_k / s)) over the lines w_k
 
     A line at 0 Hz gets a low-pass with its pole at `fundamental / (2 q)`. The bank takes time to settle, and leaks.
 
@@ -107,10 +109,10 @@ class ResonatorProjector(ProjectorBlock, Linear):
         """The band-passes as one `Section`, and the low-pass as another, where the bank has them."""
         centres = np.array(self.centres)
         bands = [Section("band", centres[centres > 0], self.q)] if centres[-1] else []
-        return bands + ([] if centres[0] else [Section("low", self.fundamental / (2 * self.q))])
+        return bands if centres[0] else [*bands, Section("low", self.fundamental / (2 * self.q))]
 
     def drawn(self, run: Run) -> list[Section]:
-        """The filters of one rail, as they are drawn and trimmed."""
+        """The filters as `run` draws and trims them."""
         return [section for section, _ in self.built(run)]
 
     def built(self, run: Run) -> list[tuple[Section, Array | float]]:
@@ -126,16 +128,16 @@ class ResonatorProjector(ProjectorBlock, Linear):
         """Whether each band-pass has a trimmer."""
         return bool(self.trim and self.trim.fits("tuning") and (self.tolerance or self.stock) and self.centres[-1])
 
-    def stage(self, run: Run) -> Stage:
-        """The amplifier of one rail, with the sum of the filters as its one input."""
+    def stage(self, run: Run) -> Amplifier:
+        """The amplifier that `run` draws, with the sum of the filters as its one input."""
         return (self.opamp or IDEAL).stage(run.part("sum"), {"bank": 2.0}, 1 + 2 * len(self.centres))
 
     def trims(self, run: Run) -> Trims:
-        """The settings of the trimmers of one rail's amplifier."""
+        """The settings of that amplifier's trimmers."""
         if not (self.trim and self.opamp):
             return {}
-        stage = replace(self, opamp=self.opamp.at_trimming).stage(run.on_board)
-        return self.trim.listed(run, procedures.amplifier(partial(stage.start, periodic=True), [2], run, self.trim))
+        amplifier = replace(self, opamp=self.opamp.at_trimming).stage(run.on_board)
+        return self.trim.listed(run, procedures.amplifier(partial(amplifier.start, periodic=True), [2], run, self.trim))
 
     @property
     def _has_response(self) -> bool:
@@ -146,13 +148,13 @@ class ResonatorProjector(ProjectorBlock, Linear):
         centres, trim = np.array([centre for centre in self.centres if centre]), self.trim
         bands, share = self.stock.at_trimming.section(self.nominal()[0], run.part("band"), self.tolerance)
 
-        def listen(settings: Trims, reading: Run) -> Array:
+        def measure(settings: Trims, reading: Run) -> Array:
             ratio = centres / (bands.frequency * (1 + settings["tuning"]))
             gains = share / (1 + 1j * np.asarray(bands.q) * (ratio - 1 / ratio))
             return procedures.read(gains, (self.opamp or IDEAL).noise * (0.5 + len(self.centres)), reading)
 
         bench = procedures.bench(run, replace(trim, top=self.fundamental))
-        tuning = procedures.resonators(listen, np.full(len(centres), self.q), bench, trim)["tuning"]
+        tuning = procedures.resonators(measure, np.full(len(centres), self.q), bench, trim)["tuning"]
         trim.listed(run, {f"tuning {centre:.10g} Hz": tuning[..., k, np.newaxis] for k, centre in enumerate(centres)})
         return tuning
 
@@ -165,5 +167,6 @@ class ResonatorProjector(ProjectorBlock, Linear):
 
 
 def _lossy(section: Section, share: Array | float) -> Transfer:
+    """The sections' transfer function, with the output of each scaled by its `share`."""
     transfer, share = section.transfer, np.atleast_1d(share)
     return replace(transfer, residues=transfer.residues * np.tile(share, transfer.poles.shape[-1] // share.shape[-1]))

@@ -1,4 +1,4 @@
-"""The two ends of a sample memory, for the graph of one pass through a programmable stage."""
+"""The two ends of a sample buffer, for the graph of one pass through a programmable stage."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _FAINTEST = 1e-9  # Of full scale. A weaker line is rounding.
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stored(Block):
-    """The sample memory plays one frame over and over.
+    """The sample buffer plays one frame over and over.
 
     frame: its real samples, perhaps with a row for each trial.
     fundamental: the frames in a second.
@@ -48,10 +48,7 @@ class Stored(Block):
 
 @dataclass(frozen=True, kw_only=True)
 class Captured(Memoryless):
-    """The sample memory takes two rails as one complex waveform, and scales it.
-
-    factor: the number that it is scaled by.
-    """
+    """The sample buffer takes two real wires as one complex waveform: `y = factor * (x_1 + i x_2)`."""
 
     factor: float
     inputs = 2

@@ -18,7 +18,7 @@ _EARLY = 1e-3  # Of a sample. A tick that rounding puts this little after a samp
 
 @dataclass(frozen=True, kw_only=True)
 class Comparator(Block):
-    """Puts out `high` while its input is above a threshold, and else `low`. With hysteresis it is a Schmitt trigger.
+    """A comparator: `y = high if x > threshold else low`. With hysteresis it is a Schmitt trigger.
 
     threshold: in full scales.
     hysteresis: the distance between the levels at which it rises and falls, around the threshold. It starts low.
@@ -50,7 +50,7 @@ class Comparator(Block):
 
 @dataclass(frozen=True, kw_only=True)
 class SampleHold(Block):
-    """Takes its input at each tick of a clock, and holds it until the next. The wire keeps its sample rate.
+    """A sample-and-hold: `y[n] = x[n]` at a tick of the clock, and else `y[n - 1]`. The wire keeps its rate.
 
     frequency: Hz, of its own clock, which ticks from t = 0. A tick between two samples takes the later one.
         Without it, a second input is the clock, and ticks when it rises above 0. The output is 0 until then.
@@ -86,7 +86,8 @@ class SampleHold(Block):
             ticks = run.feed(count)
             is_tick = ticks != run.memory(-1.0).swap(ticks)
         else:
-            is_tick = (clock > 0) > run.memory().swap(clock > 0)
+            was_high = run.memory().swap(clock > 0)
+            is_tick = (clock > 0) & ~was_high
         held = run.memory()
         held.value = np.where(is_tick, x, held.value)
         return held.value

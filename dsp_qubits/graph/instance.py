@@ -1,4 +1,4 @@
-"""A node while it runs: its memory, its delay lines and its rails."""
+"""A node while it runs: its delay lines, and a `process` for the real and for the imaginary part."""
 
 import math
 from collections import deque
@@ -17,7 +17,7 @@ from dsp_qubits.graph.steady import start_steady
 from dsp_qubits.graph.wire import Node
 
 MANY_SAMPLES = 2**16
-"""In a period over all trials, from which a block that runs only once is worth tracing."""
+"""From this many samples in a period, over all trials, even a block that runs only once is worth tracing."""
 
 
 class DelayLine:
@@ -55,7 +55,7 @@ def join(pieces: list[Array]) -> Array:
 
 
 class Instance:
-    """Calls one block's `process`, and holds it to the contract."""
+    """Calls one block's `process`, and checks what it returns."""
 
     def __init__(self, block: Block, run: Run, inputs: int, *, steady: bool) -> None:
         self._block, self._run, self._steady = block, run, steady
@@ -92,6 +92,7 @@ class Instance:
         if all(samples.dtype.kind != "c" for samples in inputs):
             return real
         self._imag = self._imag or self._start(self._run.part("imag"))
+        # The imaginary copy gets a real input as it is, as a control or a carrier that both copies share.
         imag = self._checked(self._imag(t, *(x.imag if x.dtype.kind == "c" else x for x in inputs)), count)
         return [
             a + 1j * b if "c" in (a.dtype.kind, b.dtype.kind) else from_rails(a, b)
@@ -112,7 +113,9 @@ class Instance:
         name, wanted, shape = self._run.name, len(self._block.outputs), (*self._run.batch, count)
         results = result if isinstance(result, tuple) else (result,)
         if len(results) != wanted:
-            raise InputError(f"{name} must return {wanted} output{'s' * (wanted != 1)}, got {len(results)}")
+            raise InputError(
+                f"{name} must return {wanted} {'output' if wanted == 1 else 'outputs'}, got {len(results)}"
+            )
         outputs = []
         for output in results:
             samples = np.array(output)  # A copy: the block may reuse its buffer.

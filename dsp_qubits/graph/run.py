@@ -21,7 +21,7 @@ class Run:
     sample_rate: float
     seed: int = 0
     trials: range | None = None
-    """The trials in this batch, or None for no batch axis."""
+    """The Monte Carlo trials in this batch, or None for no batch axis."""
     start: int = 0
     period: int | None = None
     tile: int | None = None
@@ -29,13 +29,13 @@ class Run:
     dtype: type[np.floating[Any]] = np.float64
     name: str = ""
     epoch: int = 0
-    """Runs that differ in this have different noise, on the same parts."""
+    """Runs that differ only in this have the same parts, and different noise."""
     log: Log | None = field(default=None, compare=False)
     """Where to note what the blocks draw."""
     board: int | None = None
     """The number of the board that all trials share. Without one, each trial draws its own parts from the seed."""
     places: tuple[str, ...] = ()
-    """To make many equal parts of a board at once: their names, which come before `name`. Each has all the trials."""
+    """The name prefixes of many equal parts that are made as one batch, which has a row for each part and trial."""
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -66,7 +66,7 @@ class Run:
 
     @property
     def on_board(self) -> "Run":
-        """All that decides which part this is, and nothing of its use. Parts are trimmed in it, and kept by it."""
+        """The run with only what decides the drawn parts. Parts are trimmed in it, and it is their key in caches."""
         if self.board is None:
             return Run(1.0, self.seed, self.trials, name=self.name, places=self.places)
         return Run(1.0, self.board, name=self.name, places=self.places)

@@ -102,7 +102,7 @@ class Section:
     def transfer(self) -> Transfer:
         """Of the sum of the sections' outputs."""
         w = 2 * np.pi * np.atleast_1d(self.frequency)
-        direct = float(w.shape[-1] * (self.kind == "high"))
+        direct = float(w.shape[-1]) if self.kind == "high" else 0.0
         if self.q is None:
             return Transfer(-w, -w if direct else w, direct)
         damping = 0.5 / np.asarray(self.q)
@@ -128,12 +128,12 @@ class Section:
         """(b0, b1, b2, 1, a1, a2) by the bilinear transform, which is exact at `frequency` and warps the rest."""
         k = np.tan(math.pi / sample_rate * np.atleast_1d(self.frequency))[..., np.newaxis]
         if self.q is None:
-            terms = {"low": k * [1, 1, 0], "high": np.ones_like(k) * [1, -1, 0]}
+            numerators = {"low": k * [1, 1, 0], "high": np.ones_like(k) * [1, -1, 0]}
         else:
             band = k / np.atleast_1d(self.q)[..., np.newaxis] * [1, 0, -1]
-            terms = {"low": k**2 * [1, 2, 1], "band": band, "high": np.ones_like(k) * [1, -2, 1]}
-        below = np.sum(list(terms.values()), axis=0)
-        return np.concatenate([terms[self.kind], below], axis=-1) / below[..., :1]
+            numerators = {"low": k**2 * [1, 2, 1], "band": band, "high": np.ones_like(k) * [1, -2, 1]}
+        denominator = np.sum(list(numerators.values()), axis=0)
+        return np.concatenate([numerators[self.kind], denominator], axis=-1) / denominator[..., :1]
 
     def each(self) -> list["Section"]:
         """The sections of one trial, one by one."""

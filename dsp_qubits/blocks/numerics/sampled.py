@@ -1,4 +1,4 @@
-"""An analog filter as the samples see it: one discrete model, for the stream and for the periodic steady state.
+"""The discrete model of an analog filter, which serves both the stream and the periodic steady state.
 
 A pole p moves exactly to `exp(p T)`. What drives it over one sample is an integral of the input between samples,
 which `_TAPS` past samples stand for. Those taps are fitted by least squares, and are exact at the pole's own frequency.
@@ -30,8 +30,9 @@ from dsp_qubits.graph.steady import filter_period
 _TAPS = 12
 _BANDS = {0: 1e7, 1 / 8: 1e4, 1 / 4: 3e3, 3 / 8: 30, 1 / 2: 10, 1: 1}  # The fit's weight up to each angle, over pi.
 _ANGLES = np.pi * np.arange(-64, 64) / 64
-_TURNS = np.expm1(-1j * _ANGLES)
-_FORGOTTEN = 1e-15
+_TURNS = np.expm1(-1j * _ANGLES)  # The gain of one sample's delay, minus 1.
+_IMPULSE = np.eye(_TAPS)[0]
+_NEGLIGIBLE = 1e-15
 _POLES_IN_A_LOOP = 12  # Their states then stay in registers, and every bank has the same few loops.
 
 
@@ -54,15 +55,16 @@ def _drive(poles: Array, angles: Array) -> Array:
 
 
 def _numerators(poles: Array) -> Array:
-    projection, spread = _fit()
+    """The taps that drive each pole: the least-squares fit, corrected to be exact at the pole's own frequency."""
+    projection, inverse_normal = _fit()
     column = poles[..., np.newaxis]  # This is `_drive`, with no exponential for each pair of a pole and an angle.
     drives = (np.expm1(column) * (_TURNS + 1) + _TURNS) / (column - 1j * _ANGLES)
     taps = times(drives.reshape(-1, len(_ANGLES)), projection).reshape(*poles.shape, _TAPS)
     own = np.where(np.abs(poles.imag) < np.pi, poles.imag, 0)
     delays = _delays(own)
-    nudge = delays.conj() @ spread  # The change of taps that moves the gain there and harms the fit least.
-    miss = _drive(poles, own) - (taps * delays).sum(axis=-1)
-    return taps + nudge * (miss / (nudge * delays).sum(axis=-1))[..., np.newaxis]
+    direction = delays.conj() @ inverse_normal  # This change moves the gain there, and harms the fit least.
+    error = _drive(poles, own) - (taps * delays).sum(axis=-1)
+    return taps + direction * (error / (direction * delays).sum(axis=-1))[..., np.newaxis]
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ class Sampled:
         decay, taps = np.exp(poles), _numerators(poles) * residues[..., np.newaxis]
         for n in range(1, _TAPS):
             taps[..., n] += decay * taps[..., n - 1]
-        head = taps.sum(axis=-2).real + direct * (np.arange(_TAPS) == 0)
-        lasting = (np.abs(decay) > _FORGOTTEN).reshape(-1, poles.shape[-1]).any(axis=0)
+        head = taps.sum(axis=-2).real + direct * _IMPULSE
+        lasting = (np.abs(decay) > _NEGLIGIBLE).reshape(-1, poles.shape[-1]).any(axis=0)
         return cls(head, poles[..., lasting], (decay * taps[..., -1])[..., lasting])
 
     def response(self, angles: Array) -> Array:
@@ -96,14 +98,14 @@ class Sampled:
         return gains
 
     def pinned(self, angles: Array, gains: Array) -> "Sampled":
-        """With the least change of its weights that gives it these gains at these angles."""
+        """The model with the least change of its weights that gives it these gains at these angles."""
         poles, turns = self.poles[..., np.newaxis, :], 1j * angles[:, np.newaxis]
         own, mirrored = (-np.exp(-_TAPS * turns) / np.expm1(p - turns) / 2 for p in (poles, poles.conj()))
         effects = np.concatenate([own + mirrored, 1j * (own - mirrored)], axis=-1)
-        effects, miss = np.concatenate([effects.real, effects.imag], axis=-2), gains - self.response(angles)
+        effects, error = np.concatenate([effects.real, effects.imag], axis=-2), gains - self.response(angles)
         normal = effects @ effects.mT
-        ridge = (1e-14 * normal.max(axis=(-2, -1), keepdims=True) + _FORGOTTEN) * np.eye(normal.shape[-1])
-        wanted = np.concatenate([miss.real, miss.imag], axis=-1)[..., np.newaxis]
+        ridge = (1e-14 * normal.max(axis=(-2, -1), keepdims=True) + _NEGLIGIBLE) * np.eye(normal.shape[-1])
+        wanted = np.concatenate([error.real, error.imag], axis=-1)[..., np.newaxis]
         real, imag = np.split((effects.mT @ np.linalg.solve(normal + ridge, wanted))[..., 0], 2, axis=-1)
         return replace(self, weights=self.weights + real + 1j * imag)
 

@@ -1,4 +1,4 @@
-"""One-sample forms while they run: written down once, compiled, and then called on each chunk."""
+"""Kernels: a one-sample form is traced once, compiled, and then called on each chunk."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,14 +10,14 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.jit.codegen import Routine, compile_routine
 from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, rails
-from dsp_qubits.graph.jit.sample_run import Draft, SampleRun
+from dsp_qubits.graph.jit.sample_run import CONSTANTS, STATES, Draft, SampleRun
 from dsp_qubits.graph.run import Run
 
 Form = Callable[..., Any]
 """`form(run, t, *inputs)`: from a `SampleRun`, the time and a sample of each input, to a sample or a tuple of them."""
 
 AGAIN = object()
-"""What a form returns to be written once more, when it has learnt that a wire which it took as real is complex."""
+"""A form returns this to be traced again, when it finds that a wire which it took as real is complex."""
 
 _MOST_OPERATIONS = 8000  # More would take the compiler over a few seconds.
 
@@ -25,7 +25,8 @@ _MOST_OPERATIONS = 8000  # More would take the compiler over a few seconds.
 class Kernel:
     """A `process` made from a one-sample form. It takes raw arrays, and returns a row for each trial.
 
-    With `fuses` it is quicker, and rounds a little differently from numpy. A loop could magnify that difference.
+    With `fuses` it uses fused multiply-adds, which are quicker, and round a little differently from numpy. A feedback
+    loop could magnify that difference.
     """
 
     def __init__(self, form: Form, run: Run, *, fuses: bool = False) -> None:
@@ -55,10 +56,10 @@ class Kernel:
 
     def compile(self, inputs: Sequence[Array]) -> None:
         """Compile the form for inputs that are real or complex as these are. The first call does it otherwise."""
-        result = AGAIN
+        result, times = AGAIN, np.empty(0)
         while result is AGAIN:
             self._draft = draft = Draft(self._trials)
-            kinds = {draft.buffer(): complex if x.dtype.kind == "c" else float for x in (np.empty(0), *inputs)}
+            kinds = {draft.buffer(): complex if x.dtype.kind == "c" else float for x in (times, *inputs)}
             samples = [draft.read(buffer, is_complex=kind is complex) for buffer, kind in kinds.items()]
             result = self._form(SampleRun(self._run, draft), *samples)
         if len(draft.operations) > _MOST_OPERATIONS:
@@ -69,16 +70,16 @@ class Kernel:
         routine = Routine(
             tuple(draft.operations),
             draft.buffers,
-            tuple(cell.value.place for cell in draft.memories),
+            tuple(cell.value.place for cell in draft.states),
             tuple((ring.newest.place, ring.buffer, ring.size) for ring in draft.rings),
-            tuple((x.place, buffer, k, len(both)) for buffer, both in outputs.items() for k, x in enumerate(both)),
+            tuple((x.place, buffer, k, len(parts)) for buffer, parts in outputs.items() for k, x in enumerate(parts)),
             self._fuses,
         )
         self._function = compile_routine(routine)
         self._inputs = dict(kinds)
-        self._outputs = {buffer: complex if len(both) == 2 else float for buffer, both in outputs.items()}
-        initial = [cell.initial for cell in draft.memories]
-        self._arrays = {0: self._columns(draft.constants), 1: self._columns(initial), **draft.arrays}
+        self._outputs = {buffer: complex if len(parts) == 2 else float for buffer, parts in outputs.items()}
+        initial = [cell.initial for cell in draft.states]
+        self._arrays = {CONSTANTS: self._columns(draft.constants), STATES: self._columns(initial), **draft.arrays}
 
     def rewind(self) -> None:
         """Repeat the noise in the next period."""
@@ -87,8 +88,9 @@ class Kernel:
 
     @property
     def diverged(self) -> list[str]:
-        """The names of the blocks that remember NaN or infinity."""
-        return [self._draft.memories[k].owner for k in np.flatnonzero(~np.isfinite(self._arrays[1]).all(axis=0))]
+        """The names of the blocks whose state is NaN or infinity."""
+        is_finite = np.isfinite(self._arrays[STATES]).all(axis=0)
+        return [self._draft.states[k].owner for k in np.flatnonzero(~is_finite)]
 
     def _columns(self, values: Sequence[float | Array]) -> Array:
         table = np.empty((self._trials, len(values)))
@@ -111,6 +113,7 @@ class Kernel:
 
 
 def _located(array: Array) -> tuple[int, int]:
+    """Its address, and the bytes from one trial to the next: 0 if all trials share it."""
     return array.ctypes.data, array.strides[0] if array.ndim == 2 and len(array) > 1 else 0
 
 
@@ -121,7 +124,8 @@ def form_of(block: Any) -> Form:
         result = block.one_sample(run, t, *inputs)
         outputs = result if isinstance(result, tuple) else (result,)
         if len(outputs) != (wanted := len(block.outputs)):
-            raise NoSampleForm(f"one_sample must return {wanted} output{'s' * (wanted != 1)}, got {len(outputs)}")
+            noun = "output" if wanted == 1 else "outputs"
+            raise NoSampleForm(f"one_sample must return {wanted} {noun}, got {len(outputs)}")
         return [run.draft.value(output) for output in outputs]
 
     def form(run: SampleRun, t: Value, *inputs: Value) -> tuple[Value, ...]:

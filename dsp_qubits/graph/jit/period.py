@@ -1,7 +1,7 @@
-"""Stand-ins for a whole period of a wire, and the few steps on them that are more than arithmetic.
+"""Tracers for a whole period of a wire, and the few operations on them that are more than arithmetic.
 
-A block's `start_periodic` works on them as it does on arrays, and so writes down what it does. Its numbers may have a
-row for each trial of each of many equal parts.
+A block's `start_periodic` takes them in place of arrays, and so is traced. The numbers in a trace may have a row for
+each trial of each of many equal parts.
 """
 
 from collections.abc import Callable
@@ -27,11 +27,13 @@ class Period(Formula):
         self.noises: list[tuple[str, str]] = []
         """The kind of each sequence of random numbers, and the name of the part that takes it."""
         self.data: list[Any] = []
+        """The gains of the filters, and the functions of whole arrays."""
         self.doubts: list[int] = []
+        """The places of the conditions that were given to `unless`."""
 
     @staticmethod
     def of(x: Any) -> "Period | None":
-        """The formula of a stand-in for a period; None for an array, or for a single sample."""
+        """The trace that `x` belongs to, if it is a tracer for a period; None for an array or a single sample."""
         return x.formula if isinstance(x, Value) and isinstance(x.formula, Period) else None
 
     def noise(self, kind: str, run: Run) -> Sample:
@@ -42,7 +44,7 @@ class Period(Formula):
         return self.write("noise", len(self.noises) - 1)
 
     def earlier(self, x: Sample, age: int) -> Sample:
-        """A rail as it was `age` samples before."""
+        """A real wire as it was `age` samples before."""
         return self.write("earlier", self._stored(x), age) if age else x
 
     def tapped(self, x: Sample, taps: Array) -> Sample:
@@ -56,7 +58,7 @@ class Period(Formula):
         return self.write("whole", len(self.data) - 1, *map(self._stored, inputs))
 
     def filtered(self, x: Sample, gains: Array) -> Sample:
-        """A rail after a filter with these gains at the frequencies of `rfftfreq`, perhaps for each trial."""
+        """A real wire after a filter with these gains at the frequencies of `rfftfreq`, perhaps for each trial."""
         self.data.append(gains)
         return self.write("filter", len(self.data) - 1, self._stored(x))
 
@@ -65,9 +67,9 @@ class Period(Formula):
         return joined(real, imag[0]) if imag else real
 
     def unless(self, happens: Any) -> None:
-        """The formula holds only if this is 0 at every sample. Otherwise the block must run on arrays."""
+        """The trace holds only if this is 0 at every sample. Otherwise the block must run on arrays."""
         self.doubts.append(self.real(happens).place)
 
     def _stored(self, x: Sample) -> int:
-        """A place with the same values that can have a row of its own."""
+        """The place of `x`, or of a copy where it is a constant or noise, which is not stored in a row of samples."""
         return (self.apply("add", x, 0.0) if self.operations[x.place][0] in ("constant", "noise") else x).place

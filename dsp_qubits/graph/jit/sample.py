@@ -1,4 +1,4 @@
-"""Stand-ins for one sample of a wire. Arithmetic on them computes nothing: it is written down, to be compiled."""
+"""Tracers for one sample of a wire. Arithmetic on them computes nothing: it is recorded, to be compiled."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,11 +17,11 @@ Operation = tuple[Any, ...]
 
 
 class NoSampleForm(InputError):
-    """A block, or something that it does, cannot be written for one sample."""
+    """A block, or something that it does, cannot be traced."""
 
 
 class Formula:
-    """The operations that make one sample, in order. Numbers are kept apart, so that other settings reuse the code."""
+    """A trace: the operations that make one sample. Its numbers are in a table, so other settings reuse the code."""
 
     def __init__(self, trials: int) -> None:
         self.trials = trials
@@ -63,7 +63,7 @@ def dispatched(
     options: dict[str, Any],
     error: type[InputError] = InputError,
 ) -> Any:
-    """A numpy function, given the arguments that numpy takes, as `call(name, *operands)` of those in `FUNCTIONS`."""
+    """Turn a call of a numpy function, with its aliases and options, into `call(name, *operands)` for `FUNCTIONS`."""
     name = _ALIASES.get(function.__name__, function.__name__)
     if name in _WITH_OPTIONS and method == "__call__":
         with suppress(TypeError):
@@ -100,7 +100,7 @@ def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
 
 
 class Value:
-    """What a block's `one_sample` computes with. It takes Python's operators and numpy's elementwise functions."""
+    """A tracer, for a block's `one_sample`. It takes Python's operators and numpy's elementwise functions."""
 
     formula: Formula
     real: "Sample"
@@ -171,7 +171,7 @@ class Sample(Value):
 
 @dataclass(eq=False)
 class ComplexSample(Value):
-    """One sample of both rails."""
+    """One complex sample."""
 
     real: Sample
     imag: Sample
@@ -181,12 +181,12 @@ class ComplexSample(Value):
 
 
 def rails(value: Value) -> list[Sample]:
-    """The one rail of a real sample, or the two of a complex one."""
+    """A real sample alone, or the real and imaginary parts of a complex one."""
     return [value.real, value.imag] if isinstance(value, ComplexSample) else [value.real]
 
 
 def joined(real: Any, imag: Any) -> Value:
-    """The complex sample that two real rails make."""
+    """The complex sample with this real and imaginary part."""
     formula = (real if isinstance(real, Value) else imag).formula
     return ComplexSample(formula.real(real), formula.real(imag))
 
@@ -199,25 +199,27 @@ def is_complex(value: Any) -> bool:
     return isinstance(value, ComplexSample) or (isinstance(value, Complex) and not isinstance(value, Real))
 
 
-def _is(value: Any, number: float) -> bool:
+def _equals(value: Any, number: float) -> bool:
+    """Whether an operand is known, while tracing, to be this number."""
     if isinstance(value, Sample):
         return number == 0 and value is value.formula.zero
     return isinstance(value, float | int) and value == number
 
 
 def _call(name: str, *operands: Any) -> Any:
-    """The numpy function of that name."""
+    """Record the numpy function of that name, leaving out what changes nothing, such as `x + 0` and `1 * x`."""
     formula = next(operand.formula for operand in operands if isinstance(operand, Value))
     a, b = operands[0], operands[-1]
     if FUNCTIONS.get(name) != len(operands):
-        raise NoSampleForm(f"numpy.{name} with {len(operands)} operand{'s' * (len(operands) > 1)} cannot be compiled")
+        noun = "operand" if len(operands) == 1 else "operands"
+        raise NoSampleForm(f"numpy.{name} with {len(operands)} {noun} cannot be compiled")
     if name == "power" and isinstance(b, Real) and b in range(1, 5):
         return math.prod([a] * int(b))  # type: ignore[call-overload]
-    if name == "multiply" and (_is(a, 0) or _is(b, 0)) and not any(map(is_complex, operands)):
+    if name == "multiply" and (_equals(a, 0) or _equals(b, 0)) and not any(map(is_complex, operands)):
         return formula.zero
-    if name in _NEUTRAL and _is(b, _NEUTRAL[name]):
+    if name in _NEUTRAL and _equals(b, _NEUTRAL[name]):
         return formula.value(a)
-    if name in ("add", "multiply") and _is(a, _NEUTRAL[name]):
+    if name in ("add", "multiply") and _equals(a, _NEUTRAL[name]):
         return formula.value(b)
     if name in _OF_ANY:
         return _OF_ANY[name](*operands)
@@ -227,7 +229,7 @@ def _call(name: str, *operands: Any) -> Any:
         return _OF_COMPLEX[name](*operands)
     if name in _OF_REAL:
         return _OF_REAL[name](*operands)
-    if name in ("minimum", "maximum"):  # The machine's own lets only a NaN in its first operand through.
+    if name in ("minimum", "maximum"):  # The instruction returns NaN for its first operand only; numpy for both.
         a, b = (b, a) if _is_never_nan(a) else (a, b)
         chosen = formula.apply(name, a, b)
         return chosen if _is_never_nan(b) else formula.apply("where", b != b, b, chosen)
@@ -239,10 +241,10 @@ def _is_never_nan(value: Any) -> bool:
 
 
 def _divmod(a: Any, b: Any) -> tuple[Any, Any]:
-    """As numpy's: the rest is exact and has the divisor's sign, and the quotient follows from it."""
+    """As numpy's: the remainder is exact and has the divisor's sign, and the quotient follows from it."""
     rest = np.fmod(a, b)
     wraps = (rest != 0) & ((rest < 0) != (b < 0))
-    quotient = np.rint((a - rest) / b - wraps)
+    quotient = np.rint((a - rest) / b - np.where(wraps, 1.0, 0.0))
     return np.where(b == 0, a / b, quotient), np.where(wraps, rest + b, rest)
 
 
@@ -277,8 +279,8 @@ def _quotient(a: Any, b: Any) -> Value:
 
 
 def _clipped(x: Any, low: Any, high: Any) -> Any:
-    x = x if _is(low, -math.inf) else np.maximum(x, low)
-    return x if _is(high, math.inf) else np.minimum(x, high)
+    x = x if _equals(low, -math.inf) else np.maximum(x, low)
+    return x if _equals(high, math.inf) else np.minimum(x, high)
 
 
 def _complex_where(test: Any, a: Any, b: Any) -> Value:
@@ -303,6 +305,8 @@ BASIC = {
 """The functions that become machine code directly, and how many operands each takes. The rest are made of these."""
 
 _NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
+
+# The other functions, in terms of the basic ones: for any operands, for real ones, and for complex ones.
 _OF_ANY: dict[str, Callable[..., Any]] = {
     "positive": lambda x: x,
     "real": lambda x: x.real,

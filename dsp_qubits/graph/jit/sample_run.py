@@ -1,4 +1,4 @@
-"""What a block is given while it writes its one-sample form: memory, delay lines, noise and other sequences."""
+"""What a block is given while its one-sample form is traced: state, delay lines, noise and other sequences."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -15,7 +15,9 @@ from dsp_qubits.graph.jit.sample import ComplexSample, Formula, NoSampleForm, Va
 from dsp_qubits.graph.randomness import RandomStream, Tolerance
 from dsp_qubits.graph.run import Run
 
-_SHORT_LINE = 4  # Samples that are kept as memories, which stay in the processor's registers.
+CONSTANTS, STATES = range(2)  # The first two buffers of every kernel.
+
+_SHORT_LINE = 4  # A line of up to so many samples is kept in state variables, which stay in registers.
 _FEW_TAPS = 24  # More than these, apart from zeros, are summed in a loop.
 
 
@@ -25,17 +27,18 @@ class Draft(Formula):
     def __init__(self, trials: int) -> None:
         super().__init__(trials)
         self.owner = ""
-        """The name of the block that is writing its form."""
-        self.buffers = 2  # The constants and the memories come first.
-        self.memories: list[Cell] = []
+        """The name of the block that is being traced."""
+        self.buffers = STATES + 1
+        self.states: list[StateVariable] = []
         self.rings: list[Line] = []
         self.arrays: dict[int, Array] = {}
-        """By buffer: the rings and the taps."""
+        """The ring buffers of the delay lines, and their taps, by buffer number."""
         self.feeds: list[tuple[Callable[[Array], Any], list[int]]] = []
         self.streams: list[RandomStream] = []
         self.draws: Counter[tuple[str, str]] = Counter()
 
     def buffer(self, array: Array | None = None) -> int:
+        """The number of a new buffer. One without an array is given its samples in each call."""
         if array is not None:
             self.arrays[self.buffers] = array
         self.buffers += 1
@@ -47,13 +50,13 @@ class Draft(Formula):
         return self.write("read", buffer, 0, 1)
 
 
-class Cell:
-    """One real number that lasts. Its `value` is what was last assigned to it, in this sample or an earlier one."""
+class StateVariable:
+    """A real number whose `value` is what was last assigned to it, in this sample or an earlier one."""
 
     def __init__(self, draft: Draft, initial: float | Array) -> None:
         self.owner, self.initial = draft.owner, initial
-        self._value = draft.write("memory", len(draft.memories))
-        draft.memories.append(self)
+        self._value = draft.write("memory", len(draft.states))
+        draft.states.append(self)
 
     @property
     def value(self) -> Any:
@@ -74,7 +77,7 @@ class Line:
 
     def __init__(self, draft: Draft, length: int) -> None:
         self._draft, self._length = draft, integer("the length of a line", length, least=1)
-        self._cells = [Cell(draft, 0.0) for _ in range(length)] if length <= _SHORT_LINE else []
+        self._cells = [StateVariable(draft, 0.0) for _ in range(length)] if length <= _SHORT_LINE else []
         self._past = [cell.value for cell in self._cells]
         self.newest = draft.zero
         if not self._cells:
@@ -116,9 +119,9 @@ class SampleRun:
 
     @classmethod
     def of(cls, x: Value, run: Run | None = None) -> "SampleRun":
-        """For code that works on arrays too, and finds that it was given a sample."""
+        """The run of a tracer, for code that takes arrays and tracers alike."""
         if not isinstance(x.formula, Draft):
-            raise NoSampleForm("this formula has no memory")
+            raise NoSampleForm("this trace can hold no state")
         return cls(run or Run(1.0), x.formula)
 
     @property
@@ -129,9 +132,9 @@ class SampleRun:
         """The same run for a part of this block, with random numbers of its own."""
         return SampleRun(self.plain.part(name), self.draft)
 
-    def memory(self, initial: float | Array = 0.0) -> Cell:
-        """A number to keep from each sample to the next."""
-        return Cell(self.draft, initial)
+    def memory(self, initial: float | Array = 0.0) -> StateVariable:
+        """A state variable: a number to keep from each sample to the next."""
+        return StateVariable(self.draft, initial)
 
     def line(self, length: int) -> Line:
         """A delay line of `length` samples."""
@@ -161,11 +164,12 @@ class SampleRun:
         return samples if outputs else samples[0]
 
     def each_component(self, form: Callable[["SampleRun", Any], Any], x: Value) -> Any:
-        """`form(run, rail)` for a real sample, or for each rail of a complex one."""
+        """`form(run, x)` for a real sample, or for the real and the imaginary part of a complex one."""
         real = self.draft.real(form(self, x.real))
         return joined(real, form(self.part("imag"), x.imag)) if isinstance(x, ComplexSample) else real
 
     def _random(self, kind: str) -> Any:
+        """A block's second and later calls each get a stream of their own, so the chunk size changes no number."""
         self.draft.draws[self.plain.name, kind] += 1
         use = self.draft.draws[self.plain.name, kind]
         source = self if use == 1 else self.part(f"{kind} {use}")

@@ -9,7 +9,7 @@ import numpy as np
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.calibration import MULTIPLIER_TRIMMERS, amplifier_trimmers
-from dsp_qubits.blocks.opamp import IDEAL, Stage
+from dsp_qubits.blocks.opamp import IDEAL, Amplifier
 from dsp_qubits.blocks.rails import Conjugate, Imaginary, Magnitude, Real
 from dsp_qubits.blocks.trim import Trim, Trims
 from dsp_qubits.graph.run import Run
@@ -57,7 +57,7 @@ def _lead(settings: dict[str, float], *corners: float | None) -> Lead | None:
 
 
 def drawn_amplifier(
-    deck: Deck, amplifier: Stage, trim: Trim | None, measured: Callable[[], Trims], run: Run, terms: Sequence[Term]
+    deck: Deck, amplifier: Amplifier, trim: Trim | None, measured: Callable[[], Trims], run: Run, terms: Sequence[Term]
 ) -> str:
     """A block's summing amplifier, with its drawn values and the settings of its trimmers."""
     settings = _settings(deck, trim, amplifier_trimmers(len(terms)), measured)
