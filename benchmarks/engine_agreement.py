@@ -89,7 +89,7 @@ def case(seed, most_work=MOST_WORK):
             continue
         traits = stream.chain.traits
         trials = NOISY_TRIALS if traits.has_noise or traits.drifts else 2 if stream.is_random else 1
-        frames = stream.record.frames + (stream.record.settling or 0) * stream.plan.fundamental
+        frames = stream.record.frames + getattr(stream.record, "settling", 0) * stream.plan.fundamental
         if max(frames * stream.plan.frame_size * trials, 2**12) * len(circuit.operations) <= most_work:
             return Case(circuit, hardware, trials, seed)
     return None
@@ -115,7 +115,7 @@ def verdict(one, other="stream"):
         return "refused" if type(auto) is type(second) else f"auto gives {auto}, and {other} {second}"
     if agree(auto, second):
         return "agree"
-    if any(warning in doubt for doubt in auto.doubts for warning in WARNINGS[other]):
+    if any(words in warning for warning in auto.doubts for words in WARNINGS[other]):
         return "warned"
     return f"auto loses {1 - auto.branch_fidelity:.4g}, and {other} {1 - second.branch_fidelity:.4g}"
 
@@ -129,7 +129,7 @@ def attempt(one, **options):
 
 
 def finer(hardware, plan, times):
-    """The same machine, sampled more finely. A converter's clock would follow a given `oversample`."""
+    """The same hardware, sampled more finely. A converter's clock would follow a given `oversample`."""
     clock = {"converter.rate": hardware.converter.ticks(plan) * plan.fundamental} if hardware.converter.is_on else {}
     return hardware.replace(clock, oversample=times * plan.oversample)
 

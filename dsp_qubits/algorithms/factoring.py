@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 MAX_ATTEMPTS = 50
 _BLIND_ATTEMPTS = 3  # Bases that show no period before imperfect hardware is given up.
 _READINGS = 32  # Measurements of the first register before a base is given up.
-_BYTES_PER_AMPLITUDE = 128  # One attempt peaks near 100, and a retry still holds the stages of the last.
+_BYTES_PER_AMPLITUDE = 128  # One attempt peaks near 100, and a retry still holds the snapshots of the last.
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def shor(
     number, seed = integer("the number to factor", number, least=2, most=2**63), settle_seed(seed)
     choice("rule", rule, RULES)
     board = checked_board(board)
-    machine, trials = Hardware.load(hardware), integer("trials", trials, least=1, most=MAX_TRIALS)
+    hardware, trials = Hardware.load(hardware), integer("trials", trials, least=1, most=MAX_TRIALS)
     batch = None if batch is None else integer("batch", batch, least=1)
     if is_prime(number):
         raise InputError(f"{number} is prime, so it has no factors to find")
@@ -139,7 +139,7 @@ def shor(
 
     options: dict[str, Any] = {"simplified": simplified, "rule": rule, "splices": splice, "board": board}
     finder_on = partial(
-        GatedFinder if gates else PatchedFinder, number, machine, seed, transform=qft and not simplified, **options
+        GatedFinder if gates else PatchedFinder, number, hardware, seed, transform=qft and not simplified, **options
     )
     finder = finder_on(engine=engine)
     random, blind = random_source(seed, "shor"), 0
@@ -159,13 +159,14 @@ def shor(
             "second_register": int(attempt.second_registers[0]),
             "readings": readings,
             "spectrum": attempt.spectra[0].tolist(),
-            "stages": attempt.stages,
+            "stages": attempt.snapshots,
             "circuit": attempt.circuit,
         }
         first = first or Factoring(number, [], seed, notes, qubits=qubits, **seen, **_figures(attempt, tried, finder))
         if period is None:
             notes.append(f"Base {tried} was unlucky: its readings did not show the period.")
-            if machine.faults and (blind := blind + 1) == _BLIND_ATTEMPTS:
+            blind += 1
+            if hardware.faults and blind == _BLIND_ATTEMPTS:
                 break
         elif period % 2:
             notes.append(f"Base {tried} was unlucky: its period {period} is odd.")
@@ -230,9 +231,10 @@ def _figures(attempt: Attempt, base: int, finder: PeriodFinder) -> dict[str, Any
     # A wrong value of the second register is rare, and yet much of the loss. Each trial is charged its chance of one,
     # in place of whether it drew one.
     if finder.rule == "sampled" and trials > 1 and (is_right := np.isin(attempt.second_registers, powers)).any():
-        luck, by_noise = finder.luck(base, attempt.second_registers), is_good.mean() * finder.transform
-        successes = successes + luck * (successes[is_right].mean() - by_noise)
-        fidelities = fidelities + luck * fidelities[is_right].mean()
+        variate = finder.control_variate(base, attempt.second_registers)
+        success_of_noise = is_good.mean() if finder.transform else 0
+        successes = successes + variate * (successes[is_right].mean() - success_of_noise)
+        fidelities = fidelities + variate * fidelities[is_right].mean()
 
     def error(values: Array) -> float | None:
         return error_of(values, is_certain=not attempt.is_random and finder.rule != "sampled")

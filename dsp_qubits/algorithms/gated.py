@@ -1,23 +1,25 @@
 """Period finding with gates alone: one circuit on one wire, which every qubit stays on."""
 
+from copy import copy
 from dataclasses import replace
-from itertools import count
+from functools import partial
+from itertools import count, islice
 
 import numpy as np
 
 from dsp_qubits.algorithms.multiplication import multiplication
-from dsp_qubits.algorithms.period import Attempt, PeriodFinder, first_trial
+from dsp_qubits.algorithms.period import Attempt, PeriodFinder
 from dsp_qubits.algorithms.standard import qft
 from dsp_qubits.base import memory
-from dsp_qubits.base.arrays import inner, power
+from dsp_qubits.base.arrays import Array, inner, power
 from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.operations import Gate, step_name
+from dsp_qubits.circuits.operations import step_name
 from dsp_qubits.circuits.program import Step, compile_circuit
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.simulator.backends.register import Register
+from dsp_qubits.simulator.execute import Branch, Choices, execute
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.scoring import batches
+from dsp_qubits.simulator.register import Register
 
 
 class GatedFinder(PeriodFinder):
@@ -27,7 +29,7 @@ class GatedFinder(PeriodFinder):
     """
 
     def circuit(self, base: int) -> tuple[Circuit, dict[int, str]]:
-        """The circuit, and the name of each stage by the number of operations that lead to it."""
+        """The circuit, and the name of each snapshot by the number of operations that lead to it."""
         qubits = self.first + self.second
         second, first = range(self.second), range(self.second, qubits)
         circuit = Circuit(qubits, name=f"shor{self.number}")
@@ -46,7 +48,7 @@ class GatedFinder(PeriodFinder):
         self, base: int, trials: int, batch: int | None, random: np.random.Generator, progress: Progress
     ) -> Attempt:
         """The trials go one by one, since each keeps its own branch."""
-        memory.require(16 * trials << self.first, f"the first register in {trials:,} trials")
+        memory.require(16 * trials * 2**self.first, f"the first register in {trials:,} trials")
         circuit, ends = self.circuit(base)
         # The second register is measured where it stands, though nothing later needs it.
         steps = [Step(step_name(one, k), k + 1, one) for k, one in enumerate(circuit.operations[: -self.first])]
@@ -54,28 +56,28 @@ class GatedFinder(PeriodFinder):
         experiment = Experiment.of(
             program, self._hardware, self.seed, splices=self._splices, engine=self._engine, board=self._board
         )
-        shared = next(end for end, name in ends.items() if name == "exponentiated") * (not experiment.is_random)
-        kept: Register | None = None
-        stages: dict[str, State] = {}
+        # Trials that cannot differ share the steps before the first measurement.
+        shared = 0 if experiment.is_random else next(end for end, name in ends.items() if name == "exponentiated")
+        after_shared: Register | None = None
+        snapshots: dict[str, State] = {}
         done, rows = count(1), []
-        for trial, numbers in enumerate(batches(trials, 1)):
-            machine, value = self._machine(experiment, numbers), 0
-            register = kept.copy() if kept else experiment.start(machine)
-            for step in steps[shared if kept else 0 :]:
-                if isinstance(step.operation, Gate):
-                    experiment.gate(machine, register, step)
-                else:
-                    weights, (qubit,) = experiment.weights(machine, register, step), step.operation.qubits
-                    bit = self._outcome(weights.reshape(2), qubit, trial, random)
-                    experiment.collapse(machine, register, step, bit, weights)
-                    value |= bit << qubit
-                if step.clock == shared:  # Trials that cannot differ share what comes before the first measurement.
-                    kept = register.copy()
-                if not trial and step.clock in ends:
-                    stages[ends[step.clock]] = first_trial(*experiment.finish(machine, register).wires.values())
+        for trial, numbers in enumerate(experiment.batches(trials, 1)):
+            backend, first = self._backend(experiment, numbers), shared if after_shared else 0
+            branches = execute(steps[first:], backend, partial(self._choose, trial, random), state=copy(after_shared))
+            for branch in islice(branches, 1, None):
+                clock = first + branch.done
+                if clock == shared:
+                    after_shared = copy(branch.state)
+                if not trial and clock in ends:
+                    snapshots[ends[clock]] = backend.read(branch.state).first_trial().as_state()
                 progress(next(done), shared + trials * (len(steps) - shared))
-            (state,) = experiment.finish(machine, register).wires.values()
+            state, value = backend.read(branch.state).as_state(), branch.bits
             table = normalised(state.amplitudes().ravel(), or_silent=True).reshape(2**self.first, -1)
             rows.append((value, power(table).sum(axis=1), power(inner(self._ideal(base, value), table[:, value]))))
         values, spectra, fidelities = map(np.array, zip(*rows, strict=True))
-        return Attempt(stages, values, spectra, np.minimum(fidelities, 1), experiment.is_random, circuit)
+        return Attempt(snapshots, values, spectra, np.minimum(fidelities, 1), experiment.is_random, circuit)
+
+    def _choose(
+        self, trial: int, random: np.random.Generator, branch: Branch[Register], step: Step, weights: Array
+    ) -> Choices:
+        return [(self._outcome(weights.reshape(2), step.operation.qubits[0], trial, random), branch.share)]

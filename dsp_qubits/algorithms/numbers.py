@@ -10,8 +10,9 @@ def is_prime(number: int) -> bool:
     """The Miller-Rabin test."""
     if number < 2 or any(number % witness == 0 for witness in _WITNESSES):
         return number in _WITNESSES
-    twos = ((number - 1) & (1 - number)).bit_length() - 1
-    odd = (number - 1) >> twos
+    odd, twos = number - 1, 0  # number - 1 = odd * 2**twos
+    while odd % 2 == 0:
+        odd, twos = odd // 2, twos + 1
     return all(
         pow(witness, odd, number) == 1 or any(pow(witness, odd << k, number) == number - 1 for k in range(twos))
         for witness in _WITNESSES

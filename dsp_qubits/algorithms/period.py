@@ -1,4 +1,4 @@
-"""Period finding on waveforms, the quantum part of Shor's algorithm: what its two machines have in common."""
+"""Period finding on waveforms, the quantum part of Shor's algorithm: what its two forms have in common."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,8 +15,7 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.state import State, normalised
-from dsp_qubits.simulator.backends.machine import Machine
-from dsp_qubits.simulator.backends.register import Register
+from dsp_qubits.simulator.backends.waveform import WaveformBackend
 from dsp_qubits.simulator.experiment import Experiment
 
 
@@ -28,9 +27,9 @@ def register_sizes(number: int, *, simplified: bool) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Attempt:
-    """One base's run. The arrays have a row for each trial, and the stages are those of the first."""
+    """One base's run. The arrays have a row for each trial, and the snapshots are those of the first."""
 
-    stages: dict[str, State]
+    snapshots: dict[str, State]
     second_registers: Array
     spectra: Array
     fidelities: Array
@@ -40,7 +39,7 @@ class Attempt:
 
 
 class PeriodFinder(ABC):
-    """The machine for one number: Hadamard gates, the exponentiation, the measurements, and perhaps the QFT.
+    """Period finding for one number: Hadamard gates, the exponentiation, the measurements, and perhaps the QFT.
 
     The first register has the fastest qubits. The second is measured from its least significant bit.
     """
@@ -84,38 +83,35 @@ class PeriodFinder(ABC):
         """As in a `Result`, of all that has run."""
         return {name: what for limits in self._limits for name, what in limits.items()}
 
-    def luck(self, base: int, values: Array) -> Array:
-        """For each trial of the last run: 1 if its measurements drew a value that the ideal machine never gives, less
-        the chances that they had to. Its mean is 0."""
-        luck, powers = np.zeros(len(values)), set(self.powers(base).tolist())
-        ends = [{value % (2 << place) for value in powers} for place in range(self.second)]
+    def control_variate(self, base: int, values: Array) -> Array:
+        """For each trial of the last run: 1 if it measured a value that ideal hardware never gives, less the chances
+        that it had of doing so. Its mean is 0."""
+        variate, powers = np.zeros(len(values)), set(self.powers(base).tolist())
+        # For each measured bit, the values that it and the bits below it can have.
+        endings = [{value % 2 ** (place + 1) for value in powers} for place in range(self.second)]
         for trial, value in enumerate(values.tolist()):
-            for place, possible in enumerate(ends):
-                wrong = [value % (1 << place) | bit << place not in possible for bit in (0, 1)]
-                luck[trial] -= self._chances[trial, place] @ wrong
-                if wrong[value >> place & 1]:
-                    luck[trial] += 1
+            for place, possible in enumerate(endings):
+                below, bit = value % 2**place, value >> place & 1
+                is_wrong = [below + outcome * 2**place not in possible for outcome in (0, 1)]
+                variate[trial] -= self._chances[trial, place] @ is_wrong
+                if is_wrong[bit]:
+                    variate[trial] += 1
                     break
-        return luck
+        return variate
 
-    def _machine(self, experiment: Experiment, trials: range | None) -> Machine:
-        machine = experiment.machine(trials)
+    def _backend(self, experiment: Experiment, trials: range | None, *, overwrite: bool = False) -> WaveformBackend:
+        backend = experiment.backend(trials, overwrite=overwrite)
         self.ran[id(experiment)] = experiment
-        self._limits.append(machine.graph.log.limited)
-        return machine
+        self._limits.append(backend.boards.log.limited)
+        return backend
 
     def _ideal(self, base: int, value: int) -> Array:
-        """What the first register is scored against. It is 0 for a value that the ideal machine never gives."""
-        teeth = normalised(self.powers(base) == value, or_silent=True)
-        return np.fft.ifft(teeth, norm="ortho") if self.transform else teeth
+        """What the first register is scored against. It is 0 for a value that ideal hardware never gives."""
+        comb = normalised(self.powers(base) == value, or_silent=True)
+        return np.fft.ifft(comb, norm="ortho") if self.transform else comb
 
     def _outcome(self, weights: Array, place: int, trial: int, random: np.random.Generator) -> int:
         """What one trial's measurement of a qubit of the second register gives."""
         key = (self.seed, "measure", place, trial) if trial else (int(random.integers(2**63)), "measure", 0)
         self._chances[trial, place] = measurement.chances(weights)
         return measurement.choose(weights, self.rule, random_source(*key)) if weights.any() else 0
-
-
-def first_trial(state: State) -> State:
-    labels = tuple(range(state.qubits))
-    return Register({labels: state}).first_trial().wires[labels]

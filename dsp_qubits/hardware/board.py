@@ -12,7 +12,7 @@ from dsp_qubits.graph.randomness import Log
 class Board:
     """What one trial's parts drew within their tolerances, and how its trimmers are set, by each part's name.
 
-    A value depends on the name, and on the board's `number` or else the seed and the trial. So every engine and the
+    A value depends on the name, and on the board's `number` or else the seed and the trial. So every backend and the
     netlist meet the same board. Voltages are fractions of full scale.
     """
 

@@ -167,7 +167,7 @@ class Kit:
             return {}
         gains, peaks = {}, self.peaks()
         for name in ("drive", "range"):
-            # No unit state peaks above 1, so that stands in where the circuit does not say.
+            # No unit state peaks above 1, so that is the peak where the circuit does not say.
             gain = level / peaks.get(f"{step}/{name}", 1.0)
             if name == "drive":  # A branch can peak far above the state.
                 gain = min(gain, max(level, _HEADROOM) / peaks.get(f"{step}/inside", 1.0))
@@ -213,23 +213,24 @@ class Kit:
         """`tolerance`, `stock`, `opamp` and `trim` for a bank of resonators; none of them if its parts are ideal."""
         offered = {"tolerance": self.hardware.filter.value("tolerance"), "stock": self.stock, **self._amplifier}
         given = {key: value for key, value in offered.items() if value}
-        return given and given | {"trim": self.trim}
+        return given | {"trim": self.trim} if given else {}
 
     @property
     def has_fixed_levels(self) -> bool:
-        """Whether the drive levels are set once for the circuit, and not by a gain control that looks ahead."""
+        """Whether the drive levels are set once for the circuit, and not by an AGC that looks ahead."""
         return self.hardware.fixed_levels or self.trim is not None
 
     def traits(self) -> Traits:
         """How the parts differ between frames and between trials: as declared, or else as measured."""
         hardware = self.hardware
         declared = []
-        for one in hardware.active:
-            if one.cycle and (frames := one.cycle(hardware, self.plan)):
-                declared.append(Traits(True, False, True, frames))  # Like noise, it needs a record of several frames.
+        for setting in hardware.active:
+            if setting.cycle and (frames := setting.cycle(hardware, self.plan)):
+                # Like noise, a tone that repeats only after some frames needs a record of several.
+                declared.append(Traits(has_noise=True, is_random=True, cycle=frames))
             else:
-                is_random = one.is_tolerance or one.timing != "repeats"
-                declared.append(Traits(one.timing == "noise", one.timing == "drifts", is_random))
+                timing, is_random = setting.timing, setting.is_tolerance or setting.timing != "repeats"
+                declared.append(Traits(has_noise=timing == "noise", drifts=timing == "drifts", is_random=is_random))
         hidden = {
             part.name or "projector": part.undeclared(self) for part in (*hardware.parts, hardware.projector_kind)
         }
@@ -237,7 +238,7 @@ class Kit:
         return Traits.of_all([*declared, *measured])
 
     def memory(self, qubits: Sequence[int], *, controls: int = 0, linked: bool = True) -> Memory:
-        """Of the longest path through a gate that addresses these qubits one within another, its controls first."""
+        """The impulse response of the longest path through a gate on these qubits, its controls first."""
         rest, chain = list(range(self.plan.qubits)), []
         for qubit in qubits:
             rest.remove(qubit)
@@ -245,18 +246,19 @@ class Kit:
         if controls:  # A control's idle branch passes the inner projectors by, and so comes earlier.
             chain.append(Memory(variance=(Memory.chain(chain[1:]).delay / 2) ** 2))
         if self.hardware.level is not None and not self.has_fixed_levels and Memory.chain(chain).settling:
-            chain.append(Memory(tail=2 / self.plan.fundamental))  # The gain controls settle a frame later.
+            chain.append(Memory(tail=2 / self.plan.fundamental))  # The AGCs settle a frame later.
+        links, mixers = (1 if linked else 0), 2 * len(qubits)  # On the path.
         if self.hardware.converter.takes_frames(self.plan) and Memory.chain(chain).settling:
-            converters = linked + 2 * len(qubits) * self.hardware.heeds("bits")
+            converters = links + (mixers if self.hardware.heeds("bits") else 0)
             chain.append(Memory(tail=converters / self.plan.fundamental))
         for follows, memory in self._memories:
-            chain += [memory] * (int(linked) if follows == "gate" else 2 * len(qubits))
+            chain += [memory] * (links if follows == "gate" else mixers)
         if Memory.chain(chain).length and not self.hardware.projector_kind.is_causal(self):
             chain.append(Memory(tail=self.cycle / self.plan.fundamental))  # The next gate takes in whole frames.
         return Memory.chain(chain)
 
     def preparation_memory(self) -> Memory:
-        """Of the path through the mixers that multiply the oscillators."""
+        """The impulse response of the path through the mixers that multiply the oscillators."""
         return Memory.chain(memory for follows, memory in self._memories * self.plan.qubits if follows != "gate")
 
     @cached_property

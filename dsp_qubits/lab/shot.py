@@ -8,18 +8,19 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.operations import Gate, Measure, Reset, step_name
+from dsp_qubits.circuits.operations import Measure, step_name
 from dsp_qubits.circuits.program import Step
 from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.lab.document import Document
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.backends.ideal import IdealBackend, Scored, ScoredBackend
+from dsp_qubits.simulator.execute import Branch, Choices, execute
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.recording import recording
-from dsp_qubits.simulator.reference import Reference
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.scoring import read_wires
+from dsp_qubits.simulator.snapshots import recorder, recording, register_after
 
 _IMPOSSIBLE = 1e-12
 
@@ -56,7 +57,7 @@ class Shot:
             experiment = replace(experiment, program=replace(experiment.program, steps=[*steps, *made]))
             place, final = len(steps) + len(made), final[len(made) :]
         shot = cls(experiment, None if result.trials == 1 else range(1), place=place)
-        shot._walk(document, result.path if document.shot == 0 else {}, progress)
+        shot._run(document, result.path if document.shot == 0 else {}, progress)
         shot.steps += [{"operation": step.clock - 1, "name": step.name} for step in final]
         for step in shot.steps[len(steps) + 1 :]:
             step["final"] = True
@@ -72,63 +73,48 @@ class Shot:
         experiment, plan = self.experiment, self.state.plan
         if experiment.is_split:
             return Signal(self.state.frames(frames), plan.sample_rate)
-        stage = next(step["name"] for step in self.steps[self.place :: -1] if not step.get("skipped"))
+        step = next(step["name"] for step in self.steps[self.place :: -1] if not step.get("skipped"))
         if not wire:
-            return recording(experiment, self.trials, self.path, frames / plan.fundamental, stage)
-        # A wire that all steps share, such as an oscillator's, has no step in its name.
-        names = (f"{stage}/{wire}", wire)
-        options: dict[str, Any] = {"probes": stage, "board": experiment.board}
-        experiment = type(experiment).of(experiment.program, experiment.hardware, experiment.seed, **options)
-        experiment = replace(experiment, probes=names)
-        record, size = experiment.record, frames * experiment.plan.frame_size
-        if not record.repeats:
-            record = experiment.chain.stream_record(max(frames, record.read))
-            experiment.check_batch(1, record)
-        machine = experiment.machine(self.trials, record)
-        machine.graph.probed_frames = frames
-        next(each for each, _ in experiment.walk(machine, self.path) if each == stage)
-        # The arm that a measurement drops carries nothing.
-        found = next((machine.graph.probed[name] for name in names if name in machine.graph.probed), None)
-        return Signal(np.zeros(size) if found is None else np.resize(found.samples, size), experiment.plan.sample_rate)
+            return recording(experiment, self.trials, self.path, frames / plan.fundamental, step)
+        # Any probe raises the sample rate. The wire's own names are set unchecked, since only one of them exists: a
+        # wire that all steps share, such as an oscillator's, has no step in its name.
+        probed = Experiment.of(
+            experiment.program, experiment.hardware, experiment.seed, probes=step, board=experiment.board
+        )
+        names = (f"{step}/{wire}", wire)
+        backend = recorder(replace(probed, probes=names, probed_frames=frames), self.trials, frames)
+        register_after(step, backend, self.path)
+        found = [backend.probes.found[name].samples for name in names if name in backend.probes.found]
+        samples = found[0] if found else np.zeros(1)  # The arm that a measurement drops carries nothing.
+        return Signal(np.resize(samples, frames * probed.plan.frame_size), probed.plan.sample_rate)
 
-    def _walk(self, document: Document, usual: dict[str, int | None], progress: Progress) -> None:
-        experiment, steps = self.experiment, self.experiment.program.steps
-        machine, memory = experiment.machine(self.trials), 0
-        register = experiment.start(machine)
-        reference: Reference | None = experiment.reference()
+    def _run(self, document: Document, usual: dict[str, int | None], progress: Progress) -> None:
+        """Each outcome is the one that the page asks for, or else the `usual` one, or else it is drawn."""
+        experiment, steps, chances = self.experiment, self.experiment.program.steps, {}
 
-        def note(found: dict[str, Any]) -> None:
-            read = experiment.finish(machine, register).first_trial()
+        def choose(branch: Branch[Scored], step: Step, weights: Array) -> Choices:
+            one = measurement.chance_of_one(weights.reshape(2))
+            outcome = document.outcomes.get(str(step.clock - 1), usual.get(step.name))
+            if outcome is None or (1 - one, one)[outcome] < _IMPOSSIBLE:
+                outcome = int(random_source(experiment.seed, "lab", document.shot, step.clock).random() < one)
+            chances[step.name] = (1 - one, one)[outcome]
+            return [(outcome, branch.share)]
+
+        backend = experiment.backend(self.trials)
+        for branch in execute(steps, ScoredBackend(backend, IdealBackend(experiment)), choose):
+            if branch.done < len(steps):
+                progress(branch.done, len(steps))
+            clock = steps[branch.done - 1].clock if branch.done else 0
+            found: dict[str, Any] = {"operation": clock - 1, "name": branch.name}
+            if branch.has_skipped:
+                found["skipped"] = True
+            elif branch.name in chances:
+                found |= {"outcome": branch.path[branch.name], "chance": chances[branch.name]}
+            read, reference = backend.read(branch.state.register).first_trial(), branch.state.reference
             if reference and (fidelity := reference.fidelity(read_wires(read))) is not None:
                 found["fidelity"] = float(fidelity)
-            if len(self.steps) == self.place:
+            if branch.done == self.place:
                 self.state = read.as_state()
                 self.ideal = reference.amplitudes() * np.exp(1j * experiment.program.phase) if reference else None
             self.steps.append(found)
-
-        note({"operation": -1, "name": "prepare"})
-        for done, step in enumerate(steps):
-            progress(done, len(steps))
-            operation = step.operation
-            found: dict[str, Any] = {"operation": step.clock - 1, "name": step.name}
-            if not all(condition.holds(memory) for condition in operation.when):
-                self.path[step.name], found["skipped"] = None, True
-            elif isinstance(operation, Gate):
-                experiment.gate(machine, register, step)
-                if reference:
-                    reference.apply(operation)
-            else:
-                weights = experiment.weights(machine, register, step)
-                one = measurement.chance_of_one(weights.reshape(2))
-                drawn = int(random_source(experiment.seed, "lab", document.shot, step.clock).random() < one)
-                outcome = document.outcomes.get(str(step.clock - 1), usual.get(step.name))
-                outcome = drawn if outcome is None or (1 - one, one)[outcome] < _IMPOSSIBLE else outcome
-                experiment.collapse(machine, register, step, outcome, weights)
-                self.path[step.name] = outcome
-                found |= {"outcome": outcome, "chance": (1 - one, one)[outcome]}
-                if isinstance(operation, Measure):
-                    memory = memory & ~(1 << operation.bit) | outcome << operation.bit
-                keep = measurement.collapse(operation.qubit, outcome, 1, reset=isinstance(operation, Reset))
-                if reference and not reference.collapse(keep):
-                    reference = None
-            note(found)
+        self.path = branch.path

@@ -21,7 +21,6 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import plan_for, splits
 from dsp_qubits.hardware.splices import Splice, Splices
-from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.report.canvas import Drawing, format_of
@@ -30,8 +29,9 @@ from dsp_qubits.report.key import add_key
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.stage_diagram import stage_diagram
 from dsp_qubits.report.symbols import Sketch
-from dsp_qubits.simulator.chain import Chain, StageChain, chain_of
-from dsp_qubits.simulator.circuit_graph import CircuitGraph
+from dsp_qubits.simulator.backends.choose import chain_of, choose_backend
+from dsp_qubits.simulator.backends.stage.chain import StageChain
+from dsp_qubits.simulator.chain import Chain, CircuitGraph
 
 Wires: TypeAlias = Wire | Iterable[Wire] | Mapping[str, Wire]
 Source: TypeAlias = Union[Wires, CircuitSource]  # noqa: UP007 - `|` cannot take the quoted name in CircuitSource.
@@ -122,7 +122,7 @@ def _named(source: Wires) -> dict[str, Wire]:
 
 
 def _chain(circuit: Circuit, hardware: Hardware, splices: Splices) -> Chain:
-    is_split = splits(hardware, circuit.qubits) and not has_stage(hardware)
+    is_split = splits(hardware, circuit.qubits) and choose_backend(hardware).can_split
     plan = Plan.octaves(1, 1.0, hardware.encoding) if is_split else plan_for(hardware, circuit.qubits)
     chain = chain_of(compile_circuit(circuit), hardware, plan, splices, is_split)
     chain.check_names(())

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.kit import Kit
-from dsp_qubits.hardware.stage import wiring as stage
+from dsp_qubits.hardware.stage import wiring
 from dsp_qubits.report.canvas import Drawing, shortened, text_width
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.symbols import Sketch
-from dsp_qubits.simulator.chain import StageChain
+from dsp_qubits.simulator.backends.stage.chain import StageChain
 
 _HEADINGS = {"split": "A split: the state times sin, and times cos", "merge": "A merge: F_s U[sin] + F_c U[cos]"}
 _RESULTS = {"split": {"F_s": "comb_s", "F_c": "comb_c"}, "merge": {"memory": "comb"}}
@@ -21,11 +21,12 @@ def stage_diagram(chain: StageChain, title: str, steps: Mapping[str, str], wides
 
     If one step is `chosen`, the wires have the names of its first split and its last merge.
     """
-    uses = dict.fromkeys(stage.ROUTES, stage.GROUP)
+    uses = dict.fromkeys(wiring.ROUTES, wiring.GROUP)
     if chosen and len(steps) == 1:
         (step,) = steps
         passes = chain.passes_of(step)
-        uses |= {one.kind: one.use_in(step) for one in (*passes[::-1], *passes[-1:])}
+        splits = [one for one in passes if one.kind == "split"]
+        uses |= {one.kind: one.use_in(step) for one in (*splits[:1], *passes[-1:])}  # Every step ends with a merge.
     drawing = Drawing(title)
     for kind, use in uses.items():
         half = _half(chain, kind, use, widest)
@@ -35,8 +36,9 @@ def stage_diagram(chain: StageChain, title: str, steps: Mapping[str, str], wides
     listing.text(0, _LEADING / 2, "Passes", 12, anchor="start")
     for row, (step, description) in enumerate(steps.items(), 1):
         listed = [f"{one.kind} {one.name}" for one in chain.passes_of(step)] or ["a circuit of its own"]
-        more = f", and {len(listed) - _MOST_LISTED:,} more" * (len(listed) > _MOST_LISTED)
-        line = shortened(f"{description}  →  {', '.join(listed[:_MOST_LISTED])}{more}", 130)
+        if len(listed) > _MOST_LISTED:
+            listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED:,} more"]
+        line = shortened(f"{description}  →  {', '.join(listed)}", 130)
         listing.text(0, _LEADING * (row + 0.5), line, 11, anchor="start")
         listing.width = max(listing.width, text_width(line, 11))
     drawing.stack(listing)
@@ -44,17 +46,18 @@ def stage_diagram(chain: StageChain, title: str, steps: Mapping[str, str], wides
 
 
 def _half(chain: StageChain, kind: str, use: str, widest: float) -> Drawing:
-    hardware = stage.without(chain.hardware, ["mixer.hum"])  # Twelve couplings to the mains would hide the wiring.
-    kit = Kit(hardware, chain.plan, splices=stage.SplicesOfUse(chain.splices, use))
-    played = [Inlet(("memory",))() for _ in range(stage.PLAYED[kind])]
+    hardware = wiring.without(chain.hardware, ["mixer.hum"])  # Twelve couplings to the mains would hide the wiring.
+    kit = Kit(hardware, chain.plan, splices=wiring.SplicesOfUse(chain.splices, use))
+    played = [Inlet(("memory",))() for _ in range(wiring.PLAYED[kind])]
 
     def converter(wire: Wire, name: str) -> Wire:
-        return Sketch(("DAC" if name in stage.DACS else "ADC",))(wire, name=name)
+        return Sketch(("DAC" if name in wiring.DACS else "ADC",))(wire, name=name)
 
-    heard = list(stage.wire_up(kit, played, [kind], converter).values())
-    with group(stage.GROUP):
-        arms = zip(_RESULTS[kind].items(), heard, heard[len(heard) // 2 :], strict=False)
-        outputs = {name: kit.tap(name, Sketch(("Comb",))(*rails, name=comb)) for (name, comb), *rails in arms}
-    probes = {use + name.removeprefix(stage.GROUP): wire for name, wire in kit.wires.items() if name != "stage/memory"}
-    heading = _HEADINGS[kind] + f" ({use})" * (use != stage.GROUP)
-    return Schematic(outputs, {stage.GROUP: heading}, widest=widest, probes=probes).draw("", limit=1)
+    heard = list(wiring.wire_up(kit, played, [kind], converter).values())
+    with group(wiring.GROUP):
+        real, imaginary, outputs = heard[: len(heard) // 2], heard[len(heard) // 2 :], {}
+        for arm, (name, comb) in enumerate(_RESULTS[kind].items()):
+            outputs[name] = kit.tap(name, Sketch(("Comb",))(real[arm], imaginary[arm], name=comb))
+    probes = {use + name.removeprefix(wiring.GROUP): wire for name, wire in kit.wires.items() if name != "stage/memory"}
+    heading = _HEADINGS[kind] if use == wiring.GROUP else f"{_HEADINGS[kind]} ({use})"
+    return Schematic(outputs, {wiring.GROUP: heading}, widest=widest, probes=probes).draw("", limit=1)

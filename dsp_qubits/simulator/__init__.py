@@ -1,1 +1,1 @@
-"""Running a circuit: trials, shots, scores and the result."""
+"""Running a circuit: `run` checks an `Experiment`, and `execute` takes its steps through a backend."""

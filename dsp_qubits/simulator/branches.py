@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import Step
 from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.qubits import measurement
-from dsp_qubits.simulator.backends.machine import Machine
-from dsp_qubits.simulator.backends.register import Register
+from dsp_qubits.simulator.backends.ideal import IdealBackend, Scored, ScoredBackend
+from dsp_qubits.simulator.backends.waveform import WaveformBackend
 from dsp_qubits.simulator.counts import sample
+from dsp_qubits.simulator.execute import Branch, Choices, along, final_state, leaves
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.outcome import Outcome, shares_of
-from dsp_qubits.simulator.scoring import Asked, Tally, batches, read_wires
-from dsp_qubits.simulator.tree import Branch, leaves
+from dsp_qubits.simulator.register import Register
+from dsp_qubits.simulator.scoring import Asked, Tally, read_wires
+from dsp_qubits.simulator.trials import Outcome, shots_by_trial
 
 _MOST_FORKS = 6  # With more measurements, branches are drawn instead of all being followed.
 _DRAWN_BRANCHES = 256  # Over all trials, for a score. Rare ones come on top.
@@ -34,7 +36,7 @@ def run_all(
     experiment: Experiment,
     shots: int,
     trials: int,
-    size: int,
+    batch: int | None,
     asked: Asked,
     progress: Progress = silent,
     *,
@@ -43,28 +45,29 @@ def run_all(
     """Follow every branch in every trial, and then draw the shots from what they all give."""
     tally = Tally(experiment, trials, asked, with_rows=with_rows)
     shown, program = _Shown(experiment), experiment.program
-    ends: dict[tuple[int | None, ...], tuple[int, Array]] = {}
-    for numbers in batches(trials, size):
-        machine, batch = experiment.machine(numbers), numbers or range(1)
-        for leaf in leaves(experiment, machine, np.ones(len(batch)), _every, scored=True):
-            register = experiment.finish(machine, leaf.register)
-            if 0 in batch:
-                shown.offer(leaf, register, machine)
+    ends: dict[tuple[int | None, ...], tuple[int, Array]] = {}  # By path: its bits, and its basis states' chances.
+    for numbers in experiment.batches(trials, batch):
+        backend, rows = experiment.backend(numbers), numbers or range(1)
+        scored = ScoredBackend(backend, IdealBackend(experiment))
+        for leaf in leaves(program.steps, scored, _every, share=np.ones(len(rows))):
+            register = backend.read(leaf.state.register)
+            if 0 in rows:
+                shown.offer(leaf, backend, leaf.state.register, register)
             wires = read_wires(register)
-            tally.add(batch, wires, leaf.ideal(program, forgiving=bool(asked.qubits)), leaf.share, leaf.memory)
+            tally.add_branch(rows, wires, leaf)
             (chances,) = (power(values) * leaf.share[:, np.newaxis] for values in wires.values())
             key = tuple(leaf.path.values())
-            ends[key] = leaf.memory, chances.sum(axis=0) + (ends[key][1] if key in ends else 0)
-        tally.limited |= machine.graph.log.limited
-        progress(batch.stop, trials)
+            ends[key] = leaf.bits, chances.sum(axis=0) + (ends[key][1] if key in ends else 0)
+        tally.limited |= backend.boards.log.limited
+        progress(rows.stop, trials)
     outcome = shown.outcome(trials)
     random, endings = random_source(experiment.seed, "shots"), [ends[key] for key in sorted(ends, key=str)]
     if shots:
         (labels,) = outcome.register.wires
         counts = random.multinomial(shots, measurement.shares(np.array([chances.sum() for _, chances in endings])))
-        for (memory, chances), count in zip(endings, counts.tolist(), strict=True):
+        for (bits, chances), count in zip(endings, counts.tolist(), strict=True):
             if count:
-                outcome.counts += sample({labels: chances / chances.sum()}, count, program, memory, random)
+                outcome.counts += sample({labels: chances / chances.sum()}, count, program, bits, random)
     return replace(outcome, tally=tally, limited=tally.limited)
 
 
@@ -73,51 +76,56 @@ def run_drawn(experiment: Experiment, shots: int, trials: int, progress: Progres
     counts: Counter[str] = Counter()
     limited: dict[str, str] = {}
     shown, done = _Shown(experiment), 0
-    shares = shares_of(experiment, shots, trials)
+    own_shots = shots_by_trial(experiment, shots, trials)
 
-    def fork(branch: Branch, step: Step, weights: Array) -> list[tuple[int, Array]]:
-        """Those with shots; and in the first trial, those that may prove to be the likeliest."""
-        ones = int(random.binomial(branch.share, measurement.chance_of_one(weights.reshape(2)))) if branch.share else 0
-        taken, chances = (int(branch.share) - ones, ones), branch.chance * measurement.chances(weights).reshape(2)
-        order = sorted(_likelier_first(weights) if not branch.share else (1, 0), key=lambda outcome: -taken[outcome])
-        bar = math.inf if trial else max(shown.chance + measurement.TIE, _LEAST_SHOWN)
-        followed = [outcome for outcome in order if taken[outcome] or chances[outcome] > bar]
-        return [(outcome, np.array(taken[outcome])) for outcome in followed or order[: shown.chance < 0]]
+    def choose(branch: Branch[Register], step: Step, weights: Array) -> Choices:
+        """The outcomes that get shots; and in the first trial, those that may prove to be the likeliest."""
+        if branch.share:
+            ones = int(random.binomial(branch.share, measurement.chance_of_one(weights.reshape(2))))
+            taken = (int(branch.share) - ones, ones)
+            order = (0, 1) if taken[0] > taken[1] else (1, 0)
+        else:
+            taken, order = (0, 0), _likelier_first(weights)
+        chances = branch.chance * measurement.chances(weights).reshape(2)
+        least = math.inf if trial else max(shown.chance + measurement.TIE, _LEAST_SHOWN)
+        followed = [outcome for outcome in order if taken[outcome] or chances[outcome] > least]
+        if not followed and shown.best is None:  # The result must show some branch.
+            followed = [order[0]]
+        return [(outcome, np.array(taken[outcome])) for outcome in followed]
 
-    for trial in sorted({0, *np.flatnonzero(shares).tolist()}):
-        machine = experiment.machine(None if trials == 1 else range(trial, trial + 1))
+    for trial in sorted({0, *np.flatnonzero(own_shots).tolist()}):
+        backend = experiment.backend(None if trials == 1 else range(trial, trial + 1))
         random = random_source(experiment.seed, "shots", trial)
-        for leaf in leaves(experiment, machine, np.array(shares[trial]), fork):
-            register = experiment.finish(machine, leaf.register).first_trial()
+        for leaf in leaves(experiment.program.steps, backend, choose, share=own_shots[trial]):
+            register = backend.read(leaf.state).first_trial()
             if not trial:
-                shown.offer(leaf, register, machine)
+                shown.offer(leaf, backend, leaf.state, register)
             if leaf.share:
                 chances = {labels: power(values) for labels, values in read_wires(register).items()}
-                counts.update(sample(chances, int(leaf.share), experiment.program, leaf.memory, random))
+                counts.update(sample(chances, int(leaf.share), experiment.program, leaf.bits, random))
                 progress(done := done + int(leaf.share), shots)
-        limited |= machine.graph.log.limited
+        limited |= backend.boards.log.limited
     return replace(shown.outcome(trials), counts=counts, limited=limited)
 
 
 def tally_drawn(experiment: Experiment, trials: int, asked: Asked, *, with_rows: bool) -> Tally:
     """Score each trial on some of its branches, each weighted so that the mean is that over them all."""
     tally = Tally(experiment, trials, asked, with_rows=with_rows)
-    draw = _Draw(max(_DRAWN_BRANCHES / trials, 1), _forks(experiment), not (with_rows or asked.qubits or asked.chance))
-    for trial in range(trials):
-        machine = experiment.machine(None if trials == 1 else range(trial, trial + 1))
+    wants_only_fidelity = not (with_rows or asked.qubits or asked.chance)
+    draw = _ImportanceSampler(max(_DRAWN_BRANCHES / trials, 1), _forks(experiment), wants_only_fidelity)
+    for trial, numbers in enumerate(experiment.batches(trials, 1)):
+        backend = experiment.backend(numbers)
         draw.random = random_source(experiment.seed, "branches", trial)
-        for leaf in leaves(experiment, machine, np.ones(()), draw, scored=True):
-            wires = read_wires(experiment.finish(machine, leaf.register))
-            ideal = leaf.ideal(experiment.program, forgiving=bool(asked.qubits))
-            tally.add(range(trial, trial + 1), wires, ideal, leaf.share, leaf.memory)
-        tally.limited |= machine.graph.log.limited
+        for leaf in leaves(experiment.program.steps, ScoredBackend(backend, IdealBackend(experiment)), draw):
+            tally.add_branch(numbers or range(1), read_wires(backend.read(leaf.state.register)), leaf)
+        tally.limited |= backend.boards.log.limited
     tally.is_drawn, tally.unseen = draw.has_drawn, draw.unseen / trials
     return tally
 
 
 @dataclass
-class _Draw:
-    """A `Fork` that gives rare outcomes more than their turn, and less weight to make up for that.
+class _ImportanceSampler:
+    """A `Chooser` that follows rare outcomes more often than their chance, and gives them less weight for that.
 
     Drawn by its chance, an outcome that comes once in 10,000 times is never seen, though it may be most of the loss.
     """
@@ -125,25 +133,26 @@ class _Draw:
     paths: float
     """How many a trial is meant to follow. A branch has its share of them, and at least one."""
     forks: int
-    skips_parted: bool
+    skips_impossible: bool
     """Whether a branch that the ideal circuit never takes is known to score 0, and so need not be followed."""
     random: np.random.Generator = field(init=False)
     has_drawn: bool = False
     _passed: defaultdict[tuple[str, int], float] = field(default_factory=lambda: defaultdict(float))
     _seen: set[tuple[str, int]] = field(default_factory=set)
 
-    def __call__(self, branch: Branch, step: Step, weights: Array) -> list[tuple[int, Array]]:
+    def __call__(self, branch: Branch[Scored], step: Step, weights: Array) -> Choices:
         chances, (usual, rare) = measurement.chances(weights).reshape(2), _likelier_first(weights)
         outcomes = [outcome for outcome in (usual, rare) if chances[outcome]]
-        if self.skips_parted and branch.reference:
-            possible = branch.reference.outcomes(step.operation.qubits[0])
+        if self.skips_impossible and branch.state.reference:
+            possible = branch.state.reference.outcomes(step.operation.qubits[0])
             outcomes = [outcome for outcome in outcomes if outcome in possible]
         shares = {outcome: chances[outcome] for outcome in outcomes}
-        turn = max(self.paths * float(branch.share), 1) * max(chances[rare], 1 / self.forks)
-        if len(outcomes) == 2 and turn < 1:
-            self.has_drawn, boosted = True, chances[rare] / turn
+        # The chance of following the rare outcome too. The usual one is always followed.
+        both = max(self.paths * float(branch.share), 1) * max(chances[rare], 1 / self.forks)
+        if len(outcomes) == 2 and both < 1:
+            self.has_drawn, rare_share = True, chances[rare] / both
             self._passed[step.name, rare] += float(branch.share * chances[rare])
-            shares = {usual: 1 - boosted, rare: boosted} if self.random.random() < turn else {usual: 1}
+            shares = {usual: 1 - rare_share, rare: rare_share} if self.random.random() < both else {usual: 1}
         followed = [(outcome, branch.share * share) for outcome, share in shares.items() if share > 0]
         self._seen.update((step.name, outcome) for outcome, _ in followed)
         return followed
@@ -159,22 +168,22 @@ class _Shown:
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment, self._is_first = experiment, True
-        self._best: Outcome | None = None
+        self.best: Outcome | None = None
         self.chance = -1.0
 
-    def offer(self, leaf: Branch, register: Register, machine: Machine) -> None:
+    def offer(self, leaf: Branch[Any], backend: WaveformBackend, last: Register, read: Register) -> None:
         if leaf.chance > self.chance + measurement.TIE:
-            self._is_first, self.chance = self._best is None, leaf.chance
-            self._best = Outcome.of(register, leaf.register, machine, leaf.path, leaf.chance)
+            self._is_first, self.chance = self.best is None, leaf.chance
+            self.best = replace(Outcome.of(backend, last, read), path=leaf.path, path_chance=leaf.chance)
 
     def outcome(self, trials: int) -> Outcome:
-        """A probe keeps what it first saw, so a later branch is walked once more for its own."""
-        assert self._best is not None
+        """A probe keeps what it first saw, so a later branch runs once more for its own probes."""
+        assert self.best is not None
         if self._is_first or not self._experiment.probes:
-            return self._best
-        machine = self._experiment.machine(None if trials == 1 else range(1))
-        list(self._experiment.walk(machine, self._best.path))
-        return replace(self._best, probed=self._best.probed | machine.graph.probed)
+            return self.best
+        backend = self._experiment.backend(None if trials == 1 else range(1))
+        final_state(self._experiment.program.steps, backend, along(self.best.path))
+        return replace(self.best, probed=self.best.probed | backend.probes.found)
 
 
 def _forks(experiment: Experiment) -> int:
@@ -187,7 +196,8 @@ def _likelier_first(weights: Array) -> tuple[int, int]:
     return (1, 0) if one >= zero - measurement.TIE else (0, 1)
 
 
-def _every(branch: Branch, step: Step, weights: Array) -> list[tuple[int, Array]]:
+def _every(branch: Branch[Scored], step: Step, weights: Array) -> Choices:
+    """Each outcome that some trial can give; or one of them, if all trials are silent."""
     chances = measurement.chances(weights).reshape(-1, 2)
     shares = [(outcome, branch.share * chances[:, outcome]) for outcome in _likelier_first(weights)]
     return [pair for pair in shares if pair[1].any()] or shares[:1]

@@ -9,7 +9,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.qubits.measurement import DECIMALS, SILENT
-from dsp_qubits.simulator.backends.register import Labels
+from dsp_qubits.simulator.register import Labels
 
 MAX_OUTCOMES = 2**16
 NEGLIGIBLE = 1e-12
@@ -19,8 +19,8 @@ Distribution = Mapping[Labels, Array]
 """For each wire, the probability of each of its values."""
 
 
-def sample(wires: Distribution, shots: int, program: Program, memory: int, random: np.random.Generator) -> Counter[str]:
-    """Counts by Qiskit's keys. `memory` holds the classical bits that were written before the final measurements."""
+def sample(wires: Distribution, shots: int, program: Program, bits: int, random: np.random.Generator) -> Counter[str]:
+    """Counts by Qiskit's keys. `bits` holds the classical bits that were written before the final measurements."""
     measured = set(program.final.values())
     draws = {labels: _draw(chances, shots, random) for labels, chances in wires.items() if measured & set(labels)}
     varied = [labels for labels, (values, _) in draws.items() if len(values) > 1]
@@ -30,8 +30,9 @@ def sample(wires: Distribution, shots: int, program: Program, memory: int, rando
     else:
         values = {labels: draws[labels][0] for labels in varied}
         repeats = draws[varied[0]][1] if varied else np.array([shots])
-    columns = [bit for bits in reversed(program.registers) for bit in (None, *reversed(bits))][1:]
-    template = np.array([ord(" ") if bit is None else ord("0") + (memory >> bit & 1) for bit in columns], np.uint8)
+    # A key has a column for each classical bit, highest first, and a space (None) between two registers.
+    columns = [bit for register in reversed(program.registers) for bit in (None, *reversed(register))][1:]
+    template = np.array([ord(" ") if bit is None else ord("0") + (bits >> bit & 1) for bit in columns], np.uint8)
     places = {qubit: (labels, place) for labels in draws for place, qubit in enumerate(labels)}
     counts: Counter[str] = Counter()
     rows = max(_CHUNK // len(columns), 1)
@@ -41,9 +42,8 @@ def sample(wires: Distribution, shots: int, program: Program, memory: int, rando
         for column, bit in enumerate(columns):
             if bit in program.final:
                 labels, place = places[program.final[bit]]
-                text[:, column] = ord("0") + (
-                    (values[labels][cut] if labels in values else draws[labels][0]) >> place & 1
-                )
+                drawn = values[labels][cut] if labels in values else draws[labels][0]
+                text[:, column] = ord("0") + (drawn >> place & 1)
         for key, count in zip(_strings(text), repeats[cut].tolist(), strict=True):
             counts[key] += count
     return counts

@@ -1,7 +1,8 @@
 """The peaks of a circuit's ideal waveforms, from which a board's drive levels are set once."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,61 +11,70 @@ from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.blocks.projectors import comb
 from dsp_qubits.circuits.operations import Gate
-from dsp_qubits.circuits.program import Program
+from dsp_qubits.circuits.program import Program, Step
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
-from dsp_qubits.simulator.backends import retune
-from dsp_qubits.simulator.backends.exact import ExactEngine
-from dsp_qubits.simulator.backends.protocol import Site
+from dsp_qubits.simulator import retune
+from dsp_qubits.simulator.backends.pipeline import exact
+from dsp_qubits.simulator.backends.protocol import Backend
+from dsp_qubits.simulator.execute import execute
 
 _OVERSAMPLE = 4  # Fixed, so that the levels do not depend on the simulation's own rate.
 
 
 def ideal_peaks(program: Program, plan: Plan, initial: State | None) -> dict[str, float]:
-    """Of the larger rail before, inside and after each step. They end at the first measurement."""
+    """Of the real or imaginary part, before, inside and after each step up to the first measurement."""
     if initial is not None and not initial.samples.any():  # It only holds the place of a state that is still to come.
         return {}
     plan = replace(plan, oversample=_OVERSAMPLE)
-    return _peaks(program, plan, initial) if initial else _kept_peaks(_Gates(program), plan)
+    if initial is not None:
+        samples = retune.moved(initial.samples, initial.plan, plan) * np.exp(1j * program.phase)
+        return _peaks(program, State(samples, plan))
+    gains = tuple((name, x.qubits, x.matrix.tobytes() if isinstance(x, Gate) else None) for name, _, x in program.steps)
+    return _cached_peaks(_ProgramKey(program, program.phase, gains), plan)
 
 
-class _Gates:
-    """A program, as a key that equals that of another with the same gains on the same qubits."""
+@dataclass(frozen=True)
+class _ProgramKey:
+    """It equals that of another program with the same gains on the same qubits."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        steps = ((step.name, step.operation) for step in program.steps)
-        gates = ((name, x.qubits, isinstance(x, Gate) and x.matrix.tobytes()) for name, x in steps)
-        self._key = (program.phase, *gates)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Gates) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
+    program: Program = field(compare=False)
+    phase: float
+    gains: tuple[object, ...]
 
 
 @lru_cache(maxsize=4)
-def _kept_peaks(gates: _Gates, plan: Plan) -> dict[str, float]:
+def _cached_peaks(key: _ProgramKey, plan: Plan) -> dict[str, float]:
     """A study runs one circuit on many boards."""
-    return _peaks(gates.program, plan, None)
+    return _peaks(key.program, exact.prepare(plan, key.phase))
 
 
-def _peaks(program: Program, plan: Plan, initial: State | None) -> dict[str, float]:
-    engine, peaks = ExactEngine(), {}
-    if initial is None:
-        state = engine.prepare(plan, Site(), program.phase)
-    else:
-        state = State(retune.moved(initial.samples, initial.plan, plan) * np.exp(1j * program.phase), plan)
-    peak = _peak(state.samples)
-    for step in program.steps:
-        peaks[f"{step.name}/drive"] = peak
-        if not isinstance(gate := step.operation, Gate):
-            peaks[f"{step.name}/inside"] = _inside(state, gate.qubits)
+@dataclass
+class _IdealWire(Backend[State]):
+    initial: State
+
+    def start(self) -> State:
+        return self.initial
+
+    def gate(self, state: State, step: Step) -> State:
+        assert isinstance(step.operation, Gate)
+        return exact.gate(state, step.operation)
+
+
+def _peaks(program: Program, initial: State) -> dict[str, float]:
+    gates = list(takewhile(lambda step: isinstance(step.operation, Gate), program.steps))
+    states = (branch.state for branch in execute(gates, _IdealWire(initial)))
+    peaks, before = {}, next(states)
+    peak = _peak(before.samples)
+    for name, _, operation in program.steps:
+        peaks[f"{name}/drive"] = peak
+        if not isinstance(operation, Gate):
+            peaks[f"{name}/inside"] = _inside(before, operation.qubits)
             break
-        before, state = state, engine.gate(state, replace(gate, wiring=None), Site())
-        peaks[f"{step.name}/range"] = peak = _peak(state.samples)
-        peaks[f"{step.name}/inside"] = max(peak, _inside(before, gate.qubits, len(gate.controls), gate.matrix))
+        inside = _inside(before, operation.qubits, len(operation.controls), operation.matrix)
+        before = next(states)
+        peaks[f"{name}/range"] = peak = _peak(before.samples)
+        peaks[f"{name}/inside"] = max(peak, inside)
     return peaks
 
 

@@ -11,15 +11,15 @@ from dsp_qubits.hardware.survey import Traits
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import Readout
 
-_SLIVER = 0.02  # Of a frame. Noise that is remembered for so much longer than the record changes nothing.
+_SLIVER = 0.02  # Of a frame. An impulse response that outlasts the record by so little changes nothing.
 
 
 @dataclass(frozen=True)
 class Record:
-    """The machine is the causal graph, run from rest and read when it has settled. The others are shortcuts to that.
+    """The truth is the causal graph, run from rest and read when it has settled. Other records are shortcuts to it.
 
     Where everything repeats each frame, one frame in periodic steady state is exact: the default. With noise, a
-    periodic record does as well once it is longer than the chain remembers. What drifts has no steady state.
+    periodic record does as well once it outlasts the chain's impulse response. What drifts has no steady state.
     """
 
     frames: int = 1
@@ -31,11 +31,7 @@ class Record:
     """The frames for which a projector that looks ahead holds its output."""
     is_causal: bool = False
     repeats: bool = True
-    settling: float | None = None
-    """On a stage, whose memory holds one frame: the seconds for which each pass runs from rest before that is captured.
-    None where a pass in periodic steady state does as well."""
-    period: int | None = None
-    """On a stage: the frames after which all but noise repeats, if it ever does."""
+    """Whether every signal repeats each frame."""
 
     @classmethod
     def stream(cls, memory: Memory, plan: Plan, read: int, cycle: int) -> "Record":
@@ -56,6 +52,10 @@ class Record:
     def is_long_stream(self) -> bool:
         """Whether it is so long that the wires inside a gate, which go chunk by chunk, hardly count in its memory."""
         return self.is_causal and self.frames > 16
+
+    def frames_per_step(self, plan: Plan) -> float:
+        """How many are computed for a typical step."""
+        return self.frames
 
     def window_of(self, plan: Plan) -> slice:
         """The samples that the readout gets."""

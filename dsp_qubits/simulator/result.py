@@ -15,18 +15,14 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import branches, scoring
-from dsp_qubits.simulator.amplified import amplified
-from dsp_qubits.simulator.backends.register import WIDEST_AUTO_WIRE, Labels
-from dsp_qubits.simulator.converged import unconverged
 from dsp_qubits.simulator.counts import spelt_probabilities
+from dsp_qubits.simulator.diagnostics import amplified, limits_text, unconverged, unexpected_limits
 from dsp_qubits.simulator.error_bars import error_of
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.limits import limits_text, unexpected_limits
-from dsp_qubits.simulator.outcome import Outcome
-from dsp_qubits.simulator.recording import recording
+from dsp_qubits.simulator.register import WIDEST_AUTO_WIRE, Labels
 from dsp_qubits.simulator.scoring import Asked, Qubits, Score, Tally
-from dsp_qubits.simulator.stages import Stages
-from dsp_qubits.simulator.straight import run_straight
+from dsp_qubits.simulator.snapshots import Stages, recording
+from dsp_qubits.simulator.trials import Outcome, run_straight
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,19 +71,19 @@ class Result:
 
     def __repr__(self) -> str:
         fidelity = "" if self.fidelity is None else f", fidelity {self.fidelity:.6f}"
-        limits = f"; {limits_text(self.limited)}" * bool(self.limited)
+        limits = f"; {limits_text(self.limited)}" if self.limited else ""
         return f"<Result of {self.qubits} qubits: {self.shots} shots{fidelity}{limits}>"
 
     @cached_property
     def doubts(self) -> list[str]:
-        """What `run` has warned of. Where there is cause for one, it takes another trial or two to be sure."""
+        """The warnings that `run` has given. Where there is cause for one, another trial or two is run to be sure."""
         experiment, outcome = self._experiment, self._outcome
         found = (
             amplified(experiment, outcome),
             unexpected_limits(outcome.limited, experiment.hardware),
             unconverged(experiment, outcome, self.trials),
         )
-        return [*outcome.doubts, *filter(None, found)]
+        return [*outcome.warnings, *filter(None, found)]
 
     @cached_property
     def state(self) -> State:
@@ -96,6 +92,7 @@ class Result:
 
     @property
     def stages(self) -> Stages:
+        """The snapshot after each step."""
         return Stages(self._experiment, None if self.trials == 1 else range(1), self._outcome.path)
 
     @cached_property
@@ -154,12 +151,14 @@ class Result:
         return Board.of(self._outcome.log, self._experiment.board)
 
     def recording(self, duration: float, stage: str | None = None) -> Signal:
-        """The last wire, or that after a `stage`, for `duration` seconds as it would go on, with fresh noise.
+        """The last wire, or that after the step `stage`, for `duration` seconds as it would go on, with fresh noise.
 
         It starts when the circuit has settled, is of the first trial's board and the branch that is shown, and has the
         rate of the simulation.
         """
-        if stage is not None and stage not in self.stages:
+        if stage is None:
+            stage = list(self.stages)[-1]
+        elif stage not in self.stages:
             raise unknown("stage", stage, self.stages)
         return recording(self._experiment, None if self.trials == 1 else range(1), self._outcome.path, duration, stage)
 
@@ -224,7 +223,7 @@ class Result:
         if branches.are_drawn(experiment):
             return branches.tally_drawn(experiment, trials, asked, with_rows=with_rows)
         again = branches.run_all if experiment.program.branches else run_straight
-        found = again(experiment, 0, trials, experiment.batch, asked, with_rows=with_rows).tally
+        found = again(experiment, 0, trials, None, asked, with_rows=with_rows).tally
         assert found is not None
         return found
 

@@ -1,4 +1,4 @@
-"""Run a circuit."""
+"""Run a circuit, or build it as one graph."""
 
 import math
 import time
@@ -9,26 +9,27 @@ from dataclasses import replace
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
+from dsp_qubits.circuits.program import compile_circuit
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.splices import Splice
-from dsp_qubits.hardware.stage.wiring import has_stage
+from dsp_qubits.hardware.sampling import check_plan, plan_for
+from dsp_qubits.hardware.splices import Splice, Splices
+from dsp_qubits.qubits.fast import ladder
 from dsp_qubits.simulator import branches
-from dsp_qubits.simulator.backends.machine import load_kernels
-from dsp_qubits.simulator.experiment import EngineName, Experiment, Initial
-from dsp_qubits.simulator.outcome import Outcome, shares_of
+from dsp_qubits.simulator.backends.choose import chain_of
+from dsp_qubits.simulator.chain import CircuitGraph
+from dsp_qubits.simulator.experiment import EngineName, Experiment, Initial, least_oversample
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.scoring import Asked, Qubits, chosen_qubits
-from dsp_qubits.simulator.straight import run_straight
+from dsp_qubits.simulator.trials import Outcome, run_straight, shots_by_trial
 
 MAX_SHOTS = 10**8
 MAX_TRIALS = 10**7
 _SETTLED = 1e-4  # What a stream may still change from one frame to the next when it is read.
 _MOST_PATIENCE = 8
 _LONGEST_UNASKED = 2**22  # Samples of a stream times its steps: some seconds of work.
-_PASSES = 4  # Of a typical gate on a stage.
 
 
 def run(
@@ -50,7 +51,7 @@ def run(
     """Run a `Circuit`, a Qiskit circuit or a QASM file on some hardware: a `Hardware`, a preset or a file.
 
     shots: how many measurements to draw; they are shared among the trials.
-    trials: how many boards to build, each with its own parts and noise.
+    trials: how many Monte Carlo trials to run: boards, each with its own parts and noise.
     board: a whole number that draws and trims the parts of one board, which all trials share. `seed` then draws only
         noise and shots. Board n has the parts that the seed n gives its first trial.
     score_qubits: the qubits that the fidelity is of, such as those that hold a code's logical qubit.
@@ -67,51 +68,66 @@ def run(
     (['00', '11'], 1.0)
     """
     shots, trials = integer("shots", shots, most=MAX_SHOTS), integer("trials", trials, least=1, most=MAX_TRIALS)
-    experiment = experiment_kind(engine).of(
+    experiment = Experiment.of(
         load_circuit(circuit), Hardware.load(hardware), settle_seed(seed), initial, probe, splice, engine, board
     )
     asked = Asked(chosen_qubits(score_qubits, experiment.program.qubits))
     result = perform(experiment, asked, shots, trials, batch, progress)
-    for doubt in result.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for warning in result.doubts:
+        warnings.warn(warning, stacklevel=2)
     return result
 
 
-def experiment_kind(engine: str) -> type[Experiment]:
-    if engine != "spice":
-        return Experiment
-    from dsp_qubits.simulator.spiced import SpiceExperiment
+def graph(
+    circuit: CircuitSource, hardware: Hardware | PathLike | None = None, *, splice: Mapping[str, Splice] | None = None
+) -> CircuitGraph:
+    """Build a circuit on one wire, up to its final measurements, from the same gate graphs that `run` uses.
 
-    return SpiceExperiment
+    A programmable stage has no graph of a whole circuit, so there it is the stage in the circuit's last pass.
+
+    >>> from dsp_qubits import Circuit
+    >>> wires = graph(Circuit(2).h(0).cx(0, 1), Hardware(projector="fir"))
+    >>> list(wires), wires.latency
+    (['prepare', 'h0', 'cx1', 'out'], 0.006)
+    """
+    program, hardware, splices = compile_circuit(load_circuit(circuit)), Hardware.load(hardware), Splices(splice)
+    program.require_straight("a graph cannot branch; use run")
+    plan = plan_for(hardware, program.qubits, least_oversample=least_oversample(program, splices, is_graph=True))
+    check_plan(hardware, plan)
+    return chain_of(program, hardware, plan, splices).graph()
+
+
+def experiment_kind(engine: str) -> type[Experiment]:
+    return Experiment
 
 
 def perform(
     experiment: Experiment, asked: Asked, shots: int, trials: int, batch: int | None, progress: Progress
 ) -> Result:
-    """`run`, once its request is checked. It leaves the result's `doubts` for the caller to tell."""
+    """`run`, once its request is checked. The caller gives the result's warnings, if it wants to."""
     batch = None if batch is None else integer("batch", batch, least=1)
-    experiment.check_batch(_batch(experiment, trials, batch))
-    if not experiment.is_split:
-        load_kernels(experiment.plan)  # Imports, which `seconds` leaves out.
-    started, doubts = time.perf_counter(), _idle_settings(experiment.hardware)
-    outcome = _outcome(experiment, asked, shots, trials, batch, progress)
+    experiment.check_batch(experiment.batch_size(trials, batch))
+    if not experiment.is_split and ladder.suits(experiment.plan):
+        ladder.kernels()  # This imports the compiler, which `seconds` leaves out.
+    started, cautions = time.perf_counter(), _idle_settings(experiment.hardware)
+    outcome = _run_trials(experiment, asked, shots, trials, batch, progress)
     change = math.inf
-    while better := _better(experiment, outcome, change):
-        reason, other = better
+    while rerun := _longer_run(experiment, outcome, change):
+        reason, other = rerun
         try:
             if other.engine != experiment.engine:
                 require_short_stream(other)
-            other.check_batch(_batch(other, trials, batch))
+            other.check_batch(other.batch_size(trials, batch))
         except InputError as error:
-            doubts.append(f"this result may be wrong: {reason}. But {error}")
+            cautions.append(f"this result may be wrong: {reason}. But {error}")
             break
         change = outcome.change if experiment.record.is_causal else math.inf
-        experiment, outcome = other, _outcome(other, asked, shots, trials, batch, progress)
-    outcome.doubts = doubts
+        experiment, outcome = other, _run_trials(other, asked, shots, trials, batch, progress)
+    outcome.warnings = cautions
     return Result(experiment, outcome, asked, shots, trials, time.perf_counter() - started)
 
 
-def _better(experiment: Experiment, outcome: Outcome, last_change: float) -> tuple[str, Experiment] | None:
+def _longer_run(experiment: Experiment, outcome: Outcome, last_change: float) -> tuple[str, Experiment] | None:
     """Where an outcome shows that its record was too short: the reason, and the experiment to run in its place."""
     if experiment.engine == "auto" and not experiment.record.is_causal and "slewed" in outcome.limited.values():
         stream = replace(experiment, engine="stream")
@@ -129,34 +145,27 @@ def _better(experiment: Experiment, outcome: Outcome, last_change: float) -> tup
 def require_short_stream(stream: Experiment) -> None:
     """Refuse one that would take far longer than anybody expects who did not ask for it."""
     record, plan = stream.record, stream.widest_plan
-    frames = record.frames if record.settling is None else _PASSES * (1 + record.settling * plan.fundamental)
-    if (samples := frames * plan.frame_size * len(stream.program.steps)) > _LONGEST_UNASKED:
+    if (samples := record.frames_per_step(plan) * plan.frame_size * len(stream.program.steps)) > _LONGEST_UNASKED:
         raise InputError(f"it has {samples:.2g} samples in each trial, so it runs only if you ask for engine stream")
 
 
-def _batch(experiment: Experiment, trials: int, batch: int | None) -> int:
-    return 1 if experiment.engine == "spice" else min(batch or experiment.batch, trials)
-
-
-def _outcome(
+def _run_trials(
     experiment: Experiment, asked: Asked, shots: int, trials: int, batch: int | None, progress: Progress
 ) -> Outcome:
-    size = _batch(experiment, trials, batch)
-    if experiment.engine == "spice" and trials == 1 and not has_stage(experiment.hardware):  # ngspice moves the bar.
-        experiment, progress = replace(experiment, progress=progress), silent  # type: ignore[call-arg]
     if not experiment.program.branches:
-        return run_straight(experiment, shots, trials, size, asked, progress)
+        return run_straight(experiment, shots, trials, batch, asked, progress)
     if (trials > 1 or not shots) and not branches.are_drawn(experiment):
-        return branches.run_all(experiment, shots, trials, size, asked, progress)
+        return branches.run_all(experiment, shots, trials, batch, asked, progress)
     outcome = branches.run_drawn(experiment, shots, trials, progress)
     can_clip = not all(setting.is_linear for setting in experiment.hardware.active)
-    if can_clip and trials > 1 and not shares_of(experiment, shots, trials).all():  # A trial without shots has not run.
+    if can_clip and trials > 1 and not shots_by_trial(experiment, shots, trials).all():
+        # A trial without shots has not run, so its clipping is not known yet.
         outcome.tally = branches.tally_drawn(experiment, trials, asked, with_rows=False)
         outcome.limited |= outcome.tally.limited
     return outcome
 
 
 def _idle_settings(hardware: Hardware) -> list[str]:
-    """A fault that goes unheeded flatters the machine. Another projector's option is harmless once one is chosen."""
+    """Warn of settings that have no effect. Once a projector is chosen, another one's options are harmless."""
     keys = [key for key in hardware.changes if SETTINGS[key].place or "projector" not in hardware.changes]
     return [reason for key in keys if (reason := hardware.why_idle(key))]

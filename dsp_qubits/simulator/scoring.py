@@ -1,7 +1,7 @@
 """Scores: the amplitudes that the waveform gives against the ideal ones, and the chance of some outcomes."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple
@@ -11,14 +11,14 @@ import numpy as np
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer, shown
-from dsp_qubits.circuits.operations import Gate
-from dsp_qubits.circuits.program import Program
+from dsp_qubits.circuits.program import Program, Step
 from dsp_qubits.qubits.state import normalised
-from dsp_qubits.simulator.backends.register import Labels, Register
+from dsp_qubits.simulator.backends.ideal import IdealBackend, Reference, Scored, ScoredBackend
 from dsp_qubits.simulator.counts import joint
 from dsp_qubits.simulator.error_bars import widened
+from dsp_qubits.simulator.execute import Branch, Choices, execute, final_state
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.reference import Reference
+from dsp_qubits.simulator.register import Labels, Register
 
 _KEPT = 2**20  # Probabilities over all trials that are kept in case someone asks. More take a second run.
 
@@ -60,16 +60,16 @@ class Tally:
 
     def __init__(self, experiment: Experiment, trials: int, asked: Asked, *, with_rows: bool | None = None) -> None:
         """Unless `with_rows` says otherwise, each trial's probabilities are kept if they are few."""
-        self._program, self._asked, qubits = experiment.program, asked, experiment.program.qubits
+        self._experiment, self._asked, qubits = experiment, asked, experiment.program.qubits
         if with_rows:
-            what = f"the probabilities of {qubits} qubits" + f" in {trials:,} trials" * (trials > 1)
-            memory.require(16 * trials << qubits, what)
+            what = f"the probabilities of {qubits} qubits"
+            memory.require(16 * trials * 2**qubits, what if trials == 1 else f"{what} in {trials:,} trials")
         self.fidelities = np.zeros(trials)
         """NaN where the ideal state is too wide to work out."""
         self.chances = None if asked.chance is None else np.zeros(trials)
         """Of the outcomes that were asked for, if any."""
-        is_kept = trials << qubits <= _KEPT if with_rows is None else with_rows
-        self.rows = np.zeros((trials, 1 << qubits)) if is_kept else None
+        is_kept = trials * 2**qubits <= _KEPT if with_rows is None else with_rows
+        self.rows = np.zeros((trials, 2**qubits)) if is_kept else None
         self.is_drawn = False
         """Whether chance decided which branches were followed."""
         self.unseen = 0.0
@@ -85,15 +85,14 @@ class Tally:
             fidelities = ideal.fidelity(wires, self._asked.qubits)
             self.fidelities[cut] += np.nan if fidelities is None else share * fidelities
         if self._asked.chance is not None and self.chances is not None:
-            self.chances[cut] += share * self._asked.chance(self._program, wires, bits)
+            self.chances[cut] += share * self._asked.chance(self._experiment.program, wires, bits)
         if self.rows is not None:
             self.rows[cut] += joint(wires, share.reshape(-1, 1))
 
-
-def batches(trials: int, size: int) -> Iterator[range | None]:
-    """The trials of each batch. A single trial has no batch axis."""
-    for first in range(0, trials, size):
-        yield None if trials == 1 else range(first, min(first + size, trials))
+    def add_branch(self, trials: range, wires: Wires, leaf: Branch[Scored]) -> None:
+        """On chosen qubits, a branch that the ideal circuit never takes may still score, as a corrected error does."""
+        ideal = nearest_ideal_state(self._experiment, leaf) if self._asked.qubits else leaf.state.reference
+        self.add(trials, wires, ideal, leaf.share, leaf.bits)
 
 
 def read_wires(register: Register) -> dict[Labels, Array]:
@@ -106,24 +105,30 @@ def read_wires(register: Register) -> dict[Labels, Array]:
 
 def ideal_state(experiment: Experiment, initial: Array | None = None) -> Reference:
     """Of a circuit that does not branch."""
-    reference = experiment.reference(initial)
-    for step in experiment.program.steps:
-        assert isinstance(step.operation, Gate)
-        reference.apply(step.operation)
-    return reference
+    return final_state(experiment.program.steps, IdealBackend(experiment, initial))
+
+
+def nearest_ideal_state(experiment: Experiment, leaf: Branch[Scored]) -> Reference:
+    """The ideal end of a branch. Where the branch took an outcome that the ideal circuit never gives, the ideal
+    circuit goes on by its own outcome, as it does when a code corrects an error."""
+
+    def nearest(branch: Branch[Reference], step: Step, weights: Array) -> Choices:
+        possible, taken = branch.state.outcomes(step.operation.qubits[0]), leaf.path.get(step.name)
+        return [(taken if taken in possible else possible[0], branch.share)]
+
+    return leaf.state.reference or final_state(experiment.program.steps, IdealBackend(experiment), nearest)
 
 
 def trace(experiment: Experiment, trials: int, qubits: Labels | None, *, is_random: bool) -> dict[str, Score]:
     """The score after each step of a circuit that does not branch."""
-    gates = {step.name: step.operation for step in experiment.program.steps}
     firsts: dict[str, float] = {}
     moments: dict[str, Array] = {}  # About the first trial's fidelity, so that a small spread keeps its digits.
-    for numbers in batches(trials, experiment.batch):
-        reference = experiment.reference()
-        for name, register in experiment.replay(numbers, {}):
-            if isinstance(gate := gates.get(name), Gate):
-                reference.apply(gate)
-            if (fidelities := reference.fidelity(read_wires(register), qubits)) is not None:
+    for numbers in experiment.batches(trials):
+        backend = experiment.backend(numbers)
+        for branch in execute(experiment.program.steps, ScoredBackend(backend, IdealBackend(experiment))):
+            name, reference = branch.name, branch.state.reference
+            assert reference is not None
+            if (fidelities := reference.fidelity(read_wires(backend.read(branch.state.register)), qubits)) is not None:
                 each = np.broadcast_to(fidelities, len(numbers or [0])).astype(float)
                 each -= firsts.setdefault(name, float(each[0]))
                 moments[name] = moments.get(name, 0) + np.array([(each**k).sum() for k in (1, 2, 3)]) / trials

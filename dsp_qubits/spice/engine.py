@@ -40,7 +40,7 @@ def transient(
         raise InputError("the spice engine needs ngspice, which is not on the PATH; install it, or use another engine")
     rate, samples = run.sample_rate, first + count + _MARGIN
     deck, outputs = lay_out(list(wires.values()), run, full_scale, samples / rate, fix_gains=True, plays_noise=True)
-    nets = [net for rails in outputs for net in rails]
+    nets = [net for output in outputs for net in output]
     require(64 * (count + 2 * _MARGIN) / rate / deck.step * (1 + len(nets)), "ngspice's result")
     with tempfile.TemporaryDirectory(prefix="dsp-qubits-") as name:
         folder = Path(name)
@@ -55,10 +55,11 @@ def transient(
         solved = _solve(program, folder, (first + count) / rate, progress)
     times = run.times(first, count)
     columns = (_at(times, solved["time"], solved[f"v(out{k})"]) / full_scale for k in range(len(nets)))
-    return {
-        name: (from_rails(next(columns), next(columns)) if len(rails) > 1 else next(columns)).reshape(*run.batch, count)
-        for name, rails in zip(wires, outputs, strict=True)
-    }
+    found = {}
+    for name, output in zip(wires, outputs, strict=True):
+        waveform = from_rails(next(columns), next(columns)) if len(output) == 2 else next(columns)
+        found[name] = waveform.reshape(*run.batch, count)
+    return found
 
 
 def _players(deck: Deck, samples: int, folder: Path) -> list[str]:
@@ -104,10 +105,13 @@ def _raw(content: bytes) -> tuple[list[str], Array]:
     names = re.findall(r"^\t\d+\t(\S+)", header.decode(errors="replace"), re.MULTILINE)
     if not (names and rest):
         return names, np.empty(0)
-    is_text, body = rest[0] == b"Values", rest[1]
-    values = np.array(body.split(), float) if is_text else np.frombuffer(body, count=len(body) // 8)
-    width = len(names) + is_text  # A row of text starts with its number.
-    return names, values[: len(values) // width * width].reshape(-1, width)[:, int(is_text) :]
+    kind, body = rest
+    if kind == b"Values":
+        values, skipped = np.array(body.split(), float), 1  # A row of text starts with its number.
+    else:
+        values, skipped = np.frombuffer(body, count=len(body) // 8), 0
+    width = skipped + len(names)
+    return names, values[: len(values) // width * width].reshape(-1, width)[:, skipped:]
 
 
 def _watched(command: list[str], folder: Path, until: float, progress: Progress) -> tuple[int, str]:

@@ -28,15 +28,15 @@ from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import needed_oversample, plan_for
 from dsp_qubits.hardware.splices import Splice
-from dsp_qubits.hardware.stage.wiring import has_stage
 from dsp_qubits.signals.signal import Signal
-from dsp_qubits.simulator.circuit_graph import CircuitGraph, buildable, graph
-from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, comment, figure
+from dsp_qubits.simulator.backends.choose import choose_backend
+from dsp_qubits.simulator.chain import CircuitGraph
+from dsp_qubits.simulator.runner import graph
+from dsp_qubits.spice.deck import MAX_ELEMENTS, Deck, Nets, comment, figure
 from dsp_qubits.spice.engine import cause_of
 from dsp_qubits.spice.layout import lay_out
 from dsp_qubits.spice.models import MULTIPLIER, OPAMP
 from dsp_qubits.spice.parts import COLUMNS, parts_list, totals
-from dsp_qubits.spice.registry import Rails
 
 MAX_QUBITS = 12  # With one more, the filters of a single gate exceed the limit on elements.
 
@@ -52,7 +52,7 @@ class SpiceExport:
 
     path: Path
     data: Path
-    """The text file that `ngspice -b` writes beside the netlist: seconds, then volts for each rail of each output."""
+    """What `ngspice -b` writes beside the netlist: columns of seconds, and of volts for each output."""
     columns: dict[str, tuple[int, ...]]
     """For each output, its column in `data`, or the two of a complex wire."""
     parts: dict[str, int]
@@ -141,9 +141,9 @@ def export_spice(
     }
     _check_outputs(out, data, parts)  # Only now are the inputs known.
     wires, circuit = list(job.outputs.values()), job.circuit
-    if duration is None and circuit is None:
-        raise InputError("a graph of blocks needs a duration, in seconds")
-    if duration is None and circuit is not None:
+    if duration is None:
+        if circuit is None:
+            raise InputError("a graph of blocks needs a duration, in seconds")
         frame = 2 * circuit.plan.window
         duration = (math.ceil(2 * circuit.latency / frame) + _SETTLED_FRAMES) * frame
     default_rate = circuit.sample_rate if circuit else DEFAULT_RATE
@@ -162,7 +162,7 @@ def export_spice(
     export = SpiceExport(
         path=Path(out),
         data=data,
-        columns={name: tuple(next(numbers) for _ in rails) for name, rails in zip(job.outputs, outputs, strict=True)},
+        columns={name: tuple(next(numbers) for _ in nets) for name, nets in zip(job.outputs, outputs, strict=True)},
         parts=counts,
         sample_rate=rate,
         duration=duration,
@@ -216,13 +216,14 @@ def _job(source: Any, hardware: Hardware | PathLike | None, splice: Mapping[str,
 
 
 def _circuit_job(source: CircuitSource, hardware: Hardware, splice: Mapping[str, Splice] | None) -> _Job:
-    hardware, note = buildable(hardware)
+    backend = choose_backend(hardware)
+    hardware, note = backend.buildable(hardware)
     notes = [note] if note else []
     # Building the graph of a circuit that is far too large would itself take long.
     program = compile_circuit(loaded := load_circuit(source))
     if program.qubits > MAX_QUBITS:
         raise InputError(f"a netlist holds at most {MAX_QUBITS} qubits, got {program.qubits}")
-    if len(program.steps) * _LEAST_PER_GATE > MAX_ELEMENTS and not has_stage(hardware):
+    if len(program.steps) * _LEAST_PER_GATE > MAX_ELEMENTS and not backend.shares_parts:
         raise InputError(f"{len(program.steps):,} gates would exceed the limit of {MAX_ELEMENTS:,} elements")
     # A simulation samples a few qubits finely because it is cheap. Here each sample of a window is a delay line.
     enough = max(needed_oversample(hardware), 2) if hardware.heeds("window") else math.inf
@@ -248,20 +249,22 @@ def _model_notes(deck: Deck) -> Iterator[str]:
             raise InputError(f"the netlist has no {device.part} for {model.name} to stand for; the preset bench has")
         if device is MULTIPLIER and deck.volts != 10:
             yield f"Full scale is {deck.volts:g} V, so {model.name} must divide its product by that."
-        centred = " The trimmers that correct those are centred." * deck.has_trimmers
+        centred = " The trimmers that correct those are centred." if deck.has_trimmers else ""
         yield f"The {device.part} are {model.name}, with that model's errors in place of the drawn ones.{centred}"
 
 
 def _value_notes(deck: Deck) -> Iterator[str]:
-    if odd := [part for part in deck.parts if not part.is_practical] * deck.has_opamps:
+    if deck.has_opamps and (odd := [part for part in deck.parts if not part.is_practical]):
         first = f"{odd[0].reference}, of {odd[0].value:.3g} {odd[0].unit}"
         yield f"Parts too large or too small to be practical: {len(odd)}. The first is {first}."
 
 
 def _is_drawn(part: object) -> bool:
     """Whether a block, or a group of settings within it, depends on the seed for more than its noise."""
-    if isinstance(part, Tolerance | Hum | Coupling) or not is_dataclass(part):
-        return isinstance(part, Tolerance | Hum | Coupling) and bool(part)
+    if isinstance(part, Tolerance | Hum | Coupling):
+        return bool(part)
+    if not is_dataclass(part):
+        return False
     settings = vars(part)
     return any(map(settings.get, ("tolerance", "trim", "stock"))) or any(map(_is_drawn, settings.values()))
 
@@ -295,21 +298,20 @@ def _library_path(data: Path) -> str:
     return data.name if re.search(r"[^\w /.:,()+@~=&#%-]|  |//|\bgnd\b", path, re.IGNORECASE) else f"'{path}'"
 
 
-def _text(export: SpiceExport, deck: Deck, outputs: list[Rails], row: float) -> str:
+def _text(export: SpiceExport, deck: Deck, outputs: list[Nets], row: float) -> str:
     header = [f"Made by dsp-qubits {__version__}. Run it with ngspice -b.", *export.notes]
     header += textwrap.wrap("Parts: " + ", ".join(f"{count} {kind}" for kind, count in export.parts.items()), 116)
     header.append(f"Full scale is {export.full_scale:g} V. Column 0 of {export.data.name} is the time in seconds.")
     probes, nets = [], []
-    for (name, columns), rails in zip(export.columns.items(), outputs, strict=True):
-        for column, net, rail in zip(columns, rails, (", real rail", ", imaginary rail"), strict=False):
-            probes += [
-                comment(f"Column {column}: {name}{rail * (len(rails) > 1)}"),
-                f"Eout{column} out{column} 0 {net} 0 1",
-            ]
+    for (name, columns), output in zip(export.columns.items(), outputs, strict=True):
+        labels = [name] if len(output) == 1 else [f"{name}, real part", f"{name}, imaginary part"]
+        for column, net, label in zip(columns, output, labels, strict=True):
+            probes += [comment(f"Column {column}: {label}"), f"Eout{column} out{column} 0 {net} 0 1"]
             nets.append(f"v(out{column})")
+    from_rest = "" if deck.models else " uic"
     commands = [
         *(f".save {net}" for net in nets),
-        f".tran {figure(row)} {figure(export.duration + row)} 0 {figure(deck.step)}" + " uic" * (not deck.models),
+        f".tran {figure(row)} {figure(export.duration + row)} 0 {figure(deck.step)}{from_rest}",
         ".control",
         "if $?sharedmode",
         "run",

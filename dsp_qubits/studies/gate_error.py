@@ -14,9 +14,10 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.qubits.banks import oscillator_bank
 from dsp_qubits.qubits.state import State, normalised
+from dsp_qubits.simulator.execute import final_state
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.runner import MAX_TRIALS
-from dsp_qubits.simulator.scoring import batches, ideal_state
+from dsp_qubits.simulator.scoring import ideal_state
 
 MAX_QUBITS = 10
 _FEWEST_STATES = 256
@@ -61,17 +62,17 @@ def gate_error(
     >>> round(error.infidelity, 4), abs(error.matrix).round(2).tolist()
     (0.0005, [[0.0, 1.0], [1.0, 0.0]])
     """
-    loaded, machine, seed = load_circuit(circuit), Hardware.load(hardware).replace(layout="one"), settle_seed(seed)
+    loaded, hardware, seed = load_circuit(circuit), Hardware.load(hardware).replace(layout="one"), settle_seed(seed)
     if loaded.qubits > MAX_QUBITS:
         raise InputError(f"gate_error takes at most {MAX_QUBITS} qubits, got {loaded.qubits}")
-    size, plan, board = 2**loaded.qubits, plan_for(machine, loaded.qubits), seed if board is None else board
+    size, plan, board = 2**loaded.qubits, plan_for(hardware, loaded.qubits), seed if board is None else board
     count = max(_FEWEST_STATES, 4 * size) if states is None else integer("states", states, least=size, most=MAX_TRIALS)
     memory.require(96 * count * size, f"{count:,} states of {loaded.qubits} qubits")
-    experiment = Experiment.of(loaded, machine, seed, State(np.zeros(plan.window_size), plan), board=board)
+    experiment = Experiment.of(loaded, hardware, seed, State(np.zeros(plan.window_size), plan), board=board)
     experiment.program.require_straight("gate_error needs one linear map; give it gates only")
     inputs = normalised(random_source(seed, "states").standard_normal((count, 2 * size)).view(complex))
     outputs = np.concatenate(
-        [_through(experiment, inputs[list(trials or [0])], trials) for trials in batches(count, experiment.batch)]
+        [_through(experiment, inputs[list(trials or [0])], trials) for trials in experiment.batches(count)]
     )
     columns = [ideal_state(experiment, column).amplitudes() for column in np.eye(size, dtype=complex)]
     ideal = np.array(columns).T * np.exp(1j * experiment.program.phase)
@@ -86,9 +87,6 @@ def gate_error(
 
 def _through(experiment: Experiment, inputs: Array, trials: range | None) -> Array:
     """The amplitudes that the readout finds for each row of `inputs`."""
-    machine = experiment.machine(trials)
-    register = experiment.start(machine, State(oscillator_bank(inputs, experiment.plan), experiment.plan))
-    for step in experiment.program.steps:
-        experiment.gate(machine, register, step)
-    (state,) = experiment.finish(machine, register).wires.values()
-    return state.amplitudes()
+    backend = experiment.backend(trials)
+    register = backend.start(State(oscillator_bank(inputs, experiment.plan), experiment.plan))
+    return backend.read(final_state(experiment.program.steps, backend, state=register)).as_state().amplitudes()

@@ -1,7 +1,7 @@
 """A programmable stage tests itself, with nothing but its own converters."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +11,12 @@ from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice
-from dsp_qubits.hardware.stage import wiring as stage
+from dsp_qubits.hardware.stage import wiring
 from dsp_qubits.hardware.stage.loopback import DEAD
-from dsp_qubits.simulator.backends.stage import StageEngine
+from dsp_qubits.simulator.backends.choose import choose_backend
+from dsp_qubits.simulator.backends.stage.backend import StageBackend
+from dsp_qubits.simulator.backends.stage.chain import StageRecord
+from dsp_qubits.simulator.backends.stage.parts import loopback_test
 from dsp_qubits.simulator.experiment import Experiment
 
 LIMIT = 0.002
@@ -60,18 +63,19 @@ def self_test(
     >>> self_test(board=1).passed, self_test(board=1, splice={"stage/mix_c_im": Gain(gain=0)}).faults
     (True, {'mix_c_im': 'dead'})
     """
-    machine, seed, limit = Hardware.load(hardware), settle_seed(seed), number("limit", limit, above=0)
-    if not stage.has_stage(machine):
+    hardware, seed, limit = Hardware.load(hardware), settle_seed(seed), number("limit", limit, above=0)
+    if choose_backend(hardware) is not StageBackend:
         raise InputError("the self-test needs architecture stage, as the preset desk has: a pipeline has no controller")
-    if pattern := next((own for own in splice or () if not str(own).startswith((f"{stage.GROUP}/", "*"))), None):
+    if pattern := next((own for own in splice or () if not str(own).startswith((f"{wiring.GROUP}/", "*"))), None):
         raise InputError(f"a splice of the self-test must name a wire of the stage, as stage/mix_s_re; got {pattern!r}")
-    board, circuit = seed if board is None else board, Circuit(len(machine.frequencies or range(_QUBITS)))
-    experiment = Experiment.of(circuit, machine, seed, splices=splice, board=board)
-    engine = experiment.machine(None).graph
-    assert isinstance(engine, StageEngine)
-    known, readings, faults = engine.corrections(experiment.plan), {}, {}
-    for kind, heard in engine.readings(experiment.plan, known).items():
-        for k, route in enumerate(stage.ROUTES[kind]):
+    board, circuit = seed if board is None else board, Circuit(len(hardware.frequencies or range(_QUBITS)))
+    experiment = Experiment.of(circuit, hardware, seed, splices=splice, board=board)
+    record = experiment.record
+    assert isinstance(record, StageRecord)
+    boards = StageBackend.build_boards(experiment, None, record)
+    known, readings, faults = boards.calibration, {}, {}
+    for kind, heard in loopback_test(boards, experiment.plan, record, experiment.splices, known).items():
+        for k, route in enumerate(wiring.ROUTES[kind]):
             is_dead = abs(heard.gain[k].item()) < DEAD
             readings[route.name] = own = {
                 "gain": heard.gain[k].item() - 1,
@@ -80,16 +84,10 @@ def self_test(
                 "feedthrough_y": heard.through_y[k].item(),
                 "offset": heard.offset[k].item(),
             }
-            shared = {} if kind == "split" else {"offset": own["offset"]}
-            found = {
-                route.name: {key: value for key, value in own.items() if key not in shared},
-                stage.ADCS[kind][route.adc].replace("adc", "sum"): shared,
-            }
-            for name, values in found.items():
-                if beyond := ", ".join(_beyond(values, limit)):
-                    faults[name] = "dead" if is_dead and name == route.name else f"out of trim: {beyond}"
+            blamed = {key: value for key, value in own.items() if kind == "split" or key != "offset"}
+            if beyond := ", ".join(f"{key} {value:+.2g}" for key, value in blamed.items() if abs(value) > limit):
+                faults[route.name] = "dead" if is_dead else f"out of trim: {beyond}"
+            if kind == "merge" and abs(own["offset"]) > limit:
+                summer = wiring.ADCS[kind][route.adc].replace("adc", "sum")
+                faults[summer] = f"out of trim: offset {own['offset']:+.2g}"
     return SelfTest(faults, readings, limit, board, seed)
-
-
-def _beyond(values: Mapping[str, float], limit: float) -> Iterator[str]:
-    return (f"{key} {value:+.2g}" for key, value in values.items() if abs(value) > limit)

@@ -1,5 +1,7 @@
 """Each fast path against the plain block graph that it replaces."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,17 +11,19 @@ from scipy.stats import ortho_group, unitary_group
 import dsp_qubits as dq
 from dsp_qubits.qubits.fast import ladder
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.backends.exact import ExactEngine
-from dsp_qubits.simulator.backends.graph import GraphEngine
-from dsp_qubits.simulator.backends.machine import Machine
-from dsp_qubits.simulator.backends.protocol import Site
+from dsp_qubits.simulator.backends.waveform import Site
+from dsp_qubits.simulator.experiment import Experiment
 
 ENCODINGS = ["sincos", "quadrature"]
 
 
+def fused():
+    return Experiment.of(dq.Circuit(1), dq.Hardware(), 0).backend(None)
+
+
 def plain():
-    """A machine that builds every graph."""
-    return Machine(GraphEngine(dq.Hardware()), plain=True)
+    """A backend that builds the graphs of the step `g`, since that is probed."""
+    return replace(fused().experiment, probes=("g/in",)).backend(None)
 
 
 def noise_frame(plan, seed, is_complex):
@@ -45,8 +49,8 @@ def test_a_fused_gate_equals_its_graph(path, unitary, encoding, is_complex):
     state = noise_frame(plan, 0, is_complex)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ladder, "LEAST_QUBITS", 1 if path == "ladder" else 99)
-        fast = ExactEngine().gate(state, unitary, Site())
-    np.testing.assert_allclose(fast.frame(), plain().gate(state, unitary, Site("g")).frame(), atol=1e-11)
+        fast = fused().apply(state, unitary, Site())
+    np.testing.assert_allclose(fast.frame(), plain().apply(state, unitary, Site("g")).frame(), atol=1e-11)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -58,8 +62,8 @@ def test_the_ladder_equals_the_graph_on_a_wire_wide_enough_for_all_its_tiles(tar
     unitary = Unitary(
         (unitary_group if is_complex else ortho_group).rvs(2 ** len(targets), random_state=1), targets, controls
     )
-    expected = plain().gate(state, unitary, Site("g")).window()
-    np.testing.assert_allclose(ExactEngine().gate(state, unitary, Site()).samples, expected, atol=1e-10)
+    expected = plain().apply(state, unitary, Site("g")).window()
+    np.testing.assert_allclose(fused().apply(state, unitary, Site()).samples, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("least", [1, 99], ids=["ladder", "fft"])
@@ -77,22 +81,19 @@ def test_readout_split_and_weights_follow_their_definitions(monkeypatch, least, 
     amplitudes = basis.conj() @ state.window()
     np.testing.assert_allclose(state.amplitudes(), amplitudes, atol=1e-10)
     for qubit in (0, qubits // 2, qubits - 1):
-        for bit, branch in enumerate(ExactEngine().split(state, qubit, Site())):
+        for bit, branch in enumerate(fused().split(state, qubit, Site())):
             expected = amplitudes.reshape(-1, 2, 2**qubit)[:, bit].ravel()
             np.testing.assert_allclose(branch.amplitudes(), expected, atol=1e-10)
             np.testing.assert_allclose(plain().split(state, qubit, Site("g"))[bit].amplitudes(), expected, atol=1e-10)
-        energies = plain().weights(state, qubit, Site("g"))
-        np.testing.assert_allclose(ExactEngine().weights(state, qubit, Site()), energies)
+        energies = plain().energies(state, qubit, Site("g"))
+        np.testing.assert_allclose(fused().energies(state, qubit, Site()), energies)
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("frequencies", [[1], [1, 2, 4, 8], [2, 3, 4], [3, 5, 6, 7], [1, 3]])
 def test_fused_preparation_equals_its_graph(encoding, frequencies):
     plan, labels = dq.Plan.of(frequencies, encoding, 2), range(len(frequencies))
-    fast, slow = (
-        machine.prepare(plan, Site("prepare", labels), 0.3)
-        for machine in (Machine(GraphEngine(dq.Hardware())), plain())
-    )
+    fast, slow = (backend.prepare(plan, Site("g", labels), 0.3) for backend in (fused(), plain()))
     np.testing.assert_allclose(fast.frame(), slow.frame(), atol=1e-13)
 
 

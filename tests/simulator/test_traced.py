@@ -16,7 +16,7 @@ from dsp_qubits.graph.jit.graph_trace import traced
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import run_period
-from dsp_qubits.simulator.backends import traced as engine
+from dsp_qubits.simulator.backends.pipeline import traced as engine
 
 AD633 = dq.Hardware.load("ad633")
 NOISY = {"mixer.noise": 1e-4, "amplifier.noise": 1e-5}

@@ -100,7 +100,11 @@ def test_what_an_engine_cannot_take_is_refused(circuit, options, message):
 @pytest.mark.parametrize(
     ("settings", "options", "message"),
     [
-        ({"projector": "resonator", "q": 1e6, "snr_db": 20}, {}, "noise needs a record as long as the chain remembers"),
+        (
+            {"projector": "resonator", "q": 1e6, "snr_db": 20},
+            {},
+            "noise needs a record as long as the chain's impulse response",
+        ),
         ({"projector": "resonator", "q": 1e6}, {"engine": "stream"}, "until the chain has settled"),
         ({"snr_db": 20, "window": 64}, {"trials": 10**7, "batch": 10**7}, "batch of 10,000,000 trials.*lower batch"),
     ],

@@ -27,8 +27,8 @@ _FAINTEST = 1e-20  # Added to each peak, so that silence can be played too.
 _MOST_TAPS = 256  # Samples in a frame. Up to here, a matrix product runs the comb sooner than two FFTs do.
 
 
-class Held(NamedTuple):
-    """A waveform in the memory. The comb leaves lines of one parity, so one window of samples stands for its frame."""
+class Waveform(NamedTuple):
+    """One in the sample buffer. The comb leaves lines of one parity, so one window stands for its frame."""
 
     window: Array
     top: int
@@ -36,7 +36,7 @@ class Held(NamedTuple):
     peak: Array
 
     @classmethod
-    def of(cls, window: Array, top: int) -> "Held":
+    def of(cls, window: Array, top: int) -> "Waveform":
         return cls(window, top, np.abs(window).max(axis=-1, keepdims=True))
 
     def frame(self) -> Array:
@@ -44,16 +44,18 @@ class Held(NamedTuple):
 
 
 class Shuffle(NamedTuple):
-    """The random choices of one pass. Each turn is a phase factor, with the arms on the first axis."""
+    """The random choices of one pass. All but the last are phase factors, with the arms on the first axis."""
 
     signals: Array
+    """Each input gets a random phase."""
     factors: Array
-    """What turns a split's results back."""
+    """A split's results lose that phase again."""
     carriers: Array
-    """A merge's carriers take their waveforms' turns back, and both add the same new one."""
+    """In a merge, each carrier cancels its input's random phase, and both add one new phase."""
     merged: Array
-    """What turns that back."""
+    """The merge's result loses that new phase."""
     swapped: Array
+    """Chopping: whether the two arms change places, in each trial."""
 
     def swap(self, pair: Array) -> Array:
         """The two arms, exchanged in some trials."""
@@ -70,23 +72,26 @@ class Controller:
     ) -> None:
         self._plan, self._batch, self._corrections = plan, batch, corrections
         self._level, remedies = hardware.level, hardware.part(Remedies)
-        self._turns, self._swaps = remedies.phases, remedies.swaps
-        self.constants = [Held.of(np.full(plan.window_size, level), 0) for level in (0.0, 1.0)]
+        self._has_random_phases, self._chops = remedies.phases, remedies.swaps
+        self.constants = [Waveform.of(np.full(plan.window_size, level), 0) for level in (0.0, 1.0)]
         """The waveforms at the places `SILENCE` and `ONE`."""
         self._carrier_shape = (2, *[1] * len(batch), 3)
         self._taps: dict[tuple[str, tuple[int, ...]], Array] = {}
         cycles = 2j * np.pi / plan.top * np.arange(-plan.top, plan.top + 1)
-        self._earlier = {kind: np.exp(cycles * own.delay) for kind, own in corrections.items()}
+        self._advances = {kind: np.exp(cycles * own.delay) for kind, own in corrections.items()}
 
     def shuffles(self, draws: Array) -> list[Shuffle]:
         """What to do in each of some passes, from `DRAWS` uniform numbers for each, with a row for each trial."""
         draws = draws.T.reshape(-1, DRAWS, *self._batch, 1)
-        turns = np.exp(2j * np.pi * self._turns * draws[:, :3])
-        backs = turns.conj()
-        swaps = draws[:, 3] < 0.5 * self._swaps
-        return list(map(Shuffle, turns[:, :2], backs[:, :2], turns[:, 2:] * backs[:, :2], backs[:, 2:], swaps))
+        angles = draws[:, :3] if self._has_random_phases else np.zeros_like(draws[:, :3])
+        phases = np.exp(2j * np.pi * angles)
+        inputs, output = phases[:, :2], phases[:, 2:]
+        swapped = draws[:, 3] < (0.5 if self._chops else 0)
+        return list(map(Shuffle, inputs, inputs.conj(), output * inputs.conj(), output.conj(), swapped))
 
-    def take(self, one: Pass, sources: list[Held], shuffle: Shuffle, send: Callable[[Array], Array]) -> list[Held]:
+    def run_pass(
+        self, one: Pass, sources: list[Waveform], shuffle: Shuffle, send: Callable[[Array], Array]
+    ) -> list[Waveform]:
         """Play two stored waveforms and their carriers through the stage, and store what comes back."""
         is_merge, (first, second) = one.kind == "merge", sources
         drive: Array | float = 1.0
@@ -98,28 +103,32 @@ class Controller:
         signals[0], signals[1] = first.window, second.window
         signals *= drive * shuffle.signals
         frames = send(self._frames(shuffle.swap(signals), first.top, shuffle.swap(carriers), one))
-        rails = self._combed(frames, one.kind, one.keeps) * self._corrections[one.kind].adc_gains
-        windows = from_rails(rails[: len(rails) // 2], rails[len(rails) // 2 :])
+        channels = self._combed(frames, one.kind, one.keeps) * self._corrections[one.kind].adc_gains
+        windows = from_rails(channels[: len(channels) // 2], channels[len(channels) // 2 :])
         windows = windows if is_merge else shuffle.swap(windows)
         windows *= (shuffle.merged if is_merge else shuffle.factors) * (one.gain / drive)
         peaks = np.maximum.reduce(np.abs(windows), axis=-1, keepdims=True)
         top = sum([self._plan.harmonics[qubit] for qubit in one.keeps])
-        return [Held(windows[arm], top, peaks[arm]) for arm in range(len(windows))]
+        return [Waveform(windows[arm], top, peaks[arm]) for arm in range(len(windows))]
 
     def _frames(self, signals: Array, top: int, carriers: Array, one: Pass) -> Array:
         """A frame for each DAC."""
         correction, size = self._corrections[one.kind], self._plan.window_size
         count, harmonic = len(correction.dac_gains), 0 if one.qubit is None else self._plan.harmonics[one.qubit]
         frames = np.empty((count, *self._batch, 2 * size))
-        rails = frames[..., :size]
-        rails[:2], rails[2:4] = signals.real, signals.imag
-        weights = np.concatenate([carriers.real, carriers.imag]) if count > 6 else carriers
-        np.matmul(weights, _tones(size, harmonic), out=rails[4:])
-        np.multiply(correction.played(rails), _signs(top % 2, harmonic % 2, rails.ndim)[:count], out=frames[..., size:])
+        channels = frames[..., :size]
+        channels[:2], channels[2:4] = signals.real, signals.imag
+        weights = np.concatenate([carriers.real, carriers.imag]) if one.kind == "merge" else carriers
+        np.matmul(weights, _tones(size, harmonic), out=channels[4:])
+        np.multiply(
+            correction.predistorted(channels),
+            _signs(top % 2, harmonic % 2, channels.ndim)[:count],
+            out=frames[..., size:],
+        )
         return frames
 
     def _combed(self, frames: Array, kind: str, keeps: tuple[int, ...]) -> Array:
-        """A window of each rail: the lines of the qubits `keeps`, moved back by the stage's delay."""
+        """A window of each ADC's channel: the lines of the qubits `keeps`, moved back by the stage's delay."""
         if self._batch or frames.shape[-1] > _MOST_TAPS:
             return self._by_fft(frames, kind, keeps)
         if (kind, keeps) not in self._taps:  # The comb's response to each single sample.
@@ -127,14 +136,14 @@ class Controller:
         return frames @ self._taps[kind, keeps]
 
     def _by_fft(self, frames: Array, kind: str, keeps: tuple[int, ...]) -> Array:
-        """The comb is real, so one complex transform serves two rails."""
+        """The comb is real, so one complex transform serves two channels."""
         plan, size, half = self._plan, self._plan.window_size, len(frames) // 2
         kept = tuple(plan.harmonics[qubit] for qubit in keeps)
         odd = (plan.top - sum(kept)) % 2
         top = plan.top - odd
-        rails = lines.fold(frames, top, size)
-        bins = lines.to_bins(from_rails(rails[:half], rails[half:]), top)[..., : top + 1]
-        windows = lines.from_bins(bins * (_teeth(kept, top) * self._earlier[kind][..., odd::2]), top, size)
+        channels = lines.fold(frames, top, size)
+        bins = lines.to_bins(from_rails(channels[:half], channels[half:]), top)[..., : top + 1]
+        windows = lines.from_bins(bins * (_teeth(kept, top) * self._advances[kind][..., odd::2]), top, size)
         return np.concatenate([windows.real, windows.imag])
 
 

@@ -34,9 +34,6 @@ class Route(NamedTuple):
     adc: int
     sign: int = 1
 
-    def has(self, dac: int) -> bool:
-        return dac in (self.x, self.y)
-
 
 class Reading(NamedTuple):
     """What the tones show of each route. The routes are on the first axis, and time, of length 1, on the last."""
@@ -70,33 +67,36 @@ class Correction(NamedTuple):
 
     def for_trials(self, count: int) -> "Correction":
         """Of one board that some trials share."""
-        gains, cubics, adcs = (None if x is None else x[:, np.newaxis] for x in self[:3])
-        return Correction(gains, cubics, adcs, np.broadcast_to(self.delay, (count, 1)))  # type: ignore[arg-type]
+        cubics = None if self.dac_cubics is None else self.dac_cubics[:, np.newaxis]
+        delay = np.broadcast_to(self.delay, (count, 1))
+        return Correction(self.dac_gains[:, np.newaxis], cubics, self.adc_gains[:, np.newaxis], delay)
 
-    def played(self, rails: Array) -> Array:
-        """What the DACs get, in place of `rails`."""
+    def predistorted(self, channels: Array) -> Array:
+        """What the DACs get. It overwrites `channels`."""
         if self.dac_cubics is None:
-            rails *= self.dac_gains
-            return rails
-        factors = rails * rails
+            channels *= self.dac_gains
+            return channels
+        factors = channels * channels
         factors *= self.dac_cubics
         factors += self.dac_gains
-        rails *= factors
-        return rails
+        channels *= factors
+        return channels
 
 
 def measure(send: Send, routes: Sequence[Route], period: int, top: int, known: Correction) -> Reading:
     """Read every route, with the correction that is `known`. The top line has `top` cycles in the `period`."""
-    x, y = round(_X_TONE * top) | 1, round(_Y_TONE * top / 2) * 2
+    x, y = round(_X_TONE * top) // 2 * 2 + 1, round(_Y_TONE * top / 2) * 2  # In cycles: X's are odd, Y's even.
     tones = np.cos(2 * np.pi / period * (np.outer([x, y], np.arange(period)) % period))
     cycles = np.array([x + y, x - y, 3 * x + y, 3 * x - y, x + 3 * y, x - 3 * y, x, y, 0])
     batch = known.delay.shape[:-1]
     heard = np.empty((len(routes), *batch, len(cycles)), complex)
     for together in _rounds(routes):
-        rails = np.zeros((len(known.dac_gains), *batch, period))
+        channels = np.zeros((len(known.dac_gains), *batch, period))
         for route in together:
-            rails[route.x], rails[route.y] = _SIGNAL * tones[0], CARRIER * tones[1]
-        lines = scipy.fft.fft(send(known.played(rails)) * known.adc_gains, norm="forward")[..., cycles % period]
+            channels[route.x], channels[route.y] = _SIGNAL * tones[0], CARRIER * tones[1]
+        lines = scipy.fft.fft(send(known.predistorted(channels)) * known.adc_gains, norm="forward")[
+            ..., cycles % period
+        ]
         for route in together:
             heard[routes.index(route)] = route.sign * lines[route.adc]
     heard *= np.exp(2j * np.pi * cycles / top * known.delay)
@@ -117,26 +117,29 @@ def measure(send: Send, routes: Sequence[Route], period: int, top: int, known: C
     )
 
 
-def corrected(reading: Reading, routes: Sequence[Route], known: Correction, *, trim: bool, bend: bool) -> Correction:
+def corrected(
+    reading: Reading, routes: Sequence[Route], known: Correction, *, trim: bool, predistort: bool
+) -> Correction:
     """The converters' gains that bring every route nearest to 1, by least squares, and the routes' mean delay.
 
-    With `bend`, each DAC also undoes the mean bend of the inputs that it drives.
+    With `predistort`, each DAC also undoes the mean bend of the inputs that it drives.
     """
     dacs, adcs = _counts(routes)
     uses = np.zeros((len(routes), dacs + adcs))
     for row, route in enumerate(routes):
         uses[row, [route.x, route.y, dacs + route.adc]] = 1
-    gains = np.exp(np.tensordot(np.linalg.pinv(uses), -np.log(np.clip(reading.gain, 0.5, 2)) * trim, 1))
+    log_errors = np.log(np.clip(reading.gain, 0.5, 2)) if trim else np.zeros_like(reading.gain)
+    gains = np.exp(np.tensordot(np.linalg.pinv(uses), -log_errors, 1))
     cubics = None
-    if bend:
-        bends = [
-            [(reading.bend_x if dac == one.x else reading.bend_y)[k] for k, one in enumerate(routes) if one.has(dac)]
-            for dac in range(dacs)
-        ]
-        means = np.array([np.mean(own, axis=0) for own in bends])
-        for dac in range(dacs):  # The test tone must keep the gain that it had.
-            gains[dac] /= 1 + 0.75 * means[dac] * (_SIGNAL if any(dac == one.x for one in routes) else CARRIER) ** 2
-        cubics = means * gains[:dacs] ** 3
+    if predistort:
+        cubics = np.empty_like(gains[:dacs])
+        for dac in range(dacs):
+            # A DAC drives either X inputs, with a signal, or Y inputs, with a carrier.
+            is_x = any(dac == route.x for route in routes)
+            bends, level = (reading.bend_x, _SIGNAL) if is_x else (reading.bend_y, CARRIER)
+            bend = bends[[dac in (route.x, route.y) for route in routes]].mean(axis=0)
+            gains[dac] /= 1 + 0.75 * bend * level**2  # The test tone must keep the gain that it had.
+            cubics[dac] = bend * gains[dac] ** 3
     return Correction(gains[:dacs], cubics, gains[dacs:], reading.delay.mean(axis=0) if trim else known.delay)
 
 

@@ -1,7 +1,7 @@
 """A gate as passes through one programmable stage.
 
-The gates are those of `gates.py`. They get a box of parts that builds nothing: it notes each product and each sum, and
-folds every gain into a carrier. What is left is a list of splits and merges, on waveforms that wait in a memory.
+The gates are those of `gates.py`. They get a kit that builds no block: it records each product and each sum, and
+folds every gain into a carrier. What is left is a list of splits and merges, on waveforms in a sample buffer.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from dsp_qubits.qubits.unitary import Unitary
 Kind = Literal["split", "merge"]
 
 SILENCE, ONE, GIVEN = range(3)
-"""The places in the memory of a waveform that is 0, of one that is 1, and of the state that a schedule is given."""
+"""The places in the buffer of a waveform that is 0, of one that is 1, and of the state that a schedule is given."""
 
 _STEADY, _SINE, _COSINE = range(3)
 _SPLITTING = np.eye(3)[[_SINE, _COSINE]]
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
     name: str
     kind: Kind
     sources: tuple[int, int]
-    """Their places in the memory. The results take the next free places."""
+    """Their places in the buffer. The results take the next free places."""
     qubit: int | None
     """Whose tone the carriers have. With None they are constants, and the pass only adds."""
     carriers: Array
@@ -52,12 +52,12 @@ class Pass(NamedTuple):
 class Schedule(NamedTuple):
     passes: tuple[Pass, ...]
     results: tuple[tuple[int, complex], ...]
-    """The place of each result in the memory, and the number to scale it by."""
+    """The place of each result in the buffer, and the number to scale it by."""
 
 
 def preparation(plan: Plan, labels: Sequence[int], phase: float) -> Schedule:
     """One merge for each qubit, starting from a constant."""
-    schedule = _noted(plan, labels, lambda kit, _: [gates.prepare(kit, phase)])
+    schedule = _scheduled(plan, labels, lambda kit, _: [gates.prepare(kit, phase)])
     passes = (one._replace(name=one.name.removeprefix("prepare/")) for one in schedule.passes)
     return schedule._replace(passes=tuple(passes))
 
@@ -78,36 +78,36 @@ def _transformation(
     plan: Plan, labels: tuple[int, ...], gains: bytes, targets: tuple[int, ...], controls: tuple[int, ...]
 ) -> Schedule:
     unitary = Unitary(np.frombuffer(gains, complex).reshape(2 ** len(targets), -1), targets, controls)
-    return _noted(plan, labels, lambda kit, psi: [gates.transform(kit, psi, unitary)])
+    return _scheduled(plan, labels, lambda kit, psi: [gates.transform(kit, psi, unitary)])
 
 
 def branching(plan: Plan, labels: Sequence[int], qubit: int) -> Schedule:
     """The factors of a qubit's |0> and |1>, whose energies a measurement compares."""
     rest = [other for other in range(plan.qubits) if other != qubit]
-    return _noted(plan, labels, lambda kit, psi: gates.split(kit, psi, qubit, rest))
+    return _scheduled(plan, labels, lambda kit, psi: gates.split(kit, psi, qubit, rest))
 
 
-def _noted(plan: Plan, labels: Sequence[int], build: Callable[[Any, Any], Sequence[Any]]) -> Schedule:
-    def note() -> Schedule:
-        kit = _Notes(plan, labels)
+def _scheduled(plan: Plan, labels: Sequence[int], build: Callable[[Any, Any], Sequence[Any]]) -> Schedule:
+    def schedule() -> Schedule:
+        kit = _RecordingKit(plan, labels)
         results = tuple(map(kit.stored, build(kit, _Sum({(GIVEN, _STEADY): 1}))))
         return Schedule(tuple(kit.passes), results)
 
-    return Context().run(note)  # Outside any group, so that the names are those within a step.
+    return Context().run(schedule)  # Outside any group, so that the names are those within a step.
 
 
 @dataclass(frozen=True)
 class _Sum:
-    """What stands for a wire: stored waveforms, each times 1, or the sine or the cosine of one qubit, and a gain."""
+    """The tracer for a wire: stored waveforms, each times 1, or the sine or the cosine of one qubit, and a gain."""
 
     terms: dict[tuple[int, int], complex]
-    """The gains, by the waveform's place in the memory and by the tone."""
+    """The gains, by the waveform's place in the buffer and by the tone."""
     qubit: int | None = None
     name: str = ""
     """Of the pass that would make it."""
 
 
-class _Notes:
+class _RecordingKit:
     """The `Parts` that `gates.py` asks for, on sums in place of wires."""
 
     def __init__(self, plan: Plan, labels: Sequence[int]) -> None:
@@ -152,10 +152,11 @@ class _Notes:
         if (place, qubit) not in self._places:
             split = Pass(wire.name, "split", (place, place), qubit, _SPLITTING, 2.0, tuple(rest))
             self._places[place, qubit] = self._add(split)
-        return _Sum({(self._places[place, qubit] + (tone == _COSINE), _STEADY): gain})
+        arm = 0 if tone == _SINE else 1
+        return _Sum({(self._places[place, qubit] + arm, _STEADY): gain})
 
     def stored(self, wire: _Sum) -> tuple[int, complex]:
-        """The place of a sum in the memory, and the number to scale it by. The controller cannot add, so merges do."""
+        """The place of a sum in the buffer, and the number to scale it by. The controller cannot add, so merges do."""
         if wire.qubit is None and len(wire.terms) == 1:
             (((place, _), gain),) = wire.terms.items()
             return place, gain

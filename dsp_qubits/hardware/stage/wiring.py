@@ -1,9 +1,9 @@
 """The programmable stage: twelve multipliers between eight DACs and six ADCs. Its wiring is the same for every gate.
 
-    memory -> DAC -> x sin, x cos -> ADC -> comb -> memory                a split: 4 multipliers
-    memory -> DAC -> F_s x U[sin] + F_c x U[cos] -> ADC -> memory         a merge: 8 multipliers
+    buffer -> DAC -> x sin, x cos -> ADC -> comb -> buffer                a split: 4 multipliers
+    buffer -> DAC -> F_s x U[sin] + F_c x U[cos] -> ADC -> buffer         a merge: 8 multipliers
 
-Each wire is one rail. Its name tells the arm, `s` or `c`, and ends in the rail.
+Each wire is real. Its name tells the arm, `s` or `c`, and ends in the component that it carries, `re` or `im`.
 """
 
 import re
@@ -48,12 +48,8 @@ ROUTES = {
 }
 """Each multiplier, with the DACs that drive it and the ADC that hears it."""
 
-_RAILS = ("re", "im")
-_RAIL = re.compile(r"_(re|im)\d?$")
-
-
-def has_stage(hardware: Hardware) -> bool:
-    return hardware["architecture"] == "stage"
+_COMPONENTS = ("re", "im")
+_COMPONENT = re.compile(r"_(re|im)\d?$")
 
 
 def delay_of(hardware: Hardware) -> float:
@@ -70,7 +66,7 @@ def without(hardware: Hardware, keys: Iterable[str]) -> Hardware:
 def wire_up(
     kit: Kit, played: Sequence[Wire], kinds: Sequence[str], converter: Callable[..., Wire] | None = None
 ) -> dict[str, Wire]:
-    """The ADCs' outputs by name, for some kinds of pass, from what the memory sends to each DAC.
+    """The ADCs' outputs by name, for some kinds of pass, from what the sample buffer sends to each DAC.
 
     A diagram gives its own symbol for each `converter`.
     """
@@ -92,10 +88,13 @@ def wire_up(
                 products[route.adc].append(kit.mixer(route.name, dacs[route.x], carrier))
             ends: list[Wire] = []
             if kind == "merge":
-                ends += [kit.summer(f"sum_{rail}", wires) for rail, wires in zip(_RAILS, products, strict=True)]
+                ends += [
+                    kit.summer(f"sum_{component}", wires)
+                    for component, wires in zip(_COMPONENTS, products, strict=True)
+                ]
             else:
-                for rail, (sine,), (cosine,) in zip(_RAILS, products[::2], products[1::2], strict=True):
-                    with group(rail):
+                for component, (sine,), (cosine,) in zip(_COMPONENTS, products[::2], products[1::2], strict=True):
+                    with group(component):
                         ends += kit.arms(sine, cosine)
             heard |= {name: converted(name, end) for name, end in zip(ADCS[kind], ends, strict=True)}
     return heard
@@ -111,8 +110,8 @@ def names_of(wire: str, use: str) -> dict[str, complex]:
     """
     own = wire.removeprefix(f"{GROUP}/")
     names: dict[str, complex] = {own: 1}
-    if rail := _RAIL.search(own):
-        names[own[: rail.start()]] = 1j if rail[1] == "im" else 1
+    if component := _COMPONENT.search(own):
+        names[own[: component.start()]] = 1j if component[1] == "im" else 1
     starts = (GROUP, use, use.removesuffix("/split").removesuffix("/merge"))
     found = {f"{start}/{name}": weight for name, weight in names.items() for start in starts}
     return found | {use: 1} if own == "out" else found

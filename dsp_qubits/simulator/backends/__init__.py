@@ -1,1 +1,1 @@
-"""How a gate is computed: as its graph, from its trace, or fused for ideal parts; and the one place that chooses."""
+"""What computes the steps of a circuit. `protocol` says what a backend does, and `choose` picks one."""

@@ -1,35 +1,32 @@
-"""What an engine does. Each takes waveforms and gives waveforms; they differ in how much of the graph they fuse."""
+"""What `execute` asks of a backend."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.qubits.state import State
-from dsp_qubits.qubits.unitary import Unitary
+from dsp_qubits.circuits.program import Step
+
+S = TypeVar("S")
 
 
-class Site(NamedTuple):
-    """Where something happens in a circuit."""
+class Backend(ABC, Generic[S]):
+    """Computes single steps on a state of its own type `S`, which `copy.copy` duplicates where a circuit branches.
 
-    name: str = ""
-    """The step's name, which its parts and wires carry."""
-    labels: Sequence[int] = ()
-    """The number that each qubit of the wire has in its circuit, slowest first."""
+    A method that returns a state may have changed the one that it was given.
+    """
 
+    @abstractmethod
+    def start(self) -> S:
+        """The state before the first step."""
 
-class Engine(Protocol):
-    def prepare(self, plan: Plan, site: Site, phase: float) -> State:
-        """Every qubit in |0>, with a global phase."""
+    @abstractmethod
+    def gate(self, state: S, step: Step) -> S:
+        """The state after a gate."""
 
-    def gate(self, state: State, unitary: Unitary, site: Site, *, overwrite: bool = False) -> State:
-        """The state after a gate. With `overwrite`, the given samples may be reused for it."""
+    def weights(self, state: S, step: Step) -> Array:
+        """The energies of the two outcomes of a measurement or reset, on the last axis. They sum to the state's."""
+        raise NotImplementedError(f"{type(self).__name__} takes gates only")
 
-    def weights(self, state: State, qubit: int, site: Site) -> Array:
-        """The energies of a qubit's two branches, on the last axis. They sum to 1 for a unit state."""
-
-    def split(self, state: State, qubit: int, site: Site) -> tuple[State, State]:
-        """The factors of a qubit's |0> and |1>, on the plan that it leaves behind."""
-
-    def join(self, slow: State, fast: State, site: Site) -> State:
-        """The product of two waveforms that are already on the plan of both."""
+    def collapse(self, state: S, step: Step, outcome: int, weights: Array) -> S:
+        """The state, at unit energy, after a measurement or reset has given an outcome."""
+        raise NotImplementedError(f"{type(self).__name__} takes gates only")

@@ -9,11 +9,20 @@ import scipy.fft
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.qubits.banks import as_frame, as_frames, read_lines, sound_lines
 from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.readout import Readout
+from dsp_qubits.qubits.state import State
 
 _FEW_LINES = 32
 
 
-def stretched(samples: Array, plan: Plan, factor: int) -> Array:
+def stacked(slow: State, fast: State, plan: Plan, readout: Readout, *, one_window: bool) -> tuple[State, State]:
+    """Two wires on the plan of both, with `fast` in the octaves above `slow`. Their product is the joint state."""
+    window = readout.exact().folded(slow.samples, slow.plan)
+    low = _stretched(window, slow.plan, plan.window_size // slow.plan.window_size)
+    return State(low, plan), State(_raised(fast.samples, fast.plan, plan, one_window=one_window), plan)
+
+
+def _stretched(samples: Array, plan: Plan, factor: int) -> Array:
     """One window of an octave register's lines, sampled `factor` times as finely."""
     values = read_lines(samples[..., : plan.window_size], plan)
     size, is_real = plan.window_size * factor, samples.dtype.kind != "c"
@@ -31,7 +40,7 @@ def stretched(samples: Array, plan: Plan, factor: int) -> Array:
     return (coarse @ fine.T).reshape(*samples.shape[:-1], size)
 
 
-def raised(samples: Array, plan: Plan, wider: Plan, *, one_window: bool) -> Array:
+def _raised(samples: Array, plan: Plan, wider: Plan, *, one_window: bool) -> Array:
     """A register as the fastest qubits of a wider one: the same waveform, as many octaves up as there are others."""
     frames = as_frames(samples, plan, max(samples.shape[-1] // plan.frame_size, 1))
     count, times = frames.shape[-1] // plan.frame_size, 2 ** (wider.qubits - plan.qubits)

@@ -1,13 +1,20 @@
-"""A plain state vector. It exists only to score fidelity: no waveform is ever made from it."""
+"""The ideal reference: a plain state vector. It exists only to score fidelity: no waveform is ever made from it."""
 
-import copy
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, inner
+from dsp_qubits.circuits.operations import Gate, Reset
+from dsp_qubits.circuits.program import Step
+from dsp_qubits.qubits import measurement
+from dsp_qubits.qubits.state import normalised
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.backends.register import WIDEST_AUTO_WIRE, Labels
+from dsp_qubits.simulator.backends.protocol import Backend
+from dsp_qubits.simulator.experiment import Experiment
+from dsp_qubits.simulator.register import WIDEST_AUTO_WIRE, Labels, Register
 
 _NEVER = 1e-14  # A chance below this is rounding.
 
@@ -26,28 +33,29 @@ class Reference:
         else:
             self._put(tuple(reversed(range(qubits))), np.array(initial).reshape((2,) * qubits))
 
-    def copy(self) -> "Reference":
-        other = copy.copy(self)
-        other._home, other._tensors = dict(self._home), {key: tensor.copy() for key, tensor in self._tensors.items()}
+    def __copy__(self) -> "Reference":
+        other = Reference(0, factor=self._factor)
+        for labels, tensor in self._tensors.items():
+            other._put(labels, tensor.copy())
         return other
+
+    def energies(self, qubit: int) -> Array:
+        """The chances of a qubit's two outcomes."""
+        rows = self._rows(qubit)
+        return inner(rows, rows).real
 
     def outcomes(self, qubit: int) -> list[int]:
         """Those that a measurement of the qubit can give, the likelier first."""
-        labels = self._home[qubit]
-        rows = np.moveaxis(self._tensors[labels], labels.index(qubit), 0).reshape(2, -1)
-        energies = inner(rows, rows).real
+        energies = self.energies(qubit)
         return [outcome for outcome in ((1, 0) if energies[1] > energies[0] else (0, 1)) if energies[outcome] > _NEVER]
 
-    def collapse(self, keep: Unitary) -> bool:
-        """Keep one branch of a qubit, at unit energy. False if the ideal state has no such branch."""
+    def collapse(self, keep: Unitary) -> None:
+        """Keep one branch of a qubit, at unit energy."""
         self.apply(keep)
         labels = self._home[keep.targets[0]]
-        if (norm := np.linalg.norm(self._tensors[labels])) ** 2 < _NEVER:
-            return False
-        self._tensors[labels] /= norm
+        self._tensors[labels] /= np.linalg.norm(self._tensors[labels])
         for qubit in labels if self._factor else ():
             self._separate(qubit)
-        return True
 
     def apply(self, gate: Unitary) -> None:
         homes = list(dict.fromkeys(self._home[qubit] for qubit in gate.qubits))
@@ -106,11 +114,17 @@ class Reference:
         self._tensors[labels] = tensor
         self._home.update(dict.fromkeys(labels, labels))
 
+    def _rows(self, qubit: int) -> Array:
+        """The qubit's tensor, with a row for each of its values."""
+        labels = self._home[qubit]
+        return np.moveaxis(self._tensors[labels], labels.index(qubit), 0).reshape(2, -1)
+
     def _separate(self, qubit: int) -> None:
+        """Give the qubit a tensor of its own, if its two rows are proportional."""
         labels = self._home[qubit]
         if len(labels) == 1:
             return
-        rows = np.moveaxis(self._tensors[labels], labels.index(qubit), 0).reshape(2, -1)
+        rows = self._rows(qubit)
         strong = rows[inner(rows, rows).real.argmax()]
         alone = inner(strong, rows) / inner(strong, strong).real
         if all(np.linalg.norm(row - weight * strong) < 1e-12 for weight, row in zip(alone, rows, strict=True)):
@@ -118,6 +132,69 @@ class Reference:
             rest, norm = tuple(other for other in labels if other != qubit), np.linalg.norm(alone)
             self._put((qubit,), alone / norm)
             self._put(rest, (strong * norm).reshape((2,) * len(rest)))
+
+
+@dataclass
+class IdealBackend(Backend[Reference]):
+    """What an experiment should give. `initial` has amplitudes in place of the experiment's own."""
+
+    experiment: Experiment
+    initial: Array | None = None
+
+    def start(self) -> Reference:
+        experiment, initial = self.experiment, self.initial
+        if initial is None and experiment.initial is not None:
+            initial = normalised(experiment.initial.amplitudes())
+        return Reference(experiment.program.qubits, initial, factor=experiment.is_split)
+
+    def gate(self, state: Reference, step: Step) -> Reference:
+        assert isinstance(step.operation, Gate)
+        state.apply(step.operation)
+        return state
+
+    def weights(self, state: Reference, step: Step) -> Array:
+        return state.energies(step.operation.qubits[0])
+
+    def collapse(self, state: Reference, step: Step, outcome: int, weights: Array) -> Reference:
+        is_reset = isinstance(step.operation, Reset)
+        state.collapse(measurement.collapse(step.operation.qubits[0], outcome, 1, reset=is_reset))
+        return state
+
+
+@dataclass
+class Scored:
+    """Waveforms, and the ideal state after the same outcomes: None if the ideal circuit never gives those."""
+
+    register: Register
+    reference: Reference | None
+
+    def __copy__(self) -> "Scored":
+        return Scored(copy(self.register), copy(self.reference))
+
+
+@dataclass
+class ScoredBackend(Backend[Scored]):
+    """Runs the ideal reference in step with another backend, which alone decides the outcomes."""
+
+    actual: Backend[Register]
+    ideal: IdealBackend
+
+    def start(self) -> Scored:
+        return Scored(self.actual.start(), self.ideal.start())
+
+    def gate(self, state: Scored, step: Step) -> Scored:
+        return Scored(
+            self.actual.gate(state.register, step), state.reference and self.ideal.gate(state.reference, step)
+        )
+
+    def weights(self, state: Scored, step: Step) -> Array:
+        return self.actual.weights(state.register, step)
+
+    def collapse(self, state: Scored, step: Step, outcome: int, weights: Array) -> Scored:
+        register = self.actual.collapse(state.register, step, outcome, weights)
+        if state.reference is None or outcome not in state.reference.outcomes(step.operation.qubits[0]):
+            return Scored(register, None)
+        return Scored(register, self.ideal.collapse(state.reference, step, outcome, weights))
 
 
 def _best_overlap(ideal: Array, actual: Array, kept: list[bool]) -> Array:

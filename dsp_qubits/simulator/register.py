@@ -11,12 +11,10 @@ from dsp_qubits.hardware.hardware import IDEAL
 from dsp_qubits.hardware.sampling import check_plan
 from dsp_qubits.qubits.banks import oscillator_bank
 from dsp_qubits.qubits.fast import ideal
-from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
-from dsp_qubits.simulator.backends import retune
-from dsp_qubits.simulator.backends.graph import GraphEngine
-from dsp_qubits.simulator.backends.machine import Machine
-from dsp_qubits.simulator.backends.protocol import Site
+from dsp_qubits.simulator import retune
+from dsp_qubits.simulator.backends.pipeline import exact
 
 WIDEST_AUTO_WIRE = 24
 _FINE = 16  # The most `oversample` that the whole register takes over from a narrow wire.
@@ -34,7 +32,7 @@ class Register:
     def __post_init__(self) -> None:
         self._home = {qubit: labels for labels in self.wires for qubit in labels}
 
-    def copy(self) -> "Register":
+    def __copy__(self) -> "Register":
         return Register(dict(self.wires))
 
     def wire_of(self, qubit: int) -> Labels:
@@ -44,13 +42,15 @@ class Register:
         """How many qubits the wire would hold that joins these."""
         return sum(map(len, {self._home[qubit] for qubit in qubits}))
 
-    def gather(self, qubits: Iterable[int], machine: Machine, name: str, plan_of: Callable[[int], Plan]) -> Labels:
-        """Join the wires of some qubits into one, whose plan follows from its width. The narrower go below."""
+    def gather(self, qubits: Iterable[int], join: Callable[[State, State, Labels, int], State]) -> Labels:
+        """Join the wires of some qubits into one. The narrower ones take the slower frequencies.
+
+        `join` gets the slow and the fast wire, the qubits of both, and the number of joins so far.
+        """
         fast, *others = sorted(dict.fromkeys(self._home[qubit] for qubit in qubits), key=len, reverse=True)
-        for count, slow in enumerate(others):
+        for number, slow in enumerate(others):
             labels = slow + fast
-            plan, site = plan_of(len(labels)), Site(f"{name}/join{count}", labels)
-            self._put(labels, machine.join(self.wires.pop(slow), self.wires.pop(fast), plan, site))
+            self._put(labels, join(self.wires.pop(slow), self.wires.pop(fast), labels, number))
             fast = labels
         return fast
 
@@ -80,7 +80,7 @@ class Register:
             self._put(labels[:place] + labels[place + 1 :], State(branches[strong] * norm, state.plan.without(place)))
 
     def first_trial(self) -> "Register":
-        return Register({labels: _first_trial(state) for labels, state in self.wires.items()})
+        return Register({labels: first_trial_of(state) for labels, state in self.wires.items()})
 
     def as_state(self) -> State:
         """Everything on one wire, in the circuit's order. Several wires are joined by an ideal mixer."""
@@ -92,19 +92,20 @@ class Register:
                 f"{len(ordered)} qubits are too many for one waveform (at most {WIDEST_AUTO_WIRE}); "
                 f"they are on {len(self.wires)} wires, whose states are in the result's `wires`"
             )
-        joined, readout = self.copy(), self.wires[self._home[0]].readout
+        joined, readout = Register(dict(self.wires)), self.wires[self._home[0]].readout
         if readout.phases is not None or any(s.samples.shape[-1] > s.plan.frame_size for s in self.wires.values()):
             joined = Register({labels: state.held() for labels, state in self.wires.items()})
         plan = max(self.wires.values(), key=lambda state: state.qubits).plan
+        finest = max(state.plan.window_size for state in self.wires.values())
 
-        def plan_of(width: int) -> Plan:
+        def join(slow: State, fast: State, labels: Labels, number: int) -> State:
             """No wire is sampled less finely than before."""
-            finest = max(state.plan.window_size for state in self.wires.values())
-            wider = replace(plan.resized(width), oversample=max(min(plan.oversample, _FINE), finest >> width, 1))
+            oversample = max(min(plan.oversample, _FINE), finest >> len(labels), 1)
+            wider = replace(plan.resized(len(labels)), oversample=oversample)
             check_plan(IDEAL, wider)
-            return wider
+            return exact.product(*retune.stacked(slow, fast, wider, Readout(), one_window=True))
 
-        labels = joined.gather(ordered, Machine(GraphEngine(IDEAL)), "state", plan_of)
+        labels = joined.gather(ordered, join)
         state = joined.wires[labels]
         samples = retune.reordered(state.samples, state.plan, [labels.index(qubit) for qubit in ordered])
         return State(samples, state.plan, replace(readout, phases=None))
@@ -114,7 +115,8 @@ class Register:
         self._home.update(dict.fromkeys(labels, labels))
 
 
-def _first_trial(state: State) -> State:
+def first_trial_of(state: State) -> State:
+    """A copy of the first row, so that the batch can be freed."""
     phases = state.readout.phases
     readout = state.readout if phases is None or phases.ndim == 2 else replace(state.readout, phases=phases[0])
     return State(state.samples[0].copy() if state.samples.ndim > 1 else state.samples, state.plan, readout)

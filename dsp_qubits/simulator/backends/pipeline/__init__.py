@@ -1,0 +1,1 @@
+"""The backend in which each gate has parts of its own."""

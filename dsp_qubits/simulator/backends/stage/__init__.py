@@ -1,0 +1,1 @@
+"""The backend in which every gate is some passes through one programmable stage."""

@@ -1,0 +1,171 @@
+"""The stage's multipliers and converters on some boards: single passes through them, and their calibration."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from itertools import count
+
+import numpy as np
+
+from dsp_qubits.base.arrays import Array
+from dsp_qubits.blocks.stored import Stored
+from dsp_qubits.graph.jit.graph_trace import Use, traced
+from dsp_qubits.graph.randomness import Log
+from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.scheduler import Scheduler, run_period
+from dsp_qubits.graph.wire import Wire, as_wire
+from dsp_qubits.hardware.hardware import Hardware
+from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.splices import Splices
+from dsp_qubits.hardware.stage import loopback, wiring
+from dsp_qubits.hardware.stage.loopback import Correction, Reading
+from dsp_qubits.qubits.plan import Plan
+from dsp_qubits.signals.signal import Signal
+from dsp_qubits.simulator.backends.stage.chain import StageRecord
+from dsp_qubits.simulator.backends.waveform import Boards, Probes
+
+# Each step numbers its uses of the stage, and the numbers key their noise. A gate's passes count from 0, and the
+# other purposes from these.
+_USES = 2**24
+MEASURING, TAPPING, _TESTING = _USES // 4, _USES // 2, 3 * _USES // 4
+
+_FRAMES_APART = 7  # From step to step, so that each meets the mains at another phase.
+_TEST_SAMPLES = 2**12  # The least in a reading of the test tones,
+_TEST_CYCLES = 128  # and the least cycles of the top line.
+
+Solver = Callable[[list[Wire], Run, int, int], list[Array]]
+"""Runs some wires from rest for so many samples, and gives so many more."""
+
+
+def streamed(wires: list[Wire], run: Run, lead: int, size: int) -> list[Array]:
+    scheduler, log = Scheduler(wires, run), run.log or Log()
+    if lead:  # A part may clip as it starts. That is never captured, so it is not logged.
+        limited = dict(log.limited)
+        scheduler.advance(lead + -lead % scheduler.span)
+        log.limited = limited
+    return [samples[..., :size] for samples in scheduler.advance(size + -size % scheduler.span)]
+
+
+@dataclass
+class StageParts:
+    """The real stage plays each pass from rest, and captures `frames` frames when its parts have settled.
+
+    Where the record has a settling time, the `solver` does just that. Otherwise a pass is in periodic steady state.
+    """
+
+    boards: Boards
+    plan: Plan
+    record: StageRecord = field(default_factory=StageRecord)
+    splices: Splices = field(default_factory=Splices)
+    probes: Probes = field(default_factory=Probes)
+    solver: Solver = streamed
+    frames: int = 1
+    is_opened: bool = False
+    """Whether every pass is probed or spliced, and so runs as its graph."""
+
+    def __post_init__(self) -> None:
+        self.hardware = self.boards.hardware
+        self._run = self.boards.run(self.plan, period=self.frames * self.plan.frame_size)
+        self._traces: dict[str, Use | None] = {}
+        if self.record.settling is None:
+            # All converters are equally late, and the controller takes that back. In steady state the two cancel.
+            self.hardware = wiring.without(self.hardware, ["converter.delay"])
+            if not self.is_opened:
+                self._traces = {kind: self._trace(kind) for kind in wiring.ROUTES}
+
+    def run_at(self, clock: int, number: int) -> Run:
+        """The conditions of the use with this `number`, in the step with this `clock`."""
+        size = self.frames * self.plan.frame_size
+        frames_so_far = clock * _FRAMES_APART + number % MEASURING
+        start = frames_so_far % (self.record.period or _USES) * size
+        noise_key = ((clock + 1) * _USES + number) * size  # A run's noise is keyed by its start plus its epoch.
+        return replace(self._run, start=start, epoch=noise_key - start)
+
+    def send(self, kind: str, use: str | None, run: Run, frames: Array) -> Array:
+        """One pass, from a frame for each DAC to a frame from each ADC. Only an opened pass has a name, `use`."""
+        trace = None if use else self._traces.get(kind)
+        if trace and (found := trace(list(frames), run)):
+            return np.array(found)
+        use, rate = use or wiring.GROUP, self.plan.sample_rate / frames.shape[-1]
+        kit = Kit(self.hardware, self.plan, splices=wiring.SplicesOfUse(self.splices, use))
+        played = [Stored(frame=frame, fundamental=rate)(name="memory") for frame in frames.astype(run.dtype)]
+        found = self.solve(kit, list(wiring.wire_up(kit, played, [kind]).values()), use, run)
+        return np.array([np.broadcast_to(samples.real, frames[0].shape) for samples in found])
+
+    def solve(self, kit: Kit, outputs: list[Wire], use: str, run: Run) -> list[Array]:
+        """What is captured of some wires. It keeps the probes that they come with."""
+        wanted = [
+            (name, weight, wire)
+            for own_name, wire in (kit.wires.items() if self.probes.names else ())
+            for name, weight in wiring.names_of(own_name, use).items()
+            if self.probes.wants(name)
+        ]
+        wires, size = [*outputs, *(wire for _, _, wire in wanted)], self.frames * self.plan.frame_size
+        if self.record.settling is None:
+            found = run_period(wires, run)
+        else:
+            lead = size * math.ceil(self.record.settling * run.sample_rate / size)
+            found = self.solver(wires, replace(run, period=None, epoch=run.start + run.epoch), lead, size)
+        probed: dict[str, Array] = {}
+        for (name, weight, _), samples in zip(wanted, found[len(outputs) :], strict=True):
+            probed[name] = probed.get(name, 0) + weight * np.atleast_2d(samples)[0]
+        for name, samples in probed.items():
+            self.probes.found[name] = Signal(np.tile(samples, self.probes.frames), run.sample_rate)
+        return found[: len(outputs)]
+
+    def _trace(self, kind: str) -> Use | None:
+        played = [as_wire(0) for _ in range(wiring.PLAYED[kind])]
+        heard = wiring.wire_up(Kit(self.hardware, self.plan), played, [kind])
+        return traced([(wire, False) for wire in played], list(heard.values()), self.run_at(0, 0))
+
+
+def loopback_test(
+    boards: Boards, plan: Plan, record: StageRecord, splices: Splices, known: Mapping[str, Correction], clock: int = 0
+) -> dict[str, Reading]:
+    """What test tones show of the multipliers of each kind of pass, behind the corrections that are `known`."""
+    frames = math.ceil(max(_TEST_SAMPLES / plan.frame_size, _TEST_CYCLES / plan.top))
+    parts, numbers = StageParts(boards, plan, record, splices, frames=frames, is_opened=bool(splices)), count(_TESTING)
+
+    def send(kind: str, channels: Array) -> Array:
+        return parts.send(kind, "test" if splices else None, parts.run_at(clock, next(numbers)), channels)
+
+    return {
+        kind: loopback.measure(partial(send, kind), routes, frames * plan.frame_size, frames * plan.top, known[kind])
+        for kind, routes in wiring.ROUTES.items()
+    }
+
+
+def calibrated(boards: Boards, plan: Plan, record: StageRecord) -> Boards:
+    """The boards with the controller's `Correction` for each kind of pass, which also goes into their log."""
+    hardware, top = boards.hardware, plan.top * plan.fundamental
+    measure = _calibration if hardware.mixer.own is None else _calibration.__wrapped__  # A user's mixer may change.
+    known_delay, calibration = wiring.delay_of(hardware), {}
+    for kind, correction in measure(hardware, plan, boards.run(plan).on_board).items():
+        if hardware.trim:
+            names = (*wiring.DACS[: wiring.PLAYED[kind]], *wiring.ADCS[kind])
+            gains = zip(names, (*correction.dac_gains, *correction.adc_gains), strict=True)
+            trims = {f"gain {name}": gain[..., 0] - 1 for name, gain in gains}
+            boards.log.trims[f"{wiring.GROUP}/{kind}"] = trims | {"delay": correction.delay[..., 0] / top + known_delay}
+        streamed_delay = 0 if record.settling is None else known_delay * top
+        calibration[kind] = correction._replace(delay=correction.delay + streamed_delay)
+        if boards.number is not None and boards.trials is not None:
+            calibration[kind] = calibration[kind].for_trials(len(boards.trials))
+    return replace(boards, calibration=calibration)
+
+
+@lru_cache(maxsize=64)
+def _calibration(hardware: Hardware, plan: Plan, board: Run) -> dict[str, Correction]:
+    """It is measured as the board is trimmed: with no splice, before it warms, and before the first step.
+
+    Its delays are those beyond the converters' own, which is known from the datasheet.
+    """
+    nominal = {kind: Correction.nominal(routes, board.batch) for kind, routes in wiring.ROUTES.items()}
+    trim, predistort = hardware.trim is not None, hardware["controller.straighten"]
+    if not (trim or predistort):
+        return nominal
+    cold = Boards(wiring.without(hardware, ["temperature"]), board.seed, board.trials)
+    return {
+        kind: loopback.corrected(reading, wiring.ROUTES[kind], nominal[kind], trim=trim, predistort=predistort)
+        for kind, reading in loopback_test(cold, plan, StageRecord(), Splices(), nominal, clock=-1).items()
+    }
