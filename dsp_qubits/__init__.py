@@ -5,7 +5,7 @@ import sys
 import lazy_loader
 
 from dsp_qubits import algorithms  # noqa: F401 - like the core packages, it needs no import of its own.
-from dsp_qubits.simulator.circuit_graph import graph
+from dsp_qubits.simulator.runner import graph
 
 # `graph` names both a function and a sub-package. They share their attributes, so `dsp_qubits.graph.run` works too.
 graph.__dict__ = vars(sys.modules[f"{__name__}.graph"])

@@ -26,8 +26,8 @@ from dsp_qubits.cli.common import (
     tell_legend,
 )
 from dsp_qubits.signals.audio.writer import FORMATS, audio_suffix
+from dsp_qubits.simulator.diagnostics import limits_text
 from dsp_qubits.simulator.experiment import ENGINES
-from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.simulator.runner import run
 

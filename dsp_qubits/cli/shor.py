@@ -17,7 +17,7 @@ from dsp_qubits.cli.common import (
     tell,
 )
 from dsp_qubits.qubits.measurement import RULES
-from dsp_qubits.simulator.limits import limits_text
+from dsp_qubits.simulator.diagnostics import limits_text
 
 
 def shor_arguments(parser: ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from dsp_qubits.report.canvas import printable
 from dsp_qubits.report.figures import figure_bytes, new_figure
 from dsp_qubits.signals.audio.writer import wav_bytes
 from dsp_qubits.signals.series import faded
-from dsp_qubits.simulator.limits import limits_text
+from dsp_qubits.simulator.diagnostics import limits_text
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.studies.summary import Summary, unit_of, value_text
 

@@ -19,7 +19,7 @@ from dsp_qubits.qubits.audio.loop import PEAK
 from dsp_qubits.qubits.audio.tuning import Carrier, tuned, usual_carrier
 from dsp_qubits.signals.audio.player import Feed, refuse_for
 from dsp_qubits.signals.resampling import Take, resampled, step_of
-from dsp_qubits.simulator.circuit_graph import CircuitGraph
+from dsp_qubits.simulator.chain import CircuitGraph
 
 LIVE_LATENCY = 0.08  # Seconds: short enough for a knob to feel direct.
 

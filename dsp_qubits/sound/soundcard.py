@@ -20,7 +20,7 @@ from dsp_qubits.signals.audio.card import PATIENCE, STALLED, Device, find, rate_
 from dsp_qubits.signals.audio.player import LATENCY, Player, refuse_for
 from dsp_qubits.signals.audio.writer import audio_suffix
 from dsp_qubits.signals.signal import Signal
-from dsp_qubits.simulator.circuit_graph import CircuitGraph
+from dsp_qubits.simulator.chain import CircuitGraph
 from dsp_qubits.sound.decoder import Decoded, decode
 from dsp_qubits.sound.listening import Source, sound_of, state_of
 from dsp_qubits.sound.live import LIVE_LATENCY, feed_of

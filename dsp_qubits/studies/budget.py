@@ -13,8 +13,8 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.converters import MAX_BITS
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware, preset_name
+from dsp_qubits.simulator.diagnostics import limits_text
 from dsp_qubits.simulator.experiment import Initial
-from dsp_qubits.simulator.limits import limits_text
 from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies.scores import ROUNDING, SCORE_COLUMNS, Measured, Scores
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject

@@ -16,7 +16,8 @@ from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.chain import Chain, chain_of
+from dsp_qubits.simulator.backends.choose import chain_of
+from dsp_qubits.simulator.chain import Chain
 from dsp_qubits.spice.layout import Tally
 from dsp_qubits.spice.parts import OP_AMPS, Sort, totals
 from dsp_qubits.studies.summary import Summary

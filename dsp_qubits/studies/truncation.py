@@ -25,8 +25,8 @@ from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.recording import probe_gate
 from dsp_qubits.simulator.runner import run
+from dsp_qubits.simulator.snapshots import probe_gate
 from dsp_qubits.studies.study import is_circuit
 from dsp_qubits.studies.summary import Findings, Summary, value_text
 
