@@ -19,7 +19,6 @@ from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.spice.deck import Deck, Nets
 
-Rails = Nets
 SpiceForm = Callable[..., list[Nets]]
 _RealForm = Callable[..., str]
 
