@@ -124,7 +124,7 @@ class Study:
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
-        """Of the function."""
+        """The parameters of the subject, if it is a function."""
         try:
             return inspect.signature(self.subject).parameters if callable(self.subject) else {}
         except ValueError as error:
@@ -184,7 +184,7 @@ class Study:
         """Run and score a point. With `warns`, also check the run and pass on its warnings."""
         with at_point(point.values):
             given = self._call(point.arguments, point.hardware, progress) if point.circuit is None else point.circuit
-            if is_circuit(given):
+            if _is_circuit(given):
                 return self._run(load_circuit(given), point.hardware, progress, warns=warns)
             self._require_parameters([])
             return self._scored(given)
@@ -202,15 +202,15 @@ class Study:
             return None
         if (name := json.dumps(plain(list(arguments.items())))) not in self._built:
             given = self._call(arguments, hardware)
-            self._built[name] = load_circuit(given).copy() if is_circuit(given) else None
+            self._built[name] = load_circuit(given).copy() if _is_circuit(given) else None
         return self._built[name]
 
     def _keywords(self, arguments: dict[str, Any], hardware: Hardware, progress: Progress = silent) -> dict[str, Any]:
         """What the function is called with: the varied arguments, and what else it has a parameter for."""
         offered = {"trials": self.trials, "seed": self.seed, "progress": progress, **self.options}
-        if self._is_shor and not (hardware.is_random or self.options.get("splice")):
-            rule = arguments.get("rule", self.parameters["rule"].default)
-            offered["trials"] = 1 if rule == "likely" else self.trials  # With nothing random, all trials are equal.
+        is_certain = self._is_shor and not (hardware.is_random or self.options.get("splice"))
+        if is_certain and arguments.get("rule", self.parameters["rule"].default) == "likely":
+            offered["trials"] = 1  # With nothing random, all trials are equal.
         given = {name: value for name, value in offered.items() if name in self.parameters} | arguments
         if "hardware" in self.parameters:
             given["hardware"] = hardware
@@ -254,9 +254,8 @@ class Study:
         except InputError as error:
             if str(error) != SILENT:
                 raise
-            result = perform(
-                experiment, asked, 0, trials, batch, progress
-            )  # A silent wire has a fidelity, but no shots.
+            # No shots can be drawn from a silent wire, but it can still be scored.
+            result = perform(experiment, asked, 0, trials, batch, progress)
         for warning in result.doubts if warns else ():
             warnings.warn(warning, stacklevel=4)
         return self._scored(result)
@@ -279,23 +278,24 @@ class Study:
                 raise UserCodeError(f"there is nothing to score: {' '.join(given.notes)}")
             trials, is_certain, measured.limited = len(given.fidelities), given.success_error == 0, given.limited
             measured["fidelity"] = Scores.of(np.asarray(given.fidelities), is_certain=is_certain)
+        is_simulated = isinstance(given, Result | Factoring)
         if callable(self.metric):
             with _user_code("the metric"):
                 scores = self.metric(given)
             measured["score"] = checked_scores("the metric", scores, trials, is_certain=is_certain)
         elif isinstance(given, Factoring) and self.metric in (None, "success"):
             measured["score"] = Scores.of(np.asarray(given.successes), is_certain=is_certain)
-        elif self.metric is not None and not (self.metric == "fidelity" and isinstance(given, Result | Factoring)):
+        elif self.metric is None and not is_simulated:
+            measured["score"] = checked_scores("a function that gives no circuit", given)
+        elif not (is_simulated and self.metric in (None, "fidelity")):
             needs = "the result of shor; for a circuit, give the outcome" if self.metric == "success" else "a circuit"
             raise UserCodeError(f"the metric {self.metric_name} needs {needs}")
-        elif not isinstance(given, Result | Factoring):
-            measured["score"] = checked_scores("a function that gives no circuit", given)
         if not measured:
             raise InputError("the circuit entangles too many qubits for its ideal state to be computed; give a metric")
         return measured
 
 
-def is_circuit(given: Any) -> bool:
+def _is_circuit(given: Any) -> bool:
     """Ours, OpenQASM as text or a file, or Qiskit's."""
     return isinstance(given, Circuit | str | os.PathLike) or hasattr(given, "num_clbits")
 

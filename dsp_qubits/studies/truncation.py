@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,6 @@ from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.runner import run
 from dsp_qubits.simulator.snapshots import probe_gate
-from dsp_qubits.studies.study import is_circuit
 from dsp_qubits.studies.summary import Findings, Summary, value_text
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ def _states(qubits: int | Iterable[int] | None, state: Any, hardware: Hardware) 
             raise InputError("give the number of qubits, or a state")
         _require_memory(max(sizes), hardware)
         return [_sines_plus_cosines(size, hardware) for size in sizes]
-    if is_circuit(state):
+    if isinstance(state, Circuit | str | os.PathLike) or hasattr(state, "num_clbits"):
         state = _prepared(load_circuit(state), hardware)
     elif not isinstance(state, State):
         state = State.from_amplitudes(state, encoding=hardware.encoding)

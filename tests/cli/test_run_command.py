@@ -117,3 +117,22 @@ def test_shor_starts_without_the_heavy_libraries():
     out = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert out.startswith("21 = 3 x 7")
     assert not {"scipy.signal", "matplotlib", "qiskit", "numba", "soundfile"} & set(out.split())
+
+
+def test_a_command_does_not_import_the_tools_of_those_in_its_module():
+    lines = [
+        ["hardware"],
+        ["truncation", "--qubits", "1", "--window", "1"],
+        ["yield", BELL, "--target", "0.9"],
+    ]
+    code = f"import sys; from dsp_qubits.cli import main; assert not any(map(main, {lines})); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    others = (
+        "spice.export",
+        "studies.design",
+        "studies.self_test",
+        "report.diagram",
+        "studies.sweep",
+        "studies.budget",
+    )
+    assert not {f"dsp_qubits.{name}" for name in others} & loaded
