@@ -134,7 +134,7 @@ def _decoded_answer(decoded: "Decoded") -> Answer:
 
 
 def compare_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("capture", metavar="CAPTURE", help="a scope's .csv, .tsv or .txt file, or an audio file")
+    parser.add_argument("capture", metavar="CAPTURE", help="a scope's text file, such as a .csv, or an audio file")
     parser.add_argument("file", metavar="CIRCUIT", help="an OpenQASM 2 or 3 file, or - for standard input")
     parser.add_argument("--channel", metavar="CH", help="the wire's channel, by its name or its number from 0")
     parser.add_argument("--imaginary", metavar="CH", help="the channel with the imaginary part (Q) of a complex state")

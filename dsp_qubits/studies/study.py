@@ -27,7 +27,7 @@ from dsp_qubits.qubits.measurement import SILENT
 from dsp_qubits.simulator import branches
 from dsp_qubits.simulator.experiment import ENGINES, Experiment, Initial
 from dsp_qubits.simulator.result import Result
-from dsp_qubits.simulator.runner import MAX_SHOTS, MAX_TRIALS, experiment_kind, perform
+from dsp_qubits.simulator.runner import MAX_SHOTS, MAX_TRIALS, perform
 from dsp_qubits.simulator.scoring import Asked, Qubits, chosen_qubits
 from dsp_qubits.studies.identity import plain
 from dsp_qubits.studies.outcomes import Outcomes
@@ -227,7 +227,7 @@ class Study:
 
     def _experiment(self, circuit: Circuit, hardware: Hardware) -> Experiment:
         given, engine = self.options.get, self.options.get("engine", "auto")
-        experiment = experiment_kind(engine).of(
+        experiment = Experiment.of(
             circuit, hardware, self.seed, given("initial"), splices=given("splice"), engine=engine, board=self.board
         )
         chosen_qubits(self.options.get("score_qubits"), circuit.qubits)
