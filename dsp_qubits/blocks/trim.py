@@ -10,7 +10,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, number, shown
 from dsp_qubits.blocks.numerics.analog import Transfer
-from dsp_qubits.blocks.numerics.sampled import Filter
+from dsp_qubits.blocks.numerics.primitives import Filter
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
 

@@ -42,6 +42,7 @@ class Netlist:
         self._groups = list(self._strongly_connected(node for node, _ in self.outputs))
         self.nodes = [node for group in self._groups for node in group]
         self.names = _unique_names(self.nodes)
+        self._has_one_rate = all(node.block.rate_factor == 1 for node in self.nodes)
 
     @property
     def wires(self) -> dict[str, Wire]:
@@ -125,9 +126,11 @@ class Netlist:
 
     def _step(self, group: list[Node], sample_rate: float, rate: Ratio) -> Step:
         own_rate = scaled(sample_rate, rate)
-        spans = [span_of(node, own_rate) for node in group]
-        own_span = math.lcm(*spans, factor_of(group[0]).denominator)
-        span = own_span if rate == 1 else Fraction(own_span, rate).numerator
+        span = factor_of(group[0]).denominator
+        for node in group:
+            span = math.lcm(span, span_of(node, own_rate))
+        if rate != 1:
+            span = Fraction(span, rate).numerator
         if not self._is_loop(group):
             return Step((group[0],), 0, rate, span)
         # A node with a lag needs nothing from the present sample, so it opens the loop.
@@ -139,8 +142,8 @@ class Netlist:
             names = " -> ".join(self.names[node] for node in error.args[1])
             raise InputError(f"a loop needs a Delay of at least one sample: {names}") from None
         lag = min(lag for lag in lags.values() if lag)
-        for node, size in zip(group, spans, strict=True):
-            if lag % size:
+        for node in group:
+            if lag % (size := span_of(node, own_rate)):
                 raise InputError(
                     f"{self.names[node]} works on spans of {size} samples, so the delay of its loop must be a "
                     f"multiple of that, got {lag}"
@@ -149,7 +152,7 @@ class Netlist:
 
     def _input_rates(self, sample_rate: float) -> dict[Node, Ratio]:
         """A source runs at the run's rate. A constant, and whatever is made of constants, takes that of its readers."""
-        if all(node.block.rate_factor == 1 for node in self.nodes):
+        if self._has_one_rate:
             return dict.fromkeys(self.nodes, 1)
 
         def common(rates: dict[Node, Ratio], fault: str, advice: str) -> Ratio:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _CACHED_WORDS = 2**15  # So many are made normal at a time, which keeps the work
 _FEW_STATES = 4  # For no more generators than these, nothing is compiled.
 
 _FIRST = range(1)
+_EMPTY_HASH = blake2b(digest_size=32)
 _STATE = struct.Struct("<4Q")
 _local = threading.local()
 
@@ -224,12 +226,14 @@ class RandomStream:
 
     def _tiles(self, seed: int, keys: Sequence[tuple[object, ...]], trials: range, height: int, count: int) -> Array:
         """Raw words by name and trial, and by key. A name and a key have one generator for every `height` trials."""
-        # Each state is `_digest(seed, name, *key, top)`. Joining the two halves of the text halves the cost.
+        # Each state is `_digest(seed, name, *key, top)`. Joining two texts, and copying a hash, halves the cost.
         heads, tiles = [f"({seed!r}, {name!r}, ".encode() for name in self._names], []
         for top in range(trials.start - trials.start % height, trials.stop, height):
-            tails = [repr((*key, top))[1:].encode() for key in keys]
-            states = [blake2b(head + tail, digest_size=32).digest() for head in heads for tail in tails]
-            rows = min(height, trials.stop - top)
+            rows, states = min(height, trials.stop - top), []
+            for head, tail in product(heads, [repr((*key, top))[1:].encode() for key in keys]):
+                hasher = _EMPTY_HASH.copy()
+                hasher.update(head + tail)
+                states.append(hasher.digest())
             words = _words(states, rows * count).reshape(len(heads), len(keys), rows, count)
             tiles.append(words.swapaxes(1, 2)[:, max(trials.start - top, 0) :])
         return (tiles[0] if len(tiles) == 1 else np.concatenate(tiles, axis=1)).reshape(-1, len(keys), count)

@@ -152,7 +152,7 @@ class Scheduler:
         for index, steps in enumerate(self._rounds):
             for step in steps:
                 for node in step.nodes:
-                    for port in (*node.ports, *self.netlist.inputs[node]):
+                    for port in node.ports + self.netlist.inputs[node]:
                         last[port] = index
         freed: list[list[Port]] = [[] for _ in self._rounds]
         for port in last.keys() - self.netlist.outputs:

@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
-from typing import Any, Generic, Self, TypedDict, TypeVar, Unpack, cast, overload
+from typing import Any, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
@@ -35,32 +35,32 @@ _LIVE_CHUNK = 2**10  # For streams with a knob, a microphone or an iterator.
 _SHORT_SPAN = 2**12  # Chunks in multiples of a common span up to this are cheaper than queues.
 
 
-class _Chunks(TypedDict, total=False):
-    """The options of `stream`, for its overloads. Those of `simulate` follow."""
+class _StreamKw(TypedDict, total=False):
+    """The keyword arguments of `stream`, for its overloads."""
 
     seed: int | None
     trials: int | None
     chunk: int | None
 
 
-class _Whole(_Chunks, total=False):
+class _SimulateKw(_StreamKw, total=False):
     compiled: bool
 
 
 @overload
 def simulate(
-    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Whole]
+    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **kw: Unpack[_SimulateKw]
 ) -> Signal: ...
 @overload
 def simulate(
-    wires: Sequence[Wire], duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Whole]
+    wires: Sequence[Wire], duration: float | None = ..., sample_rate: float | None = ..., **kw: Unpack[_SimulateKw]
 ) -> tuple[Signal, ...]: ...
 @overload
 def simulate(
     wires: Mapping[str, Wire],
     duration: float | None = ...,
     sample_rate: float | None = ...,
-    **options: Unpack[_Whole],
+    **kw: Unpack[_SimulateKw],
 ) -> dict[str, Signal]: ...
 def simulate(
     wires: Wires,
@@ -95,14 +95,11 @@ def simulate(
     return simulation.signals(0, arrays)
 
 
-class Stream(Generic[Chunk]):
+class Stream(Iterator[Chunk], AbstractContextManager["Stream[Chunk]"]):
     """A graph's chunks, each made when it is asked for. As a context manager, it closes at the end of the block."""
 
     def __init__(self, simulation: "Simulation") -> None:
         self._simulation, self._chunks = simulation, simulation.chunks()
-
-    def __iter__(self) -> Self:
-        return self
 
     def __next__(self) -> Chunk:
         return cast(Chunk, self._simulation.signals(*next(self._chunks)))
@@ -125,30 +122,27 @@ class Stream(Generic[Chunk]):
         """End the stream, and free its microphone."""
         self._chunks.close()
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
 
 
 @overload
 def stream(
-    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **options: Unpack[_Chunks]
+    wires: Wire, duration: float | None = ..., sample_rate: float | None = ..., **kw: Unpack[_StreamKw]
 ) -> Stream[Signal]: ...
 @overload
 def stream(
     wires: Sequence[Wire],
     duration: float | None = ...,
     sample_rate: float | None = ...,
-    **options: Unpack[_Chunks],
+    **kw: Unpack[_StreamKw],
 ) -> Stream[tuple[Signal, ...]]: ...
 @overload
 def stream(
     wires: Mapping[str, Wire],
     duration: float | None = ...,
     sample_rate: float | None = ...,
-    **options: Unpack[_Chunks],
+    **kw: Unpack[_StreamKw],
 ) -> Stream[dict[str, Signal]]: ...
 def stream(
     wires: Wires,

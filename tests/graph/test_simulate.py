@@ -195,3 +195,10 @@ def returning(function):
 def test_mistakes_are_named(call, message):
     with pytest.raises(dq.InputError, match=message):
         call()
+
+
+def test_the_warning_of_aliasing_points_at_the_line_that_simulates():
+    tone = Oscillator(frequency=15_000)()
+    with pytest.warns(dq.AliasingWarning, match="30000 Hz") as caught:
+        dq.simulate(tone * tone, 0.001)
+    assert caught[0].filename == __file__

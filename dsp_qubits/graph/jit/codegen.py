@@ -9,7 +9,7 @@ code raises `OSError`.
 
 import ctypes
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain
@@ -36,40 +36,29 @@ _FUNCTIONS = {
 }
 """By numpy's name, where the C library's differs."""
 
-_ROUTINE = """
-{declarations}
-define internal void @trial(i64 %count, i64 %position, {parameters}) noinline nounwind {{
-entry:
-  {before}
-  br label %loop
-loop:
-  %n = phi i64 [0, %entry], [%next, %loop]
-  {carried}
-  %now = add i64 %n, %position
-  {body}
-  %next = add nuw nsw i64 %n, 1
-  %goes_on = icmp slt i64 %next, %count
-  br i1 %goes_on, label %loop, label %done
-done:
-  {after}
-  ret void
-}}
-define void @run(i64 %count, i64 %trials, i64 %position, ptr %table) nounwind {{
-entry:
-  br label %loop
-loop:
-  %row = phi i64 [0, %entry], [%next, %loop]
-  {addresses}
-  call void @trial(i64 %count, i64 %position, {arguments})
-  %next = add i64 %row, 1
-  %goes_on = icmp slt i64 %next, %trials
-  br i1 %goes_on, label %loop, label %done
-done:
-  ret void
-}}
-"""
 
-_ADDRESS = """
+def ir_loop(index: str, count: str, body: str, carried: Iterable[tuple[str, str, str, str]] = ()) -> str:
+    """The IR of `for %index in range(count): body`, for a count of at least 1.
+
+    `carried` holds the values that go from each turn to the next: their name, type, first value and next value.
+    """
+    phis = "\n".join(
+        f"{name} = phi {kind} [{first}, %{index}.enter], [{following}, %{index}.end]"
+        for name, kind, first, following in ((f"%{index}", "i64", "0", f"%{index}.next"), *carried)
+    )
+    return f"""br label %{index}.enter
+    {index}.enter: br label %{index}.body
+    {index}.body: {phis}
+      {body}
+      br label %{index}.end
+    {index}.end:
+      %{index}.next = add nuw nsw i64 %{index}, 1
+      %{index}.goes_on = icmp slt i64 %{index}.next, {count}
+      br i1 %{index}.goes_on, label %{index}.body, label %{index}.done
+    {index}.done:"""
+
+
+_ADDRESS_OF_BUFFER = """
   %at{k} = getelementptr [2 x i64], ptr %table, i64 {k}
   %first{k} = load ptr, ptr %at{k}
   %by{k} = getelementptr i64, ptr %at{k}, i64 1
@@ -78,33 +67,19 @@ _ADDRESS = """
   %b{k} = getelementptr i8, ptr %first{k}, i64 %skip{k}
 """
 
-_DOT = """
-define internal double @dot(ptr %a, ptr %b, i64 %count) {
-entry:
-  br label %loop
-loop:
-  %k = phi i64 [0, %entry], [%next, %loop]
-  %sum = phi double [0.0, %entry], [%more, %loop]
+_TERM = """
   %at_a = getelementptr double, ptr %a, i64 %k
   %at_b = getelementptr double, ptr %b, i64 %k
   %x = load double, ptr %at_a
   %y = load double, ptr %at_b
   %term = fmul contract double %x, %y
   %more = fadd reassoc contract double %sum, %term
-  %next = add i64 %k, 1
-  %goes_on = icmp ult i64 %next, %count
-  br i1 %goes_on, label %loop, label %done
-done:
-  ret double %more
-}
 """
+_DOT = f"""define internal double @dot(ptr %a, ptr %b, i64 %count) {{
+  {ir_loop("k", "%count", _TERM, [("%sum", "double", "0.0", "%more")])}
+  ret double %more }}"""
 
-_CHAIN = """
-define void @run(ptr %program, i64 %calls, i64 %trials, ptr %table) nounwind {
-entry:
-  br label %loop
-loop:
-  %k = phi i64 [0, %entry], [%next, %loop]
+_CALL = """
   %at = getelementptr [3 x i64], ptr %program, i64 %k
   %call = load [3 x i64], ptr %at
   %address = extractvalue [3 x i64] %call, 0
@@ -113,13 +88,10 @@ loop:
   %routine = inttoptr i64 %address to ptr
   %own = getelementptr i8, ptr %table, i64 %offset
   call void %routine(i64 %count, i64 %trials, i64 0, ptr %own)
-  %next = add i64 %k, 1
-  %goes_on = icmp slt i64 %next, %calls
-  br i1 %goes_on, label %loop, label %done
-done:
-  ret void
-}
 """
+_CHAIN = f"""define void @run(ptr %program, i64 %calls, i64 %trials, ptr %table) nounwind {{
+  {ir_loop("k", "%calls", _CALL)}
+  ret void }}"""
 
 Call = tuple[Any, int, int]
 """A compiled routine, its count of samples, and the index of its first buffer in a table."""
@@ -153,7 +125,7 @@ class Routine:
 def compile_routine(routine: Routine) -> Callable[[int, int, int, int], None]:
     # The optimiser pays only where it can vectorise over samples or taps.
     optimised = routine.fuses or any(operation[0] == "dot" for operation in routine.operations)
-    return compile_ir(_DOT + _Writer(routine).text(), *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
+    return compile_ir(_Writer(routine).text(), *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
 
 
 def chained(calls: Sequence[Call], trials: int) -> Callable[[int], None]:
@@ -200,8 +172,8 @@ class _Writer:
     def __init__(self, routine: Routine) -> None:
         self._routine = routine
         self._before: list[str] = []  # Loads that come before the loop over samples.
-        self._carried: list[str] = []  # The state variables, which go from each sample to the next.
-        self._body: list[str] = []
+        self._carried: list[tuple[str, str, str, str]] = []  # The state variables.
+        self._body = ["%now = add i64 %n, %position"]
         self._declarations: dict[str, str] = {}
         self._temporaries = 0
 
@@ -215,17 +187,22 @@ class _Writer:
                 self._body.append(f"store double %v{value}, ptr {self._element(buffer, index)}")
         for value, buffer, part, count in routine.writes:
             self._body.append(f"store double %v{value}, ptr {self._element(buffer, self._index(part, count))}")
-        buffers = range(routine.buffers)
-        return _ROUTINE.format(
-            declarations="\n".join(self._declarations.values()),
-            parameters=", ".join(f"ptr noalias %b{k}" for k in buffers),
-            before="\n".join(self._before),
-            carried="\n".join(self._carried),
-            body="\n".join(self._body),
-            after="\n".join(f"store double %v{value}, ptr %memory{k}" for k, value in enumerate(routine.memories)),
-            addresses="".join(_ADDRESS.format(k=k) for k in buffers),
-            arguments=", ".join(f"ptr %b{k}" for k in buffers),
-        )
+        buffers = ", ".join(f"ptr noalias %b{k}" for k in range(routine.buffers))
+        trial = f"void @trial(i64 %count, i64 %position, {buffers})"
+        addresses = "".join(_ADDRESS_OF_BUFFER.format(k=k) for k in range(routine.buffers))
+        lines = [
+            *self._declarations.values(),
+            _DOT,
+            f"define internal {trial} noinline nounwind {{",
+            *self._before,
+            ir_loop("n", "%count", "\n".join(self._body), self._carried),
+            *(f"store double %v{value}, ptr %memory{k}" for k, value in enumerate(routine.memories)),
+            "ret void }",
+            "define void @run(i64 %count, i64 %trials, i64 %position, ptr %table) nounwind {",
+            ir_loop("row", "%trials", f"{addresses} call {trial}"),
+            "ret void }",
+        ]
+        return "\n".join(lines)
 
     def _operation(self, result: str, name: str, operands: list[int]) -> None:
         k = operands[0]
@@ -235,7 +212,7 @@ class _Writer:
         elif name == "memory":
             self._before.append(f"%memory{k} = getelementptr double, ptr %b1, i64 {k}")
             self._before.append(f"%initial{k} = load double, ptr %memory{k}")
-            self._carried.append(f"{result} = phi double [%initial{k}, %entry], [%v{self._routine.memories[k]}, %loop]")
+            self._carried.append((result, "double", f"%initial{k}", f"%v{self._routine.memories[k]}"))
         else:
             expression = self._expression(name, operands)
             self._body.append(f"{result} = {expression}")

@@ -88,7 +88,8 @@ class Executor:
         self._period, self._trials = run.period or 1, len(run.trials or [0])
         self._draws = self._trials if run.board is None else 1  # The rows that one part has in a table of constants.
         self._program: list[Action | list[Call]] = []
-        self._traces: list[tuple[str, BlockTrace]] = []
+        self._logs: list[tuple[str, Log]] = []  # Of each trace, with the name of its part.
+        self._tables: list[Array] = []  # The constants of each trace.
         self._noises: list[tuple[str, list[str]]] = []  # Each batch has one kind, and the names of its parts.
         self._buffers: list[_Buffer] = []
         self._row_count = 0
@@ -115,7 +116,7 @@ class Executor:
         noises = {k: self._noise_buffer(kind, _inside(name, own)) for k, (kind, own) in trace.noises.items()}
         kept = {*trace.inputs, *trace.noises, *(place for output in trace.outputs for place in output)}
         last_reader = {place: segment for segment in trace.segments for place in segment.reads if place not in kept}
-        index, stride = len(self._traces), trace.constants.strides[0] if self._draws > 1 else 0
+        index, stride = len(self._tables), trace.constants.strides[0] if self._draws > 1 else 0
         self._wrap(rows[place] for place in trace.inputs if place in trace.wrapped)
         for segment in trace.segments:
             writes = [self.allocate()[0] for _ in segment.writes]
@@ -131,7 +132,8 @@ class Executor:
                 self.add_action(partial(_filter, segment.work, reads, writes, index, self._draws))
             self._wrap(rows[place] for place in segment.writes if place in trace.wrapped)
             self.release([rows[place] for place in set(segment.reads) if last_reader.get(place) is segment])
-        self._traces.append((name, trace))
+        self._logs.append((name, trace.log))
+        self._tables.append(trace.constants)
         return [[rows[place] for place in output] for output in trace.outputs]
 
     def __call__(
@@ -167,10 +169,6 @@ class Executor:
         return results if is_valid else None
 
     @cached_property
-    def _logs(self) -> list[tuple[str, Log]]:
-        return [(name, trace.log) for name, trace in self._traces]
-
-    @cached_property
     def _linked(self) -> tuple[list[Action], Array, Array, list[int], list[int]]:
         """The actions; each table entry's base and offset; each trace's address of constants, and a part's bytes."""
 
@@ -182,8 +180,8 @@ class Executor:
             [action_of(item) if isinstance(item, list) else item for item in self._program],
             np.array([(buffer.base, _ZERO) for buffer in self._buffers], np.int64).ravel(),
             np.array([(buffer.offset, buffer.stride) for buffer in self._buffers], np.int64).ravel(),
-            [trace.constants.ctypes.data for _, trace in self._traces],
-            [trace.constants.strides[0] * self._draws for _, trace in self._traces],
+            [table.ctypes.data for table in self._tables],
+            [table.strides[0] * self._draws for table in self._tables],
         )
 
     def _noise_buffer(self, kind: str, name: str) -> _Buffer:

@@ -7,15 +7,9 @@ from functools import cache
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.jit.codegen import compile_ir
+from dsp_qubits.graph.jit.codegen import compile_ir, ir_loop
 
-_SFC64 = """
-declare i64 @llvm.fshl.i64(i64, i64, i64)
-define void @run(ptr %states, i64 %rows, i64 %count, ptr %out) nounwind {
-entry:
-  br label %start
-start:
-  %row = phi i64 [0, %entry], [%next_row, %end]
+_STATE = """
   %at = getelementptr [4 x i64], ptr %states, i64 %row
   %state = load [4 x i64], ptr %at, align 1
   %a0 = extractvalue [4 x i64] %state, 0
@@ -23,12 +17,8 @@ start:
   %c0 = extractvalue [4 x i64] %state, 2
   %counter = extractvalue [4 x i64] %state, 3
   %first = mul i64 %row, %count
-  br label %loop
-loop:
-  %n = phi i64 [0, %start], [%next, %loop]
-  %a = phi i64 [%a0, %start], [%a1, %loop]
-  %b = phi i64 [%b0, %start], [%b1, %loop]
-  %c = phi i64 [%c0, %start], [%c1, %loop]
+"""
+_WORD = """
   %sum = add i64 %a, %b
   %counted = add i64 %counter, %n
   %word = add i64 %sum, %counted
@@ -40,17 +30,12 @@ loop:
   %index = add i64 %first, %n
   %to = getelementptr i64, ptr %out, i64 %index
   store i64 %word, ptr %to
-  %next = add i64 %n, 1
-  %goes_on = icmp slt i64 %next, %count
-  br i1 %goes_on, label %loop, label %end
-end:
-  %next_row = add i64 %row, 1
-  %has_more = icmp slt i64 %next_row, %rows
-  br i1 %has_more, label %start, label %done
-done:
-  ret void
-}
 """
+_WORDS = ir_loop("n", "%count", _WORD, [(f"%{x}", "i64", f"%{x}0", f"%{x}1") for x in "abc"])
+_SFC64 = f"""declare i64 @llvm.fshl.i64(i64, i64, i64)
+define void @run(ptr %states, i64 %rows, i64 %count, ptr %out) nounwind {{
+  {ir_loop("row", "%rows", _STATE + _WORDS)}
+  ret void }}"""
 
 
 def sfc64(states: bytes, count: int) -> Array:
