@@ -14,14 +14,7 @@ from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration as procedures
 from dsp_qubits.blocks.numerics.analog import Section
-from dsp_qubits.blocks.numerics.primitives import (
-    Filter,
-    clipped,
-    in_precision,
-    in_series,
-    noise_like,
-    slew_limit,
-)
+from dsp_qubits.blocks.numerics.primitives import Filter, clipped, in_precision, in_series, noise_like, slew_limit
 from dsp_qubits.blocks.opamp import IDEAL, Amplifier, OpAmp, check_opamp
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim
 from dsp_qubits.graph.block import Block, Composite, Process, inner_form, input_count

@@ -14,11 +14,7 @@ from dsp_qubits.base.errors import integer, number
 from dsp_qubits.base.memory import require
 from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.blocks.numerics.digital import Taps
-from dsp_qubits.blocks.numerics.primitives import (
-    Filter,
-    clipped,
-    noise_like,
-)
+from dsp_qubits.blocks.numerics.primitives import Filter, clipped, noise_like
 from dsp_qubits.graph.block import Block, Composite, Memoryless, NoTransient, Process
 from dsp_qubits.graph.jit.block_trace import always, is_traceable
 from dsp_qubits.graph.jit.period import Period

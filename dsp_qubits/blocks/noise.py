@@ -9,10 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array, from_rails
 from dsp_qubits.base.errors import below_nyquist, number
 from dsp_qubits.blocks.numerics.digital import Biquads
-from dsp_qubits.blocks.numerics.primitives import (
-    each_component,
-    in_precision,
-)
+from dsp_qubits.blocks.numerics.primitives import each_component, in_precision
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator
 from dsp_qubits.graph.block import Block, Composite, Process
 from dsp_qubits.graph.jit.block_trace import always

@@ -11,14 +11,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
 from dsp_qubits.blocks.numerics.analog import Section
-from dsp_qubits.blocks.numerics.primitives import (
-    Filter,
-    clipped,
-    in_precision,
-    in_series,
-    noise_like,
-    slew_limit,
-)
+from dsp_qubits.blocks.numerics.primitives import Filter, clipped, in_precision, in_series, noise_like, slew_limit
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import (

@@ -9,9 +9,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
-from dsp_qubits.blocks.numerics.primitives import (
-    Filter,
-)
+from dsp_qubits.blocks.numerics.primitives import Filter
 from dsp_qubits.blocks.numerics.sampled import Sampled
 from dsp_qubits.graph.run import Run
 

@@ -16,9 +16,7 @@ import scipy.fft
 
 from dsp_qubits.base.arrays import Array, from_rails, like, times
 from dsp_qubits.blocks.numerics.digital import Taps, columns
-from dsp_qubits.blocks.numerics.primitives import (
-    Filter,
-)
+from dsp_qubits.blocks.numerics.primitives import Filter
 from dsp_qubits.graph.instance import join
 from dsp_qubits.graph.jit.kernel import Kernel
 from dsp_qubits.graph.jit.period import Period
