@@ -184,7 +184,7 @@ class Mains(QuadratureOscillator):
 class Coupling(Composite):
     """Hum that a wire picks up: `y = x + amplitude * (cos(p) * sine + sin(p) * cosine)`.
 
-    The board draws the phase p, one for the real and one for the imaginary part.
+    The sine and the cosine are real. The board draws the phase p, one for the real and one for the imaginary part of x.
 
     amplitude: the tone's peak, as a fraction of full scale.
     """

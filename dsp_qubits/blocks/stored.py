@@ -1,4 +1,4 @@
-"""The two ends of a sample buffer, for the graph of one pass through a programmable stage."""
+"""The two ends of a sample buffer: one plays a stored frame into a graph, and one captures its output."""
 
 from dataclasses import dataclass
 
