@@ -64,7 +64,8 @@ def check_block(
             f"got {shown(block)}"
         )
     if count is None:
-        count = block.count if isinstance(block, Subgraph) else input_count(type(block))
+        kind: type = type(block)
+        count = block.count if isinstance(block, Subgraph) else input_count(kind)
     skipped = {skip} if isinstance(skip, str) else set(skip)
     for name in skipped.difference(_CLAUSES):
         raise unknown("clause", name, _CLAUSES)

@@ -1,4 +1,4 @@
-"""Streams without an end, knobs, and tapes that set a run's length."""
+"""Streams without an end, knobs, and recordings that set a run's length."""
 
 import gc
 import itertools

@@ -47,7 +47,7 @@ GRAPHS = {
     "sigma-delta": lambda: sigma_delta(b.Noise(rms=0.1)()),
     "turns complex": lambda: looped(b.Noise(rms=0.3)(), imperfect, lag=3),
     "two delays": lambda: looped(b.Noise(rms=1)(), lambda x: 0.3 * x + 0.4j * b.Delay(samples=20.3)(x).conj(), 7),
-    "rails": lambda: looped(b.Noise(rms=1, complex=True)(), lambda x: 0.3 * abs(x) + 0.2j * x.real - 0.1 * x.imag),
+    "complex": lambda: looped(b.Noise(rms=1, complex=True)(), lambda x: 0.3 * abs(x) + 0.2j * x.real - 0.1 * x.imag),
 }
 
 
