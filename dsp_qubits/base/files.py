@@ -14,7 +14,7 @@ from dsp_qubits.base.memory import size_text
 
 PathLike = str | os.PathLike[str]
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODING_RANKS = {"utf_8": 0, "utf_32": 1, "utf_16": 1, "cp1252": 2, "latin_1": 3, "utf_16_le": 4, "utf_16_be": 4}
 _EXIT_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 _inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
@@ -57,15 +57,13 @@ def open_input(path: PathLike) -> BinaryIO:
 
 
 def text_encoding(data: bytes) -> str:
-    """The encoding of some text: UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    if data.isascii() and b"\0" not in data:  # Importing the library would add 50 ms to most commands.
-        return "utf-8"
+    """The encoding of some text: UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
     from charset_normalizer import from_bytes
 
-    # The library is tuned to prose. Source code and numbers need a higher threshold, and where a few bytes fit
-    # several encodings, UTF-8 is the likeliest.
-    fitting = [match.encoding for match in from_bytes(data, cp_isolation=_ENCODINGS, threshold=2)]
-    return "utf-8" if "utf_8" in fitting or not fitting else fitting[0]
+    # The library is tuned to prose. Source code and numbers need a higher threshold, and a ranking of our own: its
+    # best guess for `t (μs),V` is Windows-1252.
+    fitting = from_bytes(data, cp_isolation=list(_ENCODING_RANKS), threshold=2)
+    return min((match.encoding for match in fitting), key=_ENCODING_RANKS.__getitem__, default="utf_8")
 
 
 def decode_text(data: bytes, source: str) -> str:

@@ -15,10 +15,18 @@ def test_text_reads_the_same_however_it_was_saved(encoding, end):
     assert files.decode_text(TEXT.replace("\n", end).encode(encoding), "f") == TEXT
 
 
-@pytest.mark.parametrize("text", ["*\n*\n", "0,1\n1,∞\n", "// ┤ H ├──■──\nrx(π) q;\n", "# 5 °C ±1 µs\nb=2\n", ""])
+@pytest.mark.parametrize(
+    "text", ["*\n*\n", "t (μs),V\n0.001,2\n", "// ┤ H ├──■──\nrx(π) q;\n", "# 5 °C ±1 µs\nb=2\n", ""]
+)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_short_text_that_is_no_prose_keeps_its_symbols(text, encoding):
     assert files.decode_text(text.encode(encoding), "f") == text
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "shift_jis"])
+@pytest.mark.parametrize("comment", ["// 量子、回路", "// 量子、回路 "])
+def test_a_comment_in_another_code_page_spoils_nothing_else(comment, encoding):
+    assert files.decode_text(f"{comment}\nh q;".encode(encoding), "f").endswith("\nh q;")
 
 
 def test_binary_and_oversized_files_are_refused(tmp_path):
