@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.graph.randomness import checked_board, random_source, settle_seed
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.splices import Splice
+from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits.measurement import RULES
 from dsp_qubits.qubits.state import State
 from dsp_qubits.simulator.error_bars import error_of
@@ -137,11 +136,17 @@ def shor(
     qubits = sum(register_sizes(number, simplified=simplified))
     memory.require(_BYTES_PER_AMPLITUDE * 2**qubits, f"factoring {number} on {qubits} qubits")
 
-    options: dict[str, Any] = {"simplified": simplified, "rule": rule, "splices": splice, "board": board}
-    finder_on = partial(
-        GatedFinder if gates else PatchedFinder, number, hardware, seed, transform=qft and not simplified, **options
+    finder = (GatedFinder if gates else PatchedFinder)(
+        number=number,
+        hardware=hardware.replace(layout="one"),
+        seed=seed,
+        simplified=simplified,
+        transform=qft and not simplified,
+        rule=rule,
+        splices=Splices(splice),
+        engine=engine,
+        board=board,
     )
-    finder = finder_on(engine=engine)
     random, blind = random_source(seed, "shor"), 0
     notes: list[str] = []
     # A base with a common factor would give the answer away, so none is picked.
@@ -150,7 +155,7 @@ def shor(
     for tried in itertools.islice(itertools.cycle(bases), MAX_ATTEMPTS):
         attempt = finder.run(tried, 1 if first else trials, batch, random, progress)
         if not first and engine == "auto" and _needs_stream(finder):
-            finder, random = finder_on(engine="stream"), random_source(seed, "shor")
+            finder, random = replace(finder, engine="stream"), random_source(seed, "shor")
             attempt = finder.run(tried, trials, batch, random, progress)
         readings, period = _read(attempt.spectra[0], tried, finder, random)
         seen: dict[str, Any] = {

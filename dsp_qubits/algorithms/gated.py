@@ -54,7 +54,7 @@ class GatedFinder(PeriodFinder):
         steps = [Step(step_name(one, k), k + 1, one) for k, one in enumerate(circuit.operations[: -self.first])]
         program = replace(compile_circuit(circuit), steps=steps)
         experiment = Experiment.of(
-            program, self._hardware, self.seed, splices=self._splices, engine=self._engine, board=self._board
+            program, self.hardware, self.seed, splices=self.splices, engine=self.engine, board=self.board
         )
         # Trials that cannot differ share the steps before the first measurement.
         shared = 0 if experiment.is_random else next(end for end, name in ends.items() if name == "exponentiated")

@@ -33,7 +33,7 @@ class PatchedFinder(PeriodFinder):
     @cached_property
     def _experiments(self) -> list[Experiment]:
         """One for each measurement, the first with the gates before it; and last that of the QFT."""
-        qubits, unmatched = self.first + self.second, dict.fromkeys(self._splices, InputError())
+        qubits, unmatched = self.first + self.second, dict.fromkeys(self.splices, InputError())
         hadamards = compile_circuit(Circuit(qubits).h(range(self.second, qubits)))
         made = [self._experiment(replace(hadamards, steps=[*hadamards.steps, self._measure(0)]), None, unmatched)]
         for place in range(1, self.second):
@@ -48,7 +48,7 @@ class PatchedFinder(PeriodFinder):
         if last.backend_type.shares_parts:
             later = [step._replace(clock=step.clock + qubits + 2) for step in fourier.steps]
             return [*made, replace(last, program=replace(fourier, steps=later))]
-        board = None if self._board is None else _for_qft(self._board)
+        board = None if self.board is None else _for_qft(self.board)
         return [*made, replace(last, seed=_for_qft(self.seed), board=board)]
 
     def run(
@@ -140,14 +140,14 @@ class PatchedFinder(PeriodFinder):
 
         It gets the splices that match its wires. `unmatched` keeps the error of each that has matched none so far.
         """
-        hardware, seed, initial = self._hardware, self.seed, None
+        hardware, seed, initial = self.hardware, self.seed, None
         if plan is not None:
             hardware = hardware.replace(
                 {"f0": plan.fundamental} if plan.is_octaves else {"frequencies": plan.frequencies}
             )
             initial = State(np.zeros(plan.window_size), plan)
         splices = {}
-        for pattern, splice in self._splices.items():
+        for pattern, splice in self.splices.items():
             try:
                 Experiment.of(program, hardware, seed, initial, splices={pattern: splice})
             except InputError as error:
@@ -156,7 +156,7 @@ class PatchedFinder(PeriodFinder):
             else:
                 splices[pattern] = splice
                 unmatched.pop(pattern, None)
-        return Experiment.of(program, hardware, seed, initial, splices=splices, engine=self._engine, board=self._board)
+        return Experiment.of(program, hardware, seed, initial, splices=splices, engine=self.engine, board=self.board)
 
 
 def _left(plan: Plan) -> Plan:

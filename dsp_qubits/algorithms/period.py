@@ -1,7 +1,6 @@
 """Period finding on waveforms, the quantum part of Shor's algorithm: what its two forms have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.splices import Splice, Splices
+from dsp_qubits.hardware.splices import Splices
 from dsp_qubits.qubits import measurement
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.simulator.backends.waveform import WaveformBackend
@@ -38,35 +37,32 @@ class Attempt:
     circuit: Circuit | None = None
 
 
+@dataclass(eq=False, kw_only=True)
 class PeriodFinder(ABC):
     """Period finding for one number: Hadamard gates, the exponentiation, the measurements, and perhaps the QFT.
 
     The first register has the fastest qubits. The second is measured from its least significant bit.
     """
 
-    def __init__(
-        self,
-        number: int,
-        hardware: Hardware,
-        seed: int,
-        *,
-        simplified: bool,
-        transform: bool,
-        rule: str,
-        splices: Mapping[str, Splice] | None,
-        engine: str,
-        board: int | None = None,
-    ) -> None:
-        if engine == "spice":
+    number: int
+    hardware: Hardware
+    seed: int
+    simplified: bool
+    transform: bool
+    """Whether the QFT follows."""
+    rule: str
+    splices: Splices
+    engine: str
+    board: int | None
+
+    def __post_init__(self) -> None:
+        if self.engine == "spice":
             raise InputError("the engine spice cannot run Shor's algorithm, whose measurements no netlist can make")
-        self.number, self.rule, self.seed, self.transform = number, rule, seed, transform
-        self.first, self.second = register_sizes(number, simplified=simplified)
-        self._hardware, self._engine, self._board = hardware.replace(layout="one"), engine, board
-        self._splices = Splices(splices)
+        self.first, self.second = register_sizes(self.number, simplified=self.simplified)
         self._chances: dict[tuple[int, int], Array] = {}
         self.ran: dict[int, Experiment] = {}
         """The experiments that have run, by their identities."""
-        self._limits: list[dict[str, str]] = []
+        self._logs: list[dict[str, str]] = []
 
     @abstractmethod
     def run(
@@ -81,7 +77,7 @@ class PeriodFinder(ABC):
     @property
     def limited(self) -> dict[str, str]:
         """As in a `Result`, of all that has run."""
-        return {name: what for limits in self._limits for name, what in limits.items()}
+        return {name: what for limits in self._logs for name, what in limits.items()}
 
     def control_variate(self, base: int, values: Array) -> Array:
         """For each trial of the last run: 1 if it measured a value that ideal hardware never gives, less the chances
@@ -102,7 +98,7 @@ class PeriodFinder(ABC):
     def _backend(self, experiment: Experiment, trials: range | None, *, overwrite: bool = False) -> WaveformBackend:
         backend = experiment.backend(trials, overwrite=overwrite)
         self.ran[id(experiment)] = experiment
-        self._limits.append(backend.boards.log.limited)
+        self._logs.append(backend.boards.log.limited)
         return backend
 
     def _ideal(self, base: int, value: int) -> Array:

@@ -103,9 +103,8 @@ def block_diagram(
         circuit = load_circuit(source)
         return chain_diagram(circuit, _chain(circuit, Hardware.load(hardware), Splices(splice)), names, limit)
     if hardware is not None or splice:
-        raise InputError(
-            f"{'splice' if splice else 'hardware'} applies to a circuit; these wires have their blocks already"
-        )
+        argument = "splice" if splice else "hardware"
+        raise InputError(f"{argument} applies to a circuit; these wires have their blocks already")
     return Schematic(_named(source)).draw("Block diagram", only=names, limit=limit)
 
 
@@ -159,22 +158,22 @@ def _pipeline_diagram(
     drawn = replace(chain, program=replace(program, steps=[step for step in program.steps if step.clock <= last]))
     has_levels = chain.plan.qubits <= _MOST_LEVELLED
     peaks = (lambda: drawn.peaks) if has_levels else dict
-    whole = None if is_split else Kit(hardware, chain.plan, splices=splices, peaks=peaks)
+    kit = None if is_split else Kit(hardware, chain.plan, splices=splices, peaks=peaks)
     outputs = {}
     if not chain.prepares:
         outputs["prepare"] = Sketch(("Initial state", "given to the run"))()
-    elif whole and prepares:
-        outputs["prepare"] = gates.prepare(whole, program.phase)
+    elif kit and prepares:
+        outputs["prepare"] = gates.prepare(kit, program.phase)
     for step in steps:
-        outputs[step.name] = _step(step, Inlet((before[step.name],))(), whole, hardware, splices)
+        outputs[step.name] = _step(step, Inlet((before[step.name],))(), kit, hardware, splices)
     if not outputs:
         outputs["prepare"] = Sketch(("Oscillators", "one for each qubit"))()
     drawn_wires = Netlist(outputs.values()).wires.items()
     real = {name: wire for name, wire in drawn_wires if not isinstance(wire.source[0].block, Sketch)}
-    probes = whole.wires | real if whole else None
+    probes = kit.wires | real if kit else None
     schematic = Schematic(outputs, titles, tuned=not is_split, widest=widest, probes=probes)
     drawing = schematic.draw(title, limit=len(outputs))
-    if whole and not has_levels and hardware.level is not None and whole.has_fixed_levels:
+    if kit and not has_levels and hardware.level is not None and kit.has_fixed_levels:
         drawing.note(f"Above {_MOST_LEVELLED} qubits, the drive gains are drawn for a peak of 1. A run sets its own.")
     if is_split:
         drawing.note("The qubits start on separate wires, and their frequencies change as gates join them.")

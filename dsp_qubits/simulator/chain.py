@@ -1,14 +1,17 @@
 """A circuit on some hardware as one signal chain: what is known of it before it runs, and its whole graph."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
+import scipy.fft
 
 from dsp_qubits.base import seam
 from dsp_qubits.base.errors import unknown
 from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.projectors import integral_memory
 from dsp_qubits.circuits.operations import Gate, Operation
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.graph.wire import Wire, as_wire
@@ -23,9 +26,43 @@ from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.levels import ideal_peaks
-from dsp_qubits.simulator.record import Record
 
 _WIRES_IN_SERIES = 8  # The most of a step's wires on one path, for each of its qubits.
+_SLIVER = 0.02  # Of a frame. An impulse response that outlasts the record by so little changes nothing.
+
+
+@dataclass(frozen=True)
+class Record:
+    """How much of each wire's waveform a run computes.
+
+    The truth is the causal graph, run from rest and read when it has settled. Where everything repeats each frame, one
+    frame in periodic steady state gives the same: the default. With noise, a periodic record does as well once it
+    outlasts the chain's impulse response. What drifts has no steady state.
+    """
+
+    frames: int = 1
+    first: int = 0
+    """The frame at which the readout starts."""
+    read: int = 1
+    """The frames that the readout gets."""
+    cycle: int = 1
+    """The frames for which a projector that looks ahead holds its output."""
+    is_causal: bool = False
+    repeats: bool = True
+    """Whether every signal repeats each frame."""
+
+    @property
+    def is_long_stream(self) -> bool:
+        """Whether it is so long that the wires inside a gate, which go chunk by chunk, hardly count in its memory."""
+        return self.is_causal and self.frames > 16
+
+    def frames_per_step(self, plan: Plan) -> float:
+        """How many are computed for a typical step."""
+        return self.frames
+
+    def window_of(self, plan: Plan) -> slice:
+        """The samples that the readout gets."""
+        return slice(self.first * plan.frame_size, (self.first + self.read) * plan.frame_size)
 
 
 @dataclass(frozen=True)
@@ -96,17 +133,25 @@ class Chain:
     @property
     def cycle(self) -> int:
         """The frames that must be computed together."""
-        return int(np.lcm(self.kit.cycle, self.traits.cycle))
+        return math.lcm(self.kit.cycle, self.traits.cycle)
 
     def shortest_record(self) -> Record:
         """The cheapest that gives what the stream gives."""
         if not (self.traits.has_noise or self.traits.drifts):
             return Record(frames=self.traits.cycle)
-        return Record.shortest(self.traits, self.memory, self.plan, self.kit.readout, self.cycle)
+        if self.traits.drifts:
+            return self.stream_record()
+        readout, cycle = self.kit.readout, self.cycle
+        response = Memory.chain([self.memory, integral_memory(readout.window, readout.taper, self.plan.window)])
+        frames = max(response.noise_span * self.plan.fundamental - _SLIVER, readout.frames)
+        cycles = scipy.fft.next_fast_len(math.ceil(frames / cycle), real=True)
+        return Record(cycles * cycle, 0, readout.frames, cycle, repeats=False)
 
     def stream_record(self, frames: int | None = None) -> Record:
         """From rest, for the readout or else for so many settled frames."""
-        return Record.stream(self.memory, self.plan, frames or self.kit.readout.frames, self.cycle)
+        read, cycle = frames or self.kit.readout.frames, self.cycle
+        first = math.ceil((self.memory.settling * self.plan.fundamental - 1e-9) / cycle) * cycle
+        return Record(first + math.ceil(read / cycle) * cycle, first, read, cycle, is_causal=True, repeats=False)
 
     def graph(self) -> "CircuitGraph":
         """Of a circuit that does not branch."""

@@ -9,7 +9,7 @@ from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.hardware.hardware import Hardware, preset_name
-from dsp_qubits.hardware.part import OWNERS, Part
+from dsp_qubits.hardware.part import OWNERS, is_built_in
 from dsp_qubits.simulator.backends.ideal import IdealBackend, Reference, ScoredBackend
 from dsp_qubits.simulator.error_bars import error_of
 from dsp_qubits.simulator.execute import Path, along, final_state, leaves
@@ -102,7 +102,7 @@ def unconverged(experiment: Experiment, outcome: Outcome, trials: int) -> str | 
     if experiment.engine == "spice" or not (suspect := _suspect(experiment, outcome)):
         return None
     hardware, plan = experiment.hardware, experiment.widest_plan
-    noises = [one for one in hardware.active if one.timing != "repeats" and _is_built_in(OWNERS[one.key])]
+    noises = [one for one in hardware.active if one.timing != "repeats" and is_built_in(OWNERS[one.key])]
     quiet = hardware.replace({one.key: one.default for one in noises})
     if quiet.converter.is_on:  # Its clock would follow `oversample`.
         quiet = quiet.replace({"converter.rate": hardware.converter.ticks(plan) * plan.fundamental})
@@ -130,10 +130,10 @@ def unconverged(experiment: Experiment, outcome: Outcome, trials: int) -> str | 
 
 
 def _suspect(experiment: Experiment, outcome: Outcome) -> str | None:
-    """What may need a higher rate than the parts declare."""
+    """What may need a higher rate than the parts declare. The tests try each built-in setting at a higher rate."""
     hardware, chain = experiment.hardware, experiment.chain
     parts = (*hardware.parts, hardware.projector_kind) if hardware.faults else ()
-    is_own = any(part.undeclared(chain.kit) or not _is_built_in(type(part)) for part in parts)
+    is_own = any(part.undeclared(chain.kit) or not is_built_in(type(part)) for part in parts)
     if is_own or experiment.splices or experiment.program.is_hand_wired:
         return "a block of yours, or that block depends on the rate"
     if outcome.limited:
@@ -142,11 +142,6 @@ def _suspect(experiment: Experiment, outcome: Outcome) -> str | None:
     is_exact = hardware.has_exact_gates and hardware.level is None and hardware.converter.rate is None
     is_coarse = hardware.bits is not None and hardware.bits < _FEW_BITS
     return "so few bits" if is_coarse and not (is_exact or chain.traits.has_noise) else None
-
-
-def _is_built_in(kind: type[Part]) -> bool:
-    """The tests try each setting of such a part at a higher rate."""
-    return kind.__module__.startswith("dsp_qubits.")
 
 
 def _at(experiment: Experiment, hardware: Hardware, oversample: int) -> Experiment:

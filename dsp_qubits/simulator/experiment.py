@@ -21,8 +21,7 @@ from dsp_qubits.qubits import tracking
 from dsp_qubits.qubits.plan import HIGHEST_F0, Plan, audible_f0
 from dsp_qubits.qubits.state import State
 from dsp_qubits.simulator.backends.choose import choose_backend
-from dsp_qubits.simulator.chain import Chain
-from dsp_qubits.simulator.record import Record
+from dsp_qubits.simulator.chain import Chain, Record
 from dsp_qubits.simulator.register import WIDEST_AUTO_WIRE
 
 if TYPE_CHECKING:
@@ -114,7 +113,7 @@ class Experiment:
         """Build the boards of some trials, and the backend that runs the steps on them."""
         record = record or self.record
         boards = self.backend_type.build_boards(self, trials, record)
-        return self.backend_type(self, boards, record, overwrite=overwrite, progress=progress)
+        return self.backend_type(self, boards, record, overwrite, progress)
 
     @cached_property
     def backend_type(self) -> "type[WaveformBackend]":

@@ -79,30 +79,37 @@ def _peaks(program: Program, initial: State) -> dict[str, float]:
 
 
 def _inside(state: State, qubits: tuple[int, ...], controls: int = 0, matrix: Array | None = None) -> float:
-    """The highest peak of the branches that a gate makes, and of the sums in which it puts them together again."""
+    """The highest peak of the factors that a gate makes, and of the sums in which it puts them together again.
+
+    It follows `gates.transform` with ideal parts. The factors are rows, on the last axis but one.
+    """
     plan, window = state.plan, state.window()
     top, rest, peak = plan.top, plan.harmonics, 0.0
-    branches, idle = window[..., np.newaxis, :], []
-    for place, qubit in enumerate(qubits):
+    factors, bypassed = window[..., np.newaxis, :], []
+    for place, qubit in enumerate(qubits):  # Split: mix with the sine and the cosine, and project.
         harmonic = plan.harmonics[qubit]
         top, rest = top - harmonic, tuple(other for other in rest if other != harmonic)
         carriers, basis = _carriers(plan, harmonic)
-        bins = lines.to_bins(branches[..., np.newaxis, :, :] * carriers[:, np.newaxis], top)
-        arms = lines.from_bins(bins * comb(rest, plan.window_size), top, plan.window_size)
-        arms = arms if window.dtype.kind == "c" else arms.real
-        factors = arms if plan.encoding == "sincos" else np.einsum("ij,...jkt->...ikt", basis.conj(), arms)
-        peak = max(peak, _peak(arms), _peak(factors) if factors is not arms else 0)
-        idle.append(factors[..., 0, :, :])
-        branches = factors[..., 1, :, :] if place < controls else factors.reshape(*window.shape[:-1], -1, len(arms.T))
+        bins = lines.to_bins(factors[..., np.newaxis, :, :] * carriers[:, np.newaxis], top)
+        pair = lines.from_bins(bins * comb(rest, plan.window_size), top, plan.window_size)
+        if window.dtype.kind != "c":
+            pair = pair.real
+        peak = max(peak, _peak(pair))
+        if plan.encoding != "sincos":  # From the factors of sine and cosine to those of |0> and |1>.
+            pair = np.einsum("ij,...jkt->...ikt", basis.conj(), pair)
+            peak = max(peak, _peak(pair))
+        bypassed.append(pair[..., 0, :, :])  # A control's |0> is not addressed further.
+        factors = pair[..., 1, :, :] if place < controls else pair.reshape(*window.shape[:-1], -1, plan.window_size)
     if matrix is None:
         return peak
-    branches = matrix @ branches
-    for place, qubit in reversed(list(enumerate(qubits))):
-        peak = max(peak, _peak(branches))
-        carriers, basis = _carriers(plan, plan.harmonics[qubit])
-        zero, one = (idle[place], branches) if place < controls else np.split(branches, 2, axis=-2)
-        waves = basis @ carriers
-        branches = zero * waves[0] + one * waves[1] if place else zero
+    factors = matrix @ factors
+    for place, qubit in reversed(list(enumerate(qubits))):  # Merge. The last sum is the output, whose peak is known.
+        peak = max(peak, _peak(factors))
+        if place:
+            carriers, basis = _carriers(plan, plan.harmonics[qubit])
+            zero, one = (bypassed[place], factors) if place < controls else np.split(factors, 2, axis=-2)
+            wave_of_zero, wave_of_one = basis @ carriers
+            factors = zero * wave_of_zero + one * wave_of_one
     return peak
 
 

@@ -63,7 +63,7 @@ class Register:
             state, place = self.wires[labels], labels.index(qubit)
             branches = ideal.split(state.window(), state.plan, place)
             energies = [inner(branch, branch).real for branch in branches]
-            strong = int(energies[1] > energies[0])
+            strong = 1 if energies[1] > energies[0] else 0
             ratio = inner(branches[strong], branches[1 - strong]) / energies[strong]
             # The energies rule most qubits out. Only the residual itself is exact enough to rule one in.
             if energies[1 - strong] - abs(ratio) ** 2 * energies[strong] > 1e-4 * energies[strong]:
@@ -74,7 +74,7 @@ class Register:
             # The qubit's own waveform is its two basis functions, weighted as the branches are.
             norm = float(np.hypot(1, abs(ratio)))
             plan = state.plan.resized(1)
-            alone = oscillator_bank(np.roll([1, ratio], strong) / norm, plan)
+            alone = oscillator_bank(np.array([ratio, 1] if strong else [1, ratio]) / norm, plan)
             del self.wires[labels]
             self._put((qubit,), State(like(alone, state.samples), plan))
             self._put(labels[:place] + labels[place + 1 :], State(branches[strong] * norm, state.plan.without(place)))

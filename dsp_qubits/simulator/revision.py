@@ -1,4 +1,4 @@
-"""Which revision of the engines made a stored result, and whether today's would give the same mean."""
+"""Which revision of the simulator made a stored result, and whether today's would give the same mean."""
 
 from collections.abc import Mapping
 from fnmatch import fnmatchcase

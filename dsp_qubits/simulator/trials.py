@@ -12,10 +12,10 @@ from dsp_qubits.graph.randomness import Log, random_source
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.backends.waveform import WaveformBackend
+from dsp_qubits.simulator.chain import Record
 from dsp_qubits.simulator.counts import Distribution, sample
 from dsp_qubits.simulator.execute import Path, execute
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.record import Record
 from dsp_qubits.simulator.register import Labels, Register
 from dsp_qubits.simulator.scoring import Asked, Tally, ideal_state, read_wires
 

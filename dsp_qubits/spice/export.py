@@ -204,9 +204,8 @@ def _job(source: Any, hardware: Hardware | PathLike | None, splice: Mapping[str,
     if not isinstance(source, Wire | Mapping | list | tuple):
         return _circuit_job(source, Hardware.load(hardware), splice)
     if hardware is not None or splice:
-        raise InputError(
-            f"{'splice' if splice else 'hardware'} applies to a circuit; a graph's blocks already have their settings"
-        )
+        argument = "splice" if splice else "hardware"
+        raise InputError(f"{argument} applies to a circuit; a graph's blocks already have their settings")
     if isinstance(source, CircuitGraph):
         return _Job(source.outputs, source, notes=[*source.notes])
     wires = listed(source)

@@ -63,10 +63,11 @@ class Reference:
         for home in homes[1:]:
             labels, tensor = home + labels, np.multiply.outer(self._tensors.pop(home), tensor)
         tensor = tensor.astype(np.result_type(tensor, gate.matrix), copy=False)
-        places = []
+        places = []  # For each value of the targets, the index of the entries at which all controls are 1.
         for value in range(len(gate.matrix)):
             bits = dict.fromkeys(gate.controls, 1) | {q: value >> place & 1 for place, q in enumerate(gate.targets)}
             places.append((*(bits.get(qubit, slice(None)) for qubit in labels), ...))
+        # Only the rows in which the matrix differs from the identity are computed.
         changed = np.flatnonzero((gate.matrix != np.eye(len(places))).any(axis=1))
         rows = [sum(entry * tensor[places[j]] for j, entry in enumerate(gate.matrix[i]) if entry) for i in changed]
         for i, row in zip(changed, rows, strict=True):

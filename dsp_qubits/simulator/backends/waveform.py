@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like, power
 from dsp_qubits.base.memory import keep_freed_arrays
-from dsp_qubits.base.progress import Progress, silent
+from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.operations import Gate, Reset
 from dsp_qubits.circuits.program import Step
 from dsp_qubits.graph.randomness import Log
@@ -24,9 +24,8 @@ from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import retune
 from dsp_qubits.simulator.backends.protocol import Backend
-from dsp_qubits.simulator.chain import Chain
+from dsp_qubits.simulator.chain import Chain, Record
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.record import Record
 from dsp_qubits.simulator.register import Register
 
 
@@ -57,10 +56,14 @@ class Boards:
     log: Log = field(default_factory=Log)
     """Where the parts note what they drew, how they are trimmed, and whether they reached a limit."""
 
+    @property
+    def dtype(self) -> type[np.floating[Any]]:
+        return np.float32 if self.hardware.precision == "single" else np.float64
+
     def run(self, plan: Plan, **timing: Any) -> Run:
         """The conditions in which a graph runs on these boards."""
-        dtype = np.float32 if self.hardware.precision == "single" else np.float64
-        return Run(plan.sample_rate, self.seed, self.trials, dtype=dtype, log=self.log, board=self.number, **timing)
+        rate, dtype = plan.sample_rate, self.dtype
+        return Run(rate, self.seed, self.trials, dtype=dtype, log=self.log, board=self.number, **timing)
 
 
 @dataclass
@@ -75,13 +78,18 @@ class Probes:
         return name in self.names and name not in self.found
 
 
+@dataclass(eq=False)
 class WaveformBackend(Backend[Register]):
-    """Runs an experiment's steps on one batch of boards. A subclass says what its parts do to a single wire.
+    """Runs an experiment's steps on one batch of boards. A subclass says what its parts do to a single wire."""
 
-    With `overwrite`, no earlier state is wanted, so a gate may reuse the samples of its input.
-    """
+    experiment: Experiment
+    boards: Boards
+    record: Record
+    overwrite: bool
+    """Whether no earlier state is wanted, so that a gate may reuse the samples of its input."""
+    progress: Progress
 
-    chain_type: type[Chain] = Chain
+    chain_type: ClassVar[type[Chain]] = Chain
     can_split = True
     """Whether the qubits may be on several wires."""
     shares_parts = False
@@ -91,19 +99,9 @@ class WaveformBackend(Backend[Register]):
     reports_progress = False
     """Whether it calls `progress` itself, because its time is not spent step by step."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        boards: Boards,
-        record: Record,
-        *,
-        overwrite: bool = False,
-        progress: Progress = silent,
-    ) -> None:
+    def __post_init__(self) -> None:
         keep_freed_arrays()
-        self.experiment, self.boards, self.record, self.hardware = experiment, boards, record, boards.hardware
-        self.overwrite, self.progress = overwrite, progress
-        self.probes = Probes(experiment.probes, experiment.probed_frames)
+        self.hardware, self.probes = self.boards.hardware, Probes(self.experiment.probes, self.experiment.probed_frames)
 
     @classmethod
     def build_boards(cls, experiment: Experiment, trials: range | None, record: Record) -> Boards:
@@ -243,8 +241,7 @@ class WaveformBackend(Backend[Register]):
         return register
 
     def _in_precision(self, state: State) -> State:
-        dtype = np.float32 if self.hardware.precision == "single" else np.float64
-        return replace(state, samples=like(state.samples, np.empty(0, dtype)))
+        return replace(state, samples=like(state.samples, np.empty(0, self.boards.dtype)))
 
 
 def synthesised(amplitudes: Array, plan: Plan, phases: Array | None) -> State:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -44,8 +43,8 @@ class PipelineBackend(WaveformBackend):
     trims that the boards give them, when its graph is.
     """
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         hardware, record, is_auto = self.hardware, self.record, self.experiment.engine == "auto"
         self._kits: dict[Hashable, Kit] = {}
         self._has_exact_gates = is_auto and hardware.has_exact_gates

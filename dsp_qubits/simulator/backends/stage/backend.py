@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +20,8 @@ from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.simulator.backends.stage.chain import StageChain, StageRecord
 from dsp_qubits.simulator.backends.stage.parts import MEASURING, TAPPING, StageParts, calibrated, streamed
 from dsp_qubits.simulator.backends.waveform import Boards, Site, WaveformBackend
+from dsp_qubits.simulator.chain import Record
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.record import Record
 
 _BYTES = 2000  # For each sample of a window: a pass has some thirty wires, and as many sources of noise.
 
@@ -36,8 +35,8 @@ class StageBackend(WaveformBackend):
     shares_parts = True
     solver = staticmethod(streamed)
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         boards, plan, splices = self.boards, self.experiment.plan, self.experiment.splices
         is_opened = self.is_opened(wiring.GROUP)
         self._parts = StageParts(boards, plan, self.record, splices, self.probes, self.solver, is_opened=is_opened)

@@ -22,10 +22,9 @@ from dsp_qubits.hardware.survey import Traits
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.measurement import collapse
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.simulator.chain import Chain, CircuitGraph
+from dsp_qubits.simulator.chain import Chain, CircuitGraph, Record
 from dsp_qubits.simulator.execute import final_state
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.record import Record
 
 _INTERPOLATED = 24  # How many samples the fractional delays of a DAC and an ADC reach back.
 _BRIEF = 0.02  # Of a frame. Parts whose response to noise is no longer than this have settled within one frame.

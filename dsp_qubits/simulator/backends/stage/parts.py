@@ -73,6 +73,10 @@ class StageParts:
             self.hardware = wiring.without(self.hardware, ["converter.delay"])
             if not self.is_opened:
                 self._traces = {kind: self._trace(kind) for kind in wiring.ROUTES}
+        if self.hardware.trim and (self.record.settling is not None or self.probes.names or self.splices):
+            # Some passes will run as graphs. Starting their blocks once trims them, and the trims are kept by board.
+            heard = wiring.wire_up(Kit(self.hardware, self.plan), [as_wire(0)] * len(wiring.DACS), list(wiring.ROUTES))
+            streamed(list(heard.values()), replace(self._run, period=None, log=Log()), 0, 1)
 
     def run_at(self, clock: int, number: int) -> Run:
         """The conditions of the use with this `number`, in the step with this `clock`."""
