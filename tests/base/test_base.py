@@ -26,7 +26,8 @@ def test_short_text_that_is_no_prose_keeps_its_symbols(text, encoding):
 @pytest.mark.parametrize("encoding", ["gbk", "shift_jis"])
 @pytest.mark.parametrize("comment", ["// 量子、回路", "// 量子、回路 "])
 def test_a_comment_in_another_code_page_spoils_nothing_else(comment, encoding):
-    assert files.decode_text(f"{comment}\nh q;".encode(encoding), "f").endswith("\nh q;")
+    program = '\nOPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q[0];\n'
+    assert files.decode_text((comment + program).encode(encoding), "f").endswith(program)
 
 
 def test_binary_and_oversized_files_are_refused(tmp_path):
