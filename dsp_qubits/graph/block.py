@@ -12,9 +12,9 @@ frequency response. It is written once, as one of these:
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, cast
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
@@ -167,9 +167,13 @@ def is_only_compiled(block: Block) -> bool:
     return type(block).process is Block.process and hasattr(block, "one_sample")
 
 
-@lru_cache(maxsize=1024)
-def input_count(kind: Any) -> int | None:
+def input_count(kind: type[Block]) -> int | None:
     """How many wires a kind of block takes; None for any number."""
+    return _input_count(cast(Hashable, kind))  # mypy does not take a class of blocks as hashable.
+
+
+@lru_cache(maxsize=1024)
+def _input_count(kind: Any) -> int | None:
     method = getattr(kind, "one_sample", None) if kind.process is Block.process else kind.process
     if kind.inputs is not None or method is None:
         return kind.inputs

@@ -142,8 +142,9 @@ class Sampled:
         def process(x: Any) -> Any:
             nonlocal imag
             if isinstance(x, Value):
-                tail = SampleRun.of(x).each_component(partial(self._tail, slice(None)), x)
-                return Taps(self.head).start(run, periodic=False)(x) + tail
+                own = SampleRun.of(x)
+                head = own.each_component(Taps(self.head).one_sample, x)
+                return head + own.each_component(partial(self._tail, slice(None)), x)
             if imag is None and x.dtype.kind != "c":
                 return real(x)
             imag = imag or self._real_stream(run)
