@@ -97,10 +97,6 @@ def graph(
     return chain_of(program, hardware, plan, splices).graph()
 
 
-def experiment_kind(engine: str) -> type[Experiment]:
-    return Experiment
-
-
 def perform(
     experiment: Experiment, asked: Asked, shots: int, trials: int, batch: int | None, progress: Progress
 ) -> Result:

@@ -75,3 +75,8 @@ def test_a_pipelines_levels_are_set_before_the_first_step():
     hardware = dq.Hardware(level=0.5, fixed_levels=True, bits=12)
     peaks = Experiment.of(dq.Circuit(1).h(0), hardware, 1).backend(None).boards.peaks
     assert (peaks["h0/drive"], peaks["h0/range"]) == pytest.approx((1, 1))
+
+
+def test_exact_gates_need_no_levels():
+    hardware = dq.Hardware(level=0.5, fixed_levels=True, snr_db=20)
+    assert Experiment.of(dq.Circuit(1).h(0), hardware, 1).backend(None).boards.peaks == {}

@@ -26,7 +26,9 @@ from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import retune
 from dsp_qubits.simulator.backends.pipeline import exact
 from dsp_qubits.simulator.backends.pipeline.traced import TracedGates
-from dsp_qubits.simulator.backends.waveform import Site, WaveformBackend
+from dsp_qubits.simulator.backends.waveform import Boards, Site, WaveformBackend
+from dsp_qubits.simulator.chain import Record
+from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.register import Labels, Register
 
 _CHUNK = 2**16  # Samples of a stream at a time, over all trials.
@@ -54,6 +56,16 @@ class PipelineBackend(WaveformBackend):
         # Exact projectors and a whole readout see the first window only, so white noise need not fill the second.
         is_white = all(setting.is_white for setting in hardware.active) and not self.experiment.splices
         self._links_one_window = is_white and record.frames == 1 and not record.is_causal
+
+    @classmethod
+    def build_boards(cls, experiment: Experiment, trials: range | None, record: Record) -> Boards:
+        """Exact gates with only white noise between them have no drive levels, whose peaks take long to find."""
+        hardware, program = experiment.hardware, experiment.program
+        is_exact = hardware.has_exact_gates and all(setting.is_white for setting in hardware.active)
+        has_graphs = experiment.engine != "auto" or experiment.probes or experiment.splices or program.is_hand_wired
+        if is_exact and not (has_graphs or hardware.converter.is_on):
+            return Boards(hardware, experiment.seed, trials, experiment.board)
+        return super().build_boards(experiment, trials, record)
 
     @classmethod
     def buildable(cls, hardware: Hardware) -> tuple[Hardware, str | None]:
