@@ -94,7 +94,7 @@ LINE = 5 * NOISE / 256
 WAYS = {
     "`fidelity`, Bell pair": Way(partial(ran, BELL), 1 - 2 * NOISE * 3 / 4),
     "`fidelity`, one qubit: an exponential loss": Way(partial(ran, FLIP), 1 - MEAN, (2, 3, 8, 32, 200)),
-    "`fidelity`, noise on one rail: a squared Gaussian": Way(
+    "`fidelity`, real noise: a squared Gaussian": Way(
         partial(ran, FLIP, dq.Hardware(f0=250), splice={"x0": hiss}), 1 - 1e-4**2 * 500, cost=2
     ),
     "`fidelity`, one tolerance": Way(

@@ -18,6 +18,7 @@ from scipy.special import hyp1f1
 import dsp_qubits as dq
 from dsp_qubits.blocks import VCO, Decimate, Delay, Integrator, LockIn, LowPass, Noise, Oscillator
 from dsp_qubits.signals import AudioFile
+from dsp_qubits.simulator.execute import execute
 from dsp_qubits.simulator.experiment import Experiment
 
 ONE_WIRE = dq.Hardware(layout="one")
@@ -217,7 +218,7 @@ def hybrid_gates() -> Iterator[Row]:
 
         def gate(circuit: dq.Circuit = circuit) -> float:
             experiment = Experiment.of(circuit, hardware, next(seeds))
-            steps = experiment.walk(experiment.machine(None), {})
+            steps = execute(experiment.program.steps, experiment.backend(None))
             next(steps)  # The preparation.
             return timed(lambda: list(steps)) / len(circuit.operations)
 

@@ -34,8 +34,8 @@ from .report.paper.reproduce import paper as paper
 from .signals.audio.player import DropoutWarning as DropoutWarning
 from .signals.audio.player import Player as Player
 from .signals.signal import Signal as Signal
-from .simulator.circuit_graph import graph as graph
 from .simulator.result import Result as Result
+from .simulator.runner import graph as graph
 from .simulator.runner import run as run
 from .sound import decode as decode
 from .sound import export_stages as export_stages

@@ -10,14 +10,14 @@ from pathlib import Path
 import pytest
 
 import dsp_qubits as dq
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 
 PACKAGE = Path(dq.__file__).parent
 CORE = ["signals", "graph", "blocks", "qubits", "circuits", "hardware", "simulator"]
 TOOLS = ["algorithms", "spice", "sound", "studies", "bench", "qiskit", "testing", "report", "lab", "cli"]
 ORDER = ["base", *CORE, *TOOLS]
-# A released path stands where its names are. The seam names what it serves only for the type checker.
-OUT_OF_PLACE = {"dsp_qubits.qubits.sound": "sound", "dsp_qubits.base.seam": "report"}
+# A released path stands where its names are. `lazy` names what it serves only for the type checker.
+OUT_OF_PLACE = {"dsp_qubits.qubits.sound": "sound", "dsp_qubits.base.lazy": "report"}
 FILES = {
     ".".join(("dsp_qubits", *path.relative_to(PACKAGE).with_suffix("").parts)).removesuffix(".__init__"): path
     for path in sorted(PACKAGE.rglob("*.py"))
@@ -54,12 +54,12 @@ def test_imports_have_no_circle():
     assert set(order) == set(FILES)
 
 
-def test_the_seam_serves_only_pictures_and_the_operators_of_wires():
-    assert {name.split(".")[1] for name in imports("dsp_qubits.base.seam", for_types=True)} == {"blocks", "report"}
-    assert imports("dsp_qubits.base.seam", for_types=False) == set()
+def test_lazy_imports_serve_only_pictures_and_the_operators_of_wires():
+    assert {name.split(".")[1] for name in imports("dsp_qubits.base.lazy", for_types=True)} == {"blocks", "report"}
+    assert imports("dsp_qubits.base.lazy", for_types=False) == set()
     for module, path in FILES.items():
-        for name in re.findall(r"\bseam\.(\w+)\.", path.read_text(encoding="utf-8")):
-            assert getattr(seam, name).__name__.startswith("dsp_qubits.report.") or module == "dsp_qubits.graph.wire"
+        for name in re.findall(r"\blazy\.(\w+)\.", path.read_text(encoding="utf-8")):
+            assert getattr(lazy, name).__name__.startswith("dsp_qubits.report.") or module == "dsp_qubits.graph.wire"
     assert [module for module in FILES if "dsp_qubits.qubits.sound" in imports(module, for_types=True)] == []
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 import dsp_qubits as dq
 from dsp_qubits import blocks
@@ -53,44 +52,9 @@ def analyser_figure() -> Figure:
     return figure
 
 
-def run_figure() -> Figure:
-    """The classes that a run goes through."""
-    boxes = {
-        "Circuit": (0.7, 4, "the steps"),
-        "Hardware": (0.7, 2.6, "parts and their settings"),
-        "Experiment": (3.2, 4, "checks; plan; batches"),
-        "Chain": (3.2, 2.6, "memory, noise and drift"),
-        "Record": (3.2, 1.2, "how many frames"),
-        "Machine": (8.2, 4, "an engine for each step"),
-        "ExactEngine": (5.7, 2.6, "ideal parts: no graph"),
-        "GraphEngine": (8.2, 2.6, "any parts"),
-        "TracedEngine": (10.7, 2.6, "many imperfect gates"),
-        "StageEngine": (13.2, 2.6, "one programmable stage"),
-        "Kit": (9.45, 1.2, "the parts' blocks"),
-        "Result": (13.2, 4, "states, counts and scores"),
-    }
-    engines = [name for name in boxes if name.endswith("Engine")]
-    arrows = "Circuit Experiment, Hardware Experiment, Hardware Chain, Experiment Chain, Chain Record, "
-    arrows += ", ".join(["Experiment Machine", "Machine Result", *(f"Machine {name}" for name in engines)])
-    arrows += "".join(f", {name} Kit" for name in engines[1:])
-    figure = Figure(figsize=(13, 3.5))
-    ax = figure.add_axes((0, 0, 1, 1), xlim=(-0.4, 14.3), ylim=(0.6, 4.6))
-    ax.set_axis_off()
-    patches = {}
-    for name, (x, y, job) in boxes.items():
-        patches[name] = ax.add_patch(Rectangle((x - 1, y - 0.4), 2, 0.8, facecolor="#eef3f9", edgecolor=GREY))
-        ax.text(x, y + 0.13, name, ha="center", va="center", size=11, weight="bold")
-        ax.text(x, y - 0.18, job, ha="center", va="center", size=9, color=GREY)
-    for start, end in map(str.split, arrows.split(", ")):
-        style = {"arrowstyle": "-|>", "color": GREY, "patchA": patches[start], "patchB": patches[end]}
-        ax.annotate("", boxes[end][:2], boxes[start][:2], arrowprops=style)
-    return figure
-
-
 def main(folder: Path) -> None:
     save_figure(bell_figure(), folder / "bell.png", dpi=160)
     save_figure(analyser_figure(), folder / "analyser.png", dpi=100)
-    save_figure(run_figure(), folder / "run.svg")
     page = Path(__file__).parents[1] / "reference" / "hardware.md"
     page.write_text(page.read_text("utf-8").partition(MARK)[0] + MARK + reference(), "utf-8")
     draw(dq.Circuit(2).h(0).cx(0, 1), folder / "cnot.svg", only="cx1")

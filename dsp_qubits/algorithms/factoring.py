@@ -13,7 +13,7 @@ from dsp_qubits.algorithms.gated import GatedFinder
 from dsp_qubits.algorithms.numbers import as_power, denominators, is_prime, least_period
 from dsp_qubits.algorithms.patched import PatchedFinder
 from dsp_qubits.algorithms.period import Attempt, PeriodFinder, register_sizes
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.files import PathLike
@@ -78,10 +78,10 @@ class Factoring:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the first register's probabilities at the end."""
-        return seam.factoring_plots.plot_factoring(self, ax)
+        return lazy.factoring_plots.plot_factoring(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.factoring_html(self)
+        return lazy.notebook.factoring_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits shor --json` prints."""

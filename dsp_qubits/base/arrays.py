@@ -10,7 +10,7 @@ Array = NDArray[Any]
 _SLICE = 2**13
 
 
-def from_rails(real: Array, imag: Array) -> Array:
+def from_parts(real: Array, imag: Array) -> Array:
     """The complex samples with this real and this imaginary part."""
     if not isinstance(imag, np.ndarray) or not isinstance(real, np.ndarray):  # Single samples of a compiled loop.
         return real + 1j * imag

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
-from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.errors import InputError, choice
 from dsp_qubits.base.memory import size_text
 
 PathLike = str | os.PathLike[str]
@@ -95,6 +95,11 @@ def check_writable(path: PathLike) -> None:
         raise FileNotFoundError(errno.ENOENT, "its folder does not exist", str(path))
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise PermissionError(errno.EACCES, "permission denied", str(path))
+
+
+def picture_format(path: PathLike) -> str:
+    """The picture format that a file's name asks for."""
+    return choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), ("svg", "png", "pdf"))
 
 
 def make_folder(path: PathLike) -> Path:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base import lazy
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError, number, shown, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.bench import references, trigger
@@ -79,10 +79,10 @@ class Comparison:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the ideal waveform over the capture."""
-        return seam.bench_plots.plot_comparison(self, ax)
+        return lazy.bench_plots.plot_comparison(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.bench_plots.comparison_html(self)
+        return lazy.bench_plots.comparison_html(self)
 
 
 @dataclass(frozen=True)
@@ -215,7 +215,7 @@ def _signals(
         else:
             columns, rate, start = _read_audio(capture, wanted)
         parts = len(columns) - len(sine_channels)
-        wire = Signal(from_rails(*columns[:2]) if parts == 2 else columns[0], rate, start)
+        wire = Signal(from_parts(*columns[:2]) if parts == 2 else columns[0], rate, start)
         others = [Signal(column, rate, start) for column in columns[parts:]]
     signals = [sine if isinstance(sine, Signal) else others.pop(0) for sine in sines]
     for signal in (wire, *signals):

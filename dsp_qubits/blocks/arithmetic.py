@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.blocks import calibration as procedures
@@ -58,7 +58,7 @@ class Term(NamedTuple):
     """One input of a real summing amplifier: the real or imaginary part of a wire, and its gain."""
 
     input: int
-    rail: str
+    part: str
     """Which part of it: "re" or "im"."""
     gain: Any
     """A number; or a column, where many amplifiers are made at once."""
@@ -124,13 +124,13 @@ class _WeightedSum(Composite):
                     sources = (inputs[k].real if on == "re" else inputs[k].imag for k, on, _ in terms)
                     outputs[output] = amplifier(output, is_complex)(t, *sources)
             real = outputs["re"] if "re" in outputs else np.zeros_like(inputs[0].real)
-            return from_rails(real, outputs["im"]) if "im" in outputs else real
+            return from_parts(real, outputs["im"]) if "im" in outputs else real
 
         return process
 
 
 def _amplifier(opamp: OpAmp, run: Run, terms: Sequence[Term]) -> Amplifier:
-    return opamp.stage(run, {f"{term.input} {term.rail}": term.gain for term in terms})
+    return opamp.stage(run, {f"{term.input} {term.part}": term.gain for term in terms})
 
 
 def _amplifier_trims(opamp: OpAmp, trim: Trim, terms: tuple[Term, ...], run: Run) -> Array:
@@ -234,11 +234,11 @@ class _Multiplier(Composite):
             if "c" not in (x.dtype.kind, y.dtype.kind):
                 return real
             if y.dtype.kind != "c":
-                return from_rails(real, part("im re")(t, x.imag, y))
+                return from_parts(real, part("im re")(t, x.imag, y))
             imag = part("re im")(t, x.real, y.imag)
             if x.dtype.kind != "c":
-                return from_rails(real, imag)
-            return from_rails(real - part("im im")(t, x.imag, y.imag), imag + part("im re")(t, x.imag, y.real))
+                return from_parts(real, imag)
+            return from_parts(real - part("im im")(t, x.imag, y.imag), imag + part("im re")(t, x.imag, y.real))
 
         return process
 

@@ -18,8 +18,8 @@ from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.blocks.numerics.analog import Transfer
 from dsp_qubits.blocks.numerics.digital import Taps
-from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.numerics.primitives import Filter, each_component
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.opamp import IDEAL, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import below_nyquist, number
 from dsp_qubits.blocks.numerics.digital import Biquads
 from dsp_qubits.blocks.numerics.primitives import each_component, in_precision
@@ -35,7 +35,7 @@ class _Random(Block):
         if not self.complex:
             return self._real(run, 1.0)
         real, imag = (self._real(run.part(name), math.sqrt(0.5)) for name in ("re", "im"))
-        return lambda t: from_rails(real(t), imag(t))
+        return lambda t: from_parts(real(t), imag(t))
 
     def _real(self, run: Run, scale: float) -> Process:
         raise NotImplementedError

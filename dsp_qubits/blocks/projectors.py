@@ -20,8 +20,8 @@ from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.blocks.numerics.digital import Taps, wrapped
 from dsp_qubits.blocks.numerics.gating import Taper, gate_weights, taper_values, window_weights
-from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.numerics.phase import cycles_per_sample, tone
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.graph.block import Block, NoTransient, Process
 from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.run import Run

@@ -14,8 +14,8 @@ from dsp_qubits.blocks.components import PLAIN, Stock, check_stock
 from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.blocks.numerics.analog import Section, Transfer, in_parallel
-from dsp_qubits.blocks.numerics.memory import Memory
 from dsp_qubits.blocks.numerics.primitives import Filter, each_component
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.opamp import IDEAL, Amplifier, OpAmp, check_opamp
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.blocks.trim import Trim, Trims, check_trim

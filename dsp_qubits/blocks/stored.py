@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.graph.block import Block, Memoryless, Process
 from dsp_qubits.graph.run import Run
 
@@ -55,4 +55,4 @@ class Captured(Memoryless):
     takes_raw_arrays = True
 
     def process(self, t: Array, *inputs: Array) -> Array:
-        return self.factor * from_rails(*inputs)
+        return self.factor * from_parts(*inputs)

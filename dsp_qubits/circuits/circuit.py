@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
 from dsp_qubits.circuits import limits
 from dsp_qubits.circuits.gate_methods import GateMethods, Qubits
@@ -48,10 +48,10 @@ class Circuit(GateMethods):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the qubits' lines and the gates."""
-        return seam.notebook.plot_circuit(self, ax)
+        return lazy.notebook.plot_circuit(self, ax)
 
     def _repr_svg_(self) -> str:
-        return seam.notebook.circuit_svg(self)
+        return lazy.notebook.circuit_svg(self)
 
     def add_register(self, name: str, bits: int) -> Self:
         """Add a named group of classical bits after the existing ones."""

@@ -37,7 +37,7 @@ class Program:
         """Whether it has a gate that its user has wired."""
         return any(isinstance(step.operation, Gate) and step.operation.wiring for step in self.steps)
 
-    def require_straight(self, reason: str) -> None:
+    def require_no_branches(self, reason: str) -> None:
         """Refuse a circuit that measures or resets before its end."""
         for step in self.steps:
             if not isinstance(step.operation, Gate):

@@ -67,7 +67,7 @@ def shor_command(args: Namespace) -> Answer:
         tell(limits_text(result.limited))
     files: Sequence[object] = []
     if args.out is not None and result.stages:
-        from dsp_qubits.report.factoring import write_factoring
+        from dsp_qubits.report.factoring_plots import write_factoring
 
         files, messages = write_factoring(result, args.out)
         tell(*messages)

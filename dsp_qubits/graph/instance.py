@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.jit.block_trace import is_traceable
-from dsp_qubits.graph.jit.executor import played_alone
+from dsp_qubits.graph.jit.executor import run_traced
 from dsp_qubits.graph.netlist import factor_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
@@ -80,7 +80,7 @@ class Instance:
 
     def process(self, t: Array, inputs: list[Array]) -> list[Array]:
         """Process inputs that are already delayed."""
-        if self._is_traced and (outputs := played_alone(self._block, self._run, inputs)):
+        if self._is_traced and (outputs := run_traced(self._block, self._run, inputs)):
             return outputs
         if self._block.takes_raw_arrays:
             result = self.started(t, *inputs)
@@ -95,7 +95,7 @@ class Instance:
         # The imaginary copy gets a real input as it is, as a control or a carrier that both copies share.
         imag = self._checked(self._imag(t, *(x.imag if x.dtype.kind == "c" else x for x in inputs)), count)
         return [
-            a + 1j * b if "c" in (a.dtype.kind, b.dtype.kind) else from_rails(a, b)
+            a + 1j * b if "c" in (a.dtype.kind, b.dtype.kind) else from_parts(a, b)
             for a, b in zip(real, imag, strict=True)
         ]
 

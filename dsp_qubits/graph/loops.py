@@ -8,7 +8,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import inner_form
 from dsp_qubits.graph.instance import Instance, join
 from dsp_qubits.graph.jit.kernel import AGAIN, Kernel
-from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, joined, rails
+from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, joined, parts_of
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.netlist import Netlist, Step
 from dsp_qubits.graph.run import Run
@@ -106,7 +106,7 @@ class Loop:
             self._complex |= found
             return AGAIN
         for key, value in newest.items():
-            for line, part in zip(lines[key], rails(value), strict=False):
+            for line, part in zip(lines[key], parts_of(value), strict=False):
                 line.push(part)
         return tuple(values[port] for port in self._outputs)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, below_nyquist, number, shown
 from dsp_qubits.graph.block import Block
@@ -37,7 +37,7 @@ class Response(Curve):
 
     def plot(self, axes: "tuple[Axes, Axes] | None" = None) -> "tuple[Axes, Axes]":
         """Draw a Bode plot on two matplotlib axes, for the gain and the phase, and return them."""
-        return seam.analyser_plots.plot_response(self.frequencies, self, axes)
+        return lazy.analyser_plots.plot_response(self.frequencies, self, axes)
 
 
 @dataclass(frozen=True)

@@ -308,9 +308,6 @@ class Simulation:
         return int(count) + -int(count) % self._scheduler.span
 
 
-Job = Simulation
-
-
 def listed(wires: Wires) -> list[Wire]:
     """The wires of any of the forms that `simulate` takes."""
     values = wires.values() if isinstance(wires, Mapping) else wires if isinstance(wires, list | tuple) else [wires]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.fft
 
-from dsp_qubits.base.arrays import Array, from_rails, like
+from dsp_qubits.base.arrays import Array, from_parts, like
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block, Process, is_only_compiled
 from dsp_qubits.graph.jit.period import Period
@@ -58,7 +58,7 @@ def filter_period(samples: Array, gains: Array) -> Array:
     if samples.dtype.kind != "c":
         return scipy.fft.irfft(scipy.fft.rfft(samples) * gains, size, overwrite_x=True)
     if gains.ndim > 1:
-        return from_rails(filter_period(samples.real, gains), filter_period(samples.imag, gains))
+        return from_parts(filter_period(samples.real, gains), filter_period(samples.imag, gains))
     spectrum = scipy.fft.fft(samples)
     positive = (size + 1) // 2
     spectrum[..., :positive] *= gains[:positive]

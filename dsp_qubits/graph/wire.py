@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import InputError, scalar, shown
 from dsp_qubits.graph.jit.sample import FUNCTIONS, dispatched
 
@@ -94,28 +94,28 @@ class Wire:
     @property
     def real(self) -> "Wire":
         """The real part, or I."""
-        return seam.rails.Real()(self)
+        return lazy.complex_parts.Real()(self)
 
     @property
     def imag(self) -> "Wire":
         """The imaginary part, or Q, as a real wire."""
-        return seam.rails.Imaginary()(self)
+        return lazy.complex_parts.Imaginary()(self)
 
     def conj(self) -> "Wire":
         """The complex conjugate."""
-        return seam.rails.Conjugate()(self)
+        return lazy.complex_parts.Conjugate()(self)
 
     def __abs__(self) -> "Wire":
-        return seam.rails.Magnitude()(self)
+        return lazy.complex_parts.Magnitude()(self)
 
     def __repr__(self) -> str:
         return f"<wire from {self._source[0].name}>" if isinstance(self._source, tuple) else "<feedback wire>"
 
     def _repr_svg_(self) -> str:
-        return seam.notebook.graph_svg(self)
+        return lazy.notebook.graph_svg(self)
 
     def __add__(self, other: "Wire | complex") -> "Wire":
-        return seam.arithmetic.Summer()(self, other)
+        return lazy.arithmetic.Summer()(self, other)
 
     def __radd__(self, other: complex) -> "Wire":
         return self if isinstance(other, int) and other == 0 else self + other  # sum() starts from 0.
@@ -131,8 +131,8 @@ class Wire:
 
     def __mul__(self, other: "Wire | complex") -> "Wire":
         if isinstance(other, Complex):
-            return seam.arithmetic.Gain(gain=other)(self)
-        return seam.arithmetic.Mixer()(self, other)
+            return lazy.arithmetic.Gain(gain=other)(self)
+        return lazy.arithmetic.Mixer()(self, other)
 
     __rmul__ = __mul__
 
@@ -176,7 +176,7 @@ class Wire:
             "a wire has a value for each sample, so it cannot decide an if, and, or, min or max; write "
             "numpy.where(x > 0, a, b), (x > 0) & (x < 1), numpy.minimum or numpy.maximum"
         )
-        if isinstance(self._source, tuple) and isinstance(self._source[0].block, seam.functions.Function):
+        if isinstance(self._source, tuple) and isinstance(self._source[0].block, lazy.functions.Function):
             raise InputError(advice)
         # Programs have used this to tell a wire from None, and must keep working.
         warnings.warn(f"{advice}. This wire counts as true; to ask for that, write `is not None`", stacklevel=2)
@@ -230,7 +230,7 @@ def _applied(name: str, *operands: Any) -> Wire:
 def _function(name: str, *operands: Any) -> Wire:
     """A `Function` block, whose inputs are the operands that are wires. The numbers become its settings."""
     plain = [_operand(x) for x in operands]
-    block = seam.functions.Function(function=name, operands=tuple(None if isinstance(x, Wire) else x for x in plain))
+    block = lazy.functions.Function(function=name, operands=tuple(None if isinstance(x, Wire) else x for x in plain))
     return block(*(x for x in plain if isinstance(x, Wire)), name=name)
 
 
@@ -265,7 +265,7 @@ def as_wire(value: Any) -> Wire:
     if isinstance(value, Wire):
         return value
     if isinstance(value, Complex):
-        return seam.arithmetic.Constant(value=cast(complex, value))()
+        return lazy.arithmetic.Constant(value=cast(complex, value))()
     if hasattr(value, "process"):
         name = type(value).__name__
         raise InputError(f"expected a wire, got the block {name}; call it to get its wire, as in {name}(...)()")

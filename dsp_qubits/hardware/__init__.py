@@ -1,6 +1,6 @@
 """The hardware: its settings, parts, projectors, presets and files. These names serve to add a part of one's own."""
 
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.hardware.board import Board
 from dsp_qubits.hardware.file import reference
 from dsp_qubits.hardware.kit import Kit

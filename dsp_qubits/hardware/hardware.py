@@ -10,7 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import PathLike, write_text
 from dsp_qubits.blocks.numerics.gating import Taper
@@ -172,7 +172,7 @@ class Hardware:
         return f"Hardware({', '.join(f'{key}={value!r}' for key, value in nested.items())})"
 
     def _repr_html_(self) -> str:
-        return seam.notebook.hardware_html(self)
+        return lazy.notebook.hardware_html(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hardware) and self.changes == other.changes

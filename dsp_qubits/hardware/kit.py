@@ -12,7 +12,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.components import Stock
 from dsp_qubits.blocks.converters import GainControl, TrialGain
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import ProjectorBlock, WindowProjector
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block

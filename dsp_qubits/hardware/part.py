@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 from dsp_qubits.base.errors import InputError, choice
 from dsp_qubits.blocks.arithmetic import Summer
 from dsp_qubits.blocks.components import Kind, Values
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware import survey

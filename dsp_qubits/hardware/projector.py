@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.numerics.gating import oversample_for
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import IntegratingProjector, ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire, group

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.blocks.numerics.memory import SETTLED, Memory
+from dsp_qubits.blocks.numerics.settling import SETTLED, Memory
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.randomness import Log, random_source
 from dsp_qubits.graph.run import Run

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array, inner, narrowed, power
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike
@@ -189,10 +189,10 @@ class State:
         return self.signal.spectrum()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        return seam.plots.plot_waveform(self, ax)
+        return lazy.plots.plot_waveform(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.state_html(self)
+        return lazy.notebook.state_html(self)
 
 
 def normalised(amplitudes: Array, *, or_silent: bool = False, overwrite: bool = False) -> Array:

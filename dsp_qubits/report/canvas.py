@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dsp_qubits.base.errors import choice
-from dsp_qubits.base.files import PathLike, write_text
+from dsp_qubits.base.files import PathLike, picture_format, write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -184,7 +183,7 @@ class Drawing:
 
     def write(self, path: PathLike) -> Path:
         """Write a .svg, .png or .pdf file."""
-        if format_of(path) == "svg":
+        if picture_format(path) == "svg":
             return write_text(path, self.svg())
         from matplotlib.figure import Figure
 
@@ -197,11 +196,6 @@ class Drawing:
 
     def _repr_svg_(self) -> str:
         return self.svg()
-
-
-def format_of(path: PathLike) -> str:
-    """The picture format that a file's name asks for."""
-    return choice(f"the ending of {path}", Path(path).suffix.lower().removeprefix("."), ("svg", "png", "pdf"))
 
 
 def _arc(x: float, y: float, radius: float, sweep: float) -> list[Point]:

@@ -23,7 +23,7 @@ from dsp_qubits.hardware.sampling import plan_for, splits
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.report.canvas import Drawing, format_of
+from dsp_qubits.report.canvas import Drawing, picture_format
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.key import add_key
 from dsp_qubits.report.schematic import Inlet, Schematic
@@ -59,7 +59,7 @@ def draw(
     splice: Mapping[str, Splice] | None = None,
 ) -> Path:
     """Write `block_diagram` with its key, or with `kind="circuit"` `circuit_diagram`, as a .svg, .png or .pdf file."""
-    format_of(out)
+    picture_format(out)
     check_writable(out)
     return picture(source, hardware, kind=kind, only=only, limit=limit, splice=splice).write(out)
 

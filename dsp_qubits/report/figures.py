@@ -7,8 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from dsp_qubits.base.files import PathLike, replacing
-from dsp_qubits.report.canvas import format_of
+from dsp_qubits.base.files import PathLike, picture_format, replacing
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#5b6470"
 
@@ -34,7 +33,7 @@ def figure_bytes(figure: Figure, format: str, *, dpi: float = 150) -> bytes:
 
 def save_figure(figure: Figure, path: PathLike, *, dpi: float = 150) -> Path:
     """Write a .png, .svg or .pdf file. A failure leaves an earlier file whole."""
-    format = format_of(path)
+    format = picture_format(path)
     with replacing(path) as temporary:
         temporary.write_bytes(figure_bytes(figure, format, dpi=dpi))
     return Path(path)

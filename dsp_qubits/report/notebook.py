@@ -23,7 +23,7 @@ from dsp_qubits.signals.series import faded
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.sound import Decoded
-from dsp_qubits.studies.summary import value_text
+from dsp_qubits.studies.summary import Findings, value_text
 
 _RATES = (8_000, 192_000)  # What every browser plays.
 _MOST_SNAPSHOTS = 8
@@ -112,3 +112,10 @@ def decoded_html(decoded: Decoded) -> str:
 def graph_svg(wires: Wires) -> str:
     """The block diagram."""
     return block_diagram(wires).svg()
+
+
+def study_html(found: Findings) -> str:
+    """A study's summary, and its plot below it."""
+    summary = found.summary()
+    height = max(3.0, 0.2 * min(len(summary.rows), 24))
+    return markup.summary_html(summary) + picture(found.plot, f"A plot of the {type(found).__name__.lower()}", height)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Complex
 
-from dsp_qubits.blocks import rails
+from dsp_qubits.blocks import complex_parts
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.converters import Late
 from dsp_qubits.blocks.decoupled import DecoupledProjector
@@ -38,7 +38,8 @@ _PROJECTORS = {
 }
 _TITLES: dict[type, str] = {
     **_PROJECTORS,
-    rails.Real: "Re", rails.Imaginary: "Im", rails.Conjugate: "conj", rails.Magnitude: "|x|",
+    complex_parts.Real: "Re", complex_parts.Imaginary: "Im",
+    complex_parts.Conjugate: "conj", complex_parts.Magnitude: "|x|",
     SampleHold: "S/H", SOSFilter: "H(z)", ExternalLockIn: "LockIn, ext. ref.", Coupling: "+ hum",
 }  # fmt: skip
 _FORMULAS = {

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.signals.curve import Curve
@@ -24,7 +24,7 @@ class AllanDeviation(Curve):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw it on logarithmic axes, and return them."""
-        return seam.analyser_plots.plot_allan(self.taus, np.asarray(self), ax)
+        return lazy.analyser_plots.plot_allan(self.taus, np.asarray(self), ax)
 
 
 def allan_deviation(samples: Array, sample_rate: float, taus: ArrayLike | None) -> AllanDeviation:

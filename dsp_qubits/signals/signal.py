@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike, text_encoding
@@ -268,10 +268,10 @@ class Signal:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the waveform on matplotlib axes, and return the axes."""
-        return seam.plots.plot_waveform(self, ax)
+        return lazy.plots.plot_waveform(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.signal_html(self)
+        return lazy.notebook.signal_html(self)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.samples, dtype=dtype, copy=copy)

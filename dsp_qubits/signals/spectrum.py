@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, number, shown
 
@@ -30,11 +30,11 @@ class Spectrum:
         return decibels(self.amplitudes**2)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.plot_html(self)
+        return lazy.notebook.plot_html(self)
 
     def plot(self, ax: "Axes | None" = None, *, db: bool = False) -> "Axes":
         """Draw the lines on matplotlib axes, and return the axes. With `db`, weak lines show too."""
-        return seam.analyser_plots.plot_levels(self, ax) if db else seam.plots.plot_spectrum(self, ax)
+        return lazy.analyser_plots.plot_levels(self, ax) if db else lazy.plots.plot_spectrum(self, ax)
 
 
 def decibels(powers: Array) -> Array:
@@ -104,11 +104,11 @@ class PowerDensity:
         return self.density[..., (low <= self.frequencies) & (self.frequencies <= high)].sum(axis=-1) * step
 
     def _repr_html_(self) -> str:
-        return seam.notebook.plot_html(self)
+        return lazy.notebook.plot_html(self)
 
     def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
         """Draw the density in dB on matplotlib axes, and return them. `log` makes the frequency axis logarithmic."""
-        return seam.analyser_plots.plot_density(self, ax, log=log)
+        return lazy.analyser_plots.plot_density(self, ax, log=log)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +128,11 @@ class Spectrogram:
         return decibels(self.density)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.plot_html(self)
+        return lazy.notebook.plot_html(self)
 
     def plot(self, ax: "Axes | None" = None, *, range_db: float = 100.0) -> "Axes":
         """Draw the top `range_db` of the density as colours on matplotlib axes, and return the axes."""
-        return seam.analyser_plots.plot_spectrogram(self, ax, range_db=range_db)
+        return lazy.analyser_plots.plot_spectrogram(self, ax, range_db=range_db)
 
 
 def power_density(samples: Array, sample_rate: float, resolution: float | None, taper: str) -> PowerDensity:

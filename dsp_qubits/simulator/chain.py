@@ -8,9 +8,9 @@ from functools import cache, cached_property, partial
 import numpy as np
 import scipy.fft
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import unknown
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import integral_memory
 from dsp_qubits.circuits.operations import Gate, Operation
 from dsp_qubits.circuits.program import Program
@@ -267,4 +267,4 @@ class CircuitGraph(Mapping[str, Wire]):
         return f"<CircuitGraph of {self.plan.qubits} qubits and {len(self) - 2} gates at {self.sample_rate:.10g} Hz>"
 
     def _repr_svg_(self) -> str:
-        return seam.notebook.graph_svg(self)
+        return lazy.notebook.graph_svg(self)

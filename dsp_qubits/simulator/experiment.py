@@ -74,7 +74,7 @@ class Experiment:
                 raise InputError(
                     "the engine spice starts from |0>, since a netlist cannot play a state; prepare it by gates"
                 )
-            program.require_straight("a netlist is one graph, which cannot branch; use the engine stream")
+            program.require_no_branches("a netlist is one graph, which cannot branch; use the engine stream")
             hardware, note = backend.buildable(hardware)
         if initial is not None:
             initial, hardware = _initial_state(initial, circuit.qubits, hardware)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, unknown
 from dsp_qubits.hardware.board import Board
@@ -203,10 +203,10 @@ class Result:
         return {key: getattr(self, key) for key in JSON_KEYS} | {k: v for k, v in given.items() if v is not None}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        return seam.plots.plot_counts(self, ax)
+        return lazy.plots.plot_counts(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.result_html(self)
+        return lazy.notebook.result_html(self)
 
     @cached_property
     def tally(self) -> Tally:

@@ -91,7 +91,7 @@ def graph(
     (['prepare', 'h0', 'cx1', 'out'], 0.006)
     """
     program, hardware, splices = compile_circuit(load_circuit(circuit)), Hardware.load(hardware), Splices(splice)
-    program.require_straight("a graph cannot branch; use run")
+    program.require_no_branches("a graph cannot branch; use run")
     plan = plan_for(hardware, program.qubits, least_oversample=least_oversample(program, splices, is_graph=True))
     check_plan(hardware, plan)
     return chain_of(program, hardware, plan, splices).graph()

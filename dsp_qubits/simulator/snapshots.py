@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.errors import InputError, number, unknown
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
@@ -55,10 +55,10 @@ class Stages(Mapping[str, State]):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the waveforms one under another."""
-        return seam.plots.plot_stages(self, ax)
+        return lazy.plots.plot_stages(self, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.stages_html(self)
+        return lazy.notebook.stages_html(self)
 
     def items(self) -> ItemsView[str, State]:
         return _Items(self)

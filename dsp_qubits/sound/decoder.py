@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, choice, integer, number
 from dsp_qubits.base.files import PathLike
@@ -64,10 +64,10 @@ class Decoded:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the amplitudes."""
-        return seam.plots.plot_amplitudes(self.state, ax)
+        return lazy.plots.plot_amplitudes(self.state, ax)
 
     def _repr_html_(self) -> str:
-        return seam.notebook.decoded_html(self)
+        return lazy.notebook.decoded_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""

@@ -12,7 +12,7 @@ from dsp_qubits.blocks.live import Knob
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample
 from dsp_qubits.graph.netlist import Netlist
-from dsp_qubits.graph.simulate import DEFAULT_RATE, Job, as_sound
+from dsp_qubits.graph.simulate import DEFAULT_RATE, Simulation, as_sound
 from dsp_qubits.graph.wire import Feedback, Node, Wire, group
 from dsp_qubits.qubits.audio.chord import chord_note, is_chord
 from dsp_qubits.qubits.audio.loop import PEAK
@@ -25,17 +25,17 @@ LIVE_LATENCY = 0.08  # Seconds: short enough for a knob to feel direct.
 
 
 class _GraphFeed(Feed):
-    """A job's one wire, or its pair. A span may give more samples than were asked for, and those are kept."""
+    """A simulation's one wire, or its pair. A span may give more samples than were asked for, and those are kept."""
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._rest = job, np.zeros(0)
-        super().__init__(self._next, job.one_rate("play"))
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._rest = simulation, np.zeros(0)
+        super().__init__(self._next, simulation.one_rate("play"))
 
     def _next(self, count: int) -> Array:
-        job, pieces = self._job, [self._rest]
+        simulation, pieces = self._simulation, [self._rest]
         missing = count - len(self._rest)
-        while missing > 0 and job.position < job.count:
-            pieces.append(as_sound(job.advance(math.ceil(missing / job.ratios[0]))))
+        while missing > 0 and simulation.position < simulation.count:
+            pieces.append(as_sound(simulation.advance(math.ceil(missing / simulation.ratios[0]))))
             missing -= len(pieces[-1])
         whole = np.concatenate(pieces)
         self._rest = whole[count:]
@@ -43,25 +43,25 @@ class _GraphFeed(Feed):
 
     @property
     def knobs(self) -> dict[str, float]:
-        return self._job.knobs
+        return self._simulation.knobs
 
     def set(self, name: str, value: float) -> None:
-        self._job.set(name, value)
+        self._simulation.set(name, value)
 
     @property
     def dropouts(self) -> int:
-        return self._job.dropouts
+        return self._simulation.dropouts
 
     @property
     def waited(self) -> float:
-        return sum(source.waited for source in self._job.sources.values())
+        return sum(source.waited for source in self._simulation.sources.values())
 
     def catch_up(self) -> None:
-        for source in self._job.sources.values():
+        for source in self._simulation.sources.values():
             source.catch_up()
 
     def close(self) -> None:
-        self._job.close()
+        self._simulation.close()
 
 
 def feed_of(
@@ -77,7 +77,7 @@ def feed_of(
     """A wire or a pair as it is. A circuit's wire is levelled and tuned as a state is, and gets the knob `noise`."""
     if not isinstance(source, CircuitGraph):
         refuse_for(source, stage=stage, pitch=pitch, carrier=carrier)
-        return _GraphFeed(Job(source, duration, sample_rate, seed))
+        return _GraphFeed(Simulation(source, duration, sample_rate, seed))
     if stage is not None and stage not in source:
         raise unknown("wire", stage, source.wires)
     plan, carrier = source.plan, usual_carrier(source.plan, carrier)
@@ -89,7 +89,9 @@ def feed_of(
     speed = tuning.fundamental / plan.fundamental
     seconds = None if duration is None else speed * number("duration", duration, above=0)
     wire = _with_noise_knob(source[stage or "out"])
-    feed = _GraphFeed(Job(PEAK * wire, seconds, source.sample_rate if sample_rate is None else sample_rate, seed))
+    feed = _GraphFeed(
+        Simulation(PEAK * wire, seconds, source.sample_rate if sample_rate is None else sample_rate, seed)
+    )
     feed.sample_rate *= speed
     if tuning.carrier:
         rate = max(DEFAULT_RATE, tuning.sample_rate)

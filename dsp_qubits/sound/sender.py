@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.qubits.audio.chord import is_chord
@@ -144,6 +144,6 @@ def _in_silence(sounds: Iterator[tuple[int, Array]], count: int, channels: int) 
     for first, samples in sounds:
         rows = np.broadcast_to(samples, (channels, samples.shape[-1]))
         yield np.zeros(first - done, kind)
-        yield from_rails(rows[0], rows[1]) if channels == 2 else rows[0]
+        yield from_parts(rows[0], rows[1]) if channels == 2 else rows[0]
         done = first + rows.shape[1]
     yield np.zeros(count - done, kind)

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from dsp_qubits.base.arrays import from_rails
+from dsp_qubits.base.arrays import from_parts
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.graph.wire import Wire
@@ -105,7 +105,7 @@ def loopback(
         system.playrec(rows, rate, out=heard, device=devices, latency=latency)
         _wait(system, len(rows) / rate + 2 * latency)
         channels = heard.T.astype(float)
-        recording = Signal(from_rails(*channels) if len(channels) == 2 else channels[0], rate)
+        recording = Signal(from_parts(*channels) if len(channels) == 2 else channels[0], rate)
         if record is not None:
             recording.write(record)
         try:

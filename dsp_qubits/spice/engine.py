@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import require
 from dsp_qubits.base.progress import Progress, silent
@@ -57,7 +57,7 @@ def transient(
     columns = (_at(times, solved["time"], solved[f"v(out{k})"]) / full_scale for k in range(len(nets)))
     found = {}
     for name, output in zip(wires, outputs, strict=True):
-        waveform = from_rails(next(columns), next(columns)) if len(output) == 2 else next(columns)
+        waveform = from_parts(next(columns), next(columns)) if len(output) == 2 else next(columns)
         found[name] = waveform.reshape(*run.batch, count)
     return found
 

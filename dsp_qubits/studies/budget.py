@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.converters import MAX_BITS
@@ -72,7 +72,7 @@ class Budget(Findings):
         return _summary(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        return seam.study_plots.plot_budget(self, ax)
+        return lazy.study_plots.plot_budget(self, ax)
 
 
 def budget(

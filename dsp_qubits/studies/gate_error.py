@@ -69,7 +69,7 @@ def gate_error(
     count = max(_FEWEST_STATES, 4 * size) if states is None else integer("states", states, least=size, most=MAX_TRIALS)
     memory.require(96 * count * size, f"{count:,} states of {loaded.qubits} qubits")
     experiment = Experiment.of(loaded, hardware, seed, State(np.zeros(plan.window_size), plan), board=board)
-    experiment.program.require_straight("gate_error needs one linear map; give it gates only")
+    experiment.program.require_no_branches("gate_error needs one linear map; give it gates only")
     inputs = normalised(random_source(seed, "states").standard_normal((count, 2 * size)).view(complex))
     outputs = np.concatenate(
         [_through(experiment, inputs[list(trials or [0])], trials) for trials in experiment.batches(count)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import InputError, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
@@ -53,7 +53,7 @@ class Search(Findings):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The values that were run, and the one that was found."""
-        return seam.study_plots.plot_search(self, ax)
+        return lazy.study_plots.plot_search(self, ax)
 
     def summary(self) -> Summary:
         value = value_text(self.value, self.unit)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.circuits.library import counted
 from dsp_qubits.hardware import SETTINGS
 
@@ -48,7 +48,7 @@ class Findings(ABC):
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return seam.study_html.study_html(self)
+        return lazy.notebook.study_html(self)
 
 
 def score_text(score: float | None, error: float | None) -> str:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.base.files import PathLike, protecting_inputs
 from dsp_qubits.base.progress import Progress, silent
@@ -90,7 +90,7 @@ class Sweep(Findings):
 
     def plot(self, ax: "Axes | None" = None, figure: str | None = None) -> "Axes":
         """Against the first key, with a line for each value of the second. `figure` is by default the last one."""
-        return seam.study_plots.plot_sweep(self, ax, figure)
+        return lazy.study_plots.plot_sweep(self, ax, figure)
 
     def summary(self) -> Summary:
         names = self.figures

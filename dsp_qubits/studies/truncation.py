@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_qubits.base import memory, seam
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
@@ -53,7 +53,7 @@ class Truncation(Findings):
 
     def plot(self, ax: "Axes | None" = None, figure: str = "delta") -> "Axes":
         """`delta` or `r` against the window, with a line for each number of qubits."""
-        return seam.study_plots.plot_truncation(self, ax, figure)
+        return lazy.study_plots.plot_truncation(self, ax, figure)
 
     def summary(self) -> Summary:
         rows = [["-" if value is None else value_text(value) for value in row.values()] for row in self.rows]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_qubits.base import seam
+from dsp_qubits.base import lazy
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
@@ -38,7 +38,7 @@ class Yield(Findings):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The yield against the target."""
-        return seam.study_plots.plot_yield(self, ax)
+        return lazy.study_plots.plot_yield(self, ax)
 
     def summary(self) -> Summary:
         aim, one = f"a {self.metric} of {self.target}", "board" if self.board is None else "run"

@@ -7,7 +7,7 @@ import pytest
 
 import dsp_qubits as dq
 from dsp_qubits import blocks as b
-from dsp_qubits.blocks import OpAmp, Tolerance, Trim, rails
+from dsp_qubits.blocks import OpAmp, Tolerance, Trim, complex_parts
 from dsp_qubits.blocks.converters import Late, Reclocked
 from dsp_qubits.blocks.noise import Coupling, Mains
 from dsp_qubits.blocks.projectors import DigitalLine
@@ -85,7 +85,10 @@ BLOCKS = [
     (b.Chirp(frequency=900, final=100, duration=0.013, logarithmic=True), 0.005),
     (b.Comparator(threshold=0.1, low=0, high=3), 0.02),
     (b.Comparator(threshold=-0.2, hysteresis=0.4), 0.02),
-    *((kind(), 1e-3) for kind in (rails.Real, rails.Imaginary, rails.Conjugate, rails.Magnitude)),
+    *(
+        (kind(), 1e-3)
+        for kind in (complex_parts.Real, complex_parts.Imaginary, complex_parts.Conjugate, complex_parts.Magnitude)
+    ),
     (b.Integrator(gain=1000), 0.002),
     (b.Integrator(gain=1000, leak=200, offset=Tolerance(0.5), tolerance=0.1), 0.002),
     (b.Quantiser(bits=None, full_scale=0.5, gain_error=Tolerance(0.3), highpass=200, noise=1e-4), 0.002),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails, like
+from dsp_qubits.base.arrays import Array, from_parts, like
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Process
 from dsp_qubits.graph.jit.kernel import Kernel
@@ -32,7 +32,7 @@ def each_component(start: Callable[[str], Callable[..., Array]]) -> Process:
 
     def process(t: Array, x: Array, *shared: Array) -> Array:
         real = path("re")(x.real, *shared)
-        return from_rails(real, path("im")(x.imag, *shared)) if x.dtype.kind == "c" else real
+        return from_parts(real, path("im")(x.imag, *shared)) if x.dtype.kind == "c" else real
 
     return process
 

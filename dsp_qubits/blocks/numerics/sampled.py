@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from dsp_qubits.base.arrays import Array, from_rails, like, times
+from dsp_qubits.base.arrays import Array, from_parts, like, times
 from dsp_qubits.blocks.numerics.digital import Taps, columns
 from dsp_qubits.blocks.numerics.primitives import Filter
 from dsp_qubits.graph.instance import join
@@ -148,7 +148,7 @@ class Sampled:
             if imag is None and x.dtype.kind != "c":
                 return real(x)
             imag = imag or self._real_stream(run)
-            return from_rails(real(x.real), imag(x.imag))
+            return from_parts(real(x.real), imag(x.imag))
 
         return process
 

@@ -16,7 +16,7 @@ from dsp_qubits.base.cache import cached_table
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.jit.codegen import Routine, compile_routine
 from dsp_qubits.graph.jit.period import REACH, Period
-from dsp_qubits.graph.jit.sample import Operation, Value, joined, rails
+from dsp_qubits.graph.jit.sample import Operation, Value, joined, parts_of
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
@@ -105,11 +105,11 @@ def _trace(block: Block, is_complex: tuple[bool, ...], run: Run, gains: tuple[co
         outputs = call(run, *inputs)
     else:
         real = call(run, *(x.real for x in inputs))
-        imag = call(run.part("imag"), *(rails(x)[-1] for x in inputs))
+        imag = call(run.part("imag"), *(parts_of(x)[-1] for x in inputs))
         outputs = list(map(joined, real, imag))
     trace = BlockTrace([], np.empty((0, 0)), [], [], {}, frozenset(), log, 0)
     if len(period.operations) >= fewest:
-        trace = _cut(period, [part.place for x in inputs for part in rails(x)], _output_places(period, outputs), log)
+        trace = _cut(period, [part.place for x in inputs for part in parts_of(x)], _output_places(period, outputs), log)
     period.data.clear()  # A formula refers to itself, so its long filters would wait for the garbage collector.
     return trace
 
@@ -119,7 +119,7 @@ def _output_places(period: Period, outputs: list[Value]) -> list[list[int]]:
     places: list[list[int]] = []
     for output in outputs:
         places.append([])
-        for part in rails(output):
+        for part in parts_of(output):
             is_shared = period.operations[part.place][0] in _NOT_COMPUTED or any(part.place in own for own in places)
             places[-1].append(period.apply("add", part, 0.0).place if is_shared else part.place)
     return places
@@ -128,7 +128,7 @@ def _output_places(period: Period, outputs: list[Value]) -> list[list[int]]:
 def _cut(period: Period, inputs: list[int], outputs: list[list[int]], log: Log) -> BlockTrace:
     """Drop the operations whose results nothing needs, and make segments of the rest."""
     operations, stored = period.operations, {place for output in outputs for place in output}
-    needed = {*stored, *period.doubts}
+    needed = {*stored, *period.assumptions}
     for place in reversed(range(len(operations))):
         if place in needed:
             needed.update(_operands(operations[place]))
@@ -209,7 +209,7 @@ def _kernel(
     tally = 0
     for place in group:
         index = emit(place)
-        if place in period.doubts:
+        if place in period.assumptions:
             code.append(("tally", tally, index))
             tally = len(code) - 1
     stores = tuple((emitted[place], buffers[place], 0, 1) for place in writes)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.jit.block_trace import BlockTrace, trace_block
@@ -68,7 +68,7 @@ class Workspace:
         samples, dtype = self.rows[:, 0] if self.run.trials is None else self.rows, self.run.dtype
         if len(rows) == 1:
             return samples[rows[0]].astype(dtype)
-        return from_rails(samples[rows[0]].astype(dtype, copy=False), samples[rows[1]].astype(dtype, copy=False))
+        return from_parts(samples[rows[0]].astype(dtype, copy=False), samples[rows[1]].astype(dtype, copy=False))
 
     def put(self, rows: Rows, samples: Array) -> None:
         self.rows[rows[0]] = samples.real
@@ -248,7 +248,7 @@ def _enter(logs: list[tuple[str, Log]], prefix: str, parts: Sequence[int], draws
                 entry.update((label, rows[part * draws : (part + 1) * draws]) for label, rows in values.items())
 
 
-def played_alone(block: Block, run: Run, inputs: Sequence[Array]) -> list[Array] | None:
+def run_traced(block: Block, run: Run, inputs: Sequence[Array]) -> list[Array] | None:
     """One period of one block, in a few loops where numpy would take dozens; None where it must run on arrays."""
     is_complex = tuple(x.dtype.kind == "c" for x in inputs)
     try:

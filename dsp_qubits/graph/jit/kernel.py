@@ -9,7 +9,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.jit.codegen import Routine, compile_routine
-from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, rails
+from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, parts_of
 from dsp_qubits.graph.jit.sample_run import CONSTANTS, STATES, Draft, SampleRun
 from dsp_qubits.graph.run import Run
 
@@ -66,7 +66,7 @@ class Kernel:
             raise NoSampleForm(f"it has {len(draft.operations)} operations, and the limit is {_MOST_OPERATIONS}")
         self._gives_tuple = isinstance(result, tuple)
         values = result if isinstance(result, tuple) else [result]
-        outputs = {draft.buffer(): rails(draft.value(value)) for value in values}
+        outputs = {draft.buffer(): parts_of(draft.value(value)) for value in values}
         routine = Routine(
             tuple(draft.operations),
             draft.buffers,
@@ -134,7 +134,7 @@ def form_of(block: Any) -> Form:
             if block.takes_raw_arrays or not any(isinstance(x, ComplexSample) for x in inputs):
                 return tuple(once(run, t, inputs))
             real = once(run, t, [x.real for x in inputs])
-            imag = once(run.part("imag"), t, [rails(x)[-1] for x in inputs])
+            imag = once(run.part("imag"), t, [parts_of(x)[-1] for x in inputs])
             return tuple(a + 1j * b for a, b in zip(real, imag, strict=True))
         except NoSampleForm as error:
             raise NoSampleForm(f"{run.plain.name} ({type(block).__name__}): {error}") from None

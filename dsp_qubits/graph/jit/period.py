@@ -9,7 +9,7 @@ from functools import partial, reduce
 from typing import Any
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.jit.sample import Formula, NoSampleForm, Sample, Value, joined, rails
+from dsp_qubits.graph.jit.sample import Formula, NoSampleForm, Sample, Value, joined, parts_of
 from dsp_qubits.graph.run import Run
 
 REACH = 16
@@ -28,7 +28,7 @@ class Period(Formula):
         """The kind of each sequence of random numbers, and the name of the part that takes it."""
         self.data: list[Any] = []
         """The gains of the filters, and the functions of whole arrays."""
-        self.doubts: list[int] = []
+        self.assumptions: list[int] = []
         """The places of the conditions that were given to `unless`."""
 
     @staticmethod
@@ -63,12 +63,12 @@ class Period(Formula):
         return self.write("filter", len(self.data) - 1, self._stored(x))
 
     def each_component(self, form: Callable[[Sample], Any], x: Any) -> Any:
-        real, *imag = map(form, rails(x))
+        real, *imag = map(form, parts_of(x))
         return joined(real, imag[0]) if imag else real
 
     def unless(self, happens: Any) -> None:
         """The trace holds only if this is 0 at every sample. Otherwise the block must run on arrays."""
-        self.doubts.append(self.real(happens).place)
+        self.assumptions.append(self.real(happens).place)
 
     def _stored(self, x: Sample) -> int:
         """The place of `x`, or of a copy where it is a constant or noise, which is not stored in a row of samples."""

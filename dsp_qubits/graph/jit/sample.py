@@ -180,7 +180,7 @@ class ComplexSample(Value):
         self.formula = self.real.formula
 
 
-def rails(value: Value) -> list[Sample]:
+def parts_of(value: Value) -> list[Sample]:
     """A real sample alone, or the real and imaginary parts of a complex one."""
     return [value.real, value.imag] if isinstance(value, ComplexSample) else [value.real]
 

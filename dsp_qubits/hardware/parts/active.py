@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.blocks.arithmetic import Mixer, Product
 from dsp_qubits.blocks.components import PLAIN, Stock
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block, input_count

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dsp_qubits.base import memory
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.converters import MAX_BITS, Late, Quantiser, Reclocked
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.checks import FRACTION, flag, whole_number, within

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.errors import below_nyquist
 from dsp_qubits.blocks.noise import Coupling, Hum, Mains, Noise, PinkNoise
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.checks import positive, within

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import DigitalLine, FIRProjector
 from dsp_qubits.hardware.projector import Projector, ProjectorFilter
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.blocks.numerics import lines
 from dsp_qubits.hardware.hardware import Hardware
@@ -104,7 +104,7 @@ class Controller:
         signals *= drive * shuffle.signals
         frames = send(self._frames(shuffle.swap(signals), first.top, shuffle.swap(carriers), one))
         channels = self._combed(frames, one.kind, one.keeps) * self._corrections[one.kind].adc_gains
-        windows = from_rails(channels[: len(channels) // 2], channels[len(channels) // 2 :])
+        windows = from_parts(channels[: len(channels) // 2], channels[len(channels) // 2 :])
         windows = windows if is_merge else shuffle.swap(windows)
         windows *= (shuffle.merged if is_merge else shuffle.factors) * (one.gain / drive)
         peaks = np.maximum.reduce(np.abs(windows), axis=-1, keepdims=True)
@@ -142,7 +142,7 @@ class Controller:
         odd = (plan.top - sum(kept)) % 2
         top = plan.top - odd
         channels = lines.fold(frames, top, size)
-        bins = lines.to_bins(from_rails(channels[:half], channels[half:]), top)[..., : top + 1]
+        bins = lines.to_bins(from_parts(channels[:half], channels[half:]), top)[..., : top + 1]
         windows = lines.from_bins(bins * (_teeth(kept, top) * self._advances[kind][..., odd::2]), top, size)
         return np.concatenate([windows.real, windows.imag])
 

@@ -21,7 +21,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, from_rails
+from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.files import PathLike, check_regular, open_input
 from dsp_qubits.base.memory import require
@@ -101,7 +101,7 @@ class AudioFile:
         """`count` samples from index `start`, or as many as come before the end. Stereo is complex."""
         self._check_channels(2)
         rows = self.rows(start, count)
-        return from_rails(rows[:, 0], rows[:, 1]) if self.channels == 2 else rows[:, 0]
+        return from_parts(rows[:, 0], rows[:, 1]) if self.channels == 2 else rows[:, 0]
 
     def rows(self, start: int, count: int) -> Array:
         """The same samples, with a column for each channel."""

@@ -9,8 +9,8 @@ import numpy as np
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
 from dsp_qubits.blocks.calibration import MULTIPLIER_TRIMMERS, amplifier_trimmers
+from dsp_qubits.blocks.complex_parts import Conjugate, Imaginary, Magnitude, Real
 from dsp_qubits.blocks.opamp import IDEAL, Amplifier
-from dsp_qubits.blocks.rails import Conjugate, Imaginary, Magnitude, Real
 from dsp_qubits.blocks.trim import Trim, Trims
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import extreme
@@ -34,7 +34,7 @@ def _amplifier(deck: Deck, block: Gain | Summer, run: Run, *inputs: Nets) -> lis
         return [fixed_gain(deck, block.gain.real, run, inputs[0])]
     nets = {}
     for part, terms in block.terms([len(x) > 1 for x in inputs]).items():
-        weighted = [(term.gain, inputs[term.input][_PARTS.index(term.rail)]) for term in terms]
+        weighted = [(term.gain, inputs[term.input][_PARTS.index(term.part)]) for term in terms]
         own = run.part(part)
         if terms and block.opamp:
             measured = partial(block.trims, own, terms)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.blocks.numerics.memory import Memory
+from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.stored import Captured, Stored
 from dsp_qubits.circuits.operations import Gate, Operation, Reset
 from dsp_qubits.graph.steady import filter_period
