@@ -164,6 +164,8 @@ class Hum(_Random):
         below_nyquist("frequency", self.oscillator(1).top_frequency(), sample_rate)
 
     def _real(self, run: Run, scale: float) -> Process:
+        if run.is_nominal:  # Hum at the nominal phase would still be hum, so it is switched off whole.
+            return lambda t: run.random.normal(len(t))
         return self.oscillator(scale).start(replace(run, board=None))  # The phase of the mains is no part of a board.
 
     def oscillator(self, scale: float) -> Oscillator:
@@ -197,7 +199,8 @@ class Coupling(Composite):
     def weights(self, run: Run) -> tuple[Array, Array]:
         """The gains of the sine and the cosine, for the real or the imaginary part."""
         phase = run.random.draw("phase", Tolerance(math.pi))
-        return self.amplitude * np.cos(phase), self.amplitude * np.sin(phase)
+        amplitude = 0.0 if run.is_nominal else self.amplitude
+        return amplitude * np.cos(phase), amplitude * np.sin(phase)
 
     def build(self, run: Run, *, periodic: bool) -> Process:
         def path(component: str) -> Callable[..., Array]:

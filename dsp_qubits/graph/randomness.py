@@ -65,6 +65,8 @@ class Log:
     """By the part's name and the setting: the value that each trial drew within its tolerance."""
     trims: dict[str, dict[str, Array]] = field(default_factory=dict)
     """By the part's name and the trimmer: where calibration has set it in each trial."""
+    nominal: set[str] = field(default_factory=set)
+    """The names of the parts that asked for noise or a tolerance while those were switched off."""
     has_noise: bool = False
     has_drift: bool = False
     """Whether some noise runs on from period to period, as a phase's random walk does."""
@@ -237,3 +239,23 @@ class RandomStream:
             words = _words(states, rows * count).reshape(len(heads), len(keys), rows, count)
             tiles.append(words.swapaxes(1, 2)[:, max(trials.start - top, 0) :])
         return (tiles[0] if len(tiles) == 1 else np.concatenate(tiles, axis=1)).reshape(-1, len(keys), count)
+
+
+class NominalStream(RandomStream):
+    """Gives the mean of each random number in its place, which switches a block's noise and tolerances off."""
+
+    def normal(self, count: int) -> Array:
+        return self._constant(0.0, count, self._dtype)
+
+    def uniform(self, count: int) -> Array:
+        return self._constant(0.5, count, self._dtype)
+
+    def draw(self, label: str, setting: "float | Tolerance") -> "float | Array":
+        if not isinstance(setting, Tolerance):
+            return setting
+        return self._constant(0.0, 1, float) if setting.limit else 0.0
+
+    def _constant(self, value: float, count: int, dtype: DTypeLike) -> Array:
+        if self._log is not None:
+            self._log.nominal.add(self._name)
+        return np.full((*self._batch, count), value, dtype)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
-from dsp_qubits.graph.randomness import Log, RandomStream
+from dsp_qubits.graph.randomness import Log, NominalStream, RandomStream
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,13 @@ class Run:
     """The number of the board that all trials share. Without one, each trial draws its own parts from the seed."""
     places: tuple[str, ...] = ()
     """The name prefixes of many equal parts that are made as one batch, which has a row for each part and trial."""
+    only: str | None = None
+    """For a noise budget: the name of the one block that keeps its noise and tolerances, or "" for none."""
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether this block's noise and tolerances are switched off."""
+        return self.only is not None
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -52,7 +59,8 @@ class Run:
     @cached_property
     def random(self) -> RandomStream:
         """The block's own random numbers."""
-        return RandomStream(
+        kind = NominalStream if self.is_nominal else RandomStream
+        return kind(
             self.seed,
             self.name,
             self.trials,
@@ -68,8 +76,8 @@ class Run:
     def on_board(self) -> "Run":
         """The run with only what decides the drawn parts. Parts are trimmed in it, and it is their key in caches."""
         if self.board is None:
-            return Run(1.0, self.seed, self.trials, name=self.name, places=self.places)
-        return Run(1.0, self.board, name=self.name, places=self.places)
+            return Run(1.0, self.seed, self.trials, name=self.name, places=self.places, only=self.only)
+        return Run(1.0, self.board, name=self.name, places=self.places, only=self.only)
 
     def streamed(self) -> "Run":
         """The same run as a stream, for a source that repeats in no period, and so has no steady state."""
@@ -80,6 +88,8 @@ class Run:
         part = object.__new__(type(self))  # This is `replace`, at a fifth of its cost.
         vars(part).update(vars(self), name=f"{self.name}/{name}" if self.name else name)
         vars(part).pop("random", None)
+        if part.name == self.only:
+            vars(part)["only"] = None
         return part
 
     def times(self, first: int, count: int) -> Array:

@@ -185,6 +185,7 @@ class Simulation:
     """Checks the arguments of `simulate`, `stream`, `record` or `play`, and asks a scheduler for chunks until the end.
 
     Counts and positions are in samples at the run's rate. `ratios` holds the rate of each wire over that.
+    `conditions` are further fields of the `Run`.
     """
 
     def __init__(
@@ -198,13 +199,14 @@ class Simulation:
         *,
         streaming: bool = True,
         compiled: bool = True,
+        **conditions: Any,
     ) -> None:
         self.wires, self.position = wires, 0
         self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
         number("sample_rate", self.rate, above=0)
         self._count = None if duration is None else _count_of(duration, self.rate)
         batch = None if trials is None else range(integer("trials", trials, least=1, most=MAX_TRIALS))
-        self.run = Run(float(self.rate), settle_seed(seed), batch)
+        self.run = Run(float(self.rate), settle_seed(seed), batch, **conditions)
         scheduler = Scheduler(listed(wires), self.run, compiled=compiled)
         needs_queues = scheduler.span > max(_SHORT_SPAN, *(step.span for step in scheduler.steps))
         self._scheduler = QueuedScheduler(scheduler) if needs_queues else scheduler
