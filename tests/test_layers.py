@@ -14,7 +14,7 @@ from dsp_qubits.base import lazy
 
 PACKAGE = Path(dq.__file__).parent
 CORE = ["signals", "graph", "blocks", "qubits", "circuits", "hardware", "simulator"]
-TOOLS = ["algorithms", "spice", "sound", "studies", "bench", "qiskit", "testing", "report", "lab", "cli"]
+TOOLS = ["algorithms", "spice", "sound", "studies", "bench", "qiskit", "report", "testing", "lab", "cli"]
 ORDER = ["base", *CORE, *TOOLS]
 # A released path stands where its names are. `lazy` names what it serves only for the type checker.
 OUT_OF_PLACE = {"dsp_qubits.qubits.sound": "sound", "dsp_qubits.base.lazy": "report"}

@@ -7,8 +7,17 @@ import numpy as np
 import pytest
 
 import dsp_qubits as dq
+from dsp_qubits import blocks
 from dsp_qubits.blocks import Gain, Qubit
-from dsp_qubits.testing import assert_snr, assert_state, assert_tone, check_block
+from dsp_qubits.testing import (
+    assert_close,
+    assert_level,
+    assert_settles,
+    assert_snr,
+    assert_state,
+    assert_tone,
+    check_block,
+)
 
 
 class Total(dq.Block):
@@ -221,3 +230,112 @@ def test_a_state_is_read_from_a_signal():
 def test_it_needs_no_pytest():
     code = "import sys, dsp_qubits.testing; sys.exit('pytest' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+class Accumulator(dq.Block):
+    """An NCO whose tuning word is just short of 1 kHz, so that it seems to repeat from its second period on."""
+
+    inputs = 0
+
+    def start(self, run):
+        word = round(1000 / run.sample_rate * 2**32)
+        return lambda t: np.sin(2 * np.pi * ((np.rint(t * run.sample_rate).astype(int) * word % 2**32) >> 20) / 4096)
+
+
+def test_an_nco_passes_alone_and_in_a_graph():
+    assert check_block(Accumulator()) == ["reuse", "chunks", "batch"]
+    assert "chunks" in check_block(lambda x: x * Accumulator()())
+
+
+def test_a_wrong_steady_state_still_fails_beside_a_source():
+    with pytest.raises(AssertionError, match="on steady"):
+        check_block(lambda x: WrongResponse()(x * blocks.Oscillator(frequency=1000)()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "advice"),
+    [
+        (Forgets, "Carry state"),
+        (RemembersOnSelf, "Keep state"),
+        (Overwrites, r"Write x = x \* 2"),
+        (MixesTrials, "Work along the last axis"),
+        (FixedSeed, "Take random numbers"),
+        (Modulus, "Treat the real"),
+        (WrongResponse, "Make response"),
+    ],
+)
+def test_each_failed_clause_says_what_to_do(kind, advice):
+    with pytest.raises(AssertionError, match=rf"contract on (\w+): .*\. {advice}.* pass skip=\['\1'\]$"):
+        check_block(kind())
+
+
+STEP = dq.Signal(1 - np.exp(-T / 0.1), 8000)  # It comes within 1% after 0.1 ln 100 = 0.46052 s.
+
+
+def test_a_step_settles_when_its_closed_form_does():
+    assert_settles(STEP, 1, within=0.4606, tolerance=0.01)
+    assert_settles(STEP.between(0.4), 1, within=0.0606, tolerance=0.01)
+    assert_level(STEP.between(0.4606), 1, tolerance=0.01)
+    with pytest.raises(
+        AssertionError, match=r"0.01 after 0.46 s, but heard 0.989948 at 0.46 s. It settles after 0.4606"
+    ):
+        assert_settles(STEP, 1, within=0.46, tolerance=0.01)
+    with pytest.raises(AssertionError, match=r"heard 0 at 0 s. It ends at 0.99995"):
+        assert_level(STEP, 2, tolerance=0.5)
+
+
+def test_one_sample_of_one_trial_spoils_a_level():
+    samples = np.full((3, 100), 0.5 + 0.5j)
+    assert_level(dq.Signal(samples, 100), 0.5 + 0.5j, tolerance=0)
+    samples[2, 70] += 0.02j
+    with pytest.raises(AssertionError, match=r"in trial 2 heard 0.5\+0.52j at 0.7 s"):
+        assert_level(dq.Signal(samples, 100), 0.5 + 0.5j)
+    samples[2, 70] = np.nan
+    with pytest.raises(AssertionError, match=r"in trial 2 heard NaN or infinity, first at 0.7 s"):
+        assert_level(dq.Signal(samples, 100), 0.5 + 0.5j)
+
+
+def test_closeness_is_relative_to_a_signal_an_array_or_a_file(tmp_path):
+    clean = dq.Signal(sine(440, 0.5), 8000)
+    trials = dq.Signal(np.array([clean.samples, clean.samples + sine(50, 0.005)]), 8000)
+    for expected in (clean, clean.samples, clean.write(tmp_path / "a.wav"), str(tmp_path / "a.wav")):
+        assert_close(trials, expected, error_db=-39.99)
+        with pytest.raises(AssertionError, match=r"below -40.01 dB, but in trial 1 heard -40.00 dB"):
+            assert_close(trials, expected, error_db=-40.01)
+    assert_close(trials, trials, error_db=-300)
+    for other in (clean.between(0.5), dq.Signal(clean.samples, 8001), np.tile(clean.samples, (3, 1))):
+        with pytest.raises(AssertionError, match=r"expected <Signal.*but heard <Signal"):
+            assert_close(trials, other)
+
+
+@pytest.mark.parametrize(
+    ("check", "message"),
+    [
+        (lambda: assert_settles(STEP, 5, within=1), "within must be less than the signal's 1 s"),
+        (lambda: assert_level(STEP, np.nan), "level must be a finite number"),
+        (lambda: assert_level(STEP, 1, tolerance=np.inf), "tolerance"),
+        (lambda: assert_close(STEP, T, error_db=60), "error_db must be at most 0"),
+        (lambda: assert_close(STEP, 0 * T), "use assert_level"),
+        (lambda: assert_close(STEP, T * np.nan), "finite samples"),
+    ],
+)
+def test_an_assertion_that_could_not_fail_is_refused(check, message):
+    with pytest.raises(dq.InputError, match=message):
+        check()
+
+
+@pytest.mark.parametrize("layout", ["one", "split"])
+def test_a_state_is_asserted_in_every_trial_of_a_run(layout):
+    result = dq.run(dq.Circuit(2).h(0).cx(0, 1), dq.Hardware(snr_db=20, layout=layout), trials=20, seed=1)
+    worst = result.fidelities.argmin()
+    assert worst > 0
+    assert_state(result, [1, 0, 0, 1], fidelity=result.fidelities[worst] - 1e-9)
+    with pytest.raises(AssertionError, match=f"in trial {worst} heard"):
+        assert_state(result, [1, 0, 0, 1], fidelity=result.fidelities[worst] + 1e-9)
+
+
+def test_a_state_is_asserted_in_every_trial_of_a_signal():
+    signal = dq.Signal(np.array([sine(250), sine(250), sine(250, phase=np.pi / 2)]), 8000)
+    assert_state(signal[:2], [1, 0], frequencies=iter([250]))
+    with pytest.raises(AssertionError, match=r"in trial 2 heard 1.0\|1>"):
+        assert_state(signal, [1, 0], frequencies=[250])

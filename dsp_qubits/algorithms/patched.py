@@ -24,7 +24,7 @@ from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.simulator.backends.waveform import Site, WaveformBackend
 from dsp_qubits.simulator.execute import execute, final_state
 from dsp_qubits.simulator.experiment import Experiment
-from dsp_qubits.simulator.register import first_trial_of
+from dsp_qubits.simulator.register import trial_of
 
 
 class PatchedFinder(PeriodFinder):
@@ -77,7 +77,7 @@ class PatchedFinder(PeriodFinder):
             kept.append(np.broadcast_to(state.samples, (len(value), state.samples.shape[-1])))
         del exponentiated
         measured = State(np.concatenate(kept), state.plan)
-        snapshots["measured"] = first_trial_of(measured)
+        snapshots["measured"] = trial_of(measured, 0)
         amplitudes = np.concatenate(list(self._transformed(last, measured, snapshots)))
         progress(total, total)
         second_registers = np.concatenate(values)
@@ -98,8 +98,8 @@ class PatchedFinder(PeriodFinder):
         state = backend.patch(superposed, partial(self._patched, base), Site("exponentiate", labels, measure.clock - 1))
         tick()
         if not snapshots:
-            snapshots["superposition"] = first_trial_of(backend.read_wire(superposed, Site()))
-            snapshots["exponentiated"] = first_trial_of(backend.read_wire(state, Site()))
+            snapshots["superposition"] = trial_of(backend.read_wire(superposed, Site()), 0)
+            snapshots["exponentiated"] = trial_of(backend.read_wire(state, Site()), 0)
         return state
 
     def _patched(self, base: int, amplitudes: Array) -> Array:
@@ -129,7 +129,7 @@ class PatchedFinder(PeriodFinder):
             register = final_state(experiment.program.steps, backend, state=backend.start(State(rows, measured.plan)))
             state = backend.read(register).as_state()
             if self.transform:
-                snapshots.setdefault("transformed", first_trial_of(state))
+                snapshots.setdefault("transformed", trial_of(state, 0))
             yield np.atleast_2d(normalised(state.amplitudes(), or_silent=True))
 
     def _measure(self, place: int) -> Step:

@@ -80,7 +80,10 @@ class Register:
             self._put(labels[:place] + labels[place + 1 :], State(branches[strong] * norm, state.plan.without(place)))
 
     def first_trial(self) -> "Register":
-        return Register({labels: first_trial_of(state) for labels, state in self.wires.items()})
+        return self.trial(0)
+
+    def trial(self, row: int) -> "Register":
+        return Register({labels: trial_of(state, row) for labels, state in self.wires.items()})
 
     def as_state(self) -> State:
         """Everything on one wire, in the circuit's order. Several wires are joined by an ideal mixer."""
@@ -115,8 +118,13 @@ class Register:
         self._home.update(dict.fromkeys(labels, labels))
 
 
-def first_trial_of(state: State) -> State:
-    """A copy of the first row, so that the batch can be freed."""
+def trial_of(state: State, row: int) -> State:
+    """A copy of one row, so that the batch can be freed. A single row stands for all trials."""
     phases = state.readout.phases
-    readout = state.readout if phases is None or phases.ndim == 2 else replace(state.readout, phases=phases[0])
-    return State(state.samples[0].copy() if state.samples.ndim > 1 else state.samples, state.plan, readout)
+    readout = (
+        state.readout
+        if phases is None or phases.ndim == 2
+        else replace(state.readout, phases=phases[row % len(phases)])
+    )
+    samples = state.samples[row % len(state.samples)].copy() if state.samples.ndim > 1 else state.samples
+    return State(samples, state.plan, readout)
