@@ -3,6 +3,7 @@
 import ast
 import functools
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -10,8 +11,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from dsp_qubits import blocks
 from dsp_qubits.cli import main
-from dsp_qubits.hardware import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -105,6 +106,23 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_readme_lists_every_page_and_the_reference_every_setting():
+def test_the_readme_lists_every_page():
     assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in read(PAGES[0])] == []
-    assert read(ROOT / "docs/reference/hardware.md").endswith(reference()), "run python docs/images/make.py"
+
+
+def test_the_generated_tables_are_current_and_hold_every_block():
+    generator = runpy.run_path(ROOT / "docs/make_reference.py")
+    listed = []
+    for page in generator["PAGES"]:
+        assert read(page) == generator["renewed"](read(page)), "run python docs/make_reference.py"
+        listed += [word for _, names, _ in generator["TABLE"].findall(read(page)) for word in names.split()]
+    assert sorted(listed) == sorted(["Hardware", *blocks.__all__]), "name each block in one table of blocks.md"
+
+
+def test_a_row_has_the_summary_the_equation_and_each_setting_with_its_default():
+    table = runpy.run_path(ROOT / "docs/make_reference.py")["table"]
+    *_, low, high = table(["LowPass", "HighPass"]).splitlines()
+    assert low.startswith("| `LowPass` | A Butterworth low-pass.")
+    assert r"<br>`\|H(f)\|**2 = " in low
+    assert "| `order` (1), **`cutoff`**<br>`tolerance`: of each resistor" in low
+    assert high.endswith("| `order` (1), `tolerance`, `opamp`, **`cutoff`** |")

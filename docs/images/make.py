@@ -1,4 +1,4 @@
-"""Make the manual's pictures and its reference of settings: `python docs/images/make.py [FOLDER]`."""
+"""Make the manual's pictures: `python docs/images/make.py [FOLDER]`."""
 
 import sys
 from pathlib import Path
@@ -8,11 +8,9 @@ from matplotlib.figure import Figure
 
 import dsp_qubits as dq
 from dsp_qubits import blocks
-from dsp_qubits.hardware import reference
 from dsp_qubits.report import circuit_diagram, draw, plot_waveform
 from dsp_qubits.report.figures import GREY, new_figure, save_figure
 
-MARK = "<!-- reference -->\n"
 CAPTIONS = {
     "prepare": ("Start: |00⟩", "sin · sin"),
     "h0": ("After H", "(sin + cos) · sin / √2"),
@@ -55,8 +53,6 @@ def analyser_figure() -> Figure:
 def main(folder: Path) -> None:
     save_figure(bell_figure(), folder / "bell.png", dpi=160)
     save_figure(analyser_figure(), folder / "analyser.png", dpi=100)
-    page = Path(__file__).parents[1] / "reference" / "hardware.md"
-    page.write_text(page.read_text("utf-8").partition(MARK)[0] + MARK + reference(), "utf-8")
     draw(dq.Circuit(2).h(0).cx(0, 1), folder / "cnot.svg", only="cx1")
 
 
