@@ -74,3 +74,7 @@ def test_it_costs_other_projects_no_import(tmp_path):
 
 def test_a_file_is_no_folder(tmp_path):
     assert "needs a folder" in run_pytest(tmp_path, "", "--save-signals", "test_theirs.py").stderr
+
+
+def test_pytest_finds_it_by_itself(pytestconfig):
+    assert pytestconfig.pluginmanager.get_plugin("dsp_qubits").__name__ == "pytest_dsp_qubits"
