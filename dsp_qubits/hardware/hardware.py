@@ -81,6 +81,7 @@ class Hardware:
     tau: float | None = None
     readout_window: float | None = None
     taper: Taper = "boxcar"
+    readout: str = "lockin"
     full_scale: float = 1.0
     level: float | None = None
     fixed_levels: bool = False
@@ -117,6 +118,7 @@ class Hardware:
         tau: float | None = None,
         readout_window: float | None = None,
         taper: Taper = "boxcar",
+        readout: Literal["lockin", "least_squares"] = "lockin",
         full_scale: float = 1.0,
         level: float | None = None,
         fixed_levels: bool = False,

@@ -12,6 +12,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
 from dsp_qubits.blocks.components import Stock
 from dsp_qubits.blocks.converters import GainControl, TrialGain
+from dsp_qubits.blocks.least_squares import LeastSquaresProjector
 from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import ProjectorBlock, WindowProjector
 from dsp_qubits.blocks.trim import Trim
@@ -31,6 +32,7 @@ from dsp_qubits.qubits.unitary import Unitary
 if TYPE_CHECKING:
     from dsp_qubits.hardware.hardware import Hardware
 
+_LOOK_AHEAD = (WindowProjector, LeastSquaresProjector)
 _HEADROOM = 0.95  # Of full scale: where a fixed level lets the wires inside a gate peak.
 
 
@@ -124,13 +126,16 @@ class Kit:
 
     def projector(self, name: str, wire: Wire, rest: Sequence[int], qubit: int) -> Wire:
         """The filter that follows the mixer of `qubit`, and whose generator is made of the qubits `rest`."""
-        if (block := self._projectors.get((qubit, *rest))) is None:
-            block = self.hardware.projector_kind.made(self, rest, qubit)
-            if self._repeats and isinstance(block, WindowProjector) and block.frames != 1:
-                block = replace(block, frames=1)
-            if isinstance(block, ProjectorBlock):
-                self._projectors[qubit, *rest] = block
-        return self._finished("projector", name, put_in("projector", name, block, wire))
+        return self._finished("projector", name, put_in("projector", name, self._projector(rest, qubit), wire))
+
+    def projectors(self, sine: Wire, cosine: Wire, rest: Sequence[int], qubit: int) -> tuple[Wire, Wire]:
+        """`F_s` and `F_c`, from a qubit's two arms. Each arm has its own filter, but one fit needs both."""
+        if not self.hardware.projector_kind.takes_both_arms:
+            return self.projector("F_s", sine, rest, qubit), self.projector("F_c", cosine, rest, qubit)
+        block = self._projector(rest, qubit)
+        assert isinstance(block, Block)
+        f_s, f_c = block(sine, cosine, name="fit")
+        return self._finished("projector", "F_s", f_s), self._finished("projector", "F_c", f_c)
 
     def custom(self, wire: Wire, unitary: Unitary) -> Wire:
         """A gate that its user has wired. The function gets those of the arguments below that it names."""
@@ -188,15 +193,14 @@ class Kit:
 
     @cached_property
     def readout(self) -> Readout:
-        """The weights of the final lock-ins."""
-        own = self.hardware.readout_window
-        return self.integration if own is None else Readout(own, self.hardware.taper)
+        """How the amplitudes are read at the end."""
+        return self.hardware.part(Addressing).final_readout(self)
 
     @cached_property
     def cycle(self) -> int:
         """The frames that a projector which looks ahead takes in at a time; 1 for a causal one."""
         block = self.hardware.projector_kind.made(self)
-        return block.span(self.plan.sample_rate) // self.plan.frame_size if isinstance(block, WindowProjector) else 1
+        return block.span(self.plan.sample_rate) // self.plan.frame_size if isinstance(block, _LOOK_AHEAD) else 1
 
     @cached_property
     def trim(self) -> Trim | None:
@@ -273,6 +277,15 @@ class Kit:
     def _amplifier(self) -> dict[str, Any]:
         opamp = self.hardware.amplifier.opamp(self.stock)
         return {"opamp": opamp, "trim": self.trim} if opamp else {}
+
+    def _projector(self, rest: Sequence[int], qubit: int) -> ProjectorFilter:
+        if (block := self._projectors.get((qubit, *rest))) is None:
+            block = self.hardware.projector_kind.made(self, rest, qubit)
+            if self._repeats and isinstance(block, _LOOK_AHEAD) and block.frames != 1:
+                block = replace(block, frames=1)
+            if isinstance(block, ProjectorBlock):
+                self._projectors[qubit, *rest] = block
+        return block
 
     def _finished(self, slot: Slot, name: str, wire: Wire) -> Wire:
         """A block's output, after the parts that follow such a block."""

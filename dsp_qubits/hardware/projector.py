@@ -37,6 +37,8 @@ class Projector(Part):
     """Whether, with no other fault, it is the exact projector that the fast paths compute."""
     is_declared: ClassVar[bool] = False
     """Whether settings declare all the noise and drift of its block, so none is measured. It is not inherited."""
+    takes_both_arms: ClassVar[bool] = False
+    """Whether one block gets the products with the sine and the cosine, and gives both factors."""
     stand_in: ClassVar[str | None] = None
     """For one that cannot be built, the name of the causal projector that a netlist uses in its place."""
     remedy: ClassVar[str | None] = None

@@ -39,6 +39,15 @@ def audible_f0(qubits: int, band: float = AUDIBLE) -> float:
     return math.ldexp(HIGHEST_F0, -max(halvings, 0))
 
 
+def checked_frequencies(frequencies: Iterable[float]) -> list[float]:
+    if isinstance(frequencies, str) or not isinstance(frequencies, Iterable):
+        raise InputError(f"frequencies must be a list with one for each qubit, got {shown(frequencies)}")
+    values = [number("frequencies", frequency, above=0) for frequency in frequencies]
+    if not values:
+        raise InputError("frequencies must not be empty")
+    return values
+
+
 @dataclass(frozen=True)
 class Plan:
     """Qubit i oscillates at `harmonics[i] * fundamental` Hz.
@@ -70,11 +79,7 @@ class Plan:
     @classmethod
     def of(cls, frequencies: Iterable[float], encoding: str = "sincos", oversample: int = 1) -> "Plan":
         """Any frequencies in Hz that have a common divisor."""
-        if isinstance(frequencies, str) or not isinstance(frequencies, Iterable):
-            raise InputError(f"frequencies must be a list with one for each qubit, got {shown(frequencies)}")
-        values = [number("frequencies", frequency, above=0) for frequency in frequencies]
-        if not values:
-            raise InputError("frequencies must not be empty")
+        values = checked_frequencies(frequencies)
         lowest = min(values)
         ratios = [Fraction(value / lowest).limit_denominator(_LARGEST_DENOMINATOR) for value in values]
         for value, ratio in zip(values, ratios, strict=True):
@@ -140,6 +145,11 @@ class Plan:
         rest = self.harmonics[:qubit] + self.harmonics[qubit + 1 :]
         common = math.gcd(*rest)
         return replace(self, fundamental=self.fundamental * common, harmonics=tuple(k // common for k in rest))
+
+    def of_factor(self, qubit: int) -> "Plan":
+        """The plan of a qubit's factors: the other qubits' lines, at the sample rate of the whole wire."""
+        rest = replace(self, harmonics=self.harmonics[:qubit] + self.harmonics[qubit + 1 :], oversample=1)
+        return replace(rest, oversample=self.window_size // rest.window_size)
 
     def line_vectors(self) -> Array:
         """Each product of sines and cosines as a sum of tones, in units of `2**(1 - N)`, as in the paper's appendix.

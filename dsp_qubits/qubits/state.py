@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array, inner, narrowed, power
-from dsp_qubits.base.errors import InputError, integer, shown
+from dsp_qubits.base.errors import InputError, choice, integer, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.graph.randomness import random_source, settle_seed
-from dsp_qubits.qubits import measurement
+from dsp_qubits.qubits import measurement, short_record
 from dsp_qubits.qubits.audio import loop, readback
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.qubits.banks import as_frame, as_frames, oscillator_bank
 from dsp_qubits.qubits.fast import ideal
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.qubits.readout import Readout
+from dsp_qubits.qubits.readout import READOUTS, Readout
 from dsp_qubits.signals.audio.player import Player, refuse_for
 from dsp_qubits.signals.audio.writer import Export
 from dsp_qubits.signals.signal import Signal
@@ -45,6 +45,8 @@ class State:
     samples: Array
     plan: Plan
     readout: Readout = field(default_factory=Readout)
+    _noise_gain: float | None = None
+    """Of the fit that the samples were synthesised from."""
 
     def __post_init__(self) -> None:
         size = self.samples.shape[-1]
@@ -88,9 +90,18 @@ class State:
         return cls(oscillator_bank(values / np.linalg.norm(values), plan), plan)
 
     @classmethod
-    def from_signal(cls, signal: Signal, frequencies: Iterable[float], *, encoding: str = "sincos") -> "State":
-        """The register at `frequencies` in a signal, at its own level. The oscillators' phases count from t = 0."""
-        return cls(*readback.frame_on(signal, frequencies, encoding))
+    def from_signal(
+        cls, signal: Signal, frequencies: Iterable[float], *, encoding: str = "sincos", readout: str = "lockin"
+    ) -> "State":
+        """The register at `frequencies` in a signal, at its own level. The oscillators' phases count from t = 0.
+
+        With the `readout` "least_squares", the signal may be shorter than a window, and the frequencies need no common
+        divisor. If they have none, or a tiny one, the state is put on octaves from the lowest of them.
+        """
+        if choice("readout", readout, READOUTS) == "lockin":
+            return cls(*readback.frame_on(signal, frequencies, encoding))
+        window, plan, noise_gain = short_record.fitted(signal, frequencies, encoding)
+        return cls(window, plan, _noise_gain=noise_gain)
 
     @classmethod
     def read(cls, path: PathLike) -> "State":
@@ -113,6 +124,15 @@ class State:
     def signal(self) -> Signal:
         """One frame, at the rate at which it was simulated."""
         return Signal(self.frame(), self.sample_rate)
+
+    @property
+    def noise_gain(self) -> float:
+        """The power of white noise in the amplitudes, over what plain lock-ins take in during the same time.
+
+        For a taper it is the equivalent noise bandwidth. For least squares it is the price of telling apart lines that
+        are not orthogonal over the record, and it falls as the noise raises the ridge.
+        """
+        return self._noise_gain or float(self.readout.noise_gain(self.samples, self.plan).mean())
 
     def frame(self) -> Array:
         """The samples of one period of the fundamental."""
@@ -139,7 +159,7 @@ class State:
         return self.samples[..., : self.plan.window_size]
 
     def amplitudes(self) -> Array:
-        """Read from the waveform by a bank of lock-ins. They are not normalised."""
+        """Read from the waveform by its readout. They are not normalised."""
         return ideal.read(self.samples, self.plan, self.readout)
 
     def probabilities(self) -> Array:

@@ -13,6 +13,7 @@ from dsp_qubits.blocks.converters import Late
 from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.filters import SOSFilter
 from dsp_qubits.blocks.functions import Function
+from dsp_qubits.blocks.least_squares import LeastSquaresProjector
 from dsp_qubits.blocks.lockin import ExternalLockIn
 from dsp_qubits.blocks.modulation import VCO, Chirp
 from dsp_qubits.blocks.noise import Coupling
@@ -31,6 +32,7 @@ _ROUND = ("mixer", "summer", "oscillator")
 _TRIANGULAR = ("gain", "comparator")
 _PROJECTORS = {
     WindowProjector: "∫ G dt",
+    LeastSquaresProjector: "Least squares",
     FIRProjector: "FIR G",
     DigitalLine: "FIR G",
     ResonatorProjector: "Resonators",

@@ -1,18 +1,20 @@
 """Which projector addresses a qubit, and for how long the projectors and the readout integrate."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.errors import InputError, choice, shown
+from dsp_qubits.blocks.numerics import least_squares
 from dsp_qubits.blocks.numerics.gating import Taper, oversample_for, taper_values
 from dsp_qubits.blocks.projectors import IntegratingProjector
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.settings import whole
-from dsp_qubits.hardware.checks import positive
+from dsp_qubits.hardware.checks import one_of, positive
 from dsp_qubits.hardware.part import Part
 from dsp_qubits.hardware.projector import PROJECTORS
 from dsp_qubits.hardware.setting import Setting, option
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.qubits.readout import Readout
+from dsp_qubits.qubits.readout import READOUTS, Readout
 
 if TYPE_CHECKING:
     from dsp_qubits.hardware.hardware import Hardware
@@ -38,6 +40,8 @@ def _check_taper(key: str, taper: Any) -> Taper:
 
 
 def _window_oversample(hardware: "Hardware", plan: Plan) -> int:
+    if hardware.projector == hardware.readout == "least_squares":  # A fit has no edge between two samples.
+        return max(4, 1024 // plan.window_size)
     windows = {hardware.part(Addressing).windows(plan), hardware.readout_window} - {None}
     return max(oversample_for(window or 1, hardware.taper, plan.window_size) for window in windows)
 
@@ -114,6 +118,28 @@ class Addressing(Part):
         example="hann",
         counts_with="window",
     )
+    readout = option(
+        "lockin",
+        "How the amplitudes are read: lockin, or least_squares, which fits the basis functions to the samples",
+        one_of(*READOUTS),
+        example="least_squares",
+    )
+
+    def check(self) -> None:
+        if self.taper != "boxcar" and "least_squares" in (self.projector, self.readout):
+            raise InputError("taper cannot be used with least_squares, which weighs all samples before tau equally")
+
+    def check_kit(self, kit: "Kit") -> None:
+        if not kit.readout.fits:
+            return
+        if self.hardware.oscillator.drifts:
+            raise InputError(
+                "readout least_squares fits steady tones, so on a cut window it cannot follow oscillators that are "
+                "detuned or have phase noise; use readout lockin"
+            )
+        least_squares.check_size(
+            least_squares.samples_before(kit.readout.window, kit.plan.window_size), kit.plan.qubits
+        )
 
     def windows(self, plan: Plan) -> float:
         """The projectors' time of integration, in the plan's windows."""
@@ -128,9 +154,15 @@ class Addressing(Part):
 
     def integration(self, kit: "Kit") -> Readout:
         """The projectors' weights. Where the hardware gives none, they are those of the projector's block."""
-        readout = Readout(self.windows(kit.plan), self.taper)
+        method = "least_squares" if self.projector == "least_squares" else "lockin"
+        readout = Readout(self.windows(kit.plan), self.taper, method=method)
         if readout.is_whole and "projector" in self.hardware.faults:
             block = self.hardware.projector_kind.core(kit)
             if isinstance(block, IntegratingProjector):
                 return Readout(block.window, block.taper)
         return readout
+
+    def final_readout(self, kit: "Kit") -> Readout:
+        """It takes as long as the projectors do, unless it has a window of its own."""
+        timing = kit.integration if self.readout_window is None else Readout(self.readout_window, self.taper)
+        return replace(timing, method=self.readout)

@@ -144,7 +144,10 @@ class _RecordingKit:
         terms = {(place, tone): a * b for place, a in factors for (_, tone), b in carrier.terms.items()}
         return _Sum(terms, carrier.qubit, qualified(name).rpartition("/")[0])
 
-    def projector(self, name: str, wire: _Sum, rest: Sequence[int], qubit: int) -> _Sum:
+    def projectors(self, sine: _Sum, cosine: _Sum, rest: Sequence[int], qubit: int) -> tuple[_Sum, _Sum]:
+        return self._factor(sine, rest, qubit), self._factor(cosine, rest, qubit)
+
+    def _factor(self, wire: _Sum, rest: Sequence[int], qubit: int) -> _Sum:
         """One split serves both of a qubit's projectors."""
         (tone,) = {tone for _, tone in wire.terms}
         signal = _Sum({(place, _STEADY): gain for (place, _), gain in wire.terms.items()}, name=f"{wire.name}/whole")

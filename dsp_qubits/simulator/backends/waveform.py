@@ -197,22 +197,20 @@ class WaveformBackend(Backend[Register]):
     def energies(self, state: State, qubit: int, site: Site) -> Array:
         """Of a qubit's two factors over the readout's time, on the last axis."""
         plan, cut = state.plan, self.record.window_of(state.plan)
-        weights = self.kit(plan, site).readout.weights(plan, self.record.read)
-        energies = [power(factor[..., cut]) @ weights for factor in self.factors(state, qubit, site)]
+        readout, rest = self.kit(plan, site).readout, plan.of_factor(qubit)
+        energies = [readout.energy(factor[..., cut], rest) for factor in self.factors(state, qubit, site)]
         shares = np.stack(np.broadcast_arrays(*energies), axis=-1)
         total = shares.sum(axis=-1, keepdims=True)
         # The factors give only the ratio. The sum is the state's own energy, whatever level they were driven at.
-        window = state.frames(self.record.frames)[..., cut][..., : plan.window_size]
+        frames = state.frames(self.record.frames)[..., cut]
+        window = readout.folded(frames, plan) if readout.fits else frames[..., : plan.window_size]
         energy = power(window).mean(axis=-1) * 2**plan.qubits
         return shares * energy[..., np.newaxis] / np.where(total > 0, total, np.inf)
 
     def split(self, state: State, qubit: int, site: Site) -> list[State]:
         """A qubit's two factors, each read out and synthesised again on nominal oscillators without that qubit."""
         plan, cut = state.plan, self.record.window_of(state.plan)
-        # A factor has the other qubits' lines, at the sample rate of the whole wire.
-        rest = replace(plan, harmonics=plan.harmonics[:qubit] + plan.harmonics[qubit + 1 :], oversample=1)
-        rest = replace(rest, oversample=plan.window_size // rest.window_size)
-        readout = self.kit(plan, site).readout.exact()
+        readout, rest = self.kit(plan, site).readout.exact(), plan.of_factor(qubit)
         if (phases := self.phases(plan, site, cut)) is not None:
             readout = replace(readout, phases=np.delete(phases, qubit, axis=-2))
         factors = (State(factor[..., cut], rest, readout) for factor in self.factors(state, qubit, site))
