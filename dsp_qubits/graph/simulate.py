@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar, Unpack, cast, overload
@@ -14,6 +14,7 @@ from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer, number, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.graph.netlist import scaled
+from dsp_qubits.graph.probes import with_probes
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import QueuedScheduler, Scheduler
@@ -62,6 +63,15 @@ def simulate(
     sample_rate: float | None = ...,
     **kw: Unpack[_SimulateKw],
 ) -> dict[str, Signal]: ...
+@overload
+def simulate(
+    wires: Wires,
+    duration: float | None = ...,
+    sample_rate: float | None = ...,
+    *,
+    probe: Iterable[str],
+    **kw: Unpack[_SimulateKw],
+) -> dict[str, Signal]: ...
 def simulate(
     wires: Wires,
     duration: float | None = None,
@@ -71,6 +81,7 @@ def simulate(
     trials: int | None = None,
     chunk: int | None = None,
     compiled: bool = True,
+    probe: Iterable[str] | None = None,
 ) -> Signals:
     """Run a graph from rest for `duration` seconds, and return a `Signal` for each wire.
 
@@ -79,8 +90,17 @@ def simulate(
     and parts. `chunk` is the number of samples processed at a time; it does not change the result. Nor does
     `compiled=False`, which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
     Without a `duration`, it lasts as long as the longest `Playback` that does not loop.
+
+    `probe` lists blocks by the names that a diagram shows, and adds their outputs to the result. That is then always a
+    dict, in which a single wire is `out`. A block with several outputs gives each as `name:output`.
+
+    >>> from dsp_qubits.blocks import Oscillator
+    >>> list(simulate(2 * Oscillator(frequency=440)(name="tone"), 0.01, probe=["tone"]))
+    ['out', 'tone']
     """
-    simulation = Simulation(wires, duration, sample_rate, seed, trials, chunk, streaming=False, compiled=compiled)
+    simulation = Simulation(
+        wires, duration, sample_rate, seed, trials, chunk, streaming=False, compiled=compiled, probe=probe
+    )
     count, batch = simulation.finite_count("simulate"), simulation.run.batch
     sizes = simulation.sizes(count)
     advice = "use stream() or record(), which keep one chunk at a time"
@@ -144,6 +164,15 @@ def stream(
     sample_rate: float | None = ...,
     **kw: Unpack[_StreamKw],
 ) -> Stream[dict[str, Signal]]: ...
+@overload
+def stream(
+    wires: Wires,
+    duration: float | None = ...,
+    sample_rate: float | None = ...,
+    *,
+    probe: Iterable[str],
+    **kw: Unpack[_StreamKw],
+) -> Stream[dict[str, Signal]]: ...
 def stream(
     wires: Wires,
     duration: float | None = None,
@@ -152,13 +181,14 @@ def stream(
     seed: int | None = None,
     trials: int | None = None,
     chunk: int | None = None,
+    probe: Iterable[str] | None = None,
 ) -> Stream[Signals]:
     """Like `simulate`, but yield the result a chunk at a time, so that memory does not grow with the duration.
 
     Without a `duration` it runs for ever, or until its last `Playback` has ended; `math.inf` outlasts that too.
     Between chunks, `set(name, value)` turns a `Knob`.
     """
-    return Stream(Simulation(wires, duration, sample_rate, seed, trials, chunk))
+    return Stream(Simulation(wires, duration, sample_rate, seed, trials, chunk, probe=probe))
 
 
 def record(
@@ -199,10 +229,13 @@ class Simulation:
         *,
         streaming: bool = True,
         compiled: bool = True,
+        probe: Iterable[str] | None = None,
         **conditions: Any,
     ) -> None:
-        self.wires, self.position = wires, 0
         self.rate = getattr(wires, "sample_rate", DEFAULT_RATE) if sample_rate is None else sample_rate
+        if probe is not None:
+            wires = with_probes(named(wires), probe, taps=getattr(wires, "wires", None))
+        self.wires, self.position = wires, 0
         number("sample_rate", self.rate, above=0)
         self._count = None if duration is None else _count_of(duration, self.rate)
         batch = None if trials is None else range(integer("trials", trials, least=1, most=MAX_TRIALS))
@@ -316,6 +349,16 @@ def listed(wires: Wires) -> list[Wire]:
     if not values:
         raise InputError("there are no wires to run")
     return [as_wire(wire) for wire in values]
+
+
+def named(wires: Wires) -> dict[str, Wire]:
+    """The same, with the names that a diagram gives them: a dict's keys, `out` for one wire, or `out 0` and so on."""
+    values = listed(wires)
+    if isinstance(wires, Mapping):
+        return dict(zip(wires, values, strict=True))
+    if isinstance(wires, list | tuple):
+        return {f"out {index}": wire for index, wire in enumerate(values)}
+    return {"out": values[0]}
 
 
 def as_sound(arrays: list[Array]) -> Array:
