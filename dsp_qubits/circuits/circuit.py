@@ -18,6 +18,7 @@ from dsp_qubits.graph.wire import Wire
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from qiskit import QuantumCircuit
 
 
 class Circuit(GateMethods):
@@ -52,6 +53,26 @@ class Circuit(GateMethods):
 
     def _repr_svg_(self) -> str:
         return lazy.notebook.circuit_svg(self)
+
+    def to_qasm(self) -> str:
+        """The circuit as OpenQASM 3 that Qiskit loads, with its global phase. A gate wired by hand is refused.
+
+        >>> print(Circuit(2).h(0).cx(0, 1).to_qasm())
+        OPENQASM 3.0;
+        include "stdgates.inc";
+        qubit[2] q;
+        h q[0];
+        cx q[0], q[1];
+        """
+        from dsp_qubits.circuits.qasm.to_qasm import to_qasm
+
+        return to_qasm(self.qubits, self.registers, self.operations, self.global_phase)
+
+    def to_qiskit(self) -> "QuantumCircuit":
+        """The circuit as Qiskit's, with its qubits and bits in the same order. A gate wired by hand is refused."""
+        from dsp_qubits.circuits.qasm.to_qiskit import to_qiskit
+
+        return to_qiskit(self.qubits, self.registers, self.operations, self.global_phase, self.name)
 
     def add_register(self, name: str, bits: int) -> Self:
         """Add a named group of classical bits after the existing ones."""

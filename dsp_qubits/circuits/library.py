@@ -145,6 +145,15 @@ _OTHER_NAMES = BRAKET_NAMES | {
     **{"toffoli": "ccx", "fredkin": "cswap"},
 }
 """What other tools and books call the standard gates."""
+DEFINITIONS = {
+    "rxx": "(theta) first, second { cx first, second; rx(theta) first; cx first, second; }",
+    "ryy": "(theta) first, second { cy first, second; ry(theta) first; cy first, second; }",
+    "rzz": "(theta) first, second { cx first, second; rz(theta) second; cx first, second; }",
+    "rzx": "(theta) first, second { cz first, second; rx(theta) second; cz first, second; }",
+    "iswap": " first, second { s first; s second; cz first, second; swap first, second; }",
+    "ecr": " first, second { s first; sx second; cx first, second; x first; gphase(-pi/4); }",
+}
+"""What follows the name where `to_qasm` defines a gate that `stdgates.inc` lacks. Such a gate is read as one step."""
 
 
 @lru_cache(maxsize=4096)

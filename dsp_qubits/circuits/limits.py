@@ -11,3 +11,5 @@ CASES = 256
 """Exclusive cases that one condition may come to; its block is repeated for each."""
 MATRIX_QUBITS = 8
 """Qubits of a defined gate under a fractional power, which needs its whole matrix."""
+DECOMPOSED = 70_000
+"""Gates that one matrix may become in OpenQASM that is written. Any matrix on 8 qubits takes fewer."""

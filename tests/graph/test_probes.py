@@ -5,7 +5,7 @@ import pytest
 
 import dsp_qubits as dq
 from dsp_qubits.blocks import Decimate, Delay, LowPass, Noise, Oscillator, QuadratureOscillator
-from dsp_qubits.report import diagram
+from dsp_qubits.report.diagram import block_diagram
 
 
 def receiver():
@@ -47,7 +47,7 @@ def test_a_block_inside_a_compiled_loop_is_probed():
 
 def test_every_name_in_the_diagram_of_a_circuit_is_probed_at_the_circuits_rate():
     graph = dq.graph(dq.Circuit(2).h(0).cx(0, 1), dq.Hardware(projector="fir"))
-    texts = set(re.findall(r">([^<>]+)</text>", diagram(graph, only="cx1").svg()))
+    texts = set(re.findall(r">([^<>]+)</text>", block_diagram(graph, only="cx1").svg()))
     names = [f"cx1/{text}" for text in texts if re.fullmatch(r"[\w/]+/[\w/]+", text)]
     assert "cx1/q0/F_c" in names
     found = dq.simulate(graph, 0.002, probe=[*names, "sin q0", "h0"])

@@ -8,7 +8,7 @@ from pathlib import Path
 from dsp_qubits.base.errors import InputError, shown, unknown
 from dsp_qubits.base.files import read_text
 from dsp_qubits.circuits import limits
-from dsp_qubits.circuits.library import check_count, counted, unknown_gate
+from dsp_qubits.circuits.library import DEFINITIONS, check_count, counted, unknown_gate
 from dsp_qubits.circuits.qasm.conditions import read_condition
 from dsp_qubits.circuits.qasm.dialects import BRAKET, INCLUDES, PENNYLANE_PHASE, Gates
 from dsp_qubits.circuits.qasm.expressions import CONSTANTS, Argument, Arithmetic, Expression, Meaning
@@ -182,6 +182,7 @@ class Qasm2:
         return name, parameters, qubits
 
     def gate(self) -> None:
+        start = self.tokens.position
         name, parameters, qubits = self.signature("{")
         self.gate_qubits = {qubit: index for index, qubit in enumerate(qubits)}
         self.constants = self.constants.new_child({each: Argument(index) for index, each in enumerate(parameters)})
@@ -189,8 +190,13 @@ class Qasm2:
             while not self.tokens.accept("}"):
                 self.statement()
         self.gate_qubits, self.constants = None, self.constants.parents
-        # This takes the place of a standard gate of the same name.
-        self.gates[name] = Definition(name, len(parameters), len(qubits), body)
+        # This takes the place of a standard gate of the same name, unless it is our own definition of that gate.
+        standard, words = name.rstrip("_"), self.tokens.items[start + 1 : self.tokens.position]
+        is_ours = standard in DEFINITIONS and words == Tokens(DEFINITIONS[standard], "").items[:-1]
+        if is_ours and self.defined.isdisjoint(words):
+            self.gates[name] = STANDARD[standard]
+        else:
+            self.gates[name] = Definition(name, len(parameters), len(qubits), body)
 
     def opaque_gate(self) -> None:
         name, parameters, qubits = self.signature(";")
