@@ -3,6 +3,7 @@
 python benchmarks/beyond_the_paper.py [SECTION ...]
 """
 
+import csv
 from pathlib import Path
 
 from tables import Table, measure
@@ -44,8 +45,8 @@ def draw(name, sweeps, xlabel, scale="linear"):
     save_figure(figure, PAGE.parent / "images" / f"studies-{name}.png", dpi=110)
 
 
-def across(sweeps, head, heads=None) -> Table:
-    """A row for each value of the second key, and a column for each of the first."""
+def write_values(name, sweeps, head, heads=None):
+    """A CSV file beside the plot, with a row for each value of the second key, and a column for each of the first."""
     rows = {}
     for title, found in sweeps.items():
         for row in found.rows:
@@ -53,7 +54,10 @@ def across(sweeps, head, heads=None) -> Table:
             label = f"Shor {what}" if found.keys[1] == "number" else f"{title}, {what} qubits"
             rows.setdefault(label, []).append(f"{row['score']:.3f}")
     values = dict.fromkeys(row[found.keys[0]] for row in found.rows)
-    return [[head, *(heads or (f"{value:g}" for value in values))], *([label, *cells] for label, cells in rows.items())]
+    with open(PAGE.parent / "images" / f"studies-{name}.csv", "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([head, *(heads or (f"{value:g}" for value in values))])
+        writer.writerows([label, *cells] for label, cells in rows.items())
 
 
 def tau() -> Table:
@@ -69,7 +73,8 @@ def tau() -> Table:
         "Grover": dq.sweep(grover_cut, {"cut": cuts, "qubits": [3, 4, 5, 6, 7]}),
     }
     draw("tau", sweeps, "share of the window that tau leaves out", "log")
-    return across(sweeps, "tau in windows", [f"{1 - cut:g}" for cut in cuts])
+    write_values("tau", sweeps, "tau in windows", [f"{1 - cut:g}" for cut in cuts])
+    return []
 
 
 def noise() -> Table:
@@ -79,7 +84,8 @@ def noise() -> Table:
         "Grover": dq.sweep(grover, {"snr_db": levels, "qubits": [4, 6, 8, 10]}, trials=32, seed=SEED),
     }
     draw("noise", sweeps, "snr_db")
-    return across(sweeps, "`snr_db`")
+    write_values("noise", sweeps, "snr_db")
+    return []
 
 
 def rate() -> Table:
@@ -89,7 +95,8 @@ def rate() -> Table:
         "Grover": dq.sweep(grover, {"converter.rate": rates, "qubits": [4, 6, 8]}, hardware, seed=SEED),
     }
     draw("rate", sweeps, "converter.rate (Hz)")
-    return across(sweeps, "Rate in kHz", [f"{each / 1000:.1f}" for each in rates])
+    write_values("rate", sweeps, "Rate in kHz", [f"{each / 1000:.1f}" for each in rates])
+    return []
 
 
 def qubits() -> Table:
