@@ -30,7 +30,7 @@ from numpy.typing import ArrayLike
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.studies.released_modules import RELEASED_MODULES
+from dsp_qubits.studies.released_modules import RELEASED_FIELDS, RELEASED_MODULES
 from dsp_qubits.studies.summary import value_text
 
 _OUR_FOLDER = str(Path(__file__).parents[1]) + os.sep
@@ -178,7 +178,11 @@ class _Description:
         if dataclasses.is_dataclass(thing):  # Without what it has cached.
             fields = {field.name: getattr(thing, field.name, None) for field in dataclasses.fields(thing)}
             others = {name: value for name, value in _attributes(thing).items() if is_users and name not in fields}
-            return [type(thing), *fields.values(), *others.items()]
+            # A field that we added after the release counts only when it is set, so stored sweeps still resume.
+            added = _added_defaults(type(thing))
+            released = [value for name, value in fields.items() if name not in added]
+            changed = [(name, fields[name]) for name in added if not _is_same(fields[name], added[name])]
+            return [type(thing), *released, *changed, *others.items()]
         return self._pickled_parts(thing)
 
     def _pickled_parts(self, thing: Any) -> list[Any]:
@@ -252,6 +256,23 @@ class _Description:
         except Exception:  # The function may never reach that import, or may change sys.path first.
             self.unknowns.append(f"imports {name} in a way that cannot be followed")
             return {}
+
+
+def _added_defaults(kind: type) -> dict[str, Any]:
+    """The defaults of the fields that a dataclass has from one of ours, and that the release did not have."""
+    for base in kind.__mro__:
+        if base.__module__.startswith("dsp_qubits.") and dataclasses.is_dataclass(base):
+            released = RELEASED_FIELDS.get(base.__name__, "").split()
+            return {
+                field.name: field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+                for field in dataclasses.fields(base)
+                if field.name not in released
+            }
+    return {}
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    return value is default or (type(value) is type(default) and _Description().of(value) == _Description().of(default))
 
 
 def _installed_name(thing: type | FunctionType) -> list[str]:

@@ -1,7 +1,7 @@
-"""The module in which release 0cc3ebb defined each of our classes and functions that a user's code can refer to.
+"""Our classes and functions that a user's code can refer to, as release 0cc3ebb had them: their modules and fields.
 
-That release put these paths into the digests of stored sweeps, so the table is frozen: it does not follow a name that
-moves, and a new name needs no entry.
+That release put these into the digests of stored sweeps, so the tables are frozen: they do not follow a name that
+moves, and a new name or a new field needs no entry.
 """
 
 _NAMES_BY_MODULE = {
@@ -86,3 +86,72 @@ _NAMES_BY_MODULE = {
 RELEASED_MODULES = {
     name: f"dsp_qubits.{module}" for module, names in _NAMES_BY_MODULE.items() for name in names.split()
 }
+
+RELEASED_FIELDS = {
+    "BandPass": "order tolerance opamp frequency q",
+    "Board": "drawn trims number",
+    "Chirp": "frequency final duration logarithmic amplitude phase",
+    "Comb": "delay feedforward feedback tolerance",
+    "Comparator": "threshold hysteresis low high",
+    "Comparison": "fidelity stage state ideal frequencies level "
+    "unexplained delay simulated_fidelity message captured expected",
+    "Condition": "bits value equal",
+    "Constant": "value",
+    "Decimate": "factor filtered",
+    "Decoded": "state fidelity trust clock_error_ppm snr_db start message",
+    "DecoupledProjector": "fundamental harmonics carrier loop_gain tolerance opamp trim stock",
+    "Delay": "time samples",
+    "Export": "path gain frequencies sample_rate duration carrier message labels legend",
+    "ExternalLockIn": "time_constant order phase hysteresis",
+    "FIR": "taps tolerance",
+    "FIRProjector": "fundamental harmonics window taper",
+    "Factoring": "number factors seed notes base period qubits second_register readings spectrum "
+    "stages success success_error fidelity fidelity_error trials successes fidelities limited circuit",
+    "Gain": "opamp trim gain",
+    "GainControl": "level period max_gain",
+    "Gate": "matrix targets controls wiring scale name parameters when",
+    "GatedIntegrator": "tau period gain leak offset window_error jitter",
+    "HighPass": "order tolerance opamp cutoff",
+    "Hum": "complex amplitude frequency harmonics",
+    "Integrator": "gain leak offset tolerance",
+    "Interpolate": "factor filtered",
+    "Knob": "value glide",
+    "LockIn": "time_constant order phase frequency",
+    "LowPass": "order tolerance opamp cutoff",
+    "Measure": "qubit bit when",
+    "Memory": "length time_constants variance tail",
+    "Microphone": "device channel",
+    "Mixer": "trim opamp gain_error offset feedthrough feedthrough_y "
+    "nonlinearity nonlinearity_y noise saturation bandwidth slew",
+    "Noise": "complex rms density",
+    "OpAmp": "gain_error offset bandwidth slew noise saturation gain stock",
+    "Oscillator": "frequency frequency_error amplitude_error phase_offset phase_noise harmonics amplitude phase",
+    "PinkNoise": "complex density lowest settled",
+    "Plan": "fundamental harmonics encoding oversample",
+    "Playback": "source loop",
+    "Product": "trim opamp multiplier",
+    "QuadratureOscillator": "frequency frequency_error amplitude_error "
+    "phase_offset phase_noise harmonics quadrature_error",
+    "Quantiser": "bits full_scale dither jitter noise gain_error highpass period",
+    "Qubit": "frequency frequency_error amplitude_error phase_offset phase_noise "
+    "harmonics quadrature_error alpha beta encoding",
+    "Readout": "window taper phases",
+    "Reset": "qubit when",
+    "ResonatorProjector": "fundamental harmonics q tolerance opamp trim stock",
+    "Run": "sample_rate seed trials start period tile dtype name epoch log board places",
+    "SOSFilter": "sos",
+    "SampleHold": "frequency",
+    "Setting": "default meaning unit example check key place timing cycle is_tolerance "
+    "is_linear is_white oversample search scale counts_with instead_of needs_projector is_on alone is_text",
+    "Signal": "samples sample_rate start",
+    "Spectrum": "frequencies amplitudes",
+    "State": "samples plan readout",
+    "Stock": "effects",
+    "Summer": "opamp trim",
+    "Sweep": "keys rows trials seed resumed metric target board",
+    "Tolerance": "limit",
+    "Trim": "step top without",
+    "VCO": "frequency gain phase",
+    "WindowProjector": "fundamental harmonics window taper frames leak offset window_error jitter",
+}
+"""Of each dataclass, with spaces between."""
