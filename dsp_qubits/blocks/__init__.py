@@ -9,19 +9,22 @@ from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
 from dsp_qubits.blocks.live import Knob, Microphone
 from dsp_qubits.blocks.lockin import ExternalLockIn, LockIn
 from dsp_qubits.blocks.modulation import VCO, Chirp
+from dsp_qubits.blocks.nco import NCO
 from dsp_qubits.blocks.noise import Hum, Noise, PinkNoise
 from dsp_qubits.blocks.opamp import OpAmp
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator, Qubit
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.blocks.projectors import FIRProjector, WindowProjector
-from dsp_qubits.blocks.resampling import Decimate, Interpolate
+from dsp_qubits.blocks.resampling import CIC, Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
 from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.randomness import Tolerance
 
 __all__ = [
+    "CIC",
     "FIR",
+    "NCO",
     "VCO",
     "BandPass",
     "Chirp",

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.fft
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.cache import cached_table
-from dsp_qubits.base.errors import integer, number
+from dsp_qubits.base.errors import InputError, choice, integer, number
 from dsp_qubits.base.memory import require
 from dsp_qubits.blocks.numerics.analog import Section
 from dsp_qubits.blocks.numerics.digital import Taps
@@ -53,8 +53,10 @@ class Quantiser(Composite):
     gain_error: a fraction, fixed or as a `Tolerance`.
     noise: white, as a fraction of full scale per root hertz.
     dither: whether triangular dither of plus or minus one step is added.
+    rounding: ties go to the even code; "floor" truncates, as dropping the low bits does.
+    overflow: with "wrap" it goes on from the other end of its range, as two's complement does.
 
-    These act in this order, before it rounds. The real and the imaginary part each have a channel of their own.
+    These act in this order. The real and the imaginary part each have a channel of their own.
 
     >>> from dsp_qubits import simulate
     >>> [float(simulate(Quantiser(bits=3)(x), duration=1, sample_rate=1).samples[0]) for x in (0.3, 5, -5)]
@@ -69,6 +71,8 @@ class Quantiser(Composite):
     gain_error: Toleranced = 0.0
     highpass: float | None = None
     period: float | None = None
+    rounding: Literal["nearest", "floor"] = "nearest"
+    overflow: Literal["clip", "wrap"] = "clip"
     inputs = 1
 
     def __post_init__(self) -> None:
@@ -79,6 +83,9 @@ class Quantiser(Composite):
         check_not_negative(self, "jitter", "noise")
         check_toleranced(self, "gain_error")
         check_positive_or_none(self, "highpass", "period")
+        choice("overflow", self.overflow, ("clip", "wrap"))
+        if choice("rounding", self.rounding, ("nearest", "floor")) == "floor" and self.bits is None:
+            raise InputError("rounding floor needs bits, since without them nothing is rounded")
 
     def span(self, sample_rate: float) -> int:
         return max(round((self.period or 0) * sample_rate), 1)
@@ -103,13 +110,20 @@ class Quantiser(Composite):
                 x = x + self.noise * math.sqrt(run.sample_rate / 2) * noise_like(x, hiss)
             if step:
                 dither = noise_like(x, first, "uniform") - noise_like(x, second, "uniform") if self.dither else 0
-                # Rounding to 2**-20 of a step first makes a tie exact, so it goes to the even code on every backend.
-                codes = np.rint((x / step + dither) * 2.0**20) * 2.0**-20
-                x = np.rint(codes) * step
+                x = self._code(x / step + dither) * step
+            if self.overflow == "wrap":
+                width = 2 * self.full_scale
+                return x - width * np.floor((x + step / 2) / width + 0.5)
             # A signal that peaks at full scale only loses the one step that the top code lacks.
             return clipped(x, -self.full_scale, self.full_scale - step, run, slack=2.5 * step)
 
         return process
+
+    def _code(self, steps: Any) -> Any:
+        """A level in steps as a whole number, which a float's last digits do not change from backend to backend."""
+        if self.rounding == "floor":  # A level that is within 2**-48 of full scale below a code counts as that code.
+            return np.floor(steps + 2.0 ** min((self.bits or 0) - 49, -10))
+        return np.rint(np.rint(steps * 2.0**20) * 2.0**-20)  # The inner rounding makes a tie exact.
 
     def _slope(self, run: Run, periodic: bool) -> Filter:
         if self.period is None:  # Far below its corner, a high-pass differentiates.

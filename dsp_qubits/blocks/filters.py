@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,15 +17,21 @@ from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.numerics.analog import Kind, Section
 from dsp_qubits.blocks.numerics.digital import Biquads, Echo, Taps
 from dsp_qubits.blocks.opamp import OpAmp, check_opamp
+from dsp_qubits.blocks.swept import NumberOrWire, Sweepable, Swept, midpoint
 from dsp_qubits.graph.block import Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, as_array, check_part_tolerance, draw_each, extreme, spread, whole
+from dsp_qubits.graph.wire import Wire
 
 MAX_ORDER = 32
+_HIGHEST_CORNER = 0.499  # Of the sample rate, for a corner that is a wire. At 0.5 the filter would have no damping.
+_LOWEST_Q = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sections(Linear):
+class _Sections(Linear, Sweepable):
     """Passive sections in series, and a buffer after them. The bilinear transform samples each."""
 
     order: int = 1
@@ -34,12 +40,16 @@ class _Sections(Linear):
     _corner: ClassVar[str] = "cutoff"  # The name of the setting that holds its frequency.
 
     def __post_init__(self) -> None:
-        corner = number(self._corner, getattr(self, self._corner), above=0)
         integer("order", self.order, least=1, most=MAX_ORDER)
         check_part_tolerance(self)
         check_opamp(self)
-        if self.opamp:
-            self.opamp.check_filter(type(self).__name__, corner)
+        if self._corner not in self.controls:
+            corner = number(self._corner, getattr(self, self._corner), above=0)
+            if self.opamp:
+                self.opamp.check_filter(type(self).__name__, corner)
+
+    def swept(self, *wires: Wire | complex, name: str) -> Any:
+        return SweptFilter.of(self, 1.0)(*wires, name=name)
 
     def check(self, sample_rate: float) -> None:
         below_nyquist(self._corner, getattr(self, self._corner) / (1 - extreme(self.tolerance)) ** 2, sample_rate)
@@ -53,6 +63,10 @@ class _Sections(Linear):
 
     def sections(self, sample_rate: float) -> Array:
         """The nominal filter, as rows of (b0, b1, b2, 1, a1, a2)."""
+        if self.controls:
+            raise InputError(
+                f"{Swept.of(self, 1.0)} has no fixed response; give it a number, or measure it with dsp_qubits.response"
+            )
         return _bilinear(self.nominal(), sample_rate)
 
     def coefficients(self, sample_rate: float, run: Run | None = None) -> Biquads:
@@ -68,6 +82,68 @@ class _Sections(Linear):
     @property
     def _has_response(self) -> bool:
         return not (self.tolerance or self.opamp)
+
+
+class SweptFilter(Swept):
+    """A filter whose lower inputs set its frequency or its q.
+
+    Each section is a state-variable filter, integrated by the trapezoid rule. With `w = 2 pi frequency`, prewarped:
+
+        low' = w (x - low)                                      for one pole
+        band' = w (x - band / q - low),  low' = w band          for two
+
+    With constant settings that is the bilinear transform. The states are the outputs themselves, so a jump in a setting
+    makes no jump in them; and without an input `band**2 + low**2` never grows, so it is stable however they move.
+    """
+
+    def check(self, sample_rate: float) -> None:
+        if self.block._corner not in self.names:
+            self.block.check(sample_rate)
+
+    def one_sample(self, run: SampleRun, t: Value, x: Value, *controls: Value) -> Any:
+        block, given = self.block, self.settings(run, *controls)
+        # The sections are drawn with 1 in the place of each wire, so a wire is a factor on what they have.
+        scale = midpoint(run, np.maximum(given[block._corner], 0)) if block._corner in given else 1.0
+        loss = midpoint(run, 1 / np.maximum(given["q"], _LOWEST_Q)) if "q" in given else 1.0
+
+        def warped(section: Section) -> Any:
+            corner = section.frequency / run.sample_rate * scale
+            return np.tan(math.pi * (np.minimum(corner, _HIGHEST_CORNER) if block._corner in given else corner))
+
+        common = None if block.tolerance else warped(block.nominal()[0])
+
+        def sections(own: SampleRun, y: Any) -> Any:
+            for section in block.drawn(own.plain):
+                step = warped(section) if common is None else common
+                if section.q is None:
+                    y = _one_pole(own, section.kind, y, step)
+                else:
+                    y = _two_poles(own, section.kind, y, step, loss / section.q)
+            return y
+
+        out = run.each_component(sections, x)
+        return Gain(gain=1, opamp=block.opamp).one_sample(run.part("buffer"), t, out) if block.opamp else out
+
+
+def _one_pole(run: SampleRun, kind: Kind, x: Any, step: Any) -> Any:
+    """One sample of an RC section. `step` is `tan(pi frequency / sample_rate)`."""
+    low = run.memory()
+    low.value += step / (1 + step) * (x + run.memory().swap(x) - 2 * low.value)
+    return low.value if kind == "low" else x - low.value
+
+
+def _two_poles(run: SampleRun, kind: Kind, x: Any, step: Any, damping: Any) -> Any:
+    """One sample of an RLC section, where `damping` is 1 / q. A sum is that of this sample and the last."""
+    band, low = run.memory(), run.memory()
+    input_sum = x + run.memory().swap(x)
+    if kind == "band":  # With its gain at the input, a change of q leaves the level at the centre as it is.
+        input_sum *= damping
+    band_sum = (2 * band.value + step * (input_sum - 2 * low.value)) * (1 / (1 + step * (damping + step)))
+    band.value = band_sum - band.value
+    low.value += step * band_sum
+    if kind == "high":
+        return x - damping * band.value - low.value
+    return low.value if kind == "low" else band.value
 
 
 def _bilinear(sections: list[Section], sample_rate: float) -> Array:
@@ -88,7 +164,7 @@ class LowPass(_Sections):
 
     It is sampled by the bilinear transform, which is exact at `cutoff`.
 
-    cutoff: Hz, where it is 3 dB down.
+    cutoff: Hz, where it is 3 dB down; or a wire, which is held between 0 and 0.499 of the sample rate.
     order: the number of poles.
     tolerance: of each resistor, coil and capacitor, as a fraction either way. Each trial draws its own parts.
     opamp: the `OpAmp` of a buffer at the output.
@@ -97,7 +173,8 @@ class LowPass(_Sections):
     array([1.    , 0.7071])
     """
 
-    cutoff: float
+    cutoff: NumberOrWire
+    sweepable = ("cutoff",)
 
     def nominal(self) -> list[Section]:
         return _butterworth("low", self.cutoff, self.order)
@@ -111,7 +188,7 @@ class HighPass(_Sections):
 
     It is sampled by the bilinear transform, which is exact at `cutoff`.
 
-    cutoff: Hz, where it is 3 dB down.
+    cutoff: Hz, where it is 3 dB down; or a wire, which is held between 0 and 0.499 of the sample rate.
     order: the number of poles.
     tolerance: of each resistor, coil and capacitor, as a fraction either way. Each trial draws its own parts.
     opamp: the `OpAmp` of a buffer at the output.
@@ -120,7 +197,8 @@ class HighPass(_Sections):
     array([0.    , 0.7071])
     """
 
-    cutoff: float
+    cutoff: NumberOrWire
+    sweepable = ("cutoff",)
 
     def nominal(self) -> list[Section]:
         return _butterworth("high", self.cutoff, self.order)
@@ -132,8 +210,8 @@ class BandPass(_Sections):
 
     It is sampled by the bilinear transform, which is exact at `frequency`.
 
-    frequency: Hz, where the gain is 1.
-    q: each resonator is `frequency / q` wide.
+    frequency: Hz, where the gain is 1; or a wire, which is held between 0 and 0.499 of the sample rate.
+    q: each resonator is `frequency / q` wide. It may be a wire, which is held above 0.001.
     order: the number of resonators.
     tolerance: of each resistor, coil and capacitor, as a fraction either way. Each trial draws its own parts.
     opamp: the `OpAmp` of a buffer at the output.
@@ -142,13 +220,15 @@ class BandPass(_Sections):
     array([1.   , 0.066])
     """
 
-    frequency: float
-    q: float
+    frequency: NumberOrWire
+    q: NumberOrWire
+    sweepable = ("frequency", "q")
     _corner = "frequency"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        number("q", self.q, above=0)
+        if "q" not in self.controls:
+            number("q", self.q, above=0)
 
     def nominal(self) -> list[Section]:
         return [Section("band", self.frequency, self.q)] * self.order

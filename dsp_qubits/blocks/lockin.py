@@ -15,6 +15,8 @@ from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import filter_period
 
+_HIGHEST_HARMONIC = 10**6
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Demodulator(Block):
@@ -109,8 +111,9 @@ class ExternalLockIn(_Demodulator):
 
     time_constant: seconds, of each RC pole after the two mixers.
     order: the number of those poles, from 1 to 4.
-    phase: radians, added to the reference's.
+    phase: radians, added to `harmonic` times the reference's.
     hysteresis: a crossing counts only once the reference has been this far below 0. Set it above its noise.
+    harmonic: the multiple of the reference's frequency that it reads.
 
     >>> from dsp_qubits import simulate
     >>> from dsp_qubits.blocks import Oscillator, Qubit
@@ -121,11 +124,13 @@ class ExternalLockIn(_Demodulator):
     """
 
     hysteresis: float = 0.0
+    harmonic: int = 1
     inputs = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
         number("hysteresis", self.hysteresis, least=0)
+        object.__setattr__(self, "harmonic", integer("harmonic", self.harmonic, least=1, most=_HIGHEST_HARMONIC))
 
     def one_sample(self, run: SampleRun, t: Value, x: Value, reference: Value) -> tuple[Value, ...]:
         reference = reference.real
@@ -137,5 +142,5 @@ class ExternalLockIn(_Demodulator):
         speed.value = np.where(crosses & has_crossed.value, math.tau / (age.value + 1 - since), speed.value)
         age.value = np.where(crosses, since, age.value + 1)
         has_crossed.value |= crosses
-        angle = speed.value * age.value + self.phase
+        angle = self.harmonic * speed.value * age.value + self.phase
         return self._demodulated(run, np.where(speed.value, x, 0.0), np.sin(angle), np.cos(angle))

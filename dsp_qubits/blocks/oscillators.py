@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
 from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample, tone
+from dsp_qubits.blocks.swept import NumberOrWire, Sweepable, Swept, midpoint
 from dsp_qubits.graph.block import NoTransient, Process
+from dsp_qubits.graph.jit.sample import Value
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import Toleranced, check_fraction, check_not_negative, check_toleranced, extreme
+from dsp_qubits.graph.wire import Wire
 
 Encoding = Literal["sincos", "quadrature"]
 
@@ -24,10 +28,10 @@ ENCODINGS: dict[str, Array] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Source(NoTransient):
+class _Source(NoTransient, Sweepable):
     """The settings and the phase that all oscillators share. `Oscillator` describes them."""
 
-    frequency: float
+    frequency: NumberOrWire
     frequency_error: Toleranced = 0.0
     amplitude_error: Toleranced = 0.0
     phase_offset: Toleranced = 0.0
@@ -37,7 +41,9 @@ class _Source(NoTransient):
     takes_raw_arrays = True
 
     def __post_init__(self) -> None:
-        check_not_negative(self, "frequency", "phase_noise")
+        if not self.controls:
+            check_not_negative(self, "frequency")
+        check_not_negative(self, "phase_noise")
         check_toleranced(self, "amplitude_error", "phase_offset")
         check_fraction(self, "frequency_error")
         if not isinstance(self.harmonics, tuple | list | np.ndarray):
@@ -51,6 +57,17 @@ class _Source(NoTransient):
 
     def top_frequency(self, *inputs: float) -> float:
         return self.frequency * max((order for order, level in enumerate(self.harmonics, 2) if level), default=1)
+
+    def swept(self, *wires: Wire | complex, name: str) -> Any:
+        return SweptOscillator.of(self, 0.0)(*wires, name=name)
+
+    def _distorted(self, phase: Any) -> Any:
+        """A unit sine with its harmonics."""
+        wave = np.sin(phase)
+        for order, level in enumerate(self.harmonics, 2):
+            if level:
+                wave = wave + level * np.sin(order * phase)
+        return wave
 
     def _waves(self, run: Run, *shifts: float | Array) -> Callable[[int], list[Array]]:
         """A function that gives the next samples of sin(phase + shift), for each shift."""
@@ -68,13 +85,6 @@ class _Source(NoTransient):
             sine, cosine = (tone(step, first, count, cosine=kind) for kind in (False, True))
             return sine * np.cos(shift) + cosine * np.sin(shift)
 
-        def distorted(phase: Array) -> Array:
-            wave = np.sin(phase)
-            for order, level in enumerate(self.harmonics, 2):
-                if level:
-                    wave = wave + level * np.sin(order * phase)
-            return wave
-
         def waves(count: int) -> list[Array]:
             nonlocal position
             first, position = position, position + count
@@ -82,7 +92,7 @@ class _Source(NoTransient):
                 outputs = [pure(first, count, shift + offset) for shift in shifts]
             else:
                 phase = angles(step, first, count) + detuning * np.arange(first, position) + offset + phase_noise(count)
-                outputs = [distorted(phase + shift) for shift in shifts]
+                outputs = [self._distorted(phase + shift) for shift in shifts]
             return [(gain * x if self.amplitude_error else x).astype(run.dtype, copy=False) for x in outputs]
 
         return waves
@@ -108,7 +118,8 @@ class _Source(NoTransient):
 class Oscillator(_Source):
     """A signal generator: `amplitude * sin(2 pi frequency t + phase)`.
 
-    frequency: Hz.
+    frequency: Hz, or a wire. The phase is then the integral of that wire, so it never jumps. A negative frequency runs
+        it backwards, and one above half the sample rate aliases.
     amplitude: the peak, as a fraction of full scale.
     phase: radians at t = 0.
     frequency_error, amplitude_error: fractions, fixed or as a `Tolerance`.
@@ -123,6 +134,7 @@ class Oscillator(_Source):
 
     amplitude: float = 1.0
     phase: float = 0.0
+    sweepable = ("frequency",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -150,7 +162,7 @@ class _Pair(_Source):
 class QuadratureOscillator(_Pair):
     """One oscillator with two outputs (I/Q): `sin(w t)` and `cos(w t + quadrature_error)`.
 
-    frequency: Hz.
+    frequency: Hz, or a wire, as for `Oscillator`.
     quadrature_error: radians, fixed or as a `Tolerance`.
 
     It has the imperfections of `Oscillator`, common to both outputs.
@@ -162,6 +174,7 @@ class QuadratureOscillator(_Pair):
     """
 
     outputs = ("sin", "cos")
+    sweepable = ("frequency",)
 
     def start(self, run: Run) -> Process:
         waves = self._pair(run)
@@ -206,3 +219,24 @@ class Qubit(_Pair):
             return of_sine * sine + of_cosine * cosine
 
         return process
+
+
+class SweptOscillator(Swept):
+    """An oscillator whose frequency is its input: `phase = 2 pi * integral of frequency`, by the trapezoid rule."""
+
+    def one_sample(self, run: SampleRun, t: Value, control: Value) -> Any:
+        block, rate = self.block, run.sample_rate
+        frequency = self.settings(run, control)["frequency"] * (1 + run.draw("frequency_error", block.frequency_error))
+        # A turn counts as `rate`, so that frequencies in whole hertz add up with no rounding.
+        total, has_begun = run.memory(), run.memory().swap(1.0)
+        advanced = total.value + np.where(has_begun, midpoint(run, frequency), 0.0)
+        total.value = advanced - rate * np.rint(advanced / rate)
+        phase = math.tau / rate * total.value + run.draw("phase_offset", block.phase_offset)
+        if block.phase_noise:
+            walk = block._phase_noise(run.plain)
+            phase += run.feed(lambda t: walk(len(t)))
+        gain = 1 + run.draw("amplitude_error", block.amplitude_error)
+        if isinstance(block, Oscillator):
+            return block.amplitude * gain * block._distorted(phase + block.phase)
+        shift = math.pi / 2 + run.draw("quadrature_error", block.quadrature_error)
+        return gain * block._distorted(phase), gain * block._distorted(phase + shift)

@@ -20,6 +20,7 @@ DELAY = 33
 _LENGTH = 2 * DELAY + 1  # The samples at the lower rate that the filter touches.
 _CUTOFF = 0.45  # Of the lower rate: halfway between the end of the pass band and the start of the stop band.
 _BETA = 10.3  # Of the Kaiser window, for 100 dB.
+_MOST_COMBS = 16
 
 
 @cached_table
@@ -71,24 +72,79 @@ class Decimate(_Resampler):
         return _LENGTH * self.factor if self._filters else 0
 
     def start(self, run: Run) -> Process:
-        factor = self.factor
         if not self._filters:
-            return lambda t, x: x[..., ::factor]
-        taps = np.ascontiguousarray(_taps(factor)[:, ::-1].T)
-        spare, pending = np.zeros((*run.batch, factor - 1)), np.zeros((*run.batch, _LENGTH - 1))
+            return lambda t, x: x[..., :: self.factor]
+        return _decimator(_taps(self.factor), run)
 
-        def process(t: Array, x: Array) -> Array:
-            # Polyphase: each group of `factor` inputs adds to the output that it ends on, and to those after it.
-            nonlocal spare, pending
-            line, count = np.concatenate([spare, x], axis=-1), len(t) // factor
-            shares = times(line[..., : len(t)].reshape(-1, factor), taps).reshape(*run.batch, count, _LENGTH)
-            out = np.concatenate([pending, np.zeros((*run.batch, count))], axis=-1)
-            for k in range(_LENGTH):
-                out[..., k : k + count] += shares[..., k]
-            spare, pending = line[..., len(t) :], out[..., count:]
-            return out[..., :count]
 
-        return process
+@dataclass(frozen=True, kw_only=True)
+class CIC(Block):
+    """A cascaded integrator-comb decimator, after Hogenauer: `order` moving averages, and one sample in every `factor`.
+
+        H(z) = ((1 - z**-factor) / (factor (1 - 1 / z)))**order
+
+    Its gain is 1 at 0 Hz, and 0 at the other multiples of the new rate. It delays by `order (factor - 1) / 2` samples
+    of the old rate, and keeps the first sample, as `Decimate` does. It sums its whole-number taps, and has no
+    integrators that could grow, so it loses no precision however long it runs. On an input of B bits it gives the
+    integer circuit's output over `factor**order`, exactly, while `B + order log2(factor)` is at most 53.
+
+    factor: a whole number, up to 50,000.
+    order: the number of integrators, and of combs, up to 16.
+
+    >>> from dsp_qubits import simulate
+    >>> simulate(CIC(factor=4, order=2)(1.0), duration=1, sample_rate=16).samples * 4**2
+    array([ 1., 13., 16., 16.])
+    """
+
+    factor: int
+    order: int
+    inputs = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "factor", integer("factor", self.factor, least=1, most=MAX_FACTOR))
+        object.__setattr__(self, "order", integer("order", self.order, least=1, most=_MOST_COMBS))
+
+    @property
+    def rate_factor(self) -> Fraction:
+        return Fraction(1, self.factor)
+
+    def reach(self, sample_rate: float) -> int:
+        return self.order * self.factor
+
+    def start(self, run: Run) -> Process:
+        summed, gain = _decimator(_cic_taps(self.factor, self.order), run), float(self.factor**self.order)
+        return lambda t, x: summed(t, x) / gain
+
+
+@cached_table
+def _cic_taps(factor: int, order: int) -> Array:
+    """The impulse response of the integrators and combs, in the rows of `_taps`."""
+    taps = np.zeros(order * factor, object)  # Python's integers do not overflow.
+    taps[0] = 1
+    for _ in range(order):
+        taps = taps.cumsum()
+        taps[factor:] = taps[factor:] - taps[:-factor]
+    return taps.astype(float).reshape(order, factor)
+
+
+def _decimator(rows: Array, run: Run) -> Process:
+    """`y[m] = sum of h[k] x[m factor - k]`, where row k of `rows` holds the taps from `h[k factor]` on."""
+    length, factor = rows.shape
+    taps = np.ascontiguousarray(rows[:, ::-1].T)
+    spare, pending = np.zeros((*run.batch, factor - 1)), np.zeros((*run.batch, length - 1))
+
+    def process(t: Array, x: Array) -> Array:
+        # Polyphase: each group of `factor` inputs adds to the output that it ends on, and to those after it.
+        nonlocal spare, pending
+        line, count = np.concatenate([spare, x], axis=-1), len(t) // factor
+        shares = times(line[..., : len(t)].reshape(-1, factor), taps).reshape(*run.batch, count, length)
+        out = np.concatenate([pending, np.zeros((*run.batch, count))], axis=-1)
+        for k in range(length):
+            out[..., k : k + count] += shares[..., k]
+        spare, pending = line[..., len(t) :], out[..., count:]
+        return out[..., :count]
+
+    return process
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -59,15 +59,10 @@ class Block:
     """The rate of the outputs over that of the inputs: a whole number, or a ratio of two such as `1 / 4`."""
 
     def __call__(self, *inputs: Wire | complex, name: str | None = None) -> Any:
-        kind = type(self)
-        count = input_count(kind)
-        if count is not None and len(inputs) != count:
-            raise InputError(
-                f"{kind.__name__} takes {count} input {'wire' if count == 1 else 'wires'}, got {len(inputs)}"
-            )
+        check_count(type(self), len(inputs))
         if name is not None and not (isinstance(name, str) and name):
             raise InputError(f"name must be some text, got {shown(name)}")
-        node = Node(self, tuple(map(as_wire, inputs)), qualified(name or _default_name(kind.__name__)))
+        node = Node(self, tuple(map(as_wire, inputs)), qualified(name or default_name(type(self).__name__)))
         wires = tuple(Wire(node, port) for port in range(len(self.outputs)))
         return wires[0] if len(wires) == 1 else wires
 
@@ -172,6 +167,13 @@ def input_count(kind: type[Block]) -> int | None:
     return _input_count(cast(Hashable, kind))  # mypy does not take a class of blocks as hashable.
 
 
+def check_count(kind: type[Block], given: int) -> None:
+    """Refuse a call of a kind of block on so many wires, if it takes another number."""
+    count = input_count(kind)
+    if count is not None and given != count:
+        raise InputError(f"{kind.__name__} takes {count} input {'wire' if count == 1 else 'wires'}, got {given}")
+
+
 @lru_cache(maxsize=1024)
 def _input_count(kind: Any) -> int | None:
     method = getattr(kind, "one_sample", None) if kind.process is Block.process else kind.process
@@ -184,5 +186,5 @@ def _input_count(kind: Any) -> int | None:
 
 
 @cache
-def _default_name(class_name: str) -> str:
+def default_name(class_name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", class_name).lower().lstrip("_")

@@ -9,7 +9,7 @@ from numbers import Complex
 
 from dsp_qubits.blocks import complex_parts
 from dsp_qubits.blocks.arithmetic import Gain, Mixer, Product, Summer
-from dsp_qubits.blocks.converters import Late
+from dsp_qubits.blocks.converters import Late, Quantiser
 from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.filters import SOSFilter
 from dsp_qubits.blocks.functions import Function
@@ -21,6 +21,7 @@ from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.blocks.projectors import DigitalLine, FIRProjector, WindowProjector
 from dsp_qubits.blocks.resampling import Decimate, Interpolate
 from dsp_qubits.blocks.resonators import ResonatorProjector
+from dsp_qubits.blocks.swept import Swept
 from dsp_qubits.blocks.switching import Comparator, SampleHold
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.subgraph import title_of
@@ -53,7 +54,7 @@ _FORMULAS = {
 }  # fmt: skip
 _UNITS = {
     **dict.fromkeys(("frequency", "cutoff", "fundamental", "highpass", "final"), "Hz"),
-    **dict.fromkeys(("time", "time_constant", "tau", "period", "delay", "duration"), "s"),
+    **dict.fromkeys(("time", "time_constant", "tau", "period", "delay", "duration", "longest"), "s"),
     "phase": "rad",
 }
 
@@ -160,6 +161,10 @@ def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
 
 def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tuple[str, ...] = ()) -> Symbol:
     """The symbol of a block with so many wires coming in. Any block without a shape of its own is a labelled box."""
+    if isinstance(block, Swept):  # Its lower pins set these, in this order.
+        plain = symbol_of(block.block, name, inputs)
+        words = (type(block.block).__name__, f"wired {', '.join(block.names)}", *_settings(block.block, block.names))
+        return replace(plain, shape="box", caption="", words=tuple(map(shortened, words[:4])))
     kind = type(block)
     usual = block.function if isinstance(block, Function) else kind.__name__.lower()
     is_default = name.replace("_", "").rstrip("0123456789") == usual.replace("_", "").rstrip("0123456789")
@@ -233,6 +238,8 @@ def _settings(block: Block, hidden: tuple[str, ...]) -> Iterator[str]:
         return
     for field in dataclasses.fields(block):
         value = getattr(block, field.name, None)
+        if isinstance(block, Quantiser) and isinstance(value, str) and value != field.default:
+            yield f"{field.name} {value}"
         if not isinstance(value, Complex) or isinstance(value, bool) or value == field.default or field.name in hidden:
             continue
         unit = _UNITS.get(field.name)

@@ -11,6 +11,7 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.arithmetic import Product
 from dsp_qubits.blocks.converters import GainControl
 from dsp_qubits.blocks.projectors import WindowProjector
+from dsp_qubits.blocks.swept import Swept
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.run import Run
@@ -64,7 +65,7 @@ def _wire_up(
     netlist: Netlist, run: Run, blank: Callable[[], Deck], agc_gains: Mapping[Node, float]
 ) -> tuple[Deck, list[Nets]]:
     for node in netlist.nodes:
-        refusal = f"{netlist.names[node]} is a {type(node.block).__name__}, which has no SPICE form"
+        refusal = f"{netlist.names[node]} is a {_kind(node.block)}, which has no SPICE form"
         if isinstance(node.block, WindowProjector):
             raise InputError(f"{refusal}: it is not causal; use the fir or resonator projector")
         if type(node.block) not in FORMS and node not in agc_gains:
@@ -93,6 +94,10 @@ def _wire_up(
         for source, net in zip(driven[port], nets, strict=True):
             deck.element("E", net, "0", source, "0", 1)
     return deck, [driven[port] for port in netlist.outputs]
+
+
+def _kind(block: Block) -> str:
+    return str(block) if isinstance(block, Swept) else type(block).__name__
 
 
 def _place(deck: Deck, name: str, block: Block, run: Run, inputs: list[Nets], agc_gain: float | None) -> list[Nets]:
@@ -146,7 +151,7 @@ class Tally:
         """One block's components, and the shapes of its outputs."""
         is_agc = type(block) is GainControl
         if type(block) not in FORMS and not is_agc:
-            self.unknown[type(block).__name__] += 1
+            self.unknown[_kind(block)] += 1
             return Counter(), [Shape(max((shape.nets for shape in inputs), default=1))] * len(block.outputs)
         key = (id(block.multiplier), block.trim, block.opamp) if isinstance(block, Product) else block
         if (key, inputs) not in self._known:

@@ -13,13 +13,14 @@ from dsp_qubits.blocks.converters import Late
 from dsp_qubits.blocks.linear import Linear
 from dsp_qubits.blocks.noise import Coupling, Mains
 from dsp_qubits.blocks.stored import Captured
+from dsp_qubits.blocks.swept import Sweepable, Swept
 from dsp_qubits.graph.block import Block, Composite, Memoryless, NoTransient
 from dsp_qubits.graph.jit.kernel import Kernel, form_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.testing import check_block
 
 FORMS = ("process", "start", "start_periodic", "one_sample", "response", "build", "coefficients")
-BASES = (Block, Memoryless, Composite, NoTransient, Linear)
+BASES = (Block, Memoryless, Composite, NoTransient, Linear, Sweepable, Swept)
 SECOND_DEFINITIONS = {
     "Gain": {"process"},
     "Summer": {"process"},

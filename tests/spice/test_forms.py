@@ -78,7 +78,7 @@ BLOCKS = [
     (b.FIR(taps=[0, 1, *[0] * 20, -2, 0.5], tolerance=0.1), 1e-4),
     (b.Comb(delay=1e-3), 1e-4),
     (b.Comb(delay=1e-3, feedforward=-0.3, feedback=0.6, tolerance=0.1), 1e-4),
-    (b.Delay(time=1.01e-3), 1e-4),
+    (b.Delay(time=1.01e-3, longest=2e-3), 1e-4),
     (b.Delay(samples=0), 1e-5),
     (b.VCO(frequency=500, gain=200, phase=1), 0.005),
     (b.Chirp(frequency=100, final=900, duration=0.013, amplitude=2, phase=1), 0.005),

@@ -104,6 +104,7 @@ class Routine:
     - `constant k` and `memory k`: number k of the constants, and of the state variables;
     - `read buffer part parts`: this sample of an input, which has 1 part if it is real and 2 if it is complex;
     - `past buffer size age`: an earlier sample of a line, which is a ring of `size` samples, stored twice in a row;
+    - `tap buffer size place`: the same, at the age that the operation at that place gives;
     - `dot buffer size taps count`: the latest `count` samples of a line, oldest first, times the buffer `taps`;
     - `earlier buffer age` and `single buffer age`: an earlier sample of a real input, in double or single precision;
     - `tally a b`: a sum that may be taken in any order.
@@ -226,6 +227,10 @@ class _Writer:
             return f"fpext float {self._new(load)} to double" if name == "single" else load
         if name == "past":
             return f"load double, ptr {self._element(operands[0], self._ring(*operands[1:]))}"
+        if name == "tap":
+            buffer, size, place = operands
+            age = self._new(f"fptosi double %v{place} to i64")
+            return f"load double, ptr {self._element(buffer, self._ring(size, age))}"
         if name == "dot":
             buffer, size, taps, count = operands
             return f"call double @dot(ptr {self._element(buffer, self._ring(size, count))}, ptr %b{taps}, i64 {count})"
@@ -253,7 +258,7 @@ class _Writer:
     def _index(self, part: int, parts: int) -> str:
         return "%n" if parts == 1 else self._new(f"add nsw i64 {self._new('shl nsw i64 %n, 1')}, {part}")
 
-    def _ring(self, size: int, age: int) -> str:
+    def _ring(self, size: int, age: int | str) -> str:
         return self._new(f"and i64 {self._new(f'sub i64 %now, {age}')}, {size - 1}")
 
     def _element(self, buffer: int, index: str, kind: str = "double") -> str:

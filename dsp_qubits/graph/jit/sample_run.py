@@ -91,6 +91,13 @@ class Line:
         age = integer("the age of a sample in a line", age, least=1, most=self._length)
         return self._past[age - 1] if self._cells else self._draft.write("past", self.buffer, self.size, age)
 
+    def at(self, age: Value) -> Any:
+        """`line[age]` for an age that is itself a sample. It is held to a whole number from 1 to the line's length."""
+        age = np.where(age >= 1, np.minimum(age, self._length), 1.0)  # This also turns NaN into 1.
+        if self._cells:
+            return sum(np.where(np.floor(age) == k, past, 0.0) for k, past in enumerate(self._past, 1))
+        return self._draft.write("tap", self.buffer, self.size, self._draft.real(age).place)
+
     def dot(self, taps: ArrayLike) -> Any:
         """The sum of `taps[k] * line[k + 1]`. The taps may have a row for each trial."""
         weights = np.atleast_2d(np.asarray(taps, float))

@@ -110,7 +110,7 @@ def _tapped_line(deck: Deck, net: str, taps: np.ndarray, later: float = 0.0) -> 
         return deck.weighted(list(zip(taps[used], delayed, strict=True)))
 
 
-@real_form(Delay, settings="time samples")
+@real_form(Delay, settings="time samples longest")
 def _delay(deck: Deck, block: Delay, run: Run, net: str) -> str:
     return deck.buffer(deck.delays(net, [block.length(run.sample_rate) / run.sample_rate])[0])
 
