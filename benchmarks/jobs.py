@@ -187,6 +187,16 @@ def branches() -> Iterator[Row]:
     yield Row("Teleportation, `ad633`, 200 trials / with its measurements deferred", *times, must=6, goal=2)
 
 
+def density_matrix() -> Iterator[Row]:
+    for qubits, trials in ((4, 10_000), (10, 1000)):
+        job = partial(dq.run, dq.ghz(qubits), dq.Hardware(snr_db=30), trials=trials, seed=1)
+        result = job()
+        corners = result.density_matrix()[np.ix_([0, -1], [0, -1])]
+        check(abs(corners.sum() / 2 - result.fidelity) < 1e-9, "the fidelity in the density matrix")
+        times = side_by_side(partial(timed, result.density_matrix), partial(timed, job))
+        yield Row(f"The density matrix of noisy GHZ-{qubits}, {trials:,} trials / the run", *times, must=3)
+
+
 def ideal_gates() -> Iterator[Row]:
     for n in (16, 18, 20, 22):
         sets: dict[str, Callable[[dq.Circuit], object]] = {
@@ -312,6 +322,7 @@ JOBS = (
     small_gates,
     boards,
     branches,
+    density_matrix,
     ideal_gates,
     ad633_gates,
     hybrid_gates,

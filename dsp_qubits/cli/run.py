@@ -166,6 +166,8 @@ def _summary(result: Result) -> list[str]:
         trials = f" over {result.trials} trials" if result.trials > 1 else ""
         advice = " in one trial; --trials gives a mean and its error" if error is None else ""
         lines.append(f"{name} {scored(result.branch_fidelity, error)}{trials}{advice}")
+    if result.hardware.readout == "least_squares":
+        lines.append(f"the readout's noise gain is {result.noise_gain:.3g}")
     if result.limited:
         lines.append(limits_text(result.limited))
     if result.latency:

@@ -1,15 +1,17 @@
-"""Plots of waveforms, spectra, amplitudes and counts.
+"""Plots of waveforms, spectra, amplitudes, counts, density matrices and channels.
 
 Each draws on matplotlib axes and returns them. Without axes it opens a pyplot figure, for `plt.show()` and Jupyter.
 """
 
 import itertools
 from collections.abc import Mapping
+from functools import reduce
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -26,6 +28,8 @@ from dsp_qubits.simulator.result import Result
 _COLUMNS = 1500  # More than a plot has pixels across. Longer data is drawn as its extremes in this many columns.
 _MOST_BARS, _MOST_SNAPSHOTS = 32, 16
 _FAINT = 1e-3  # Of the strongest line: less than a pixel.
+_MOST_NAMED = 16  # Rows of a matrix.
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _PART_STYLES: dict[str, dict[str, Any]] = {
     "real": {"label": "real", "color": BLUE},
     "imaginary": {"label": "imaginary", "color": ORANGE, "alpha": 0.75},
@@ -152,6 +156,53 @@ def plot_stages(stages: Mapping[str, State], ax: Axes | None = None) -> Axes:
     ax.margins(x=0)
     which = f" (the first {len(waves)} of {len(stages):,})" if len(waves) < len(stages) else ""
     return finish(ax, "Time (frames)", f"Snapshot{which}")
+
+
+def plot_density_matrix(source: Result | ArrayLike, ax: Axes | None = None) -> Axes:
+    """The size of each entry as a shade. Up to 4 qubits, a pointer shows the phase of the larger ones: right is 0."""
+    matrix = source.density_matrix() if isinstance(source, Result) else np.asarray(source)
+    size = len(matrix) if matrix.ndim else 0
+    is_square = matrix.shape == (size, size) and size > 1 and size.bit_count() == 1
+    if not (is_square and matrix.dtype.kind in "iufc" and np.isfinite(matrix).all()):
+        raise InputError(f"a density matrix plot needs a Result, or 2**N by 2**N numbers; got {shown(source)}")
+    sizes = np.abs(matrix)
+    # The square root lifts a faint background of noise into view.
+    ax = _plot_matrix(ax, sizes, "01", "Blues", PowerNorm(0.5, vmin=0), "Magnitude")
+    if size <= _MOST_NAMED:
+        rows, columns = np.nonzero(sizes > 0.05 * sizes.max())
+        turns = 0.7 * matrix[rows, columns] / sizes[rows, columns]
+        ax.quiver(columns, rows, turns.real, turns.imag, color=ORANGE, pivot="middle", scale_units="x", scale=1)
+    ax.set(xlabel="Column (qubit 0 last)", ylabel="Row")
+    return ax
+
+
+def plot_channel_error(choi: Array, ideal: Array, ax: Axes | None = None) -> Axes:
+    """The Pauli transfer matrix of the error that follows an ideal gate, less the identity.
+
+    Noise shrinks the diagonal, and a steady rotation makes pairs of opposite sign beside it.
+    """
+    size = len(ideal)
+    paulis = reduce(np.kron, [_PAULIS] * (size.bit_length() - 1))
+    inputs = ideal.conj().T @ paulis @ ideal
+    transfer = np.einsum("pba,qij,iajb->pq", paulis, inputs, choi.reshape((size,) * 4), optimize=True).real / size
+    error = transfer - np.eye(size**2)
+    norm = CenteredNorm(halfrange=max(np.abs(error).max(), 1e-12))
+    ax = _plot_matrix(ax, error, "IXYZ", "RdBu", norm, "Pauli transfer matrix less the identity")
+    ax.set(xlabel="Ideal output (qubit 0 last)", ylabel="Actual output")
+    return ax
+
+
+def _plot_matrix(ax: Axes | None, values: Array, letters: str, colours: str, norm: Normalize, label: str) -> Axes:
+    """Its rows and columns are named by a letter for each qubit."""
+    ax = axes_or_new(ax, (5.2, 4.2))
+    ax.figure.colorbar(ax.imshow(values, cmap=colours, norm=norm), ax=ax, label=label)
+    qubits = round(np.log(len(values)) / np.log(len(letters)))
+    step = max(len(values) // _MOST_NAMED, 1)
+    names = ["".join(name) for name in itertools.product(letters, repeat=qubits)][::step]
+    places = range(0, len(values), step)
+    ax.set_xticks(places, names, family="monospace", size=9, rotation=90 if len(names) * qubits > 32 else 0)
+    ax.set_yticks(places, names, family="monospace", size=9)
+    return ax
 
 
 def plot_lines(ax: Axes, places: Array, heights: Array) -> None:

@@ -111,7 +111,7 @@ def run_drawn(experiment: Experiment, shots: int, trials: int, progress: Progres
 def tally_drawn(experiment: Experiment, trials: int, asked: Asked, *, with_rows: bool) -> Tally:
     """Score each trial on some of its branches, each weighted so that the mean is that over them all."""
     tally = Tally(experiment, trials, asked, with_rows=with_rows)
-    wants_only_fidelity = not (with_rows or asked.qubits or asked.chance)
+    wants_only_fidelity = not (with_rows or asked.qubits or asked.chance or asked.observer)
     draw = _ImportanceSampler(max(_DRAWN_BRANCHES / trials, 1), _forks(experiment), wants_only_fidelity)
     for trial, numbers in enumerate(experiment.batches(trials, 1)):
         backend = experiment.backend(numbers)

@@ -16,6 +16,7 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import branches, scoring
 from dsp_qubits.simulator.counts import spelt_probabilities
+from dsp_qubits.simulator.density import Mixture
 from dsp_qubits.simulator.diagnostics import amplified, limits_text, unconverged, unexpected_limits
 from dsp_qubits.simulator.error_bars import error_of
 from dsp_qubits.simulator.experiment import Experiment
@@ -137,13 +138,29 @@ class Result:
         other = Result(self._experiment, replace(self._outcome, tally=None), asked, 0, self.trials, 0)
         return None if other.branch_fidelity is None else Score(other.branch_fidelity, other.branch_fidelity_error)
 
+    def density_matrix(self, qubits: Qubits = None) -> Array:
+        """The mean over the trials and branches of the states that the readout gets, in the order of `amplitudes`.
+
+        With `qubits`, the others are traced out, and the lowest of them is the lowest bit. Unless this is one trial
+        that does not branch, it runs the trials again.
+        """
+        chosen = scoring.chosen_qubits(qubits, self.qubits, "qubits") or tuple(range(self.qubits))
+        mixture = Mixture(chosen, self.trials)
+        self._scored(Asked(observer=mixture.add), with_rows=False)
+        return mixture.matrix()
+
     @cached_property
     def trial_probabilities(self) -> Array:
         """A row for each trial and a column for each basis state, with qubit 0 as the lowest bit."""
         tally = self._outcome.tally
-        rows = (self._scored(with_rows=True) if tally is None or tally.rows is None else tally).rows
+        rows = (self._scored(self._asked, with_rows=True) if tally is None or tally.rows is None else tally).rows
         assert rows is not None
         return rows
+
+    @property
+    def noise_gain(self) -> float:
+        """Of the readout, as `State.noise_gain` has it; on split wires, the largest."""
+        return max(state.noise_gain for state in self.wires.values())
 
     @property
     def board(self) -> Board:
@@ -199,7 +216,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `dsp-qubits run --json` prints."""
-        given = {"board": self._experiment.board, "score_qubits": self.score_qubits and list(self.score_qubits)}
+        given: dict[str, Any] = {
+            "board": self._experiment.board,
+            "score_qubits": self.score_qubits and list(self.score_qubits),
+        }
+        if self.hardware.readout == "least_squares":
+            given["noise_gain"] = self.noise_gain
         return {key: getattr(self, key) for key in JSON_KEYS} | {k: v for k, v in given.items() if v is not None}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -211,10 +233,10 @@ class Result:
     @cached_property
     def tally(self) -> Tally:
         """Each trial's scores, for the studies: the run's own, or else made now."""
-        return self._outcome.tally or self._scored(with_rows=False)
+        return self._outcome.tally or self._scored(self._asked, with_rows=False)
 
-    def _scored(self, *, with_rows: bool) -> Tally:
-        experiment, trials, asked = self._experiment, self.trials, self._asked
+    def _scored(self, asked: Asked, *, with_rows: bool) -> Tally:
+        experiment, trials = self._experiment, self.trials
         if not experiment.program.branches and trials == 1:
             tally = Tally(experiment, 1, asked, with_rows=with_rows)
             ideal = None if with_rows else scoring.ideal_state(experiment)

@@ -42,6 +42,8 @@ class Asked:
     """Those whose fidelity counts, if not all."""
     chance: Callable[[Program, Wires, int], Array] | None = None
     """The chance of some outcomes in each trial, given a branch's last wires and its classical bits."""
+    observer: Callable[[Wires, Array], None] | None = None
+    """Gets each branch's last wires, and its weight in each trial of the batch."""
 
 
 def chosen_qubits(given: Qubits, count: int | None = None, name: str = "score_qubits") -> Labels | None:
@@ -86,6 +88,8 @@ class Tally:
             self.fidelities[cut] += np.nan if fidelities is None else share * fidelities
         if self._asked.chance is not None and self.chances is not None:
             self.chances[cut] += share * self._asked.chance(self._experiment.program, wires, bits)
+        if self._asked.observer is not None:
+            self._asked.observer(wires, np.broadcast_to(share, len(trials)))
         if self.rows is not None:
             self.rows[cut] += joint(wires, share.reshape(-1, 1))
 

@@ -1,10 +1,13 @@
 """What one board makes of a circuit, for any input."""
 
+import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsp_qubits.base import memory
+from dsp_qubits.base import lazy, memory
 from dsp_qubits.base.arrays import Array, inner, power
 from dsp_qubits.base.errors import InputError, integer
 from dsp_qubits.base.files import PathLike
@@ -14,10 +17,15 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import plan_for
 from dsp_qubits.qubits.banks import oscillator_bank
 from dsp_qubits.qubits.state import State, normalised
+from dsp_qubits.simulator.diagnostics import unexpected_limits
 from dsp_qubits.simulator.execute import final_state
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.runner import MAX_TRIALS
 from dsp_qubits.simulator.scoring import ideal_state
+from dsp_qubits.studies.channel import choi_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_QUBITS = 10
 _FEWEST_STATES = 256
@@ -39,6 +47,22 @@ class GateError:
     states: int
     board: int
     seed: int
+    _inputs: Array = field(repr=False, compare=False, kw_only=True)
+    _outputs: Array = field(repr=False, compare=False, kw_only=True)
+
+    @cached_property
+    def choi(self) -> Array:
+        """The channel that fits the board, completely positive and trace-preserving, for Qiskit's `Choi`.
+
+        How the random error depends on the input shows only with many more `states` than `4**N`. No channel has gains
+        that differ from state to state, so those count as a random error of the same size; `matrix` has them.
+        Where they cost a third of the fidelity or more, no channel fits well.
+        """
+        return choi_of(self._inputs, self._outputs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The error of the channel, as a Pauli transfer matrix."""
+        return lazy.plots.plot_channel_error(self.choi, self.ideal, ax)
 
 
 def gate_error(
@@ -71,9 +95,9 @@ def gate_error(
     experiment = Experiment.of(loaded, hardware, seed, State(np.zeros(plan.window_size), plan), board=board)
     experiment.program.require_no_branches("gate_error needs one linear map; give it gates only")
     inputs = normalised(random_source(seed, "states").standard_normal((count, 2 * size)).view(complex))
-    outputs = np.concatenate(
-        [_through(experiment, inputs[list(trials or [0])], trials) for trials in experiment.batches(count)]
-    )
+    outputs, limited = _through(experiment, inputs)
+    if warning := unexpected_limits(limited, hardware):
+        warnings.warn(warning, stacklevel=2)
     columns = [ideal_state(experiment, column).amplitudes() for column in np.eye(size, dtype=complex)]
     ideal = np.array(columns).T * np.exp(1j * experiment.program.phase)
     matrix = np.linalg.lstsq(inputs, outputs)[0].T
@@ -82,11 +106,18 @@ def gate_error(
         for own in (outputs, inputs @ matrix.T)
     )
     error = float(losses.std(ddof=1)) / count**0.5
-    return GateError(float(losses.mean()), error, float(fitted.mean()), matrix, ideal, count, board, seed)
+    infidelity, coherent = float(losses.mean()), float(fitted.mean())
+    return GateError(infidelity, error, coherent, matrix, ideal, count, board, seed, _inputs=inputs, _outputs=outputs)
 
 
-def _through(experiment: Experiment, inputs: Array, trials: range | None) -> Array:
-    """The amplitudes that the readout finds for each row of `inputs`."""
-    backend = experiment.backend(trials)
-    register = backend.start(State(oscillator_bank(inputs, experiment.plan), experiment.plan))
-    return backend.read(final_state(experiment.program.steps, backend, state=register)).as_state().amplitudes()
+def _through(experiment: Experiment, inputs: Array) -> tuple[Array, dict[str, str]]:
+    """The amplitudes that the readout finds for each row of `inputs`, and the parts that reached a limit."""
+    plan, outputs = experiment.plan, []
+    limited: dict[str, str] = {}
+    for trials in experiment.batches(len(inputs)):
+        backend = experiment.backend(trials)
+        register = backend.start(State(oscillator_bank(inputs[list(trials or [0])], plan), plan))
+        last = final_state(experiment.program.steps, backend, state=register)
+        outputs.append(backend.read(last).as_state().amplitudes())
+        limited |= backend.boards.log.limited
+    return np.concatenate(outputs), limited

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,6 +46,9 @@ class Truncation(Findings):
 
     A row has `qubits`, `window`, `delta` and `r`; also `tau` in seconds, the addressed `qubit` and the `oversample`
     that was used. A value that is undefined, such as `r` for an empty cosine branch, is None.
+
+    A fit matches the waveform before tau whether or not it has found the state. So with least squares, a row also has
+    the `fidelity` of the rebuilt state as the hardware reads it, and that readout's `noise_gain`.
     """
 
     rows: list[dict[str, Any]]
@@ -79,6 +82,7 @@ def truncation(
     `state` is a `State`, amplitudes, or a circuit that prepares one on ideal hardware; `qubits` may then be None.
     The default is the paper's: all sines plus all cosines. `qubit` defaults to the fastest. Several values of
     `oversample` show how the result converges; without any, each row is sampled as finely as its window needs.
+    The `hardware` chooses the projector and the readout.
 
     >>> (row,) = truncation(5, 0.5).rows
     >>> round(row["delta"], 3), round(row["r"], 2)
@@ -108,7 +112,7 @@ def _row(experiment: Experiment, qubit: int | None) -> dict[str, Any]:
 
     weights = Readout(window).weights(plan)  # The energies are over a plain [0, tau], whatever the projector's taper.
     sine, cosine = (float(power(probed[name].samples) @ weights) for name in _BRANCHES)
-    return {
+    row = {
         "qubits": plan.qubits,
         "window": window,
         "delta": _distance(psi.frame(), rebuilt.frame(), weights),
@@ -117,6 +121,10 @@ def _row(experiment: Experiment, qubit: int | None) -> dict[str, Any]:
         "qubit": qubit,
         "oversample": plan.oversample,
     }
+    if "least_squares" in (experiment.hardware.projector, experiment.hardware.readout):
+        read = replace(rebuilt, readout=experiment.chain.kit.readout)
+        row |= {"fidelity": read.fidelity(psi), "noise_gain": read.noise_gain}
+    return row
 
 
 def _distance(first: Array, second: Array, weights: Array) -> float | None:
@@ -127,6 +135,8 @@ def _distance(first: Array, second: Array, weights: Array) -> float | None:
 
 def _fine_enough(hardware: Hardware, state: State, window: float) -> int:
     """The `oversample` for a window. Near a whole window the error comes from the short part that is cut off."""
+    if hardware.projector == "least_squares":  # It makes no error there, and its work grows with the samples.
+        return plan_for(hardware.replace(window=window), state.qubits).oversample
     plan = state.plan if hardware.frequencies is None else plan_for(hardware, state.qubits)
     size = plan.window_size // plan.oversample
     edge = min(window, abs(window - round(window))) or 1

@@ -151,3 +151,12 @@ def test_noise_reaches_delta_and_the_seed_repeats_it():
 def test_refusals(qubits, windows, options, message):
     with pytest.raises(dq.InputError, match=message):
         truncation(qubits, windows, **options)
+
+
+def test_least_squares_rebuilds_a_few_qubits_from_half_a_window():
+    hardware = dq.Hardware(projector="least_squares", readout="least_squares")
+    few, many = truncation([4, 8], 0.5, hardware=hardware).rows
+    assert (few["r"], few["fidelity"]) == pytest.approx((1, 1))
+    assert few["noise_gain"] > 1e6
+    assert max(few["delta"], many["delta"]) < 1e-8
+    assert many["fidelity"] < 0.8
