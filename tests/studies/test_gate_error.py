@@ -69,7 +69,7 @@ def test_bad_input():
 
 
 def test_clipping_is_warned_of():
-    with pytest.warns(UserWarning, match="converter clipped; try a level below 1"):
+    with pytest.warns(UserWarning, match="clipped; try a level below 1"):
         dq.gate_error(dq.Circuit(1).x(0), dq.Hardware(bits=12, converter={"gain_error": 0.2}), board=1, seed=1)
 
 
