@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from dsp_qubits.base.errors import integer
+from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.blocks.arithmetic import Constant
 from dsp_qubits.blocks.integrators import GatedIntegrator
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.projector import asks_for_rate
 from dsp_qubits.qubits.gates import split
 from dsp_qubits.qubits.plan import Plan
 
@@ -32,12 +33,27 @@ def generator(frequencies: Sequence[float]) -> Wire:
         return math.prod(cosines[1:], start=cosines[0]) if cosines else Constant(value=1)()
 
 
-def address(psi: Wire, qubit: int, frequencies: Sequence[float], hardware: Hardware | None = None) -> tuple[Wire, Wire]:
-    """Fig. 1b: `F_s` and `F_c` of `psi = F_s sin + F_c cos`, for one qubit of a register at `frequencies`."""
+def address(
+    psi: Wire,
+    qubit: int,
+    frequencies: Sequence[float],
+    hardware: Hardware | None = None,
+    *,
+    sample_rate: float | None = None,
+) -> tuple[Wire, Wire]:
+    """Fig. 1b: `F_s` and `F_c` of `psi = F_s sin + F_c cos`, for one qubit of a register at `frequencies`.
+
+    If the hardware's projector or oscillator is a function that asks for `sample_rate`, give that of the simulation.
+    """
     plan = Plan.of(frequencies)
     plan.check_orthogonal()
     integer("qubit", qubit, most=plan.qubits - 1)
-    f_s, f_c = split(Kit(Hardware.load(hardware), plan), psi, qubit, [m for m in range(plan.qubits) if m != qubit])
+    kit = Kit(Hardware.load(hardware), plan)
+    if sample_rate is not None:
+        kit.sample_rate = number("sample_rate", sample_rate, above=0)
+    elif any(map(asks_for_rate, (kit.hardware["projector"], kit.hardware["oscillator"]))):
+        raise InputError("the hardware has a function that asks for sample_rate, so address needs sample_rate too")
+    f_s, f_c = split(kit, psi, qubit, [m for m in range(plan.qubits) if m != qubit])
     assert f_s is not None
     assert f_c is not None
     return f_s, f_c

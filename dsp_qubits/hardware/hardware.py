@@ -61,6 +61,7 @@ class Hardware:
     bits: the resolution of a converter after each gate.
     trim: the step of the trimmers that each board is calibrated with.
     temperature: how far the board is above the temperature at which it was trimmed, in kelvin.
+    oscillator: the oscillators' settings, or a function from a frequency to the wires of a sine and a cosine.
     mixer: the mixers' settings, or a block with the inputs (state, carrier).
 
     >>> Hardware(window=0.99, mixer={"offset": 0.01}).replace({"mixer.noise": 1e-6}, window=1)
@@ -128,7 +129,7 @@ class Hardware:
         architecture: Literal["pipeline", "stage"] = "pipeline",
         snr_db: float | None = None,
         bits: int | None = None,
-        oscillator: Group = None,
+        oscillator: Group | Callable[..., object] = None,
         mixer: Group | Block = None,
         amplifier: Group = None,
         filter: Group = None,
@@ -312,7 +313,8 @@ class Hardware:
     def is_random(self) -> bool:
         """Whether Monte Carlo trials can differ. A user's blocks are tried on a wire of two qubits."""
         plan = Plan.of(self.frequencies) if self.frequencies else Plan.octaves(2, self.f0)
-        return Kit(self, Plan(plan.fundamental, plan.harmonics[:2], self.encoding, 16)).traits().is_random
+        oversample = max(self.oversample or 0, 16)
+        return Kit(self, Plan(plan.fundamental, plan.harmonics[:2], self.encoding, oversample)).traits().is_random
 
     def _is_used(self, key: str) -> bool:
         return not issubclass(OWNERS[key], Projector) or self.heeds(key)

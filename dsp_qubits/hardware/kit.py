@@ -54,6 +54,8 @@ class Kit:
         peaks: Callable[[], Mapping[str, float]] = dict,
     ) -> None:
         self.hardware, self.plan, self.peaks = hardware, plan, peaks
+        self.sample_rate = plan.sample_rate
+        """The rate for which a user's projector or oscillator is designed."""
         self.labels = range(plan.qubits) if labels is None else labels
         self.wires: dict[str, Wire] = {}
         self._splices, self._repeats = splices or Splices(), repeats
@@ -79,7 +81,11 @@ class Kit:
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:
         """The sine and cosine of the qubit's one oscillator."""
         name = f"q{self.labels[qubit]}"
-        return self._shared.get(name) or self.shared(name, self.hardware.oscillator.block(self.plan.frequencies[qubit]))
+        if name not in self._shared:
+            self._shared[name] = self.hardware.oscillator.wires(
+                f"/{name}", self.plan.frequencies[qubit], self.sample_rate
+            )
+        return self._shared[name]
 
     def shared(self, name: str, source: Block) -> Any:
         """The wires of a source of which the whole board has one."""
@@ -88,7 +94,12 @@ class Kit:
         return self._shared[name]
 
     def reference(self, qubit: int) -> tuple[Wire, Wire] | None:
-        """The pure sine and cosine that a lock-in locks to the qubit's oscillator; None if they are nominal."""
+        """The pure sine and cosine that a lock-in locks to the qubit's oscillator; None if they are nominal.
+
+        Of a user's oscillator only its own wires are known.
+        """
+        if self.hardware.oscillator.own:
+            return self.oscillator(qubit)
         block = self.hardware.oscillator.reference(self.plan.frequencies[qubit])
         return None if block is None else block(name=f"/q{self.labels[qubit]}")
 
@@ -145,6 +156,7 @@ class Kit:
             "qubits": unitary.targets,
             "frequencies": self.plan.frequencies,
             "hardware": self.hardware,
+            "sample_rate": self.sample_rate,
         }
         function, signature = unitary.wiring, inspect.signature(unitary.wiring)
         wanted = {key: value for key, value in offered.items() if key in signature.parameters}
@@ -224,6 +236,14 @@ class Kit:
         """Whether the drive levels are set once for the circuit, and not by an AGC that looks ahead."""
         return self.hardware.fixed_levels or self.trim is not None
 
+    @cached_property
+    def own_oscillators(self) -> survey.Sources | None:
+        """What a user's oscillators are measured to do; None for the built-in ones."""
+        if self.hardware.oscillator.own is None:
+            return None
+        kit = self.emptied()
+        return survey.sources([wire for qubit in range(self.plan.qubits) for wire in kit.oscillator(qubit)], self.plan)
+
     def traits(self) -> Traits:
         """How the parts differ between frames and between trials: as declared, or else as measured."""
         hardware = self.hardware
@@ -239,6 +259,8 @@ class Kit:
             part.name or "projector": part.undeclared(self) for part in (*hardware.parts, hardware.projector_kind)
         }
         measured = [survey.traits(function, self.plan, f"/{name}") for name, function in hidden.items() if function]
+        if self.own_oscillators:
+            measured.append(self.own_oscillators.traits)
         return Traits.of_all([*declared, *measured])
 
     def memory(self, qubits: Sequence[int], *, controls: int = 0, linked: bool = True) -> Memory:

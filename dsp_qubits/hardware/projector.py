@@ -20,6 +20,7 @@ ProjectorFilter = Block | Callable[[Wire], Wire]
 """A block with one input and one output, or a function from a wire to a wire."""
 
 PROJECTORS: dict[str, type["Projector"]] = {}
+_ANY_BLOCKS_OVERSAMPLE = 8
 
 
 class Projector(Part):
@@ -94,7 +95,7 @@ class Projector(Part):
             if block.is_causal and block.taper == "boxcar" and others:  # Its gain between the lines needs fine taps.
                 return max(least, 4 if all(setting.is_linear for setting in others) else 8)
             return least
-        return block.oversample if isinstance(block, ProjectorBlock) else 8
+        return block.oversample if isinstance(block, ProjectorBlock) else _ANY_BLOCKS_OVERSAMPLE
 
     def is_causal(self, kit: "Kit") -> bool:
         """Whether its output depends on past input alone, so that it can be built."""
@@ -111,17 +112,29 @@ class OwnProjector(Projector):
 
     remedy = "triangle"
 
+    def oversample(self, kit: "Kit") -> int:
+        """A function that designs for the sample rate is not tried at the lowest, where its design may not exist."""
+        return _ANY_BLOCKS_OVERSAMPLE if asks_for_rate(self.hardware["projector"]) else super().oversample(kit)
+
     def block(self, kit: "Kit", harmonics: tuple[int, ...], carrier: int) -> ProjectorFilter:
         function = self.hardware["projector"]
-        arguments = {"fundamental": kit.plan.fundamental, "harmonics": harmonics}
         signature = inspect.signature(function)
-        if "carrier" in signature.parameters:
-            arguments["carrier"] = carrier
+        offered = {"carrier": carrier, "sample_rate": kit.sample_rate}
+        arguments = {"fundamental": kit.plan.fundamental, "harmonics": harmonics}
+        arguments |= {key: value for key, value in offered.items() if key in signature.parameters}
         try:
             signature.bind(**arguments)
         except TypeError as error:
-            raise InputError(f"projector must take the keywords fundamental and harmonics alone: {error}") from None
+            raise InputError(
+                "projector must take the keywords fundamental and harmonics, and may also ask for carrier and "
+                f"sample_rate: {error}"
+            ) from None
         return function(**arguments)
+
+
+def asks_for_rate(setting: object) -> bool:
+    """Whether a setting is a user's function with a parameter `sample_rate`."""
+    return callable(setting) and "sample_rate" in inspect.signature(setting).parameters
 
 
 def put_in(what: str, name: str, part: ProjectorFilter, wire: Wire) -> Wire:

@@ -30,6 +30,7 @@ def sampled(hardware: Hardware, plan: Plan, least: int = 1) -> Plan:
     if not hardware.has_exact_gates:  # Mixers' outputs alias at 1, which is harmless only with exact parts.
         kit = Kit(hardware, plan)
         needs += [2, hardware.projector_kind.oversample(kit)]
+        kit.sample_rate *= max(needs)  # The readout makes a user's projector, whose design may need this rate.
         if kit.readout.taper == "boxcar":  # Its ends matter where a fault makes tones between the lines.
             undeclared = [setting for setting in hardware.active if setting.oversample is None]
             needs += [(_FINE if setting.is_linear else 2 * _FINE) // plan.window_size for setting in undeclared]

@@ -1,7 +1,8 @@
 """Measures what a user's block or function does not declare: its noise, its drift and its settling time."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _BURST = 4  # Samples. One alone might meet a carrier at its zero.
 _QUIET_FRAMES = 16  # A delay line may hide the burst for a while.
 _CHUNK = 2**12
 _LATER_FRAMES = 7
+_START_FRAMES, _START_SAMPLES = 32, 2**16  # A source has the longer of these two in which to begin to repeat.
 
 
 class Traits(NamedTuple):
@@ -36,6 +38,13 @@ class Traits(NamedTuple):
     def of_all(cls, parts: Iterable["Traits"]) -> "Traits":
         noises, drifts, randoms, cycles = zip(cls(), *parts, strict=True)
         return cls(any(noises), any(drifts), any(randoms), math.lcm(*cycles))
+
+
+class Sources(NamedTuple):
+    """How some sources differ from frame to frame, and how long they take to start."""
+
+    traits: Traits
+    memory: Memory
 
 
 class _Repeating(Block):
@@ -103,6 +112,33 @@ def memory(function: Callable[[Wire], Wire], plan: Plan, name: str) -> Memory:
         latency = settling
     latency = max(latency - (_BURST - 1) / rate, 0)
     return Memory(length=latency, variance=variance, tail=settling - latency)
+
+
+def sources(wires: Sequence[Wire], plan: Plan) -> Sources:
+    """Stream some wires until they repeat their steady state. If they never do, as with any noise, they drift."""
+    size, rate, log = plan.frame_size, plan.sample_rate, Log()
+    stream = Scheduler(wires, Run(rate, log=log))
+    if set(stream.output_rates) != {1} or size % stream.span:
+        raise InputError(f"an oscillator must run at {rate:.10g} Hz, and fit its spans into a frame of {size} samples")
+    latest = np.array(stream.advance(size))
+    if latest.dtype.kind == "c":
+        raise InputError("an oscillator's sine and cosine must be real wires")
+
+    def is_latest(frame: Sequence[Array] | Array) -> bool:
+        return bool(np.abs(np.array(frame) - latest).max() < 1e-9 * np.abs(latest).max())
+
+    began = 0  # The frame from which all have been equal.
+    for count in range(1, max(_START_FRAMES, _START_SAMPLES // size)):
+        if log.has_noise:
+            break
+        if not is_latest(frame := np.array(stream.advance(size))):
+            latest, began = frame, count
+        elif count == began + _LATER_FRAMES:
+            with suppress(InputError):  # There is no steady state after all.
+                if is_latest(run_period(wires, Run(rate, period=size))):
+                    return Sources(Traits(is_random=bool(log.drawn)), Memory(tail=began / plan.fundamental))
+            break
+    return Sources(Traits(log.has_noise, drifts=True, is_random=log.has_noise or bool(log.drawn)), Memory())
 
 
 def _test_frame(plan: Plan) -> Array:

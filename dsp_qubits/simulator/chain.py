@@ -111,6 +111,8 @@ class Chain:
         of_gate = cache(self.kit.memory)
         of_splice = cache(lambda pattern: survey.memory(self._splice(pattern), self.plan, pattern))
         chain = [self.kit.preparation_memory()] if self.prepares else []
+        if self.kit.own_oscillators:
+            chain.append(self.kit.own_oscillators.memory)
         for name, operation in self._steps.items():
             if isinstance(operation, Gate) and operation.wiring:
                 chain += [survey.memory(self._custom(operation), self.plan, name), of_gate(())]

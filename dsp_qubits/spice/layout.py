@@ -133,25 +133,32 @@ class Tally:
         self._sources: set[str] = set()
 
     def add(self, wires: Sequence[Wire], given: Mapping[Port, Shape] = {}) -> list[Shape]:
-        """Count the blocks that feed some wires, back to those `given`. A source is counted once for each name."""
-        netlist, shapes = Netlist(wires), dict(given)
+        """Count the blocks that feed some wires, back to those `given`.
+
+        A source, and a block that only sources feed, is counted once for each name.
+        """
+        netlist, shapes, fed = Netlist(wires), dict(given), {node for node, _ in given}
         for node in netlist.nodes:
             if (node, 0) in given:
                 continue
             name, inputs = netlist.names[node], tuple(shapes.get(port, Shape()) for port in netlist.inputs[node])
             sorts, outputs = self._count(node.block, name, inputs)
             shapes.update(((node, port), shape) for port, shape in enumerate(outputs))
-            if inputs or name not in self._sources:
-                self.sorts.update(sorts)
-            if not inputs:
+            if any(source in fed for source, _ in netlist.inputs[node]):
+                fed.add(node)
+            elif name in self._sources:
+                continue
+            else:
                 self._sources.add(name)
+            self.sorts.update(sorts)
+            if type(node.block) not in FORMS and type(node.block) is not GainControl:
+                self.unknown[_kind(node.block)] += 1
         return [shapes[port] for port in netlist.outputs]
 
     def _count(self, block: Block, name: str, inputs: tuple[Shape, ...]) -> tuple[Counter[Sort], list[Shape]]:
         """One block's components, and the shapes of its outputs."""
         is_agc = type(block) is GainControl
         if type(block) not in FORMS and not is_agc:
-            self.unknown[_kind(block)] += 1
             return Counter(), [Shape(max((shape.nets for shape in inputs), default=1))] * len(block.outputs)
         key = (id(block.multiplier), block.trim, block.opamp) if isinstance(block, Product) else block
         if (key, inputs) not in self._known:

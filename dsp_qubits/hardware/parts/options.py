@@ -11,7 +11,7 @@ from dsp_qubits.hardware.setting import Setting, option
 from dsp_qubits.qubits.plan import AUDIBLE, Plan
 
 _NOT_ON_A_STAGE = {
-    ("oscillator.",): "its carriers come from its converters, so it has no oscillators",
+    ("oscillator",): "its carriers come from its converters, so it has no oscillators",
     ("window", "tau", "integrator."): "its projector is the controller's comb, over one whole frame",
     ("converter.highpass",): "a branch can lie at 0 Hz, so its converters have no coupling capacitors",
 }

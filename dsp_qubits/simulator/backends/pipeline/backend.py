@@ -135,13 +135,17 @@ class PipelineBackend(WaveformBackend):
         return [State(window, state.plan.without(qubit)) for window in windows]
 
     def phases(self, plan: Plan, site: Site, cut: slice = slice(None)) -> Array | None:
-        kit, rows = self.kit(plan, site), []
+        kit, own, rows = self.kit(plan, site), self.experiment.chain.kit.own_oscillators, []
         for qubit, harmonic in enumerate(plan.harmonics):
             if (pair := kit.reference(qubit)) is None:
                 return None
             sine, cosine = (samples[..., cut].astype(float) for samples in self._solve(kit, list(pair), site))
             nominal = harmonic * np.arange(sine.shape[-1]) % plan.frame_size * (2 * np.pi / plan.frame_size)
-            rows.append(np.angle((cosine + 1j * sine) * np.exp(-1j * nominal)))
+            if own and not own.traits.drifts:  # The reference locks to the sine's fundamental, in the last frame.
+                mixed = (1j * sine * np.exp(-1j * nominal))[..., -plan.frame_size :]
+                rows.append(np.angle(mixed.mean(axis=-1, keepdims=True)))
+            else:
+                rows.append(np.angle((cosine + 1j * sine) * np.exp(-1j * nominal)))
         phases = np.stack(np.broadcast_arrays(*rows), axis=-2)
         drifts = self.record.is_causal and np.abs(phases - phases[..., :1]).max() > _STEADY
         return phases if drifts else phases[..., :1].copy()
