@@ -6,6 +6,7 @@ from dsp_qubits.blocks.decoupled import DecoupledProjector
 from dsp_qubits.blocks.delay import Delay
 from dsp_qubits.blocks.filters import FIR, BandPass, Comb, HighPass, LowPass, SOSFilter
 from dsp_qubits.blocks.integrators import GatedIntegrator, Integrator
+from dsp_qubits.blocks.least_squares import LeastSquaresProjector
 from dsp_qubits.blocks.live import Knob, Microphone
 from dsp_qubits.blocks.lockin import ExternalLockIn, LockIn
 from dsp_qubits.blocks.modulation import VCO, Chirp
@@ -44,6 +45,7 @@ __all__ = [
     "Integrator",
     "Interpolate",
     "Knob",
+    "LeastSquaresProjector",
     "LockIn",
     "LowPass",
     "Microphone",

@@ -103,6 +103,7 @@ CASES = [
     (b.WindowProjector(**COMB), "steady"),
     (b.WindowProjector(**COMB, window=2.3, taper="hann", frames=2, **GATE), "seed steady"),
     (b.WindowProjector(**COMB, jitter=1e-5), "seed"),
+    (b.LeastSquaresProjector(fundamental=1000, harmonics=(2,), carrier=1, window=0.8, frames=2), "steady"),
     (b.FIRProjector(**COMB), "steady"),
     (b.FIRProjector(**COMB, window=1.7, taper="hann"), "steady"),
     (b.ResonatorProjector(**COMB, q=5), "steady"),

@@ -138,7 +138,7 @@ def test_the_noise_gain_is_that_of_the_amplitudes():
 def test_studies_and_diagrams_take_it(tmp_path):
     hardware = FIT.replace(window=0.75, snr_db=50)
     rows = {row["source"]: row["infidelity"] for row in dq.budget(dq.ghz(3), hardware, trials=4, seed=1).rows}
-    assert rows["projector"] < 1e-12 < rows["snr_db"]
+    assert max(rows["projector"], rows["window"]) < 1e-12 < rows["snr_db"]
     assert dq.gate_error(dq.ghz(2), FIT.replace(window=0.5), seed=1).infidelity < 1e-12
     draw(dq.ghz(2), tmp_path / "fit.svg", hardware=hardware)
     assert "Least squares" in (tmp_path / "fit.svg").read_text(encoding="utf-8")
@@ -151,6 +151,7 @@ def test_studies_and_diagrams_take_it(tmp_path):
         (2, {"integrator.leak": 1}, {}, "least_squares projector has no integrator"),
         (2, {"architecture": "stage"}, {}, "projector must be window or digital"),
         (2, {"oscillator.phase_noise": 1}, {}, "readout least_squares .* cannot follow"),
+        (2, {"window": 1e-6}, {}, "at least 2 samples"),
         (2, {"readout": "wiener"}, {}, "readout"),
         (2, {}, {"engine": "spice"}, "LeastSquaresProjector, which has no SPICE form"),
         (14, {}, {}, "least squares on 14 qubits .* too long"),
@@ -186,11 +187,12 @@ def test_a_short_record_on_any_frequencies_gives_its_amplitudes(frequencies):
     assert dq.run(dq.Circuit(3).h(0), initial=state).fidelity == pytest.approx(1)
 
 
-def test_a_record_that_is_too_short_for_its_noise_says_so():
+@pytest.mark.parametrize(("count", "dimensions"), [(40, "[4-6]"), (6, "[1-3]")])
+def test_a_record_that_is_too_short_for_its_noise_says_so(count, dimensions):
     amplitudes = random_states(1, 3)[0].real
-    with pytest.warns(UserWarning, match=r"resolves only about [4-6]\.\d of the state's 8 dimensions"):
+    with pytest.warns(UserWarning, match=rf"resolves only about {dimensions}\.\d of the state's 8 dimensions"):
         state = dq.State.from_signal(
-            record(IRRATIONAL, amplitudes, 40, noise=1e-3), IRRATIONAL, readout="least_squares"
+            record(IRRATIONAL, amplitudes, count, noise=1e-3), IRRATIONAL, readout="least_squares"
         )
     assert np.linalg.norm(state.amplitudes()) < 2 * np.linalg.norm(amplitudes)
 

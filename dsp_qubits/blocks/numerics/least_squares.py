@@ -64,8 +64,10 @@ class Tones:
         """Fit each row of samples."""
         (count, rank), squares = self.left.shape, self.sizes**2
         along = _product(records, self.left)
-        residual = records - _product(along, self.left.T)
-        noise = _noise_power(residual, rank)
+        if count == rank < self.right.shape[1]:  # No sample is spare, so the weakest directions must show the noise.
+            noise = power(along[..., -2:]).mean(axis=-1, keepdims=True)
+        else:
+            noise = _noise_power(records - _product(along, self.left.T), rank)
         signal = power(along).sum(axis=-1, keepdims=True) / squares.sum()
         ridge = noise / np.maximum(signal, _ROUNDING * noise + _TINY)
         shares = squares / (squares + ridge)
@@ -82,8 +84,10 @@ def samples_before(window: float, size: int) -> int:
 
 
 def check_size(samples: int, qubits: int) -> None:
-    """Refuse a fit that would take too much time or memory."""
+    """Refuse a fit that has too few samples, or would take too much time or memory."""
     what, lines = f"least squares on {qubits} qubits and {samples:,} samples", 2**qubits
+    if samples < 2:
+        raise InputError(f"least squares needs at least 2 samples, got {samples}; take more time or a higher rate")
     if samples * lines * min(samples, lines) > _MOST_PRODUCTS:
         raise InputError(f"{what} would take too long: the work grows with the samples, and fourfold with each qubit")
     memory.require(48 * samples * lines, what, "it needs a matrix of the samples by the basis functions")

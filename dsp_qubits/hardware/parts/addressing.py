@@ -49,6 +49,8 @@ def _window_oversample(hardware: "Hardware", plan: Plan) -> int:
 def _window_alone(hardware: "Hardware") -> dict[str, Any]:
     """What a budget's run of `window` or `tau` keeps: the taper, and the readout's window unless it has its own row."""
     readout = 1.0 if "readout_window" in hardware.faults else hardware.readout_window
+    if hardware.projector == "least_squares":  # Behind the default projector, the cut would cost far more.
+        return {"projector": hardware.projector, "readout_window": readout}
     if hardware.heeds("window") or hardware.tau is not None:
         return {"taper": hardware.taper, "readout_window": readout}
     # The projector ignores `window`, which then acts on the readout alone.
