@@ -6,6 +6,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -75,7 +77,7 @@ def examples():
 
 @pytest.mark.parametrize("page", examples())
 def test_examples_run(page, tmp_path, monkeypatch):
-    """The steps of a page share one namespace and one folder."""
+    """The steps of a page share one namespace and one folder. The tests that they define are called at the end."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
@@ -85,7 +87,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert main(shlex.split(step)[1:]) == 0, step
         else:
             exec(compile(step, page, "exec"), namespace)
+    for key in [key for key in namespace if key.startswith("test_")]:
+        namespace[key]()
     plt.close("all")
+
+
+def test_the_tutorial_fails_under_pytest_when_it_is_broken_as_it_says(tmp_path):
+    code = "\n".join(examples()["docs/tutorial.md"]).replace("windows=1", "windows=0.9")
+    (tmp_path / "test_projector.py").write_text(code, encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "-q", "--save-signals", "failures"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False).stdout
+    assert printed.splitlines()[-1].startswith("2 failed, 1 passed"), printed
+    assert sorted(path.suffix for path in tmp_path.glob("failures/*")) == [".png", ".png", ".wav", ".wav"]
 
 
 def test_a_released_example_runs_with_what_it_builds_on():
