@@ -21,9 +21,9 @@ from dsp_qubits.qubits.audio.tuning import joined
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.signals.audio.reader import AudioFile
-from dsp_qubits.signals.captures.read import Channel, choose, read_channels
+from dsp_qubits.signals.captures.read import Channel, choose
 from dsp_qubits.signals.series import Series, turns
-from dsp_qubits.signals.signal import Signal, is_capture
+from dsp_qubits.signals.signal import Signal, is_capture, read_signals
 from dsp_qubits.simulator.runner import run
 
 if TYPE_CHECKING:
@@ -211,10 +211,13 @@ def _signals(
         wire, others = capture, []
     else:
         if is_capture(capture):
-            columns, rate, start = read_channels(capture, wanted, sample_rate=sample_rate, unit=unit)
+            found = read_signals(capture, wanted, sample_rate, unit)
+            columns, rate, start = [each.samples for each in found], found[0].sample_rate, found[0].start
         else:
             columns, rate, start = _read_audio(capture, wanted)
         parts = len(columns) - len(sine_channels)
+        if parts == 2 and any(np.iscomplexobj(column) for column in columns[:2]):
+            raise InputError(f"a wire of {capture} is complex already, so it takes no imaginary channel")
         wire = Signal(from_parts(*columns[:2]) if parts == 2 else columns[0], rate, start)
         others = [Signal(column, rate, start) for column in columns[parts:]]
     signals = [sine if isinstance(sine, Signal) else others.pop(0) for sine in sines]
@@ -233,7 +236,7 @@ def _read_audio(path: PathLike, wanted: list[Channel | None]) -> tuple[list[Arra
     file = AudioFile(path, most_channels=MOST_CHANNELS)
     if (own := Description.read(file)) and (own.kind != "state" or own.carrier):
         raise InputError(f"{path} is a transmission or on a carrier, not the wire itself; read it with decode")
-    names = {1: ["mono"], 2: ["residual", "right"]}.get(file.channels) or [f"CH{k + 1}" for k in range(file.channels)]
+    names = {1: ["mono"], 2: ["left", "right"]}.get(file.channels) or [f"CH{k + 1}" for k in range(file.channels)]
     numbers = [0, 1] if wanted == [None] and file.channels == 2 else choose(names, wanted, str(path))
     rows = file.rows(0, file.frames)
     return [np.ascontiguousarray(rows[:, number]) for number in numbers], file.sample_rate, 0.0

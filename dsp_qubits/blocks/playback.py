@@ -22,7 +22,7 @@ from dsp_qubits.graph.settings import as_array, check_flag
 from dsp_qubits.graph.sources import Source
 from dsp_qubits.signals.audio.reader import AudioFile
 from dsp_qubits.signals.resampling import Take, resampled, step_of
-from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.signal import Signal, is_capture
 
 _END = object()
 
@@ -32,8 +32,9 @@ class Playback(Block):
     """Plays an array, a `Signal`, an audio file or an iterator: `y[n] = source[n]`, and then 0, or again with `loop`.
 
     An array is played at the run's rate, with one row for all trials or one for each. A signal or a file at another
-    rate is resampled, as by `Signal.resample`. A file is read as it plays, and a stereo one is a complex wire. An
-    iterator gives arrays or signals of any length, and is asked for the next only when that is due.
+    rate is resampled, as by `Signal.resample`. An audio file is read as it plays, and a stereo one is a complex wire.
+    A CSV or NPZ file is read whole, by `Signal.read`. An iterator gives arrays or signals of any length, and is
+    asked for the next only when that is due.
 
     source: the samples in full scales, a `Signal`, the path of a file, or an iterator.
     loop: whether it starts again at its end. An iterator cannot.
@@ -62,7 +63,9 @@ class Playback(Block):
         object.__setattr__(self, "source", samples if samples.dtype.kind in "fc" else samples.astype(float))
 
     def start(self, run: Run) -> Process:
-        source = AudioFile(self.source) if isinstance(self.source, str | os.PathLike) else self.source
+        source: Any = self.source
+        if isinstance(source, str | os.PathLike):
+            source = Signal.read(source) if is_capture(source) else AudioFile(source)
         if isinstance(source, Iterator):
             return _Recording(_from_iterator(source, run), math.inf, is_live=True)
         read: Callable[[int, int], Array]

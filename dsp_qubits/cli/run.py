@@ -26,6 +26,7 @@ from dsp_qubits.cli.common import (
     tell_legend,
 )
 from dsp_qubits.signals.audio.writer import FORMATS, audio_suffix
+from dsp_qubits.signals.tables.files import refuse_sound_options, wants_table
 from dsp_qubits.simulator.diagnostics import limits_text
 from dsp_qubits.simulator.experiment import ENGINES
 from dsp_qubits.simulator.result import Result
@@ -59,7 +60,7 @@ def run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--report-stages", nargs="+", default=[], metavar="STAGE", help="the steps that --report shows, such as h0 cx1"
     )
-    sound = parser.add_argument_group("sound (.wav or .flac)")
+    sound = parser.add_argument_group("sound (.wav or .flac; --wav and --record also take .csv and .npz)")
     sound.add_argument("--wav", metavar="OUT", help="write the final state, plain and loopable")
     sound.add_argument("--stages", metavar="OUT", help="write the state gate by gate, with labels for Audacity")
     sound.add_argument("--transmit", metavar="OUT", help="write the final state with sync and pilots, for decode")
@@ -104,8 +105,11 @@ def _check_outputs(args: Namespace) -> None:
     taken = {Path(path).resolve() for path in (args.file, args.hardware) if path}
     for path in paths:
         check_writable(path)
-        if path != args.report:
+        if path in (args.stages, args.transmit):
             audio_suffix(path)
+        elif path != args.report and wants_table(path):
+            carrier = args.carrier if path == args.wav else None
+            refuse_sound_options(path, **{"--rate": args.rate, "--format": args.format, "--carrier": carrier})
         if Path(path).resolve() in taken:
             raise InputError(f"{path} is named twice: an output must not replace an input or another output")
         taken.add(Path(path).resolve())

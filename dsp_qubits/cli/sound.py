@@ -70,7 +70,7 @@ def loopback_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--input-device", metavar="NAME|NUMBER", help="the card that records, if it is another")
     parser.add_argument("--rate", dest="sample_rate", type=int, metavar="HZ", help="the sample rate (48000)")
     parser.add_argument("--latency", type=float, default=LATENCY, metavar="SECONDS", help=f"of the buffers ({LATENCY})")
-    parser.add_argument("--record", metavar="OUT", help="keep the recording as a .wav or .flac file")
+    parser.add_argument("--record", metavar="OUT", help="keep the recording as .wav, .flac, .csv or .npz")
 
 
 def loopback_command(args: Namespace) -> Answer:
@@ -134,7 +134,7 @@ def _decoded_answer(decoded: "Decoded") -> Answer:
 
 
 def compare_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("capture", metavar="CAPTURE", help="a scope's text file, such as a .csv, or an audio file")
+    parser.add_argument("capture", metavar="CAPTURE", help="a scope's text file, an .npz or an audio file")
     parser.add_argument("file", metavar="CIRCUIT", help="an OpenQASM 2 or 3 file, or - for standard input")
     parser.add_argument("--channel", metavar="CH", help="the wire's channel, by its name or its number from 0")
     parser.add_argument("--imaginary", metavar="CH", help="the channel with the imaginary part (Q) of a complex state")

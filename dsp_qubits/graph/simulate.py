@@ -22,6 +22,8 @@ from dsp_qubits.graph.wire import Wire, as_wire
 from dsp_qubits.signals.audio.player import DropoutWarning
 from dsp_qubits.signals.audio.writer import write_chunks
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.tables.files import refuse_sound_options, refuse_table_options, wants_table, write_table
+from dsp_qubits.signals.tables.layout import FULL_SCALE, ONLY_WIRE, Layout
 
 Wires = Wire | Sequence[Wire] | Mapping[str, Wire]
 Signals = Signal | tuple[Signal, ...] | dict[str, Signal]
@@ -192,23 +194,41 @@ def stream(
 
 
 def record(
-    wires: Wire | Sequence[Wire],
+    wires: Wires,
     path: PathLike,
     duration: float | None = None,
     sample_rate: float | None = None,
     *,
     seed: int | None = None,
+    trials: int | None = None,
+    probe: Iterable[str] | None = None,
+    unit: str | None = None,
     **options: Any,
 ) -> Path:
-    """Stream a wire into a WAV or FLAC file. A complex wire, or a pair of real ones, is stereo.
+    """Stream a wire into a WAV, FLAC, CSV or NPZ file. A pair of real wires counts as one complex wire, or stereo.
 
-    `duration` is as in `simulate`, and `options` are those of `Signal.write`.
+    CSV and NPZ also take a dict of wires at one rate, `trials` and `probe`. These and `duration` are as in `simulate`,
+    and `unit` and `options` are those of `Signal.write`.
     """
-    simulation = Simulation(listed(wires), duration, sample_rate, seed)
-    rate, frames = simulation.one_rate("record"), simulation.sizes(simulation.finite_count("record"))[0]
+    if not wants_table(path):
+        refuse_table_options(path, trials=trials, probe=probe, unit=unit)
+        simulation = Simulation(listed(wires), duration, sample_rate, seed)
+        rate, frames = simulation.one_rate("record"), simulation.sizes(simulation.finite_count("record"))[0]
+        with closing(simulation.chunks()) as chunks:
+            return write_chunks(path, (as_sound(arrays) for _, arrays in chunks), rate, frames=frames, **options)
+
+    refuse_sound_options(path, **options)
+    simulation = Simulation(wires, duration, sample_rate, seed, trials, probe=probe)
+    count = simulation.sizes(simulation.finite_count("record"))[0]
+    layout = Layout(float(simulation.common_rate("a file")), count, unit=FULL_SCALE if unit is None else unit)
+    has_names = isinstance(simulation.wires, Mapping) or len(simulation.ratios) > 2
+    names = list(named(simulation.wires))
+
+    def by_name(arrays: list[Array]) -> dict[str, Array]:
+        return dict(zip(names, arrays, strict=True)) if has_names else {ONLY_WIRE: as_sound(arrays)}
+
     with closing(simulation.chunks()) as chunks:
-        write_chunks(path, (as_sound(arrays) for _, arrays in chunks), rate, frames=frames, **options)
-    return Path(path)
+        return write_table(path, (by_name(arrays) for _, arrays in chunks), layout)
 
 
 class Simulation:
@@ -334,10 +354,13 @@ class Simulation:
         """The rate of the one wire, or of the pair, that makes a sound."""
         if len(self.ratios) > 2:
             raise InputError(f"{what} takes one wire or a pair, got {len(self.ratios)}")
-        left, right = (scaled(self.rate, self.ratios[k]) for k in (0, -1))
-        if left != right:
-            raise InputError(f"the two wires of a sound must have one rate, got {left:.10g} and {right:.10g} Hz")
-        return left
+        return self.common_rate("a sound")
+
+    def common_rate(self, what: str) -> float:
+        first, *others = dict.fromkeys(scaled(self.rate, ratio) for ratio in self.ratios)
+        if others:
+            raise InputError(f"the wires of {what} must have one rate, got {first:.10g} and {others[0]:.10g} Hz")
+        return first
 
     def _whole_spans(self, count: float) -> int:
         return int(count) + -int(count) % self._scheduler.span

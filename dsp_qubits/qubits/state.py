@@ -13,7 +13,7 @@ from dsp_qubits.base.errors import InputError, choice, integer, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.graph.randomness import random_source, settle_seed
 from dsp_qubits.qubits import measurement, short_record
-from dsp_qubits.qubits.audio import loop, readback
+from dsp_qubits.qubits.audio import loop, readback, table
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.qubits.banks import as_frame, as_frames, oscillator_bank
 from dsp_qubits.qubits.fast import ideal
@@ -21,7 +21,7 @@ from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.readout import READOUTS, Readout
 from dsp_qubits.signals.audio.player import Player, refuse_for
 from dsp_qubits.signals.audio.writer import Export
-from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.signal import Signal, is_capture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ class State:
     @classmethod
     def read(cls, path: PathLike) -> "State":
         """The state in a file that `write` made."""
-        return cls(*readback.frame_in(path))
+        return cls(*(table.frame_in_table(path) if is_capture(path) else readback.frame_in(path)))
 
     @property
     def qubits(self) -> int:
@@ -193,7 +193,7 @@ class State:
         return bit, State(kept * float(measurement.restoring(weights[bit])), plan)
 
     def write(self, path: PathLike, **options: Any) -> Export:
-        """Write the waveform as a loopable WAV or FLAC file. `options` are those of `sound.export`."""
+        """Write a loopable WAV or FLAC file, or the exact frame as CSV or NPZ. `options` are `sound.export`'s."""
         return loop.export(self, path, **options)
 
     def play(

@@ -1,8 +1,8 @@
 """A sampled waveform with its rate."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,24 +22,56 @@ from dsp_qubits.signals.distortion import Distortion, distortion
 from dsp_qubits.signals.resampling import resampled, step_of, taking
 from dsp_qubits.signals.series import faded
 from dsp_qubits.signals.spectrum import PowerDensity, Spectrogram, Spectrum, line_spectrum, power_density, spectrogram
+from dsp_qubits.signals.tables.files import (
+    open_table,
+    refuse_sound_options,
+    refuse_table_options,
+    wants_table,
+    write_table,
+)
+from dsp_qubits.signals.tables.layout import FULL_SCALE, ONLY_WIRE, Layout, checked_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CAPTURE_SUFFIXES = (".csv", ".tsv", ".txt")
+CAPTURE_SUFFIXES = (".csv", ".tsv", ".txt", ".npz")
 AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".mp3", ".ogg", ".opus")
 
 _FADE = 0.005  # Seconds.
 
 
 def is_capture(path: PathLike) -> bool:
-    """Whether a file is a table of text and not audio: by its suffix if that is a known one, or else by its bytes."""
+    """Whether a file is a table and not audio: by its suffix if that is a known one, or else by its bytes."""
     suffix = Path(path).suffix.lower()
     if suffix in CAPTURE_SUFFIXES + AUDIO_SUFFIXES or not Path(path).is_file():
         return suffix in CAPTURE_SUFFIXES
     with open(path, "rb") as file:
         head = file.read(4096)
     return "\0" not in head.decode(text_encoding(head), errors="replace")
+
+
+def read_signals(
+    path: PathLike, channels: Sequence[str | int | None], sample_rate: float | None, unit: str | None
+) -> list["Signal"]:
+    """Some wires of a CSV or NPZ file, or channels of a scope's capture. None stands for the first that is left."""
+    from dsp_qubits.signals.captures.read import choose, read_channels, volts_in
+
+    if (table := open_table(path)) is None:
+        columns, rate, start = read_channels(path, channels, sample_rate=sample_rate, unit=unit)
+        return [Signal(volts, rate, start, "V") for volts in columns]
+    scale, names = volts_in(unit), [table.names[index] for index in choose(table.names, channels, str(path))]
+    wires, layout = table.read(names, None if sample_rate is None else number("sample_rate", sample_rate, above=0))
+    if scale is not None:
+        return [Signal(scale * samples, layout.sample_rate, layout.start, "V") for samples in wires]
+    return [Signal(samples, layout.sample_rate, layout.start, layout.unit) for samples in wires]
+
+
+def _unit_after(function: np.ufunc, left: object, right: object) -> str:
+    """A sum of like signals keeps their unit, and so does a signal that is scaled. Others have arbitrary units."""
+    units = [each.unit for each in (left, right) if isinstance(each, Signal)]
+    is_sum = function in (np.add, np.subtract) and len(set(units)) == 1
+    is_scaled = len(units) == 1 and (function is np.multiply or (function is np.divide and isinstance(left, Signal)))
+    return units[0] if is_sum or is_scaled or set(units) == {FULL_SCALE} else "a.u."
 
 
 def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Signal", Any], "Signal"]:
@@ -58,7 +90,9 @@ def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Sign
             np.broadcast_shapes(self.samples.shape, np.shape(values))
         except ValueError:
             raise InputError(f"the shapes {self.samples.shape} and {np.shape(values)} do not fit together") from None
-        return replace(self, samples=function(values, self.samples) if reflected else function(self.samples, values))
+        if reflected:
+            return replace(self, samples=function(values, self.samples), unit=_unit_after(function, other, self))
+        return replace(self, samples=function(self.samples, values), unit=_unit_after(function, self, other))
 
     return operate
 
@@ -67,7 +101,7 @@ def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[["Sign
 class Signal:
     """Samples at a rate in Hz. Time is the last axis; leading axes are Monte Carlo trials.
 
-    A file holds complex (I/Q) samples as stereo. Arithmetic gives a new signal, and
+    An audio file holds complex (I/Q) samples as stereo. Arithmetic gives a new signal, and
     `numpy.asarray` and `len` see the samples.
 
     >>> tone = Signal(0.5 * np.sin(2 * np.pi * 100 * np.arange(800) / 8000), 8000)
@@ -80,10 +114,13 @@ class Signal:
     sample_rate: float
     start: float = 0.0
     """The time of the first sample in seconds. Whatever reads a phase counts it from t = 0."""
+    unit: str = field(default=FULL_SCALE, compare=False)
+    """What a sample of 1 is: full scale, or "V" in a scope's capture. It is a label for files, and scales nothing."""
 
     def __post_init__(self) -> None:
         number("sample_rate", self.sample_rate, above=0)
         number("start", self.start)
+        checked_unit(self.unit)
         samples = np.asarray(self.samples)
         if samples.ndim == 0 or samples.dtype.kind not in "biufc":
             raise InputError(f"samples must be an array of numbers, got {shown(self.samples)}")
@@ -98,17 +135,15 @@ class Signal:
         sample_rate: float | None = None,
         unit: str | None = None,
     ) -> "Signal":
-        """The whole of a WAV, FLAC, AIFF, MP3 or Ogg file, or one channel of a scope's capture in text, such as CSV.
+        """A WAV, FLAC, AIFF, MP3 or Ogg file, one wire of our CSV or NPZ, or one channel of a scope's capture.
 
         In audio, full scale is 1, and stereo is `left + 1j * right` unless `channel` is 0 (left) or 1 (right).
-        A capture's channel goes by its name, or by its number from 0. For a capture whose times or volts are not
-        understood, give `sample_rate` in Hz, and the `unit` of its numbers, such as "mV".
+        A wire or a capture's channel goes by its name, or by its number from 0. For a capture whose times or volts
+        are not understood, give `sample_rate` in Hz, and the `unit` of its numbers, such as "mV".
         """
         if is_capture(path):
-            from dsp_qubits.signals.captures.read import read_channels
-
-            (volts,), rate, start = read_channels(path, [channel], sample_rate=sample_rate, unit=unit)
-            return cls(volts, rate, start)
+            (signal,) = read_signals(path, [channel], sample_rate, unit)
+            return cls(signal.samples, signal.sample_rate, signal.start, signal.unit)
         if sample_rate is not None or unit is not None:
             raise InputError(f"sample_rate and unit apply to a scope's capture; {path} is an audio file")
         file = AudioFile(path)
@@ -155,16 +190,25 @@ class Signal:
         step = step_of(self.sample_rate, number("rate", rate, above=0))
         count = math.ceil(self.samples.shape[-1] / step)
         memory.require(32 * count * math.prod(self.samples.shape[:-1]), f"{self.duration:.6g} s at {rate:.6g} Hz")
-        return Signal(resampled(taking(self.samples), step)(count) if count else self.samples, rate, self.start)
+        samples = resampled(taking(self.samples), step)(count) if count else self.samples
+        return Signal(samples, rate, self.start, self.unit)
 
-    def write(self, path: PathLike, format: str | None = None) -> Path:
-        """Write a .wav or .flac file of these very samples.
+    def write(self, path: PathLike, format: str | None = None, *, unit: str | None = None) -> Path:
+        """Write a .wav, .flac, .csv or .npz file of these very samples.
 
-        `format` is "pcm16", "pcm24" or "float"; by default float for WAV and pcm24 for FLAC.
+        For audio, `format` is "pcm16", "pcm24" or "float"; by default float for WAV and pcm24 for FLAC.
         A sample that the format would clip is an error, and so is NaN.
+
+        CSV and NPZ keep every bit of every trial, the times, and the signal's unit or the given `unit`.
         """
+        count = self.samples.shape[-1]
+        if wants_table(path):
+            refuse_sound_options(path, format=format)
+            layout = Layout(float(self.sample_rate), count, float(self.start), self.unit if unit is None else unit)
+            return write_table(path, [{ONLY_WIRE: self.samples}], layout)
+        refuse_table_options(path, unit=unit)
         samples = self.samples.reshape(-1) if math.prod(self.samples.shape[:-1]) == 1 else self.samples
-        return write_chunks(path, [samples], self.sample_rate, format=format, frames=samples.shape[-1])
+        return write_chunks(path, [samples], self.sample_rate, format=format, frames=count)
 
     @property
     def duration(self) -> float:
@@ -200,7 +244,7 @@ class Signal:
         if self.samples.ndim == 1:
             raise TypeError("this signal has no trials to index; use .samples, or .between(start, stop) in seconds")
         index = trials if isinstance(trials, tuple) else (trials,)
-        return Signal(self.samples[(*index, slice(None))], self.sample_rate, self.start)
+        return Signal(self.samples[(*index, slice(None))], self.sample_rate, self.start, self.unit)
 
     def between(self, start: float = 0, stop: float | None = None) -> "Signal":
         """The samples from `start` seconds up to, but not including, `stop`. Both count from the first sample."""
@@ -208,7 +252,7 @@ class Signal:
         stop = self.duration if stop is None else number("stop", stop, least=start)
         # The margin keeps a time such as 0.07 s at 100 Hz, which is 7.000000000000001 samples, on its sample.
         first, last = (math.ceil(min(time, self.duration) * self.sample_rate - 1e-6) for time in (start, stop))
-        return Signal(self.samples[..., first:last], self.sample_rate, self.start + first / self.sample_rate)
+        return Signal(self.samples[..., first:last], self.sample_rate, self.start + first / self.sample_rate, self.unit)
 
     def spectrum(self, taper: str = "boxcar") -> Spectrum:
         """The peak amplitude at each frequency.

@@ -12,11 +12,12 @@ from dsp_qubits.base.errors import InputError, choice, integer, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.blocks.oscillators import ENCODINGS
 from dsp_qubits.qubits.audio.readback import MONO_MIX, Description, described_frame, is_whole
+from dsp_qubits.qubits.audio.table import holds_state
 from dsp_qubits.qubits.audio.tuning import Carrier, carrier_frequency
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio.reader import AudioFile
-from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.signal import Signal, is_capture
 from dsp_qubits.sound.layout import LONGEST_FRAME, SYNC_BAND, Layout
 from dsp_qubits.sound.receiver import Reception, receive
 from dsp_qubits.sound.sender import in_band, refuse_chord
@@ -101,14 +102,16 @@ def decode(
     state that was sent; else it is sought among the default plans. Of `like`, the amplitudes serve only to score the
     result. A recording that cannot give a state worth trusting raises `InputError`, with the cause.
     """
-    source = recording if isinstance(recording, Signal) else AudioFile(recording)
+    source = recording if isinstance(recording, Signal) else _opened(recording)
     if isinstance(source, Signal) and (source.samples.ndim != 1 or not np.isfinite(source.samples).all()):
         raise InputError("a recording must be one trial of finite samples")
     own = Description.read(source) if isinstance(source, AudioFile) else None
     if like is None or isinstance(like, State):
         sent, sent_as = like, None
     else:
-        sent, sent_as = decode(like).state, Description.read(AudioFile(like))
+        sent, sent_as = decode(like).state, None if is_capture(like) else Description.read(AudioFile(like))
+    if isinstance(source, State):
+        return _scored(Decoded(_normalised(source), message=_PLAIN), sent)
     if isinstance(source, AudioFile):
         if own and own.kind == "state":
             return _scored(Decoded(_normalised(State(*described_frame(source, own))), message=_PLAIN), sent)
@@ -128,6 +131,12 @@ def decode(
         return _scored(_search(heard, layouts), sent)
     except _Undecodable as cause:
         raise InputError(f"cannot decode {heard.name}: {cause}") from None
+
+
+def _opened(path: PathLike) -> AudioFile | Signal | State:
+    if holds_state(path):
+        return State.read(path)
+    return Signal.read(path) if is_capture(path) else AudioFile(path)
 
 
 def _normalised(state: State) -> State:

@@ -16,6 +16,7 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.audio.writer import Export, write_chunks
 from dsp_qubits.signals.series import Series, raised_cosine
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.tables.files import refuse_sound_options, wants_table
 
 _FADE = 0.03
 _SHORTEST, _LONGEST = 1.0, 4.0
@@ -109,10 +110,16 @@ def export_recording(
     sample_rate: int | None = None,
     format: str | None = None,
 ) -> Export:
-    """Write `Result.recording` of a register at `frequencies`, at a rate that players take and a level that fits."""
+    """Write `Result.recording` of a register at `frequencies`, at a rate that players take and a level that fits.
+
+    A .csv or .npz file gets the samples as they are.
+    """
     from scipy.signal import resample
 
     check_writable(path)
+    if wants_table(path):
+        refuse_sound_options(path, sample_rate=sample_rate, format=format)
+        return Export(recording.write(path), 1.0, tuple(frequencies), recording.sample_rate, recording.duration)
     rate = _RATE if sample_rate is None else integer("sample_rate", sample_rate, least=1)
     count = max(round(recording.duration * rate), 1)
     require(64 * count, f"{count} samples of sound")

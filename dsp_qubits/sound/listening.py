@@ -15,6 +15,7 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import splits
 from dsp_qubits.qubits.audio.chord import chord_series, is_chord
 from dsp_qubits.qubits.audio.loop import for_player, gain_for, series_of
+from dsp_qubits.qubits.audio.table import holds_state
 from dsp_qubits.qubits.audio.tuning import Carrier, Tuning, tuned, usual_carrier
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
@@ -80,7 +81,7 @@ def sound_of(
 ) -> Signal:
     """One trial of sound. A run goes on with fresh noise, and a state repeats its frame."""
     if isinstance(source, str | os.PathLike) and is_sound_file(source):
-        source = Signal.read(source)
+        source = State.read(source) if holds_state(source) else Signal.read(source)
     if isinstance(source, Signal):
         refuse_for(source, hardware=hardware, stage=stage, pitch=pitch, carrier=carrier, seed=seed)
         return source if duration is None else source.between(0, number("duration", duration, above=0))

@@ -18,8 +18,8 @@ from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits.audio.tuning import Carrier
 from dsp_qubits.signals.audio.card import PATIENCE, STALLED, Device, find, rate_for, rows_of, sound_system
 from dsp_qubits.signals.audio.player import LATENCY, Player, refuse_for
-from dsp_qubits.signals.audio.writer import audio_suffix
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.tables.files import wants_table
 from dsp_qubits.simulator.chain import CircuitGraph
 from dsp_qubits.sound.decoder import Decoded, decode
 from dsp_qubits.sound.listening import Source, sound_of, state_of
@@ -84,7 +84,7 @@ def loopback(
     latency = number("latency", latency, above=0, most=10)
     if record is not None:
         check_writable(record)
-        audio_suffix(record)
+        wants_table(record)  # It refuses a name that fits no kind of file.
     with sound_system() as system, tempfile.TemporaryDirectory() as folder:
         output = find(system, device, "output")
         listener = find(system, device if input_device is None else input_device, "input")

@@ -181,7 +181,9 @@ class _Description:
             # A field that we added after the release counts only when it is set, so stored sweeps still resume.
             added = _added_defaults(type(thing))
             released = [value for name, value in fields.items() if name not in added]
-            changed = [(name, fields[name]) for name in added if not _is_same(fields[name], added[name])]
+            labels = {field.name for field in dataclasses.fields(thing) if not field.compare}  # They change no result.
+            counted = [name for name in added if name not in labels]
+            changed = [(name, fields[name]) for name in counted if not _is_same(fields[name], added[name])]
             return [type(thing), *released, *changed, *others.items()]
         return self._pickled_parts(thing)
 

@@ -29,6 +29,8 @@ WRITERS = {
     "flac": (lambda: NOISE.write("a.flac"), 200),
     "labels": (lambda: export_stages({"long " * 200: RUN().state}, "a.wav", duration=0.004), 20),
     "csv": (lambda: write_csv("a.csv", ["x"], [[1.5], [2.5]]), 100),
+    "signal csv": (lambda: NOISE.write("a.csv"), 10),
+    "npz": (lambda: NOISE.write("a.npz"), 100),
     "toml": (lambda: dq.Hardware(bits=8).write("a.toml"), 20),
     "netlist": (lambda: export_spice(FLIP, "a.cir", "bench", seed=1, parts="a.csv"), 4),
     "svg": (lambda: dq.draw(FLIP, "a.svg", kind="circuit"), 20),

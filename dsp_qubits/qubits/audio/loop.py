@@ -13,6 +13,7 @@ from dsp_qubits.base.files import PathLike, check_writable
 from dsp_qubits.base.memory import require
 from dsp_qubits.qubits.audio.chord import CHORD, chord_note, chord_series, is_chord, notes_of
 from dsp_qubits.qubits.audio.readback import Description
+from dsp_qubits.qubits.audio.table import export_table
 from dsp_qubits.qubits.audio.tuning import (
     Carrier,
     Tuning,
@@ -27,6 +28,7 @@ from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.signals.audio.writer import Export, wav_bytes, write_chunks
 from dsp_qubits.signals.series import Series, faded
 from dsp_qubits.signals.signal import Signal
+from dsp_qubits.signals.tables.files import refuse_sound_options, wants_table
 
 if TYPE_CHECKING:
     from dsp_qubits.qubits.state import State
@@ -121,8 +123,13 @@ def export(
     `pitch` is the slowest qubit's frequency in Hz; by default the plan's. `duration` (3 s) is rounded to whole
     frames. A complex state is stereo, unless a `carrier` (True, or Hz) shifts it up into one real channel.
     With `carrier="chord"` each basis state is one note of a chord or scale, and the result has their `legend`.
+
+    A .csv or .npz file gets the simulation's own samples, with no gain, and by default one frame of them.
     """
     check_writable(path)
+    if wants_table(path):
+        refuse_sound_options(path, sample_rate=sample_rate, format=format, carrier=carrier or None)
+        return export_table(state, path, pitch, duration)
     plan, tuning, remark = tuned(state.plan, pitch, carrier, sample_rate)
     loop = _Loop.of(series_on(carrier, state), tuning, remark)
     count, rate = loop.length(duration), tuning.sample_rate

@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -76,18 +77,12 @@ class Description:
             raise InputError(f"the description in {file.path} is damaged: {error}") from None
 
     def _checked(self) -> "Description":
-        if not isinstance(self.harmonics, list) or not 0 < len(self.harmonics) <= 40:
-            raise InputError("harmonics must be a list with one for each qubit")
-        for harmonic in self.harmonics:
-            integer("a harmonic", harmonic, least=1, most=2**40)
         for name in ("fundamental", "gain", "duration"):
             number(name, getattr(self, name), above=0)
         choice("kind", self.kind, _KINDS)
         number("carrier", self.carrier, least=0)
         integer("channels", self.channels, least=1, most=2)
-        plan = self.plan()
-        require(64 * plan.frame_size, "its state")
-        plan.check_orthogonal()
+        stored_plan(self.fundamental, self.harmonics, self.encoding, self.oversample)
         return self
 
     def plan(self) -> Plan:
@@ -95,6 +90,18 @@ class Description:
 
     def text(self) -> str:
         return json.dumps({"format": _NAME, "version": VERSION, **asdict(self)}, separators=(",", ":"))
+
+
+def stored_plan(fundamental: Any, harmonics: Any, encoding: Any, oversample: Any) -> Plan:
+    """The plan that a file states, checked."""
+    if not isinstance(harmonics, list) or not 0 < len(harmonics) <= 40:
+        raise InputError("harmonics must be a list with one for each qubit")
+    for harmonic in harmonics:
+        integer("a harmonic", harmonic, least=1, most=2**40)
+    plan = Plan(fundamental, tuple(harmonics), encoding, oversample)
+    require(64 * plan.frame_size, "its state")
+    plan.check_orthogonal()
+    return plan
 
 
 def frame_on(signal: Signal, frequencies: Iterable[float], encoding: str = "sincos") -> Frame:

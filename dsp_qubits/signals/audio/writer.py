@@ -47,7 +47,7 @@ class Export:
     path: Path
     gain: float
     frequencies: tuple[float, ...]
-    sample_rate: int
+    sample_rate: float
     duration: float
     carrier: float | None = None
     message: str | None = None

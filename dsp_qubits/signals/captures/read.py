@@ -44,9 +44,7 @@ def read_channels(
     """
     source = str(path)
     rate = None if sample_rate is None else number("sample_rate", sample_rate, least=1e-18, most=1e18)
-    scale = scale_of(LEVEL, unit.replace("µ", "u")) if isinstance(unit, str) else None
-    if unit is not None and scale is None:
-        raise InputError(f"unit must be V, mV, uV or the like, got {shown(unit)}")
+    scale = volts_in(unit)
     check_regular(path)
     with open_input(path) as file, closing(blocks_of_lines(file, source)) as blocks:
         head = next(blocks, [])
@@ -73,6 +71,14 @@ def read_channels(
     for samples, one in zip(volts, chosen, strict=True):
         samples *= scale or one.scale
     return volts, *first
+
+
+def volts_in(unit: str | None) -> float | None:
+    """The volts in one of a unit that a user has given."""
+    scale = scale_of(LEVEL, unit.replace("µ", "u")) if isinstance(unit, str) else None
+    if unit is not None and scale is None:
+        raise InputError(f"unit must be V, mV, uV or the like, got {shown(unit)}")
+    return scale
 
 
 def _chosen(
