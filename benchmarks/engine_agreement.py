@@ -22,7 +22,8 @@ from dsp_qubits.simulator.experiment import Experiment
 NOISY_TRIALS = 48
 MOST_WORK = 1e6  # Samples of the stream, times gates and trials. Longer cases are left out.
 # These say which wires there are and how they are simulated, which is the same for both engines.
-FIXED = {"frequencies", "max_frequency", "layout", "oversample", "precision", "projector"}
+FIXED = {"frequencies", "max_frequency", "layout", "oversample", "precision", "projector", "lines"}
+FILTERS = [name for name, kind in PROJECTORS.items() if not kind.backend]  # A sparse wire has no stream to agree with.
 FINE = ("agree", "warned", "refused", "too long")
 # A run may differ from the other if it says one of these.
 WARNINGS = {"stream": ("is being lost", "may be wrong"), "finer": ("is being lost", "sample rate is too low")}
@@ -63,7 +64,7 @@ def random_hardware(random):
     is_quiet = random.random() < 0.7  # Without noise one trial shows a disagreement, and that is much quicker.
     sources = [key for key, one in settings.items() if one.place and not (is_quiet and one.timing != "repeats")]
     options = [key for key, one in settings.items() if not one.place and random.random() < 0.2]
-    chosen = {"projector": str(random.choice(list(PROJECTORS)))}
+    chosen = {"projector": str(random.choice(FILTERS))}
     for key in [*random.choice(sources, random.integers(1, 5), replace=False).tolist(), *options]:
         example, factor = settings[key].example, 10 ** random.uniform(-0.5, 0.5)
         if settings[key].scale == "whole":

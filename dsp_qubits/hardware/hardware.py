@@ -78,6 +78,7 @@ class Hardware:
     precision: str = "double"
     projector: str | Callable[..., ProjectorFilter] = "window"
     q: float = 100.0
+    lines: int = 64
     window: float = 1.0
     tau: float | None = None
     readout_window: float | None = None
@@ -115,6 +116,7 @@ class Hardware:
         precision: Literal["double", "single"] = "double",
         projector: str | Callable[..., ProjectorFilter] = "window",
         q: float = 100.0,
+        lines: int = 64,
         window: float = 1.0,
         tau: float | None = None,
         readout_window: float | None = None,
@@ -152,6 +154,8 @@ class Hardware:
                 raise InputError(f"{other} and {key} cannot both be set")
         for kind in dict.fromkeys(OWNERS[key] for key in changes):
             self.part(kind).check()
+        if encoding_needed := self.projector_kind.encoding:
+            self.__dict__["encoding"] = encoding_needed
 
     if not TYPE_CHECKING:  # An editor should flag a misspelt name.
 
@@ -229,9 +233,10 @@ class Hardware:
         """The same hardware, at the same frequencies and levels, with every other source of error switched off.
 
         A source that acts through the projector keeps the projector, whose own loss `only("projector")` gives.
+        A projector with a backend of its own is always kept.
         """
         kept = {source}
-        if source and _declaration(source).needs_projector:
+        if self.projector_kind.backend or (source and _declaration(source).needs_projector):
             kept.add("projector")
         settings = {
             key: value

@@ -191,6 +191,10 @@ class Kit:
             gains[name], gains[f"{name}_undo"] = gain, 1 / gain
         return gains
 
+    def noise_density(self, snr_db: float) -> float:
+        """A unit state has the power 2**-N, and its 2**N lines each take in a band as wide as the fundamental."""
+        return 10 ** (-snr_db / 20) / 2**self.plan.qubits / self.plan.fundamental**0.5
+
     def link(self, wire: Wire) -> Wire:
         """What lies between one gate and the next, such as noise and a converter."""
         for part in self.hardware.parts:

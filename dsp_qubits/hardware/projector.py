@@ -40,6 +40,10 @@ class Projector(Part):
     """Whether settings declare all the noise and drift of its block, so none is measured. It is not inherited."""
     takes_both_arms: ClassVar[bool] = False
     """Whether one block gets the products with the sine and the cosine, and gives both factors."""
+    backend: ClassVar[str | None] = None
+    """For one that samples the wire in its own way, the name of the backend that runs it."""
+    encoding: ClassVar[str | None] = None
+    """The encoding that it implies, if it works in one only."""
     stand_in: ClassVar[str | None] = None
     """For one that cannot be built, the name of the causal projector that a netlist uses in its place."""
     remedy: ClassVar[str | None] = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import Step
@@ -15,8 +15,8 @@ from dsp_qubits.graph.randomness import random_source
 from dsp_qubits.qubits import measurement
 from dsp_qubits.simulator.backends.ideal import IdealBackend, Scored, ScoredBackend
 from dsp_qubits.simulator.backends.waveform import WaveformBackend
-from dsp_qubits.simulator.counts import sample
-from dsp_qubits.simulator.execute import Branch, Choices, along, final_state, leaves
+from dsp_qubits.simulator.counts import Vector, chances_of, sample
+from dsp_qubits.simulator.execute import Branch, Choices, along, execute, final_state, leaves
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.register import Register
 from dsp_qubits.simulator.scoring import Asked, Tally, read_wires
@@ -45,7 +45,7 @@ def run_all(
     """Follow every branch in every trial, and then draw the shots from what they all give."""
     tally = Tally(experiment, trials, asked, with_rows=with_rows)
     shown, program = _Shown(experiment), experiment.program
-    ends: dict[tuple[int | None, ...], tuple[int, Array]] = {}  # By path: its bits, and its basis states' chances.
+    ends: dict[tuple[int | None, ...], tuple[int, Vector]] = {}  # By path: its bits, and its basis states' chances.
     for numbers in experiment.batches(trials, batch):
         backend, rows = experiment.backend(numbers), numbers or range(1)
         scored = ScoredBackend(backend, IdealBackend(experiment))
@@ -55,9 +55,9 @@ def run_all(
                 shown.offer(leaf, backend, leaf.state.register, register)
             wires = read_wires(register)
             tally.add_branch(rows, wires, leaf)
-            (chances,) = (power(values) * leaf.share[:, np.newaxis] for values in wires.values())
+            (chances,) = (chances_of(values, leaf.share) for values in wires.values())
             key = tuple(leaf.path.values())
-            ends[key] = leaf.bits, chances.sum(axis=0) + (ends[key][1] if key in ends else 0)
+            ends[key] = leaf.bits, chances + ends[key][1] if key in ends else chances
         tally.limited |= backend.boards.log.limited
         progress(rows.stop, trials)
     outcome = shown.outcome(trials)
@@ -75,7 +75,7 @@ def run_drawn(experiment: Experiment, shots: int, trials: int, progress: Progres
     """Follow the branches that some shot takes, trial by trial."""
     counts: Counter[str] = Counter()
     limited: dict[str, str] = {}
-    shown, done = _Shown(experiment), 0
+    shown, steps, done = _Shown(experiment), experiment.program.steps, 0
     own_shots = shots_by_trial(experiment, shots, trials)
 
     def choose(branch: Branch[Register], step: Step, weights: Array) -> Choices:
@@ -96,14 +96,18 @@ def run_drawn(experiment: Experiment, shots: int, trials: int, progress: Progres
     for trial in sorted({0, *np.flatnonzero(own_shots).tolist()}):
         backend = experiment.backend(None if trials == 1 else range(trial, trial + 1))
         random = random_source(experiment.seed, "shots", trial)
-        for leaf in leaves(experiment.program.steps, backend, choose, share=own_shots[trial]):
+        for leaf in execute(steps, backend, choose, share=own_shots[trial]):
+            if leaf.done and leaf.share:  # A shot counts as done by the share of the steps that is behind it.
+                done += int(leaf.share)
+                progress(done // len(steps), shots)
+            if leaf.done < len(steps):
+                continue
             register = backend.read(leaf.state).first_trial()
             if not trial:
                 shown.offer(leaf, backend, leaf.state, register)
             if leaf.share:
-                chances = {labels: power(values) for labels, values in read_wires(register).items()}
+                chances = {labels: chances_of(values) for labels, values in read_wires(register).items()}
                 counts.update(sample(chances, int(leaf.share), experiment.program, leaf.bits, random))
-                progress(done := done + int(leaf.share), shots)
         limited |= backend.boards.log.limited
     return replace(shown.outcome(trials), counts=counts, limited=limited)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 import scipy.fft
@@ -76,6 +77,8 @@ class Chain:
     splices: Splices
     is_split: bool = False
     initial: State | None = field(default=None, compare=False)
+
+    kit_type: ClassVar[type[Kit]] = Kit
 
     @property
     def prepares(self) -> bool:
@@ -209,7 +212,7 @@ class Chain:
         return tuple(range(max(count - len(operation.qubits), 0), count)) if self.is_split else operation.qubits
 
     def _wires_of(self, step: str) -> list[str]:
-        operation, kit = self._steps[step], Kit(self.hardware, self.plan)
+        operation, kit = self._steps[step], self.kit_type(self.hardware, self.plan)
         if operation is None:
             gates.prepare(kit, self.program.phase)
             return list(kit.wires)

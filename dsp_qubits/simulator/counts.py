@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,36 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.qubits.measurement import DECIMALS, SILENT
 from dsp_qubits.simulator.register import Labels
+from dsp_qubits.simulator.sparse_vector import SparseVector
 
 MAX_OUTCOMES = 2**16
 NEGLIGIBLE = 1e-12
 _CHUNK = 2**22  # Characters of keys that are spelt at a time.
 
-Distribution = Mapping[Labels, Array]
+Vector = Any
+"""A number for each basis state of a wire: an array, perhaps with a row for each trial, or one `SparseVector`."""
+Distribution = Mapping[Labels, Vector]
 """For each wire, the probability of each of its values."""
+
+
+def chances_of(amplitudes: Vector, shares: Array | float = 1.0) -> Vector:
+    """The probabilities of a wire's values, summed over the trials of a batch, each of which has its share."""
+    if isinstance(amplitudes, SparseVector):
+        return amplitudes.power() * float(np.sum(shares))
+    chances = power(amplitudes)
+    if chances.ndim > 1:
+        return (chances * np.reshape(shares, (-1, 1))).sum(axis=0)
+    chances *= np.sum(shares)
+    return chances
+
+
+def chance_within(amplitudes: Vector, labels: Labels, bits: Mapping[int, int]) -> Array:
+    """In each trial, the chance that those of the qubits in `bits` which are on this wire have the values given."""
+    if isinstance(amplitudes, SparseVector):
+        return np.array([amplitudes.where(bits).power().sum()])
+    index = [bits.get(qubit, slice(None)) for qubit in reversed(labels)]
+    inside = amplitudes.reshape(-1, *(2,) * len(labels))[(slice(None), *index)]
+    return power(inside).reshape(len(inside), -1).sum(axis=1)
 
 
 def sample(wires: Distribution, shots: int, program: Program, bits: int, random: np.random.Generator) -> Counter[str]:
@@ -49,12 +73,13 @@ def sample(wires: Distribution, shots: int, program: Program, bits: int, random:
     return counts
 
 
-def joint(wires: Mapping[Labels, Array], share: Array | float = 1.0) -> Array:
+def joint(wires: Mapping[Labels, Vector], share: Array | float = 1.0) -> Array:
     """From each wire's amplitudes, `share` of the probability of each basis state of all qubits, by trial."""
     order: Labels = ()
     chances = np.ones((1, 1)) * share
     for labels, amplitudes in wires.items():
-        own = power(amplitudes).reshape(-1, amplitudes.shape[-1])
+        dense = amplitudes.dense(len(labels)) if isinstance(amplitudes, SparseVector) else amplitudes
+        own = power(dense).reshape(-1, dense.shape[-1])
         product = own[:, :, np.newaxis] * chances[:, np.newaxis, :]
         order, chances = order + labels, product.reshape(len(product), -1)
     axes = [len(order) - order.index(qubit) for qubit in reversed(range(len(order)))]
@@ -66,22 +91,22 @@ def spelt_probabilities(wires: Distribution) -> dict[str, float] | None:
     chances = np.ones(1)
     choices: list[tuple[Array | slice, Array]] = []
     rows: Array | slice
-    for own in wires.values():
-        values = np.flatnonzero(own >= NEGLIGIBLE)
+    for distribution in wires.values():
+        values, own = _listed(distribution, NEGLIGIBLE)
         if len(values) > MAX_OUTCOMES:
             return None
         # Each outcome so far goes on with the values that keep it above the floor, likeliest first.
-        values = values[np.argsort(-own[values], kind="stable")]
-        kept = np.searchsorted(-own[values], -NEGLIGIBLE / chances, side="right")
+        order = np.argsort(-own, kind="stable")
+        kept = np.searchsorted(-own[order], -NEGLIGIBLE / chances, side="right")
         if (total := int(kept.sum())) > MAX_OUTCOMES:
             return None
         if (kept == 1).all():
-            rows, values = slice(None), values[:1]
+            rows, order = slice(None), order[:1]
         else:
             rows = np.repeat(np.arange(len(kept)), kept)
-            values = values[np.arange(total) - (np.cumsum(kept) - kept)[rows]]
-        chances = chances[rows] * own[values]
-        choices.append((rows, values))
+            order = order[np.arange(total) - (np.cumsum(kept) - kept)[rows]]
+        chances = chances[rows] * own[order]
+        choices.append((rows, values[order]))
     # Only now are the strings spelt, from the last wire back, since they are as long as the register is wide.
     qubits, index = sum(map(len, wires)), np.arange(len(chances))
     text = np.zeros((len(chances), qubits), np.uint8)
@@ -93,12 +118,21 @@ def spelt_probabilities(wires: Distribution) -> dict[str, float] | None:
     return dict(sorted(zip(_strings(text), chances.tolist(), strict=True)))
 
 
-def _draw(chances: Array, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
+def _listed(chances: Vector, least: float) -> tuple[Array, Array]:
+    """The values of a wire whose chance is above `least`, and those chances."""
+    if isinstance(chances, SparseVector):
+        places = np.flatnonzero(chances.values > least)
+        return chances.states[places], chances.values[places]
+    values = np.flatnonzero(chances > least)
+    return values, chances[values]
+
+
+def _draw(distribution: Vector, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
     """One multinomial draw: the values that came up, and how often."""
-    values = np.flatnonzero(chances > 10.0**-DECIMALS)
+    values, chances = _listed(distribution, 10.0**-DECIMALS)
     if not len(values):
         raise InputError(SILENT)
-    rounded = chances[values].round(DECIMALS)
+    rounded = chances.round(DECIMALS)
     counts = random.multinomial(shots, rounded / rounded.sum())
     return values[counts > 0], counts[counts > 0]
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.simulator.counts import Vector
 from dsp_qubits.simulator.register import Labels
 from dsp_qubits.simulator.scoring import Wires
+from dsp_qubits.simulator.sparse_vector import SparseVector, spread
 
 _SLICE = 2**22  # The most values in the joint factors of several trials.
 
@@ -46,8 +48,11 @@ class Mixture:
         return matrix
 
 
-def _factor(amplitudes: Array, labels: Labels, qubits: Labels) -> Array:
+def _factor(amplitudes: Vector, labels: Labels, qubits: Labels) -> Array:
     """For each trial, a matrix M such that `M @ M^H` is the density matrix of those of `qubits` that are on a wire."""
+    if isinstance(amplitudes, SparseVector):
+        patterns = spread(qubits)
+        return amplitudes.matrix(patterns[-1], patterns)[np.newaxis]
     is_kept = [qubit in qubits for qubit in reversed(labels)]
     axes = 1 + np.argsort(np.logical_not(is_kept), kind="stable")
     tensor = amplitudes.reshape(-1, *(2,) * len(labels)).transpose(0, *axes)

@@ -99,7 +99,8 @@ def _stray(register: Register) -> float:
 
 def unconverged(experiment: Experiment, outcome: Outcome, trials: int) -> str | None:
     """A warning if the shown branch scores otherwise at twice the rate. Noise that can be switched off is left out."""
-    if experiment.engine == "spice" or not (suspect := _suspect(experiment, outcome)):
+    has_rate = experiment.engine != "spice" and experiment.backend_type.is_evenly_sampled
+    if not has_rate or not (suspect := _suspect(experiment, outcome)):
         return None
     hardware, plan = experiment.hardware, experiment.widest_plan
     noises = [one for one in hardware.active if one.timing != "repeats" and is_built_in(OWNERS[one.key])]

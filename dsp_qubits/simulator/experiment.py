@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Self, get_args
 
@@ -15,7 +15,7 @@ from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.program import Program, Step, compile_circuit
 from dsp_qubits.graph.randomness import checked_board
 from dsp_qubits.hardware.hardware import Hardware
-from dsp_qubits.hardware.sampling import check_plan, plan_for, sampled, splits, wire_bytes
+from dsp_qubits.hardware.sampling import check_plan, sampled, splits, wire_bytes
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits import tracking
 from dsp_qubits.qubits.plan import HIGHEST_F0, Plan, audible_f0
@@ -52,6 +52,8 @@ class Experiment:
     patience: int = 1
     """How many times the chain's settling time a stream waits before it is read."""
     probed_frames: int = 1
+    losses: dict[float, str] = field(default_factory=dict, compare=False)
+    """The backend's warnings of trials and branches that have lost lines, by the share of the power that was lost."""
 
     @classmethod
     def of(
@@ -85,13 +87,9 @@ class Experiment:
         is_split = hardware.layout == "split" or (not (initial or needs_one_wire) and splits(hardware, circuit.qubits))
         least = least_oversample(program, spliced, is_graph=bool(probes) or needs_one_wire)
         if is_split:
-            f0 = hardware.f0 or (
-                audible_f0(circuit.qubits, hardware.band) if circuit.qubits <= WIDEST_AUTO_WIRE else HIGHEST_F0
-            )
-            plan = sampled(hardware, Plan.octaves(1, f0, hardware.encoding), least)
+            plan = sampled(hardware, Plan.octaves(1, f0_for(hardware, circuit.qubits), hardware.encoding), least)
         else:
-            memory.require(wire_bytes(hardware, 2**circuit.qubits), f"a wire of {circuit.qubits} qubits")
-            plan = plan_for(hardware, circuit.qubits, least_oversample=least)
+            plan = backend.plan_for(hardware, program, least)
         experiment = cls(
             program, hardware, plan, is_split, seed, initial, probes, spliced, engine, least, checked_board(board)
         )
@@ -114,6 +112,10 @@ class Experiment:
         record = record or self.record
         boards = self.backend_type.build_boards(self, trials, record)
         return self.backend_type(self, boards, record, overwrite, progress)
+
+    @property
+    def worst_loss(self) -> str | None:
+        return self.losses[max(self.losses)] if self.losses else None
 
     @cached_property
     def backend_type(self) -> "type[WaveformBackend]":
@@ -199,7 +201,7 @@ class Experiment:
             return
         if self.is_split and self.widest_plan.qubits > WIDEST_AUTO_WIRE:
             self._refuse_under_auto("wires part again only on ideal hardware, so all that gates connect share one")
-        check_plan(self.hardware, self.widest_plan)
+        self.backend_type.check_plan(self.hardware, self.widest_plan)
 
     def _refuse_under_auto(self, reason: str) -> None:
         if self.hardware.layout == "auto":
@@ -210,6 +212,11 @@ class Experiment:
                 f"qubits, which would need {size} of memory on one wire: the cost doubles with each entangled qubit. "
                 f"Where that fits, set layout=one"
             )
+
+
+def f0_for(hardware: Hardware, qubits: int) -> float:
+    """Of a register that may be too wide for its top line to be heard."""
+    return hardware.f0 or (audible_f0(qubits, hardware.band) if qubits <= WIDEST_AUTO_WIRE else HIGHEST_F0)
 
 
 def least_oversample(program: Program, splices: Splices, *, is_graph: bool) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dsp_qubits.hardware.sampling import check_plan
 from dsp_qubits.qubits.banks import oscillator_bank
 from dsp_qubits.qubits.fast import ideal
 from dsp_qubits.qubits.readout import Readout
-from dsp_qubits.qubits.state import State
+from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.simulator import retune
 from dsp_qubits.simulator.backends.pipeline import exact
 
@@ -78,6 +79,13 @@ class Register:
             del self.wires[labels]
             self._put((qubit,), State(like(alone, state.samples), plan))
             self._put(labels[:place] + labels[place + 1 :], State(branches[strong] * norm, state.plan.without(place)))
+
+    def amplitudes(self) -> dict[Labels, Any]:
+        """Each wire's, normalised. A trial that has fallen silent keeps zeros, and so scores 0."""
+        return {
+            labels: normalised(state.amplitudes(), or_silent=True, overwrite=True)
+            for labels, state in self.wires.items()
+        }
 
     def first_trial(self) -> "Register":
         return self.trial(0)

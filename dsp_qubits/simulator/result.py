@@ -69,6 +69,8 @@ class Result:
         widest = max(self.wires.values(), key=lambda state: state.qubits)
         self.sample_rate: float = widest.sample_rate
         self.frequencies: list[float] = widest.frequencies
+        self.sample_count: int = outcome.sample_count
+        """The samples that stand for the state between two gates in one trial; on split wires, after the last gate."""
 
     def __repr__(self) -> str:
         fidelity = "" if self.fidelity is None else f", fidelity {self.fidelity:.6f}"

@@ -16,7 +16,7 @@ from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.sampling import check_plan, plan_for
 from dsp_qubits.hardware.splices import Splice, Splices
-from dsp_qubits.qubits.fast import ladder
+from dsp_qubits.qubits.measurement import SILENT
 from dsp_qubits.simulator import branches
 from dsp_qubits.simulator.backends.choose import chain_of
 from dsp_qubits.simulator.chain import CircuitGraph
@@ -72,7 +72,12 @@ def run(
         load_circuit(circuit), Hardware.load(hardware), settle_seed(seed), initial, probe, splice, engine, board
     )
     asked = Asked(chosen_qubits(score_qubits, experiment.program.qubits))
-    result = perform(experiment, asked, shots, trials, batch, progress)
+    try:
+        result = perform(experiment, asked, shots, trials, batch, progress)
+    except InputError as error:
+        if str(error) == SILENT and experiment.worst_loss:
+            raise InputError(f"no line is left to measure: {experiment.worst_loss}") from None
+        raise
     for warning in result.doubts:
         warnings.warn(warning, stacklevel=2)
     return result
@@ -103,8 +108,7 @@ def perform(
     """`run`, once its request is checked. The caller gives the result's warnings, if it wants to."""
     batch = None if batch is None else integer("batch", batch, least=1)
     experiment.check_batch(experiment.batch_size(trials, batch))
-    if not experiment.is_split and ladder.suits(experiment.plan):
-        ladder.kernels()  # This imports the compiler, which `seconds` leaves out.
+    experiment.backend_type.load_kernels(experiment)
     started, cautions = time.perf_counter(), _idle_settings(experiment.hardware)
     outcome = _run_trials(experiment, asked, shots, trials, batch, progress)
     change = math.inf
@@ -119,6 +123,8 @@ def perform(
             break
         change = outcome.change if experiment.record.is_causal else math.inf
         experiment, outcome = other, _run_trials(other, asked, shots, trials, batch, progress)
+    if experiment.worst_loss:
+        cautions.append(f"this result may be wrong: {experiment.worst_loss}")
     outcome.warnings = cautions
     return Result(experiment, outcome, asked, shots, trials, time.perf_counter() - started)
 
@@ -154,8 +160,9 @@ def _run_trials(
         return branches.run_all(experiment, shots, trials, batch, asked, progress)
     outcome = branches.run_drawn(experiment, shots, trials, progress)
     can_clip = not all(setting.is_linear for setting in experiment.hardware.active)
-    if can_clip and trials > 1 and not shots_by_trial(experiment, shots, trials).all():
-        # A trial without shots has not run, so its clipping is not known yet.
+    can_fail = (can_clip and trials > 1) or not experiment.backend_type.is_evenly_sampled
+    if can_fail and not shots_by_trial(experiment, shots, trials).all():
+        # A trial without shots has not run, so it is not known yet whether it clips or loses lines.
         outcome.tally = branches.tally_drawn(experiment, trials, asked, with_rows=False)
         outcome.limited |= outcome.tally.limited
     return outcome

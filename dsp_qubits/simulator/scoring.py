@@ -12,9 +12,8 @@ from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, integer, shown
 from dsp_qubits.circuits.program import Program, Step
-from dsp_qubits.qubits.state import normalised
 from dsp_qubits.simulator.backends.ideal import IdealBackend, Reference, Scored, ScoredBackend
-from dsp_qubits.simulator.counts import joint
+from dsp_qubits.simulator.counts import Vector, joint
 from dsp_qubits.simulator.error_bars import widened
 from dsp_qubits.simulator.execute import Branch, Choices, execute, final_state
 from dsp_qubits.simulator.experiment import Experiment
@@ -23,7 +22,7 @@ from dsp_qubits.simulator.register import Labels, Register
 _KEPT = 2**20  # Probabilities over all trials that are kept in case someone asks. More take a second run.
 
 Qubits = int | Iterable[int] | None
-Wires = Mapping[Labels, Array]
+Wires = Mapping[Labels, Vector]
 """Each wire's normalised amplitudes."""
 
 
@@ -99,12 +98,9 @@ class Tally:
         self.add(trials, wires, ideal, leaf.share, leaf.bits)
 
 
-def read_wires(register: Register) -> dict[Labels, Array]:
-    """Each wire's normalised amplitudes. A trial that has fallen silent keeps zeros, and so scores 0."""
-    return {
-        labels: normalised(state.amplitudes(), or_silent=True, overwrite=True)
-        for labels, state in register.wires.items()
-    }
+def read_wires(register: Register) -> dict[Labels, Vector]:
+    """Each wire's normalised amplitudes."""
+    return register.amplitudes()
 
 
 def ideal_state(experiment: Experiment, initial: Array | None = None) -> Reference:

@@ -13,7 +13,7 @@ from dsp_qubits.qubits.state import State
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.backends.waveform import WaveformBackend
 from dsp_qubits.simulator.chain import Record
-from dsp_qubits.simulator.counts import Distribution, sample
+from dsp_qubits.simulator.counts import Distribution, Vector, chances_of, sample
 from dsp_qubits.simulator.execute import Path, execute
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.register import Labels, Register
@@ -28,6 +28,7 @@ class Outcome:
     """Of the first trial, on the branch that is shown."""
     probed: dict[str, Signal]
     log: Log
+    sample_count: int
     path: Path = field(default_factory=dict)
     path_chance: float = 1.0
     counts: Counter[str] = field(default_factory=Counter)
@@ -45,7 +46,8 @@ class Outcome:
     def of(cls, backend: WaveformBackend, last: Register, read: Register) -> "Outcome":
         """From the `last` wires of a batch, and what the backend has `read` of them."""
         change = max(_change(state, backend.record) for state in last.wires.values())
-        return cls(read.first_trial(), backend.probes.found, backend.boards.log, change=change)
+        count = sum(state.samples.shape[-1] for state in last.wires.values())
+        return cls(read.first_trial(), backend.probes.found, backend.boards.log, count, change=change)
 
 
 def _change(state: State, record: Record) -> float:
@@ -77,7 +79,7 @@ def run_straight(
     # A trial's parts are common to its wires, so on split wires each trial draws its own shots.
     own_shots = shots_by_trial(experiment, shots, trials) if experiment.is_split and trials > 1 else None
     rounds = math.ceil(trials / experiment.batch_size(trials, batch))
-    means: dict[Labels, Array] = {}
+    means: dict[Labels, Vector] = {}
     for done, numbers in enumerate(experiment.batches(trials, batch)):
 
         def report(part: int, whole: int, done: int = done) -> None:
@@ -95,16 +97,16 @@ def run_straight(
         amplitudes = read_wires(register)
         if tally is not None:
             tally.add(numbers or range(1), amplitudes, reference)
-        chances = {labels: np.atleast_2d(power(values)) for labels, values in amplitudes.items()}
-        del amplitudes
-        for labels, rows in chances.items():
-            share = rows[0] if numbers is None else rows.mean(axis=0) * (len(numbers) / trials)
+        for labels, values in amplitudes.items():
+            share = chances_of(values, np.full(len(numbers or [0]), 1 / trials))
             means[labels] = means[labels] + share if done else share
         if own_shots is not None:
+            chances = {labels: np.atleast_2d(power(values)) for labels, values in amplitudes.items()}
             for row, trial in enumerate(numbers or ()):
                 if count := int(own_shots[trial]):
                     own = {labels: rows[row % len(rows)] for labels, rows in chances.items()}
                     outcome.counts += sample(own, count, program, 0, random_source(seed, "shots", trial))
+        del amplitudes, values
     if own_shots is None and shots:
         outcome.counts = sample(means, shots, program, 0, random_source(seed, "shots"))
     outcome.chances, outcome.tally = means, tally

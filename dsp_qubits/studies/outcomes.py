@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.circuits.library import counted
 from dsp_qubits.circuits.program import Program
+from dsp_qubits.simulator.counts import chance_within
 from dsp_qubits.simulator.scoring import Wires
 
 _Subspace = dict[int, int]
@@ -48,15 +49,12 @@ class Outcomes:
 
     def chance(self, program: Program, wires: Wires, bits: int) -> Array:
         """Each trial's chance, on a branch that ends with these wires and whose earlier measurements gave `bits`."""
-        probabilities = {qubits: power(amplitudes) for qubits, amplitudes in wires.items()}
         subspaces = [_subspace(pattern, program, bits) for pattern in self.patterns]
         total = np.zeros(())
         for subspace in _disjoint([each for each in subspaces if each is not None]):
             product = np.ones(())  # Separate wires are independent, so their chances multiply.
-            for qubits, own in probabilities.items():
-                index = [subspace.get(qubit, slice(None)) for qubit in reversed(qubits)]
-                inside = own.reshape(-1, *(2,) * len(qubits))[(slice(None), *index)]
-                product = product * inside.reshape(len(inside), -1).sum(axis=1)
+            for qubits, amplitudes in wires.items():
+                product = product * chance_within(amplitudes, qubits, subspace)
             total = total + product
         return total
 

@@ -37,7 +37,7 @@ def can_be_built(projector, key):
     return not (key and hardware.why_idle(key))
 
 
-CASES = [(name, key) for name in PROJECTORS for key in (None, *SOURCES) if can_be_built(name, key)]
+CASES = [(name, key) for name in CAMPAIGN["FILTERS"] for key in (None, *SOURCES) if can_be_built(name, key)]
 FAULTS = [case for case in CASES if case[1]]
 
 

@@ -128,6 +128,7 @@ class Addressing(Part):
     )
 
     def check(self) -> None:
+        self.hardware.projector_kind.check()
         if self.taper != "boxcar" and "least_squares" in (self.projector, self.readout):
             raise InputError("taper cannot be used with least_squares, which weighs all samples before tau equally")
 

@@ -82,9 +82,7 @@ class Pickup(Part):
     def wire(self, kit: "Kit", wire: Wire) -> Wire:
         sources: dict[str, Block] = {}
         if self.snr_db is not None:
-            # A unit state has the power 2**-N, and its 2**N lines each take in a band as wide as the fundamental.
-            density = 10 ** (-self.snr_db / 20) / 2**kit.plan.qubits / kit.plan.fundamental**0.5
-            sources["snr"] = Noise(density=density, complex=True)
+            sources["snr"] = Noise(density=kit.noise_density(self.snr_db), complex=True)
         if self.white:
             sources["white"] = Noise(density=self.value("white"), complex=True)
         if self.pink:

@@ -3,6 +3,7 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splices
@@ -12,10 +13,12 @@ from dsp_qubits.simulator.chain import Chain
 if TYPE_CHECKING:
     from dsp_qubits.simulator.backends.waveform import WaveformBackend
 
-# By the hardware's architecture and the solver. Each is imported when it is chosen, so the core imports no tool.
+# By the projector's own backend or else the architecture, and by the solver. Each is imported when it is chosen, so the
+# core imports no tool.
 _BACKENDS = {
     ("pipeline", "own"): "dsp_qubits.simulator.backends.pipeline.backend:PipelineBackend",
     ("stage", "own"): "dsp_qubits.simulator.backends.stage.backend:StageBackend",
+    ("sparse", "own"): "dsp_qubits.simulator.backends.sparse.backend:SparseBackend",
     ("pipeline", "ngspice"): "dsp_qubits.spice.backend:NgspicePipeline",
     ("stage", "ngspice"): "dsp_qubits.spice.backend:NgspiceStage",
 }
@@ -23,7 +26,10 @@ _BACKENDS = {
 
 def choose_backend(hardware: Hardware, engine: str = "auto") -> "type[WaveformBackend]":
     """The class of the backend for some hardware and for the argument `engine` of `run`."""
-    return resolve_name(_BACKENDS[hardware.architecture, "ngspice" if engine == "spice" else "own"])
+    key = hardware.projector_kind.backend or hardware.architecture, "ngspice" if engine == "spice" else "own"
+    if key not in _BACKENDS:
+        raise InputError(f"the engine {engine} cannot be used with projector {hardware.projector}")
+    return resolve_name(_BACKENDS[key])
 
 
 def chain_of(program: Program, hardware: Hardware, plan: Plan, splices: Splices, is_split: bool = False) -> Chain:

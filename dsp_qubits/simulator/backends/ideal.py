@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Reference:
         """The whole vector, with qubit 0 as the lowest bit."""
         return _flat(self._tensors, tuple(range(len(self._home))))
 
-    def fidelity(self, wires: Mapping[Labels, Array], qubits: Labels | None = None) -> Array | None:
+    def fidelity(self, wires: Mapping[Labels, Any], qubits: Labels | None = None) -> Array | None:
         """The squared overlap, by trial, with a product of normalised wires; None if that is too wide to work out.
 
         With `qubits`, it is the fidelity of those alone: the others are traced out of both states.
@@ -146,7 +147,7 @@ class IdealBackend(Backend[Reference]):
         experiment, initial = self.experiment, self.initial
         if initial is None and experiment.initial is not None:
             initial = normalised(experiment.initial.amplitudes())
-        return Reference(experiment.program.qubits, initial, factor=experiment.is_split)
+        return experiment.backend_type.reference(experiment, initial)
 
     def gate(self, state: Reference, step: Step) -> Reference:
         assert isinstance(step.operation, Gate)

@@ -7,22 +7,26 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from dsp_qubits.base import memory
 from dsp_qubits.base.arrays import Array, like, power
-from dsp_qubits.base.memory import keep_freed_arrays
 from dsp_qubits.base.progress import Progress
 from dsp_qubits.circuits.operations import Gate, Reset
-from dsp_qubits.circuits.program import Step
+from dsp_qubits.circuits.program import Program, Step
 from dsp_qubits.graph.randomness import Log
 from dsp_qubits.graph.run import Run
+from dsp_qubits.graph.wire import Wire, group
+from dsp_qubits.hardware import sampling
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.sampling import wire_bytes
-from dsp_qubits.qubits import banks, measurement, tracking
+from dsp_qubits.qubits import banks, gates, measurement, tracking
+from dsp_qubits.qubits.fast import ladder
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
 from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import retune
+from dsp_qubits.simulator.backends.ideal import Reference
 from dsp_qubits.simulator.backends.protocol import Backend
 from dsp_qubits.simulator.chain import Chain, Record
 from dsp_qubits.simulator.experiment import Experiment
@@ -98,10 +102,33 @@ class WaveformBackend(Backend[Register]):
     """Whether several trials can go through together."""
     reports_progress = False
     """Whether it calls `progress` itself, because its time is not spent step by step."""
+    is_evenly_sampled = True
+    """If not, it has no sample rate to raise, and any trial may lose lines that it fails to find."""
 
     def __post_init__(self) -> None:
-        keep_freed_arrays()
+        memory.keep_freed_arrays()
         self.hardware, self.probes = self.boards.hardware, Probes(self.experiment.probes, self.experiment.probed_frames)
+
+    @classmethod
+    def plan_for(cls, hardware: Hardware, program: Program, least_oversample: int) -> Plan:
+        """The plan of one wire that holds all the qubits."""
+        memory.require(wire_bytes(hardware, 2**program.qubits), f"a wire of {program.qubits} qubits")
+        return sampling.plan_for(hardware, program.qubits, least_oversample=least_oversample)
+
+    @classmethod
+    def check_plan(cls, hardware: Hardware, plan: Plan) -> None:
+        sampling.check_plan(hardware, plan)
+
+    @classmethod
+    def load_kernels(cls, experiment: Experiment) -> None:
+        """Import the compiled code that the run will need, whose time a result's `seconds` leaves out."""
+        if not experiment.is_split and ladder.suits(experiment.plan):
+            ladder.kernels()
+
+    @classmethod
+    def reference(cls, experiment: Experiment, initial: Array | None) -> Reference:
+        """The ideal state at the start, in the form that can score this backend's amplitudes."""
+        return Reference(experiment.program.qubits, initial, factor=experiment.is_split)
 
     @classmethod
     def build_boards(cls, experiment: Experiment, trials: range | None, record: Record) -> Boards:
@@ -240,6 +267,19 @@ class WaveformBackend(Backend[Register]):
 
     def _in_precision(self, state: State) -> State:
         return replace(state, samples=like(state.samples, np.empty(0, self.boards.dtype)))
+
+
+def split_at_level(kit: Kit, psi: Wire, qubit: int, site: Site) -> list[Wire]:
+    """A qubit's two factors for a measurement, at the level at which a gate is driven."""
+    rest, found = [other for other in range(kit.plan.qubits) if other != qubit], list[Wire]()
+
+    def address(driven: Wire) -> Wire:
+        found.extend(factor for factor in gates.split(kit, driven, qubit, rest) if factor is not None)
+        return driven
+
+    with group(site.name):
+        kit.staged("drive", kit.tap("in", psi), address)
+    return found
 
 
 def synthesised(amplitudes: Array, plan: Plan, phases: Array | None) -> State:

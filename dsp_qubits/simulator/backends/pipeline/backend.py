@@ -26,7 +26,7 @@ from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator import retune
 from dsp_qubits.simulator.backends.pipeline import exact
 from dsp_qubits.simulator.backends.pipeline.traced import TracedGates
-from dsp_qubits.simulator.backends.waveform import Boards, Site, WaveformBackend
+from dsp_qubits.simulator.backends.waveform import Boards, Site, WaveformBackend, split_at_level
 from dsp_qubits.simulator.chain import Record
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.register import Labels, Register
@@ -112,16 +112,8 @@ class PipelineBackend(WaveformBackend):
         return State(self._solve(kit, [out], site, count)[0], state.plan)
 
     def factors(self, state: State, qubit: int, site: Site) -> list[Array]:
-        kit, rest = self.kit(state.plan, site), [other for other in range(state.qubits) if other != qubit]
-        found: list[Wire] = []
-
-        def address(driven: Wire) -> Wire:
-            found.extend(factor for factor in gates.split(kit, driven, qubit, rest) if factor is not None)
-            return driven
-
-        with group(site.name):
-            kit.staged("drive", kit.tap("in", self._source(state)), address)
-        return self._solve(kit, found, site)
+        kit = self.kit(state.plan, site)
+        return self._solve(kit, split_at_level(kit, self._source(state), qubit, site), site)
 
     def energies(self, state: State, qubit: int, site: Site) -> Array:
         if self._is_exact(site) and not any(setting.place == "readout" for setting in self.hardware.active):
