@@ -27,8 +27,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.operations import Gate, Measure
 from dsp_qubits.circuits.program import Program
+from dsp_qubits.graph.netlist import Netlist
+from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.studies.released_modules import RELEASED_FIELDS, RELEASED_MODULES
 from dsp_qubits.studies.summary import value_text
@@ -156,6 +159,9 @@ class _Description:
             return [*thing.items(), *filter(None, [getattr(thing, "default_factory", None)])]
         if isinstance(thing, Hardware):
             return [Hardware, thing.changes]
+        if isinstance(thing, Wire):
+            with suppress(InputError):  # A Feedback in it is not connected yet.
+                return _graph_parts(thing)
         if isinstance(thing, ModuleType):
             return [thing.__name__, _members(thing)] if _is_users_module(thing) else [thing.__name__]
         if isinstance(thing, CodeType):
@@ -258,6 +264,14 @@ class _Description:
         except Exception:  # The function may never reach that import, or may change sys.path first.
             self.unknowns.append(f"imports {name} in a way that cannot be followed")
             return {}
+
+
+def _graph_parts(wire: Wire) -> list[Any]:
+    """The blocks behind a wire, and their connections by name. Making the same graph again gives the same parts."""
+    netlist = Netlist([wire])
+    names = netlist.names
+    nodes = [(names[node], node.block, [(names[x], k) for x, k in netlist.inputs[node]]) for node in netlist.nodes]
+    return [nodes, [(names[node], port) for node, port in netlist.outputs]]
 
 
 def _added_defaults(kind: type) -> dict[str, Any]:

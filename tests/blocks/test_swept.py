@@ -10,6 +10,7 @@ import dsp_qubits as dq
 from dsp_qubits import blocks as b
 from dsp_qubits.blocks import Tolerance
 from dsp_qubits.graph.simulate import listed
+from dsp_qubits.studies.identity import digest
 from dsp_qubits.testing import assert_tone, check_block
 
 RATE = 48_000
@@ -190,3 +191,10 @@ def test_a_swept_filter_can_be_spliced_into_a_circuit():
         return dq.run(dq.ghz(2), dq.Hardware(oversample=32), splice=splice, **options).fidelity
 
     assert fidelity(b.Constant(value=3000)()) == pytest.approx(fidelity(3000), abs=1e-9)
+
+
+def test_a_sweep_knows_a_wired_setting_by_the_graph_behind_it():
+    def known(depth):
+        return digest(b.LowPass(cutoff=1000 + depth * b.Oscillator(frequency=250)()))
+
+    assert known(100) == known(100) != known(200)
