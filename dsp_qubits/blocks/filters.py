@@ -94,6 +94,7 @@ class SweptFilter(Swept):
 
     With constant settings that is the bilinear transform. The states are the outputs themselves, so a jump in a setting
     makes no jump in them; and without an input `band**2 + low**2` never grows, so it is stable however they move.
+    After a jump to near half the sample rate, two poles ring there for a while, as they do after a step at the input.
     """
 
     def check(self, sample_rate: float) -> None:
@@ -103,12 +104,15 @@ class SweptFilter(Swept):
     def one_sample(self, run: SampleRun, t: Value, x: Value, *controls: Value) -> Any:
         block, given = self.block, self.settings(run, *controls)
         # The sections are drawn with 1 in the place of each wire, so a wire is a factor on what they have.
-        scale = midpoint(run, np.maximum(given[block._corner], 0)) if block._corner in given else 1.0
+        highest = _HIGHEST_CORNER * run.sample_rate
+        scale = midpoint(run, np.clip(given[block._corner], 0, highest)) if block._corner in given else 1.0
         loss = midpoint(run, 1 / np.maximum(given["q"], _LOWEST_Q)) if "q" in given else 1.0
 
         def warped(section: Section) -> Any:
-            corner = section.frequency / run.sample_rate * scale
-            return np.tan(math.pi * (np.minimum(corner, _HIGHEST_CORNER) if block._corner in given else corner))
+            corner = section.frequency * scale
+            if block._corner in given:  # The section's own parts may have raised it.
+                corner = np.minimum(corner, highest)
+            return np.tan(math.pi / run.sample_rate * corner)
 
         common = None if block.tolerance else warped(block.nominal()[0])
 

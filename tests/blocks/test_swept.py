@@ -83,14 +83,14 @@ def test_a_swept_filter_follows_the_analog_circuit():
     assert abs(one(b.LowPass(cutoff=played(cutoff(TIMES)), order=2)(played(drive(TIMES)))) - wanted).max() < 3e-4
 
 
-@pytest.mark.parametrize("order", [1, 2, 7])
+@pytest.mark.parametrize(("order", "peak"), [(1, 1.1), (2, 2), (7, 3)])
 @pytest.mark.parametrize("hold", [1, 2, 7, 300])
-def test_a_low_pass_is_stable_and_makes_no_click_however_its_cutoff_jumps(order, hold):
+def test_a_low_pass_is_stable_and_makes_no_click_however_its_cutoff_jumps(order, peak, hold):
     """The cutoff also jumps far out of its range, after 10 ms in which the filter settles."""
     jumps = np.random.default_rng(hold).choice([-1e3, 0, 20, 5000, 23_000, 1e9], 4800).repeat(hold)[:4800]
     low_pass = b.LowPass(cutoff=played(np.where(TIMES < 0.01, 8000, jumps)), order=order)
     assert abs(one(low_pass(1.0))[480:] - 1).max() < 1e-12
-    assert abs(one(low_pass(b.Oscillator(frequency=440)()))).max() < 3 * order
+    assert abs(one(low_pass(b.Oscillator(frequency=440)()))).max() < peak
 
 
 def test_a_jump_in_a_setting_makes_no_step_in_a_tone():

@@ -91,7 +91,7 @@ class Line:
         age = integer("the age of a sample in a line", age, least=1, most=self._length)
         return self._past[age - 1] if self._cells else self._draft.write("past", self.buffer, self.size, age)
 
-    def at(self, age: Value) -> Any:
+    def at(self, age: Any) -> Any:
         """`line[age]` for an age that is itself a sample. It is held to a whole number from 1 to the line's length."""
         age = np.where(age >= 1, np.minimum(age, self._length), 1.0)  # This also turns NaN into 1.
         if self._cells:
