@@ -28,7 +28,8 @@ from dsp_qubits.signals.captures.table import blocks_of_lines, cell_at, cells_of
 from dsp_qubits.signals.tables.layout import VERSION, Chunk, Layout, check_version, checked_unit
 
 _TIME = re.compile(r"time\s\(s\)\s\[dsp-qubits\s([^]\n]*)\]", re.IGNORECASE)
-_COLUMN = re.compile(r"(.+?)((?:\[[0-9]{1,9}\]){0,30})(\.real|\.imag)?\s\((.*)\)")
+_COLUMN = re.compile(r"(.+?)((?:\[[0-9]{1,9}\]){0,30})(\.real|\.imag)?\s\((.*)\)", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Its mark may be a decimal one, or part thousands.
 _DTYPES = ("float16", "float32", "float64")
 _LONGEST_NAME = 300
 _LONGEST_HEADER = 2**19  # Characters. The reader takes lines of twice that.
@@ -49,7 +50,7 @@ class _Column(NamedTuple):
         if not (match := _COLUMN.fullmatch(label.strip()[:_LONGEST_NAME])):
             return None
         wire = match[1][1:] if as_text(match[1][1:]) == match[1] else match[1]
-        return cls(wire, tuple(map(int, re.findall("[0-9]+", match[2]))), match[3] or "", match[4])
+        return cls(wire, tuple(map(int, re.findall("[0-9]+", match[2]))), (match[3] or "").lower(), match[4])
 
     @property
     def label(self) -> str:
@@ -102,6 +103,17 @@ def _detail(word: str) -> Any:
         with suppress(ValueError):
             return kind(word)
     return word
+
+
+def _number(cell: str, has_both_marks: bool, where: str) -> float:
+    """A cell with a decimal point or comma."""
+    if has_both_marks and _GROUPED.fullmatch(cell):
+        raise InputError(f"{where} has {shown(cell)}, whose mark may part thousands; save it with decimal points alone")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        cause = f"must be a plain number, got {shown(cell)}" if cell else "is empty; the file is cut off or edited"
+        raise InputError(f"{where} {cause}") from None
 
 
 def has_details(path: PathLike) -> bool:
@@ -196,16 +208,11 @@ class CsvFile:
         # The file was edited or saved again, so go line by line, and name the line if it is wrong.
         rows = {line: cells_of(text, self._separator) for line, text in enumerate(lines, first_line)}
         rows = {line: [cell_at(cells, place) for place in places] for line, cells in rows.items() if any(cells)}
-        has_points = any("." in cell for cells in rows.values() for cell in cells)
+        has_both_marks = all(any(mark in cell for cells in rows.values() for cell in cells) for mark in ".,")
         values = []
         for line, cells in rows.items():
             for place, cell in zip(places, cells, strict=True):
-                try:
-                    values.append(float(cell if has_points else cell.replace(",", ".")))
-                except ValueError:
-                    rule = "a plain number, with the decimal mark that the others have"
-                    cause = f"must be {rule}, got {shown(cell)}" if cell else "is empty; the file is cut off or edited"
-                    raise InputError(f"{self.path}, line {line}: column {place + 1} {cause}") from None
+                values.append(_number(cell, has_both_marks, f"{self.path}, line {line}: column {place + 1}"))
         return np.reshape(values, (-1, len(places)))
 
     def _check_times(self, times: Array, layout: Layout) -> None:
