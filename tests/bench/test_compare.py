@@ -149,3 +149,10 @@ def test_the_command(capture, tmp_path, capsys):
     assert (tmp_path / "over.png").read_bytes().startswith(b"\x89PNG")
     assert main(words[:5]) == 0
     assert "A fit can flatter" in capsys.readouterr().err
+
+
+def test_the_channels_of_a_stereo_file_are_left_and_right(tmp_path):
+    angle = 2 * np.pi * 250 * np.arange(1000) / 48_000
+    path, bell = dq.Signal(0.5 * np.cos(angle) + 0.5j * np.cos(3 * angle), 48_000).write(tmp_path / "a.wav"), dq.ghz(2)
+    scores = [dq.compare(path, bell, channel=side).fidelity for side in ("left", "right")]
+    assert scores == pytest.approx([1, 0], abs=1e-3)
