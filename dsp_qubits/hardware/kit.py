@@ -248,6 +248,11 @@ class Kit:
         kit = self.emptied()
         return survey.sources([wire for qubit in range(self.plan.qubits) for wire in kit.oscillator(qubit)], self.plan)
 
+    @property
+    def oscillators_drift(self) -> bool:
+        """Whether their phases move against the nominal ones."""
+        return self.own_oscillators.traits.drifts if self.own_oscillators else self.hardware.oscillator.drifts
+
     def traits(self) -> Traits:
         """How the parts differ between frames and between trials: as declared, or else as measured."""
         hardware = self.hardware

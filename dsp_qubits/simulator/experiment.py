@@ -181,7 +181,7 @@ class Experiment:
             hint = f"noise needs a record as long as the chain's impulse response; {cure}"
         samples = record.frames * plan.window_size * trials
         memory.require(self.backend_type.bytes_needed(self.hardware, record, samples), what, hint)
-        if record.is_causal and self.hardware.oscillator.drifts:
+        if record.is_causal and self.chain.kit.oscillators_drift:
             tracking.check_size(plan, record.read * plan.frame_size)
 
     def check_join(self, step: Step, width: int) -> None:

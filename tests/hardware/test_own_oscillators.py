@@ -69,6 +69,13 @@ def test_the_default_engine_gives_what_the_stream_gives(oscillator):
     assert 0.8 < quick < 1 - 1e-7
 
 
+def test_the_least_squares_readout_refuses_only_oscillators_that_drift():
+    fitted = {"projector": "least_squares", "readout": "least_squares", "window": 0.75}
+    assert run(b.NCO, settings=fitted).fidelity > 1 - 1e-6
+    with pytest.raises(dq.InputError, match="cannot follow oscillators that are detuned"):
+        run(lambda f: b.NCO(frequency=1.001 * f), settings=fitted)
+
+
 def test_the_tools_take_ones_own_oscillators(tmp_path):
     hardware = dq.Hardware(oscillator=lambda f: b.NCO(frequency=f, bits=3)(), snr_db=80)
     assert dq.budget(CIRCUIT, hardware).rows[0]["source"] == "oscillator"

@@ -135,7 +135,7 @@ class Addressing(Part):
     def check_kit(self, kit: "Kit") -> None:
         if not kit.readout.fits:
             return
-        if self.hardware.oscillator.drifts:
+        if kit.oscillators_drift:
             raise InputError(
                 "readout least_squares fits steady tones, so on a cut window it cannot follow oscillators that are "
                 "detuned or have phase noise; use readout lockin"

@@ -81,8 +81,7 @@ class Oscillators(Part):
 
     @property
     def drifts(self) -> bool:
-        """Whether their phases may move against the nominal ones."""
-        return bool(self.frequency_error or self.phase_noise or self.own)
+        return bool(self.frequency_error or self.phase_noise)
 
     def wires(self, name: str, frequency: float, sample_rate: float) -> tuple[Wire, Wire]:
         """The sine and cosine of one oscillator. It has that name, or its blocks are in a group of that name."""
