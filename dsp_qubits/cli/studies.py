@@ -31,6 +31,7 @@ def sweep_arguments(parser: ArgumentParser) -> None:
         "--vary", action="append", required=True, metavar="KEY=V1,V2,...", help="a setting's values; twice for a grid"
     )
     parser.add_argument("--target", type=float, metavar="F", help="also give the share of the boards that reach this")
+    _add_minimise(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes to run the points in (1)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run the points on the Dask cluster there")
@@ -42,7 +43,7 @@ def sweep_command(args: Namespace) -> Answer:
     from dsp_qubits.studies.sweep_file import PLOT, TABLE, locked
     from dsp_qubits.studies.workers import dask_cluster
 
-    options = {"vary": _varied(args.vary), **picked(args, "target", "workers", "out"), **_study_from(args)}
+    options = {"vary": _varied(args.vary), **picked(args, "target", "minimise", "workers", "out"), **_study_from(args)}
     cluster = nullcontext() if args.scheduler is None else dask_cluster(args.scheduler)
     with cluster as executor, progress_bar("sweep") as progress:
         found = sweep(**options, executor=executor, progress=progress)
@@ -93,6 +94,7 @@ def search_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--yield", dest="min_yield", type=float, metavar="Y", help="judge by this share of the boards, not by the mean"
     )
+    _add_minimise(parser)
     parser.add_argument("--low", type=float, metavar="X", help="the least value to try")
     parser.add_argument("--high", type=float, metavar="X", help="the greatest value to try")
 
@@ -100,7 +102,7 @@ def search_arguments(parser: ArgumentParser) -> None:
 def search_command(args: Namespace) -> Answer:
     from dsp_qubits.studies.search import search
 
-    options = picked(args, "target", "low", "high", "min_yield")
+    options = picked(args, "target", "low", "high", "min_yield", "minimise")
     with progress_bar("search") as progress:
         return Answer.of(search(**_study_from(args), key=args.vary, **options, progress=progress))
 
@@ -108,13 +110,18 @@ def search_command(args: Namespace) -> Answer:
 def yield_arguments(parser: ArgumentParser) -> None:
     _add_study(parser, YIELD_TRIALS)
     parser.add_argument("--target", required=True, type=float, metavar="F", help="what a good board reaches")
+    _add_minimise(parser)
 
 
 def yield_command(args: Namespace) -> Answer:
     from dsp_qubits.studies.yields import board_yield
 
     with progress_bar("yield") as progress:
-        return Answer.of(board_yield(**_study_from(args), target=args.target, progress=progress))
+        return Answer.of(board_yield(**_study_from(args), **picked(args, "target", "minimise"), progress=progress))
+
+
+def _add_minimise(parser: ArgumentParser) -> None:
+    parser.add_argument("--minimise", action="store_true", help="a lower score is better, and a target is the most")
 
 
 def _add_study(parser: ArgumentParser, trials: object = DEFAULT_TRIALS) -> None:

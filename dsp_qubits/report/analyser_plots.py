@@ -1,6 +1,7 @@
 """Plots in decibels: a spectrum, a power density, a spectrogram and a Bode plot; and an Allan deviation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, power
 from dsp_qubits.base.errors import InputError, number, shown
+from dsp_qubits.graph.response import phases_about_mean
 from dsp_qubits.report.axes import axes_or_new, envelope, finish
 from dsp_qubits.signals.spectrum import PowerDensity, Spectrogram, Spectrum, decibels
 
@@ -47,10 +49,12 @@ def plot_spectrogram(spectrogram: Spectrogram, ax: Axes | None = None, *, range_
 
 
 def plot_response(frequencies: ArrayLike, gains: ArrayLike, axes: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
-    """A Bode plot of complex gains: dB on the first axes, and degrees on the second."""
-    tones, values = np.ravel(frequencies), np.ravel(np.asarray(gains))
-    if not len(tones) or tones.shape != values.shape:
-        raise InputError(f"a Bode plot needs a gain for each frequency, got {len(values)} for {len(tones)}")
+    """A Bode plot of complex gains: dB on the first axes, and degrees on the second. Trials are drawn as bands."""
+    tones, values = np.ravel(frequencies), np.asarray(gains)
+    has_trials = values.ndim > 0 and values.shape[1:] == np.shape(frequencies)
+    values = values.reshape(len(values) if has_trials else 1, -1)
+    if not len(tones) or len(tones) != values.shape[1]:
+        raise InputError(f"a Bode plot needs a gain for each frequency, got {values.shape[1]} for {len(tones)}")
     if axes is None:
         from matplotlib import pyplot
 
@@ -59,13 +63,32 @@ def plot_response(frequencies: ArrayLike, gains: ArrayLike, axes: Sequence[Axes]
         raise InputError(f"axes must be two matplotlib axes, for the gain and the phase, got {shown(axes)}")
     upper, lower = map(axes_or_new, axes)
     order = np.argsort(tones)
-    tones, values = tones[order], values[order]
+    tones, values = tones[order], values[:, order]
     log = bool(tones[0] > 0)
-    _trace(upper, tones, power(values), "Gain (dB)", log=log)
+    mean, deviations = phases_about_mean(values)
+    powers, phases = power(values), np.degrees(np.unwrap(mean) + deviations)
+    _trace(upper, tones, np.median(powers, axis=0), "Gain (dB)", log=log)
     upper.set_xlabel("")
-    lower.plot(tones, np.degrees(np.unwrap(np.angle(values))), linewidth=1.3, marker="." if len(tones) < 20 else "")
+    lower.plot(tones, np.median(phases, axis=0), linewidth=1.3, marker="." if len(tones) < 20 else "")
+    if len(values) > 1:
+        upper.lines[-1].set_label("median")
+        _bands(upper, tones, _floored(decibels(powers)))
+        _bands(lower, tones, phases)
+        finish(upper, "", "Gain (dB)", legend=True)
     lower.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 3, 4.5, 9, 10]))
     return upper, _over_frequency(lower, "Phase (degrees)", log=log)
+
+
+def _bands(ax: Axes, frequencies: Array, rows: Array) -> None:
+    """Shade the spread of the rows about the last line. Of a Gaussian, 68% lies within one standard deviation."""
+    for share, label in ((0.68, "middle 68%"), (1, f"all {len(rows)} trials")):
+        low, high = np.quantile(rows, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        style: dict[str, Any] = {"color": ax.lines[-1].get_color(), "linewidth": 0, "label": label}
+        ax.fill_between(frequencies, low, high, alpha=0.15 if share == 1 else 0.3, **style)
+
+
+def _floored(levels: Array) -> Array:
+    return np.maximum(levels, (levels.max() if np.isfinite(levels.max()) else 0) - _DEEPEST)
 
 
 def plot_allan(taus: Array, deviations: Array, ax: Axes | None = None) -> Axes:
@@ -85,8 +108,7 @@ def _trace(ax: Axes, frequencies: Array, powers: Array, label: str, *, log: bool
     if not np.isfinite(rows).all():
         raise InputError("the waveform holds samples that are NaN or infinite, so it has no spectrum")
     kept = frequencies > 0 if log else slice(None)
-    frequencies, levels = frequencies[kept], decibels(rows.mean(axis=0)[kept])
-    levels = np.maximum(levels, (levels.max() if np.isfinite(levels.max()) else 0) - _DEEPEST)
+    frequencies, levels = frequencies[kept], _floored(decibels(rows.mean(axis=0)[kept]))
     if len(levels) > _MOST_POINTS:
         spread = np.geomspace if log else np.linspace
         starts = np.unique(spread(1, len(levels), _MOST_POINTS // 2).astype(int)) - 1

@@ -1,18 +1,20 @@
-"""Plots of studies. They show infidelity on a logarithmic axis, where 0.999 and 0.9999 lie apart."""
+"""Plots of studies. A fidelity is shown as infidelity on a logarithmic axis, where 0.999 and 0.9999 lie apart."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullLocator, PercentFormatter
 
 from dsp_qubits.base.errors import choice
 from dsp_qubits.report.axes import axes_or_new
 from dsp_qubits.report.figures import BLUE, GREY, ORANGE
 from dsp_qubits.studies.budget import Budget
+from dsp_qubits.studies.graph_budget import GraphBudget
 from dsp_qubits.studies.search import Search
 from dsp_qubits.studies.summary import unit_of, value_text
 from dsp_qubits.studies.sweep import Sweep
@@ -24,47 +26,86 @@ FLOOR = 1e-15
 
 _MOST_LABELS = 10
 _SIZE = (6.4, 4)
+_WIDE = 30  # Numbers whose ratio is at least this span decades, and get a logarithmic axis.
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, figure: str | None = None) -> Axes:
     """A figure against the first key, with a line for each value of the second."""
-    figure = sweep.figures[-1] if figure is None else choice("figure", figure, sweep.figures)
-    ax = axes_or_new(ax, _SIZE)
-    _draw_rows(ax, sweep.keys, sweep.rows, figure, sweep.metric if figure == "score" else f"yield at {sweep.target}")
-    return ax
+    panels = _panels(ax, _usual_figures(sweep) if figure is None else [choice("figure", figure, sweep.figures)])
+    for name, panel in panels.items():
+        _draw_rows(panel, sweep.keys, sweep.rows, name, _label(sweep, name), sweep.parameters)
+    return _joined(panels)
+
+
+def _usual_figures(found: Sweep | Search) -> list[str]:
+    """Each of several named scores, or else the one figure that is judged by. That one comes first."""
+    first = "yield" if "yield" in found.figures else found.judged_by
+    scores = [name for name in found.figures if name not in ("fidelity", "yield")]
+    return list(dict.fromkeys([first, *scores])) if len(scores) > 1 else [first]
+
+
+def _label(found: Sweep | Search, figure: str) -> str:
+    return f"yield at {found.target}" if figure == "yield" else found.label(figure)
+
+
+def _panels(ax: Axes | None, figures: list[str]) -> dict[str, Axes]:
+    """Axes for each figure, one above the other in the place of `ax`. Axes in no grid take only the first."""
+    ax = axes_or_new(ax, (_SIZE[0], max(_SIZE[1], 1.8 * len(figures))))
+    panels = {figures[0]: ax}
+    if len(figures) > 1 and (place := ax.get_subplotspec()) is not None:
+        grid = place.subgridspec(len(figures), 1)
+        ax.set_subplotspec(grid[0])
+        panels |= {name: ax.figure.add_subplot(grid[k], sharex=ax) for k, name in enumerate(figures) if k}
+    return panels
+
+
+def _joined(panels: dict[str, Axes]) -> Axes:
+    """Keep the lowest panel's horizontal labels and the top one's legend, and return the top one."""
+    axes = list(panels.values())
+    for upper, lower in pairwise(axes):
+        upper.set_xlabel("")
+        upper.tick_params(axis="x", which="both", labelbottom=False)
+        if legend := lower.get_legend():
+            legend.remove()
+    return axes[0]
 
 
 def plot_search(search: Search, ax: Axes | None = None) -> Axes:
     """The values that were run, the target, and the value that was found with its error."""
-    ax = axes_or_new(ax, _SIZE)
-    figure = next(name for name in ("yield", "score", "fidelity") if name in search.rows[0])
-    name = search.metric if figure == "score" else f"yield at {search.target}"
-    _draw_rows(ax, [search.key], search.rows, figure, name)
+    panels = _panels(ax, _usual_figures(search))
+    parameters = [] if search.unit else [search.key]
+    for name, panel in panels.items():
+        _draw_rows(panel, [search.key], search.rows, name, _label(search, name), parameters, search.scale)
+    figure, ax = next(iter(panels.items()))
     if search.target is not None:
-        level = {"yield": search.min_yield or 0, "score": search.target, "fidelity": max(1 - search.target, FLOOR)}
-        ax.axhline(level[figure], color=GREY, linestyle="--", label="target")
-    ax.axvline(search.value, color=ORANGE, label=f"{search.bound} {search.value:.4g} {search.unit}")
+        level = {"yield": search.min_yield or 0, "fidelity": max(1 - search.target, FLOOR)}
+        ax.axhline(level.get(figure, search.target), color=GREY, linestyle="--", label="target")
+    for panel in panels.values():
+        panel.axvline(search.value, color=ORANGE, label=f"{search.bound} {search.value:.4g} {search.unit}")
     if search.value_error:
         low, high = ax.get_xlim()
         band = max(search.value - search.value_error, low), min(search.value + search.value_error, high)
         ax.axvspan(*band, color=ORANGE, alpha=0.2, linewidth=0)
         ax.set_xlim(low, high)
     ax.legend(fontsize="small")
-    return ax
+    return _joined(panels)
 
 
 def plot_yield(found: Yield, ax: Axes | None = None) -> Axes:
     """The share of the boards that each target would let pass."""
     ax = axes_or_new(ax, _SIZE)
-    scores, target = np.sort(found.scores)[::-1], found.target
-    if found.metric == "fidelity":
+    scores, target = np.array(sorted(found.scores, reverse=not found.minimise)), found.target
+    name, is_upper_limit = found.metric, found.minimise
+    if name == "fidelity":
         scores, target = np.maximum(1 - scores, FLOOR), max(1 - target, FLOOR)
+        name, is_upper_limit = "infidelity", not is_upper_limit
+    if name == "infidelity" or _spans_decades([*scores, target]):
         ax.set_xscale("log")
     shares = np.arange(len(scores) + 1) / len(scores)
     ax.step([scores[0], *scores], shares, where="post", color=BLUE)
     ax.axvline(target, color=GREY, linestyle="--")
     ax.errorbar(target, found.share, found.share_error, color=ORANGE, marker="o", capsize=2)
-    asked = "most infidelity" if found.metric == "fidelity" else f"least {found.metric}"
+    asked = _literal(f"{'most' if is_upper_limit else 'least'} {name}")
     ax.set(xlabel=f"{asked} allowed (dashed: the target)", ylabel="yield", ylim=(-0.03, 1.03))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(alpha=0.3)
@@ -82,10 +123,24 @@ def plot_truncation(found: Truncation, ax: Axes | None = None, figure: str = "de
     return ax
 
 
-def _draw_rows(ax: Axes, keys: Sequence[str], rows: Sequence[dict[str, Any]], figure: str, name: str) -> None:
-    """The fidelity is drawn as infidelity, and any other figure as it is, under `name`."""
+def _draw_rows(
+    ax: Axes,
+    keys: Sequence[str],
+    rows: Sequence[dict[str, Any]],
+    figure: str,
+    name: str,
+    parameters: Collection[str] = (),
+    scale: str | None = None,
+) -> None:
+    """The fidelity is drawn as infidelity, and any other figure as it is, under `name`.
+
+    `parameters` are the keys that belong to a user's function, and so have no unit even if named like a setting.
+    `scale` is that of a search, whose values crowd around its answer.
+    """
     first, *others = keys
-    place = _place_values(ax, first, [row[first] for row in rows])
+    units = {key: "" if key in parameters else unit_of(key) for key in keys}
+    labels = {key: _literal(f"{key} ({unit})" if unit else key) for key, unit in units.items()}
+    place = _place_values(ax, [row[first] for row in rows], "linear" if units[first] == "dB" else scale)
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
         if row[figure] is not None:
@@ -104,18 +159,19 @@ def _draw_rows(ax: Axes, keys: Sequence[str], rows: Sequence[dict[str, Any]], fi
         values = [row[figure] for line in lines.values() for row in line]
         if figure == "yield":
             ax.yaxis.set_major_formatter(PercentFormatter(1))
-        elif values and 10 * FLOOR * max(values) < min(values) < max(values) / 300:
+        elif _spans_decades(values):
             ax.set_yscale("log")
         ax.set_ylabel(_literal(name))
         ax.grid(alpha=0.3)
-    ax.set_xlabel(_with_unit(first))
+    ax.set_xlabel(labels[first])
     if others and lines:
-        title = ", ".join(map(_with_unit, others))
+        title = ", ".join(labels[key] for key in others)
         ax.legend(title=title, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _with_unit(key: str) -> str:
-    return _literal(f"{key} ({unit_of(key)})" if unit_of(key) else key)
+def _spans_decades(values: Sequence[float]) -> bool:
+    """Whether a logarithmic axis suits them. One that is 0 but for rounding would stretch it."""
+    return bool(values) and 10 * FLOOR * max(values) < min(values) <= max(values) / _WIDE
 
 
 def _literal(words: str) -> str:
@@ -144,14 +200,19 @@ def draw_infidelity(
     ax.grid(alpha=0.3)
 
 
-def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]:
+def _place_values(ax: Axes, values: Sequence[Any], scale: str | None) -> dict[str, float]:
     """Each value's place, by its text: numbers on a scale that suits them, and anything else evenly spaced."""
     distinct = {str(value): value for value in values}
     if all(type(value) in (int, float) for value in values):
         numbers = sorted(distinct.values())
         is_even = len(numbers) > 2 and np.allclose(np.diff(numbers), numbers[1] - numbers[0], atol=0)
-        is_narrow = numbers[-1] < 30 * min((number for number in numbers if number > 0), default=np.inf)
-        if unit_of(key) == "dB" or is_even or is_narrow:
+        is_narrow = numbers[-1] < _WIDE * min((number for number in numbers if number > 0), default=np.inf)
+        if scale is None and is_narrow and _is_geometric(numbers):
+            ax.set_xscale("log")
+            ticks = numbers[:: math.ceil(len(numbers) / _MOST_LABELS)]  # So few decades would have too few ticks.
+            ax.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])
+            ax.xaxis.set_minor_locator(NullLocator())
+        elif scale == "linear" or is_even or is_narrow:
             ax.locator_params(axis="x", integer=type(numbers[0]) is int)
         elif numbers[0] > 0:
             ax.set_xscale("log")
@@ -162,21 +223,45 @@ def _place_values(ax: Axes, key: str, values: Sequence[Any]) -> dict[str, float]
     return {text: place for place, text in enumerate(distinct)}
 
 
+def _is_geometric(numbers: Sequence[float]) -> bool:
+    """Whether rising numbers grow by about the same large factor each time.
+
+    >>> [_is_geometric(each) for each in ([1, 2, 5, 10], [1, 3, 10], [1, 2, 3, 4], [2, 3, 5], [1, 10])]
+    [True, True, False, False, False]
+    """
+    if len(numbers) < 3 or numbers[0] <= 0 or numbers[-1] < 4 * numbers[0]:
+        return False
+    steps = np.diff(np.log(numbers))
+    return bool(steps.max() < 1.5 * steps.min())
+
+
 def plot_budget(budget: Budget, ax: Axes | None = None) -> Axes:
     """A bar for each source, the largest on top, beside a line for the whole hardware."""
-    ax = axes_or_new(ax, (6.4, 1.4 + 0.3 * len(budget.rows)))
-    whole, name = max(abs(budget.loss), FLOOR), budget.ranked_by
-    losses = [abs(row[name]) for row in budget.rows]
-    errors = [row[f"{name}_error"] or 0 for row in budget.rows]
-    smallest = min((loss for loss in [*losses, whole] if loss > 10 * FLOOR), default=FLOOR)
+    what = budget.ranked_by if budget.score is None else f"loss of {budget.metric}"
+    return _draw_sources(ax, budget.rows, budget.ranked_by, max(abs(budget.loss), FLOOR), what, FLOOR)
+
+
+def plot_graph_budget(budget: GraphBudget, ax: Axes | None = None) -> Axes:
+    """A bar for each block, the largest on top, beside a line for the whole graph."""
+    whole = budget.error or FLOOR
+    return _draw_sources(ax, budget.rows, "error", whole, "mean square error", FLOOR * whole)
+
+
+def _draw_sources(
+    ax: Axes | None, rows: Sequence[dict[str, Any]], name: str, whole: float, what: str, floor: float
+) -> Axes:
+    """Each row's figure of that `name`. One near the `floor` is rounding error."""
+    ax = axes_or_new(ax, (6.4, 1.4 + 0.3 * len(rows)))
+    losses = [abs(row[name]) for row in rows]
+    errors = [row[f"{name}_error"] or 0 for row in rows]
+    smallest = min((loss for loss in [*losses, whole] if loss > 10 * floor), default=floor)
     ax.set_xlim(smallest / 5, 3 * max([*losses, whole]))
     ax.set_xscale("log")
     ax.barh(range(len(losses)), losses, xerr=errors, color=BLUE, capsize=2)
-    labels = [f"{row['source']} (a gain)" if row[name] < -10 * FLOOR else row["source"] for row in budget.rows]
+    labels = [f"{row['source']} (a gain)" if row[name] < -10 * floor else row["source"] for row in rows]
     ax.set_yticks(range(len(labels)), map(_literal, labels))
     ax.axvline(whole, color=GREY, linestyle="--")
     ax.yaxis.set_inverted(True)
-    what = name if budget.score is None else f"loss of {budget.metric}"
     ax.set_xlabel(_literal(f"{what} from each source alone\n(dashed: all together, {whole:.2g})"))
     ax.grid(axis="x", alpha=0.3)
     return ax

@@ -1,24 +1,29 @@
 """The error budget: what each source of error costs when it is the only one."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from dsp_qubits.base import lazy
+from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.converters import MAX_BITS
+from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware, preset_name
 from dsp_qubits.simulator.diagnostics import limits_text
 from dsp_qubits.simulator.experiment import Initial
 from dsp_qubits.simulator.scoring import Qubits
-from dsp_qubits.studies.scores import ROUNDING, SCORE_COLUMNS, Measured, Scores
+from dsp_qubits.studies.graph_budget import GraphBudget, graph_budget
+from dsp_qubits.studies.scores import ROUNDING, Measured, Scores
 from dsp_qubits.studies.study import Metric, Spliced, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, draws_text, score_text, unit_of, value_text
+from dsp_qubits.studies.summary import Findings, Summary, budget_cells, draws_text, score_text, unit_of, value_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,14 +76,22 @@ class Budget(Findings):
         """The table, and what to improve first."""
         return _summary(self)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         return lazy.study_plots.plot_budget(self, ax)
 
 
-def budget(
-    circuit: Subject,
-    hardware: Hardware | PathLike | None,
+@overload
+def budget(circuit: Wire, **options: Any) -> GraphBudget: ...
+@overload
+def budget(circuit: Subject, hardware: Hardware | PathLike | None = ..., **options: Any) -> Budget: ...
+def budget(  # type: ignore[misc]  # The overloads leave the options unnamed.
+    circuit: Wire | Subject,
+    hardware: Hardware | PathLike | None = None,
     *,
+    duration: float | None = None,
+    sample_rate: float | None = None,
+    settle: float | None = None,
+    judge: str | None = None,
     metric: Metric | None = None,
     score_qubits: Qubits = None,
     trials: int | None = None,
@@ -89,20 +102,45 @@ def budget(
     splice: Spliced | None = None,
     engine: str = "auto",
     progress: Progress = silent,
-) -> Budget:
-    """Rank the hardware's sources of error, by running the circuit with each alone, `trials` times (32).
+) -> GraphBudget | Budget:
+    """Rank the sources of error of a wire or a circuit, by running it with each alone, `trials` times (32).
 
-    All runs share one seed, so a part draws the same values alone as it does among the others. Each `splice` is one
-    more source. `circuit` may be a function, and a `metric` takes the place of the fidelity, both as in `sweep`.
-    With `board`, the budget is that of one board, and not the mean over many. `initial` is as in `run`.
+    All runs share one seed, so a part draws the same values alone as it does among the others. With `board`, the
+    budget is that of one board, and not the mean over many.
+
+    A wire's sources are the blocks that have noise or tolerances. It runs for `duration` seconds at `sample_rate`, as
+    in `simulate`. Each row has the mean square `error` from `settle` seconds on, against a run with none of them.
+
+    >>> from dsp_qubits.blocks import Noise
+    >>> wire = 10 * Noise(rms=0.1)(name="preamp") + Noise(rms=0.5)(name="driver")
+    >>> [(row["source"], round(row["error"], 2)) for row in budget(wire, duration=1, seed=1).rows]
+    [('preamp', 1.0), ('driver', 0.25)]
+
+    A circuit's sources are the hardware's settings, and each `splice`. A function may take its place, and a `metric`
+    that of the fidelity, with `judge`, as in `sweep`. `initial` is as in `run`.
 
     >>> from dsp_qubits import Circuit
     >>> found = budget(Circuit(2).h(0).cx(0, 1), Hardware(snr_db=20, bits=12), seed=1)
     >>> [row["source"] for row in found.rows]
     ['snr_db', 'bits']
     """
-    options: dict[str, Any] = {"board": board, "initial": initial, "shots": shots, "splice": splice, "engine": engine}
-    study = Study.of(circuit, hardware, metric=metric, score_qubits=score_qubits, trials=trials, seed=seed, **options)
+    timing = {"duration": duration, "sample_rate": sample_rate, "settle": settle}
+    options: dict[str, Any] = {"metric": metric, "judge": judge, "score_qubits": score_qubits}
+    options |= {"initial": initial, "splice": splice}
+    if isinstance(circuit, Wire):
+        options |= {"hardware": hardware, "engine": None if engine == "auto" else engine}
+        if given := [name for name, value in options.items() if value is not None]:
+            raise InputError(f"the budget of a wire takes no {given[0]}; call it as budget(wire, duration=1)")
+        return graph_budget(circuit, duration, sample_rate, settle or 0, trials, seed, board, progress)
+    if given := [name for name, value in timing.items() if value is not None]:
+        raise InputError(
+            f"a budget with a {given[0]} needs one wire, got {shown(circuit)}; for a pair of I and Q, give i + 1j * q"
+        )
+    study = Study.of(circuit, hardware, trials=trials, seed=seed, board=board, shots=shots, engine=engine, **options)
+    return _hardware_budget(study, progress)
+
+
+def _hardware_budget(study: Study, progress: Progress) -> Budget:
     study.point({})
     runs = _Runs(study, progress)
     whole, ideal = runs.measure(study.hardware, *runs.splices), runs.measure(study.hardware.only(None))
@@ -116,16 +154,15 @@ def budget(
     for each in losses.values():
         interaction = interaction.minus(each[_LOSSES[judged]])
     ranked = sorted(losses, key=lambda name: -abs(losses[name][_LOSSES[judged]].mean))
-    figures: dict[str, Any] = dict.fromkeys(SCORE_COLUMNS) | whole.figures()
     return Budget(
-        **figures,
+        **whole.headline(),
         rows=[{"source": name, **losses[name].figures()} for name in ranked],
         interaction=interaction.mean,
         interaction_error=interaction.error,
         trials=len(whole.judged.values),
         seed=study.seed,
         ideal_score=ideal["score"].mean if "score" in ideal else None,
-        metric=study.name_of(whole),
+        metric=runs.name,
         preset=preset_name(study.hardware) if study.hardware.changes else None,
         values={source.name: source.value for source in sources},
         board=study.board,
@@ -141,13 +178,16 @@ class _Runs:
         self.splices: Spliced = study.options.get("splice", {})
         self._steps = 100 * (len(study.hardware.faults) + len(self.splices) + 2)  # Of the progress: 100 to a run.
         self._done: dict[tuple[Hardware, tuple[str, ...]], Measured] = {}
+        self.name = ""
+        """Of the score that the sources are ranked by."""
 
     def measure(self, hardware: Hardware, *patterns: str) -> Measured:
         """On this hardware, with only these of the splices. Only the first run, of the whole, gives warnings."""
         if (hardware, patterns) not in self._done:
             splices = {"splice": {each: self.splices[each] for each in patterns}} if self.splices else {}
             study = replace(self.study, hardware=hardware, options=self.study.options | splices)
-            self._done[hardware, patterns] = study.measure(study.point({}), self._advance, warns=not self._done)
+            measured = study.measure(study.point({}), self._advance, warns=not self._done)
+            self._done[hardware, patterns], self.name = measured.ranked, study.name_of(measured)
             self._advance(0, 1)
         return self._done[hardware, patterns]
 
@@ -218,15 +258,12 @@ def _summary(found: Budget) -> Summary:
         sources = ", ".join(row["source"] for row in found.rows)
         return Summary(heading, notes=[f"Nothing to improve: this circuit loses nothing to {sources}."])
 
-    def cells(loss: float, error: float | None) -> list[str]:
-        return [f"{loss:.2e}", f"{error:.1e}" if error else "-", f"{loss / whole:z.1%}"]
-
     columns = ["source", "value", name, "+-", "share"]
     rows = [
-        [row["source"], found.values.get(row["source"], "-"), *cells(row[name], row[f"{name}_error"])]
+        [row["source"], found.values.get(row["source"], "-"), *budget_cells(row[name], row[f"{name}_error"], whole)]
         for row in found.rows
     ]
-    rows.append(["(interaction)", "-", *cells(found.interaction, found.interaction_error)])
+    rows.append(["(interaction)", "-", *budget_cells(found.interaction, found.interaction_error, whole)])
     if name != "infidelity" and all("infidelity" in row for row in found.rows):
         infidelities = [*(f"{row['infidelity']:.2e}" for row in found.rows), "-"]
         columns, rows = [*columns, "infidelity"], [[*row, cell] for row, cell in zip(rows, infidelities, strict=True)]

@@ -107,8 +107,10 @@ def _default_range(study: Study, key: str) -> tuple[float, float] | None:
 class Curve:
     """The runs of one search. Each value is run once."""
 
-    def __init__(self, axis: Axis, measure: Callable[[float], Measured], min_yield: float | None, seed: int) -> None:
-        self.axis, self._measure, self._min_yield, self._seed = axis, measure, min_yield, seed
+    def __init__(self, axis: Axis, measure: Callable[[float], Measured], min_yield: float | None, study: Study) -> None:
+        self.axis, self._measure, self._min_yield, self._study = axis, measure, min_yield, study
+        self.sign = -1 if study.minimise else 1
+        """The curve holds each score, and takes each target, times this. So higher is always better."""
         self.measured: dict[float, Measured] = {}
         self.scores: dict[float, float] = {}
         """At each value: the mean over the trials, or the score that `min_yield` of them reach."""
@@ -121,8 +123,18 @@ class Curve:
             trials = self.measured[value].judged
             if self._min_yield is not None:
                 trials.require_trials()
-            self.scores[value] = float(self._statistic(trials.values))
+            self.scores[value] = float(self._statistic(self.sign * trials.values))
         return self.scores[value]
+
+    def exceeds(self, score: float, other: float) -> bool:
+        """By more than rounding. A user's score may be tiny, as a noise power in volts squared is."""
+        size = max(abs(score), abs(other)) if self.is_own else 1
+        return score - other > ROUNDING * size
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the score is a user's own, and no fidelity or chance."""
+        return self._study.is_own and all(each.judged_by != "fidelity" for each in self.measured.values())
 
     def crossing(self, target: float) -> tuple[float, float] | None:
         """By bisection, a value that reaches the target and one just beside it that does not."""
@@ -134,7 +146,7 @@ class Curve:
         # The ends of a wide range are often the slowest to run, so start inside it and move towards the target.
         waiting = self._grid(_CROSSING_GRID)
         while waiting and not bracket():
-            if len(self.scores) > 1 and np.ptp(list(self.scores.values())) > ROUNDING:
+            if self.scores and self.exceeds(max(self.scores.values()), min(self.scores.values())):
                 nearest = self.axis.position(min(self.scores, key=lambda value: abs(self.scores[value] - target)))
                 waiting.sort(key=lambda value: round(abs(self.axis.position(value) - nearest), 9))
             self._try(waiting.pop(0))
@@ -182,7 +194,7 @@ class Curve:
 
         def located() -> Array:
             for each in self.scores.keys() - resampled.keys():
-                resampled[each] = self._resampled(self.measured[each].judged.values)
+                resampled[each] = self._resampled(self.sign * self.measured[each].judged.values)
             values = sorted(resampled)
             tried = np.array([self.axis.position(each) for each in values])
             return np.array([locate(tried, scores) for scores in np.transpose([resampled[x] for x in values])])
@@ -197,7 +209,8 @@ class Curve:
         trials, spread = len(scores.values), float(scores.values.std())
         if self._min_yield is not None:
             return widening(max(2 * trials * min(self._min_yield, 1 - self._min_yield), 1))
-        return (scores.error or 0) * math.sqrt(trials) / spread if spread > ROUNDING else 1.0
+        is_spread = self.exceeds(scores.mean + spread, scores.mean)
+        return (scores.error or 0) * math.sqrt(trials) / spread if is_spread else 1.0
 
     def _statistic(self, scores: Array) -> Array:
         """Of the trials along the last axis: the mean, or the quantile that `min_yield` of them reach."""
@@ -207,7 +220,7 @@ class Curve:
         return np.partition(scores, failures)[..., failures]
 
     def _resampled(self, scores: Array) -> Array:
-        random = random_source(self._seed, "bootstrap")
+        random = random_source(self._study.seed, "bootstrap")
         rows = min(max(2**20 // len(scores), 1), _RESAMPLES)  # Resamples at a time, to bound the memory.
         draws = (random.choice(scores, (rows, len(scores))) for _ in range(0, _RESAMPLES, rows))
         return np.hstack([self._statistic(each) for each in draws])[:_RESAMPLES]
@@ -217,7 +230,7 @@ class Curve:
 
     def _is_clearly_below(self, value: float, best: float) -> bool:
         errors = sum(self.measured[each].judged.error or 0 for each in (value, best))
-        return self.scores[best] - self.scores[value] > 2 * errors + ROUNDING
+        return self.exceeds(self.scores[best], self.scores[value] + 2 * errors)
 
     def _grid(self, steps: int) -> list[float]:
         """Outwards from the typical value, or else from the middle."""

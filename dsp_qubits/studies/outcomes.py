@@ -31,7 +31,7 @@ class Outcomes:
         ):
             raise InputError(
                 "metric must be a function of the result, 'fidelity', 'success', or an outcome such as '0101' or "
-                f"'1xx', or a list of outcomes; got {shown(given)}"
+                f"'1xx', or a list of outcomes; got {shown(given)}. To go by one of several named scores, give judge"
             )
         return cls(tuple(each.replace(" ", "").lower() for each in listed))
 

@@ -1,6 +1,10 @@
-"""The value of one setting at which a circuit just reaches a target, or does best."""
+"""The value of one parameter or setting at which a score just reaches a target, or is best."""
+
+from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,9 +16,18 @@ from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies.curve import Axis, Curve, interpolated_crossing, interpolated_peak
-from dsp_qubits.studies.scores import ROUNDING, SCORE_COLUMNS, Measured
+from dsp_qubits.studies.scores import Measured, UserCodeError, figure_names
 from dsp_qubits.studies.study import DEFAULT_TRIALS, YIELD_TRIALS, Metric, Spliced, Study, Subject
-from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, population, value_text
+from dsp_qubits.studies.summary import (
+    Findings,
+    Summary,
+    aim_text,
+    draws_text,
+    figure_text,
+    on_board,
+    population,
+    value_text,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +35,7 @@ if TYPE_CHECKING:
 _USUAL_RUNS = 24  # The length of the progress bar.
 _MOST_SLOWDOWN = 16  # A default range ends where a run has so many times the samples of the quickest.
 _ALWAYS_QUICK = 2**15  # A run with no more samples than this is never too slow.
+_MINIMISE = "If a lower score is better, give minimise=True"
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,7 @@ class Search(Findings):
     value_error: float | None = None
     """How far `value` would move with other trials, as a standard error."""
     score: float | None = None
+    """Of several named scores, the one that was searched by. `best` has them all."""
     score_error: float | None = None
     metric: str = "fidelity"
     """The name of what was searched by."""
@@ -50,8 +65,32 @@ class Search(Findings):
     notes: list[str] = field(default_factory=list)
     board: int | None = None
     """The one board that all trials shared, if there was one."""
+    minimise: bool = False
+    scale: str = "linear"
+    """On which the values were tried: `linear`, `log` or `whole`."""
+    unused: Sequence[str] = ()
+    """Those of `trials` and `seed` that did not reach a function with scores of its own."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    @property
+    def best(self) -> dict[str, Any]:
+        """The row of the value that was found."""
+        return next(row for row in self.rows if row[self.key] == self.value)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the rows' scores, and `yield` if they have one."""
+        return figure_names(self.best, [self.key])
+
+    @property
+    def judged_by(self) -> str:
+        """The one of the `figures` that was searched by."""
+        return self.metric if self.metric in self.figures else "score"
+
+    def label(self, figure: str) -> str:
+        """What one of the `figures` is called in the summary and the plot."""
+        return self.metric if figure == self.judged_by else figure
+
+    def plot(self, ax: Axes | None = None) -> Axes:
         """The values that were run, and the one that was found."""
         return lazy.study_plots.plot_search(self, ax)
 
@@ -64,14 +103,15 @@ class Search(Findings):
         if self.min_yield is not None:
             boards = f" on {100 * self.min_yield:g}% of the {population(self.board)}"
         if self.target is None:
-            heading = f"The {self.metric}{boards} is best where {self.key} is {value}."
+            extreme = "lowest" if self.minimise else "best" if self.metric in ("fidelity", "success") else "highest"
+            heading = f"The {self.metric}{boards} is {extreme} where {self.key} is {value}."
         else:
-            heading = f"For a {self.metric} of {self.target}{boards}, {self.key} must be {self.bound} {value}."
-        row = next(row for row in self.rows if row[self.key] == self.value)
-        names = {key: self.metric if key == "score" else key for key in ("score", "fidelity", "yield") if key in row}
-        told = [f"the {name} is {figure_text(row, key)}" for key, name in names.items()]
-        is_random = any(row[f"{key}_error"] != 0 for key in names)
-        draws = f" ({self.trials} trials, seed {self.seed})" if is_random else ""
+            aim = aim_text(self.metric, self.target, self.minimise)
+            heading = f"For {aim}{boards}, {self.key} must be {self.bound} {value}."
+        names = sorted(self.figures, key=lambda name: name != self.judged_by)
+        told = [f"the {self.label(name)} is {figure_text(self.best, name)}" for name in names]
+        is_random = any(self.best[f"{name}_error"] != 0 for name in names)
+        draws = f" ({draws_text(self.trials, self.seed, None, self.unused)})" if is_random else ""
         return Summary(heading, notes=[f"There {', and '.join(told)}{draws}.", *self.notes])
 
 
@@ -84,6 +124,8 @@ def search(
     low: float | None = None,
     high: float | None = None,
     min_yield: float | None = None,
+    minimise: bool = False,
+    judge: str | None = None,
     metric: Metric | None = None,
     score_qubits: Qubits = None,
     trials: int | None = None,
@@ -94,14 +136,15 @@ def search(
     engine: str = "auto",
     progress: Progress = silent,
 ) -> Search:
-    """Find the value of a setting that just gives a mean fidelity of `target`; or, without a target, its best value.
+    """Find the value of `key` at which the mean score just reaches `target`; or, without a target, the best value.
 
-    With `min_yield`, that share of the boards must reach the target, and not their mean. `circuit` may be a function
-    and `key` one of its parameters, and a `metric` takes the place of the fidelity, all as in `sweep`. With `board`,
-    the answer holds for that one board.
+    A higher score is better, unless you set `minimise`. Of several named scores, the first counts, or the one that
+    `judge` names. With `min_yield`, that share of the trials must reach the target, and not their mean. The function
+    or circuit, `metric` and `board` are as in `sweep`.
 
-    Each source of error has a wide default range, which stops short of values that are too slow to run. Every value
-    gets the same `trials` (32, and more for a yield), so the curve is smooth. Of several crossings, one is found.
+    A function's parameter goes from `low` to `high`, in whole numbers if both are integers. Each of the hardware's
+    sources of error has a wide default range, which stops short of values that are too slow to run. Every value gets
+    the same `trials` (32, and more for a yield), so the curve is smooth. Of several crossings, one is found.
 
     >>> from dsp_qubits import Circuit
     >>> found = search(Circuit(2).h(0).cx(0, 1), "snr_db", 0.99, trials=1000, seed=1)
@@ -116,7 +159,7 @@ def search(
     default = DEFAULT_TRIALS if min_yield is None else max(YIELD_TRIALS, 10 * fewest)
     options: dict[str, Any] = {"board": board, "shots": shots, "splice": splice, "engine": engine}
     options |= {"metric": metric, "score_qubits": score_qubits, "trials": trials, "seed": seed}
-    study = Study.of(circuit, hardware, default_trials=default, **options)
+    study = Study.of(circuit, hardware, default_trials=default, judge=judge, minimise=minimise, **options)
     if study.trials < fewest:
         raise InputError(f"a yield of {min_yield:g} needs at least {fewest} trials, and better ten times that")
     target = None if target is None else study.checked_target(target)
@@ -134,16 +177,21 @@ def search(
                 "give both low and high to go that far"
             )
         measured = study.measure(point, warns=False)
+        if other := {each.judged_by for each in curve.measured.values()} - {measured.judged_by}:
+            raise UserCodeError(f"the first score changes from {other.pop()} to {measured.judged_by}; give judge")
         works.append(point.work)
         progress(len(curve.scores) + 1, max(len(curve.scores) + 2, _USUAL_RUNS))
         return measured
 
-    curve = Curve(axis, measure, min_yield, study.seed)
+    curve = Curve(axis, measure, min_yield, study)
     for end in given:  # Check both ends before either runs.
         study.point({key: end})
     for end in given:
         curve.run(end)
-    found = _best(curve, everywhere=len(given) == 2) if target is None else _limit(curve, target, study, min_yield)
+    if target is None:
+        found = _best(curve, study, everywhere=len(given) == 2)
+    else:
+        found = _limit(curve, target, study, min_yield)
     if (point := study.point({key: found.value})).circuit is not None:
         study.measure(point)  # Run again for its warnings, which were switched off during the search.
     steps = max(len(curve.scores) + 1, _USUAL_RUNS)
@@ -152,20 +200,23 @@ def search(
     yield_target = None if min_yield is None else target
     rows: dict[float, dict[str, Any]] = {}
     for value in sorted(curve.measured):
-        rows[value] = {key: value, **curve.measured[value].figures(yield_target)}
-    figures: dict[str, Any] = {name: rows[found.value].get(name) for name in SCORE_COLUMNS}
+        rows[value] = {key: value, **curve.measured[value].figures(yield_target, minimise=study.minimise)}
+    there = curve.measured[found.value]
     return Search(
         **found._asdict(),
-        **figures,
+        **there.headline(),
         key=key,
         target=target,
         trials=study.trials,
         seed=study.seed,
-        metric=study.name_of(curve.measured[found.value]),
+        metric=study.name_of(there),
         min_yield=min_yield,
         unit=axis.unit,
         rows=list(rows.values()),
         board=study.board,
+        minimise=study.minimise,
+        scale=axis.scale,
+        unused=() if "fidelity" in there else tuple(study.unused),
     )
 
 
@@ -176,21 +227,26 @@ class _Found(NamedTuple):
     notes: list[str]
 
 
-def _limit(curve: Curve, target: float, study: Study, min_yield: float | None) -> _Found:
+def _limit(curve: Curve, asked: float, study: Study, min_yield: float | None) -> _Found:
     """The last value that reaches the target."""
-    axis, scores = curve.axis, curve.scores
+    axis, scores, target = curve.axis, curve.scores, curve.sign * asked
     if (found := curve.crossing(target)) is None:
         ends, best = (min(scores), max(scores)), max(scores, key=scores.__getitem__)
         name = study.name_of(curve.measured[best]) + (f" that {100 * min_yield:g}% reach" if min_yield else "")
         verdict = "both ends" if scores[best] >= target else "neither end"
-        told = " and ".join(f"{scores[end]:.9g} at {end:g}" for end in ends)
+        told = " and ".join(f"{curve.sign * scores[end]:.9g} at {end:g}" for end in ends)
         advice = "change low and high"
         if scores[best] < target:
             advice += ", or see in the budget what else limits it"
-        if target > scores[best] > max(scores[end] for end in ends) + ROUNDING:
-            told += f", and {scores[best]:.9g} at {best:g}, whose peak a search without a target finds"
+        if target > scores[best] and curve.exceeds(scores[best], max(scores[end] for end in ends)):
+            extreme = "minimum" if study.minimise else "peak"
+            told += (
+                f", and {curve.sign * scores[best]:.9g} at {best:g}, whose {extreme} a search without a target finds"
+            )
+        if curve.is_own and not study.minimise:
+            advice += f". {_MINIMISE}"
         raise InputError(
-            f"the target {target:.9g} is reached at {verdict} of the range of {axis.key}: the {name} is {told}; "
+            f"the target {asked:.9g} is reached at {verdict} of the range of {axis.key}: the {name} is {told}; "
             + ". ".join([advice, *_refusal(curve, *ends)])
         )
     good, bad = found
@@ -205,13 +261,22 @@ def _limit(curve: Curve, target: float, study: Study, min_yield: float | None) -
     return _Found(good, "at least" if good > bad else "at most", error, notes)
 
 
-def _best(curve: Curve, *, everywhere: bool) -> _Found:
+def _best(curve: Curve, study: Study, *, everywhere: bool) -> _Found:
     value, scores = curve.peak(everywhere=everywhere), curve.scores
-    if scores[value] - min(scores.values()) <= ROUNDING:
+    ends, worst = (min(scores), max(scores)), min(scores, key=scores.__getitem__)
+    if not curve.exceeds(scores[value], scores[worst]):
         raise InputError(f"{curve.axis.key} changes nothing from {min(scores):g} to {max(scores):g}, so none is best")
-    for end in (min(scores), max(scores)):
-        if scores[end] >= scores[value] - ROUNDING:
+    for end in ends:
+        if not curve.exceeds(scores[value], scores[end]):
             notes = ["That is an end of the range, and a value beyond it may be better."]
+            if curve.is_own and not study.minimise:
+                notes.append(f"{_MINIMISE}.")
+                if all(curve.exceeds(scores[each], scores[worst]) for each in ends):  # It has the shape of an error.
+                    warnings.warn(
+                        f"the {study.name_of(curve.measured[end])} is highest at an end of the range of "
+                        f"{curve.axis.key}, and lowest near {worst:.3g}. {_MINIMISE}",
+                        stacklevel=3,
+                    )
             return _Found(end, "best", None, notes + [f"{text}." for text in _refusal(curve, end)])
     return _Found(value, "best", curve.error(value, interpolated_peak), [])
 

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeAlias
 
@@ -19,7 +19,8 @@ from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
-from dsp_qubits.graph.randomness import checked_board, settle_seed
+from dsp_qubits.graph.randomness import checked_board, random_source, settle_seed
+from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.splices import Splice, Splices
@@ -31,7 +32,7 @@ from dsp_qubits.simulator.runner import MAX_SHOTS, MAX_TRIALS, perform
 from dsp_qubits.simulator.scoring import Asked, Qubits, chosen_qubits
 from dsp_qubits.studies.identity import plain
 from dsp_qubits.studies.outcomes import Outcomes
-from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, UserCodeError, checked_scores
+from dsp_qubits.studies.scores import ROUNDING, Measured, Scores, UserCodeError
 from dsp_qubits.studies.summary import value_text
 
 DEFAULT_TRIALS = 32
@@ -39,8 +40,8 @@ YIELD_TRIALS = 200
 
 Subject: TypeAlias = CircuitSource | Callable[..., Any]
 """A circuit; or a function that gives a circuit, a result, or scores."""
-Metric: TypeAlias = Callable[[Any], ArrayLike] | str | Sequence[str]
-"""A function from a result to its score or to each trial's; `fidelity` or `success`; or the expected outcomes."""
+Metric: TypeAlias = Callable[[Any], ArrayLike | Mapping[str, ArrayLike]] | str | Sequence[str]
+"""A function from a result to scores, or to a dict of them; `fidelity` or `success`; or the expected outcomes."""
 Spliced: TypeAlias = Mapping[str, Splice]
 
 
@@ -67,12 +68,17 @@ class Study:
 
     subject: Circuit | Callable[..., Any]
     hardware: Hardware
-    metric: Callable[[Any], ArrayLike] | Outcomes | str | None
+    metric: Callable[[Any], Any] | Outcomes | str | None
     trials: int
     seed: int
     shots: int
     options: dict[str, Any]
     """Those of `board`, `score_qubits`, `initial`, `splice`, `engine` and `batch` that were given."""
+    judge: str | None = None
+    """The name of the score that a target or a ranking goes by, if not the first."""
+    minimise: bool = False
+    has_trials: bool = False
+    """Whether `trials` was given, and is not a default."""
     _built: dict[str, Circuit | None] = field(default_factory=dict, repr=False)
     """The circuit that the function gave for each set of arguments; None if it gave something else."""
 
@@ -92,10 +98,19 @@ class Study:
         initial: Initial = None,
         shots: int = 1024,
         batch: int | None = None,
+        judge: str | None = None,
+        minimise: bool = False,
         default_trials: int = DEFAULT_TRIALS,
         default_seed: int | None = None,
     ) -> "Study":
         """An argument that is not given is taken from the keywords of a `partial` subject, or else from its default."""
+        if isinstance(subject, Wire):
+            raise InputError(
+                "only a budget takes a wire; give a function that wires the graph, simulates it and returns its scores"
+            )
+        if not isinstance(minimise, bool | np.bool_):
+            raise InputError(f"minimise must be True or False, got {shown(minimise)}")
+        has_trials = trials is not None
         bound = subject.keywords if isinstance(subject, partial) else {}
         trials = bound.get("trials", default_trials) if trials is None else trials
         is_named = isinstance(metric, str) and metric in ("fidelity", "success")
@@ -116,6 +131,9 @@ class Study:
             settle_seed(bound.get("seed", default_seed) if seed is None else seed),
             integer("shots", shots, least=1, most=MAX_SHOTS),
             {name: value for name, value in options.items() if value is not None},
+            judge,
+            bool(minimise),
+            has_trials,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,21 +153,36 @@ class Study:
         return self.options.get("board")
 
     @property
+    def repeats(self) -> bool:
+        """Whether a function that gives a single score is called once for each trial."""
+        return self.has_trials and self.trials > 1 and callable(self.subject) and "trials" not in self.parameters
+
+    @property
+    def unused(self) -> list[str]:
+        """Those of `trials` and `seed` that have no effect on a function that gives scores of its own."""
+        if not callable(self.subject):
+            return []
+        return [name for name in (["seed"] if self.repeats else ["trials", "seed"]) if name not in self.parameters]
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the scores may be a user's own, of any size. A fidelity or a chance lies between 0 and 1."""
+        return callable(self.metric) or (callable(self.subject) and self.metric is None and not self._is_shor)
+
+    @property
     def metric_name(self) -> str:
-        """What the score is called in tables and plots, where there is one."""
-        if self.metric is None:
+        """What an unnamed score is called in tables and plots: after the metric, or else after the function."""
+        if self.metric is None and not self.is_own:
             return "success" if self._is_shor else "score"
-        name = value_text(self.metric)
+        name = value_text(self.metric or self.subject)
         return "score" if name == "<lambda>" else name
 
     def name_of(self, measured: Measured) -> str:
         """What the scores that the study judges by are called in tables and plots."""
-        return self.metric_name if measured.judged_by == "score" else "fidelity"
+        return self.metric_name if measured.judged_by == "score" else measured.judged_by
 
     def checked_target(self, target: float) -> float:
-        """A fidelity or a chance lies between 0 and 1; a user's own score may be anything."""
-        is_own = callable(self.metric) or (callable(self.subject) and self.metric_name == "score")
-        return number("target", target) if is_own else number("target", target, above=0, most=1)
+        return number("target", target) if self.is_own else number("target", target, above=0, most=1)
 
     def is_argument(self, key: str) -> bool:
         """Whether a varied key goes to the function. If not, it is a setting."""
@@ -185,9 +218,26 @@ class Study:
         with at_point(point.values):
             given = self._call(point.arguments, point.hardware, progress) if point.circuit is None else point.circuit
             if _is_circuit(given):
-                return self._run(load_circuit(given), point.hardware, progress, warns=warns)
-            self._require_parameters([])
-            return self._scored(given)
+                measured = self._run(load_circuit(given), point.hardware, progress, warns=warns)
+            else:
+                self._require_parameters([])
+                measured = self._with_all_trials(self._scored(given), point)
+            measured.judge = self.judge
+            measured.check(point.values)
+        return measured
+
+    def _with_all_trials(self, first: Measured, point: Point) -> Measured:
+        """Call a function that has no `trials` parameter for each further trial, with a seed for that trial."""
+        if not self.repeats:
+            return first
+        if all(scores.error is None for scores in first.values()):
+            seeds = random_source(self.seed, "trials").integers(2**63, size=self.trials - 1).tolist()
+            calls = (replace(self, seed=seed)._call(point.arguments, point.hardware) for seed in seeds)
+            return Measured.joined([first, *map(self._scored, calls)])
+        if (count := len(first.judged.values)) not in (1, self.trials):
+            remark = f"the function has no trials parameter, and gave {count} scores in place of {self.trials}"
+            warnings.warn(remark, stacklevel=4)
+        return first
 
     @property
     def _is_shor(self) -> bool:
@@ -282,11 +332,11 @@ class Study:
         if callable(self.metric):
             with _user_code("the metric"):
                 scores = self.metric(given)
-            measured["score"] = checked_scores("the metric", scores, trials, is_certain=is_certain)
+            measured.add("the metric", scores, trials, is_certain=is_certain)
         elif isinstance(given, Factoring) and self.metric in (None, "success"):
             measured["score"] = Scores.of(np.asarray(given.successes), is_certain=is_certain)
         elif self.metric is None and not is_simulated:
-            measured["score"] = checked_scores("a function that gives no circuit", given)
+            measured.add("a function that gives no circuit", given)
         elif not (is_simulated and self.metric in (None, "fidelity")):
             needs = "the result of shor; for a circuit, give the outcome" if self.metric == "success" else "a circuit"
             raise UserCodeError(f"the metric {self.metric_name} needs {needs}")

@@ -67,18 +67,34 @@ def score_text(score: float | None, error: float | None) -> str:
 
 
 def figure_text(row: Mapping[str, Any], figure: str) -> str:
-    """A row's `fidelity`, `score` or `yield`, with its error."""
+    """One of a row's scores, or its `yield`, with its error."""
     value, error = row[figure], row[f"{figure}_error"]
     return f"{value:.1%}" + (f" +- {error:.1%}" if error else "") if figure == "yield" else score_text(value, error)
 
 
-def draws_text(trials: int, seed: int, board: int | None) -> str:
-    """The trials, board and seed with which a study can be repeated.
+def budget_cells(loss: float, error: float | None, whole: float) -> list[str]:
+    """A source's loss, its error, and its share of the `whole`."""
+    return [f"{loss:.2e}", f"{error:.1e}" if error else "-", f"{loss / whole:z.1%}"]
 
-    >>> draws_text(32, 1, None), draws_text(1, 1, 0)
-    ('32 trials, seed 1', '1 trial on board 0, seed 1')
+
+def draws_text(trials: int, seed: int, board: int | None, unused: Sequence[str] = ()) -> str:
+    """The trials, board and seed with which a study can be repeated, but for those that its function left `unused`.
+
+    >>> draws_text(32, 1, None), draws_text(1, 1, 0), draws_text(32, 1, None, ["trials", "seed"])
+    ('32 trials, seed 1', '1 trial on board 0, seed 1', 'one call, no seed')
     """
-    return f"{counted(trials, 'trial')}{on_board(board)}, seed {seed}"
+    count = "one call" if "trials" in unused else counted(trials, "trial")
+    return f"{count}{on_board(board)}, {'no seed' if 'seed' in unused else f'seed {seed}'}"
+
+
+def aim_text(name: str, target: float, minimise: bool) -> str:
+    """What a score must reach.
+
+    >>> aim_text("fidelity", 0.99, False), aim_text("gain", 2, False), aim_text("error", 0.1, True)
+    ('a fidelity of 0.99', 'a gain of at least 2', 'an error of at most 0.1')
+    """
+    bound = "at most " if minimise else "" if name in ("fidelity", "success") else "at least "
+    return f"{'an' if name.startswith(tuple('aeio')) else 'a'} {name} of {bound}{target}"
 
 
 def on_board(board: int | None) -> str:

@@ -1,8 +1,10 @@
-"""Fidelity, or any score, against one or two settings or parameters."""
+"""Any scores against one or two parameters or settings."""
+
+from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -25,9 +27,18 @@ from dsp_qubits.simulator.scoring import Qubits
 from dsp_qubits.studies import sweep_file
 from dsp_qubits.studies.identity import code_digest, digest, fingerprint, plain
 from dsp_qubits.studies.outcomes import Outcomes
-from dsp_qubits.studies.scores import Figures
+from dsp_qubits.studies.scores import Figures, figure_names, usual_judge
 from dsp_qubits.studies.study import Metric, Point, Spliced, Study, Subject, at_point
-from dsp_qubits.studies.summary import Findings, Summary, figure_text, on_board, population, value_text
+from dsp_qubits.studies.summary import (
+    Findings,
+    Summary,
+    aim_text,
+    draws_text,
+    figure_text,
+    on_board,
+    population,
+    value_text,
+)
 from dsp_qubits.studies.sweep_file import FIGURES, POINTS, TABLE, StoredPoint, point_name
 from dsp_qubits.studies.workers import as_executor, check_portable, run_all, run_in_processes
 
@@ -44,8 +55,8 @@ class Sweep(Findings):
 
     keys: list[str]
     rows: list[dict[str, Any]]
-    """The value of each key; then the mean `fidelity`, the mean `score` and the `yield`, where there is one of each,
-    with its standard error as `fidelity_error`, `score_error` or `yield_error`."""
+    """The value of each key; then those that there are of the mean `fidelity`, the mean `score` or each named score,
+    and the `yield`. Each has its standard error beside it, as `score_error` is that of `score`."""
     trials: int
     seed: int
     resumed: int
@@ -56,9 +67,16 @@ class Sweep(Findings):
     """What a board must reach to count towards the yield."""
     board: int | None = None
     """The one board that all trials shared, if there was one."""
+    judge: str | None = None
+    """The score that `best` and the yield go by, if not the first."""
+    minimise: bool = False
+    parameters: Sequence[str] = ()
+    """The keys that went to the function, and not to the hardware."""
+    unused: Sequence[str] = ()
+    """Those of `trials` and `seed` that did not reach a function with scores of its own."""
 
     @classmethod
-    def read(cls, source: PathLike) -> "Sweep":
+    def read(cls, source: PathLike) -> Sweep:
         """All the points that are stored in a sweep's folder or its sweep.jsonl, without running any."""
         path = Path(source, POINTS) if Path(source).is_dir() else Path(source)
         stored = sweep_file.read(path)
@@ -76,20 +94,38 @@ class Sweep(Findings):
         keys = header["keys"]
         # Numbers in rising order, and then all other values by their text.
         rows.sort(key=lambda row: [(0, row[k]) if isinstance(row[k], int | float) else (1, str(row[k])) for k in keys])
-        about = header.get("score", "score"), header.get("target"), header.get("board")
-        return cls(keys, rows, header["trials"], header["seed"], len(rows), *about)
+        return _described(header, keys, rows, len(rows))
 
     @property
     def figures(self) -> list[str]:
-        """Those of `fidelity`, `score` and `yield` that the rows have."""
-        return [name for name in FIGURES if name in self.rows[0]]
+        """The names of the rows' scores, and `yield` if they have one."""
+        return figure_names(self.rows[0], self.keys)
+
+    @property
+    def judged_by(self) -> str:
+        """The score that `best` and the yield go by."""
+        return self.judge or usual_judge(self.figures)
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The row with the highest mean score, or with `minimise` the lowest."""
+        name = self.judged_by
+        rows = [row for row in self.rows if row[name] is not None]
+        return (min if self.minimise else max)(rows, key=lambda row: row[name])
+
+    def label(self, figure: str) -> str:
+        """What one of the `figures` is called in the table and the plot."""
+        return self.metric if figure == "score" else figure
 
     def write(self, path: PathLike) -> Path:
         """Write the rows as CSV."""
         return write_csv(path, list(self.rows[0]), (row.values() for row in self.rows))
 
-    def plot(self, ax: "Axes | None" = None, figure: str | None = None) -> "Axes":
-        """Against the first key, with a line for each value of the second. `figure` is by default the last one."""
+    def plot(self, ax: Axes | None = None, figure: str | None = None) -> Axes:
+        """Against the first key, with a line for each value of the second.
+
+        It draws one `figure`: by default the last, or else each of several named scores in a panel of its own.
+        """
         return lazy.study_plots.plot_sweep(self, ax, figure)
 
     def summary(self) -> Summary:
@@ -99,14 +135,24 @@ class Sweep(Findings):
         ]
         notes = []
         if self.target is not None:
-            notes.append(f"The yield is the share of the {population(self.board)} that reach {self.target:g}.")
-        if any(row[f"{name}_error"] != 0 for row in self.rows for name in names):
+            aim = aim_text(self.label(self.judged_by), self.target, self.minimise)
+            notes.append(f"The yield is the share of the {population(self.board)} that reach {aim}.")
+        if self.minimise or self.judge:
+            where = " and ".join(f"{key} is {value_text(self.best[key])}" for key in self.keys)
+            extreme = "lowest" if self.minimise else "highest"
+            notes.append(f"The {self.label(self.judged_by)} is {extreme} where {where}.")
+        errors = [row[f"{name}_error"] for row in self.rows for name in names]
+        if self.unused:
+            notes.append(f"At each point: {draws_text(self.trials, self.seed, self.board, self.unused)}.")
+            if "trials" in self.unused and None in errors:
+                notes.append("For error bars, give trials, and the function is called that many times.")
+        elif any(error != 0 for error in errors):
             notes.append(f"{self.trials} trials at each point{on_board(self.board)}, with seed {self.seed}.")
         elif self.board is not None:
             notes.append(f"Every point is on board {self.board}.")
         if self.resumed:
             notes.append(f"{self.resumed} of the points came from an earlier run.")
-        return Summary("", [*self.keys, *(self.metric if name == "score" else name for name in names)], rows, notes)
+        return Summary("", [*self.keys, *map(self.label, names)], rows, notes)
 
 
 @protecting_inputs()
@@ -118,6 +164,8 @@ def sweep(
     metric: Metric | None = None,
     score_qubits: Qubits = None,
     target: float | None = None,
+    minimise: bool = False,
+    judge: str | None = None,
     trials: int | None = None,
     seed: int | None = None,
     board: int | None = None,
@@ -131,14 +179,17 @@ def sweep(
     batch: int | None = None,
     progress: Progress = silent,
 ) -> Sweep:
-    """Run `trials` Monte Carlo trials (32) of a circuit at each value of one key, or at each pair of values of two.
+    """Score a function or a circuit at each value of one key, or at each pair of values of two, over `trials` (32).
 
-    In place of a circuit, give a function. The keys of `vary` that are its parameters go to it, and the rest to the
-    hardware. It also gets any of `hardware`, `trials`, `seed`, `board`, `splice` and `engine` that it names. It
-    returns a circuit; or it does its own running, and returns scores or what `run` or `shor` gave.
+    The keys of `vary` that are the function's parameters go to it, and the rest to the hardware. It also gets any of
+    `trials`, `seed`, `hardware`, `board`, `splice` and `engine` that it names. It returns a score for each Monte Carlo
+    trial, or a dict of such scores by name; or a circuit, or what `run` or `shor` gave. If you give `trials` and it has
+    no such parameter, it is called once for each trial.
 
-    `metric(result)` gives a score, or one for each trial; an outcome such as "0101" stands for its chance. With a
-    `target`, each row also has the yield: the share of the trials whose score, or else fidelity, reaches that.
+    A circuit's score is its fidelity, or else `metric(result)`; an outcome such as "0101" stands for its chance.
+
+    With a `target`, each row also has the yield: the share of the trials that reach it. The yield and `best` go by the
+    first score, or by the one that `judge` names. A higher score is better, unless you set `minimise`.
 
     Each trial draws a board of its own, unless `board` gives the number of one for them all, as in `run`. With
     `score_qubits`, the fidelity is of those qubits alone.
@@ -156,7 +207,7 @@ def sweep(
     stored_seed = None if out is None else sweep_file.read(Path(out, POINTS)).header.get("seed")
     options: dict[str, Any] = {"board": board, "splice": splice, "engine": engine, "shots": shots, "batch": batch}
     options |= {"metric": metric, "score_qubits": score_qubits, "trials": trials, "seed": seed}
-    study = Study.of(circuit, hardware, default_seed=stored_seed, **options)
+    study = Study.of(circuit, hardware, default_seed=stored_seed, judge=judge, minimise=minimise, **options)
     axes, target = _axes(study, vary), None if target is None else study.checked_target(target)
     workers = integer("workers", workers, least=1, most=MAX_WORKERS)
     if executor is not None and workers > 1:
@@ -171,10 +222,13 @@ def sweep(
     points, settings_of = dict(zip(names, grid, strict=True)), dict(zip(names, settings, strict=True))
     if workers > 1:
         check_portable(study, axes)
-    identity, circuits = ({}, {}) if out is None else _identity(study, points, target, whole_function)
+    about = _about(study, grid[0], target)
+    identity, circuits = ({}, {}) if out is None else _identity(study, points, whole_function)
     unstored: Any = nullcontext(({}, lambda record: None))
-    with unstored if out is None else sweep_file.journal(out, identity, circuits, resume=resume) as (records, store):
-        tasks = {name: partial(_figures, study, point, target) for name, point in points.items() if name not in records}
+    journal = unstored if out is None else sweep_file.journal(out, identity | about, circuits, resume=resume)
+    with journal as (records, store):
+        missing = [name for name in points if name not in records or _lacks_trials(records[name], study)]
+        tasks = {name: partial(_figures, study, points[name], target) for name in missing}
         done = resumed = len(points) - len(tasks)
 
         def finished(name: str, result: Figures) -> None:
@@ -189,7 +243,7 @@ def sweep(
         else:
             run_all(executor, tasks, finished)
         rows = _rows(records[name]._replace(settings=each) for name, each in zip(names, settings, strict=True))
-        found = Sweep(list(axes), rows, study.trials, study.seed, resumed, study.metric_name, target, study.board)
+        found = _described(about, list(axes), rows, resumed)
         if out is not None:
             found.write(Path(out, TABLE))
     return found
@@ -198,14 +252,55 @@ def sweep(
 def _figures(study: Study, point: Point, target: float | None) -> Figures:
     measured = study.measure(point)
     with at_point(point.values):
-        return measured.figures(target)
+        return measured.figures(target, minimise=study.minimise)
+
+
+def _lacks_trials(record: StoredPoint, study: Study) -> bool:
+    """Whether a stored point holds a single call of a function that is now to be called for each trial."""
+    return study.repeats and all(record.figures[f"{name}_error"] is None for name in figure_names(record.figures))
+
+
+def _about(study: Study, first: Point, target: float | None) -> dict[str, Any]:
+    """What a `Sweep` says beside its rows, under the keys of a stored sweep's header."""
+    about = {
+        "score": study.metric_name,
+        "target": target,
+        "judge": study.judge,
+        "minimise": study.minimise or None,
+        "parameters": list(first.arguments) or None,
+        "unused": study.unused or None,
+        "trials": study.trials,
+        "seed": study.seed,
+        "board": study.board,
+    }
+    return {key: value for key, value in about.items() if value is not None}
+
+
+def _described(about: Mapping[str, Any], keys: list[str], rows: list[dict[str, Any]], resumed: int) -> Sweep:
+    figures = figure_names(rows[0], keys)
+    return Sweep(
+        keys,
+        rows,
+        about["trials"],
+        about["seed"],
+        resumed,
+        metric=about.get("score", "score") if "score" in figures else "score",
+        target=about.get("target"),
+        board=about.get("board"),
+        judge=about.get("judge"),
+        minimise=about.get("minimise", False),
+        parameters=tuple(about.get("parameters", ())),
+        unused=() if "fidelity" in figures else tuple(about.get("unused", ())),
+    )
 
 
 def _rows(records: Iterable[StoredPoint]) -> list[dict[str, Any]]:
     """All with the same columns, even where some points have no fidelity."""
     records = list(records)
-    names = [name + end for name in FIGURES if any(name in each.figures for each in records) for end in ("", "_error")]
-    return [each.settings | dict.fromkeys(names) | each.figures for each in records]
+    found = dict.fromkeys(name for each in records for name in figure_names(each.figures))
+    names = sorted(found, key=lambda name: {"fidelity": -1, "yield": 1}.get(name, 0))
+    columns = dict.fromkeys(name + end for name in names for end in ("", "_error"))
+    return [each.settings | columns | each.figures for each in records]
 
 
 def _axes(study: Study, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -227,9 +322,9 @@ def _axes(study: Study, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any
 
 
 def _identity(
-    study: Study, points: Mapping[str, Point], target: float | None, whole_function: str | None
+    study: Study, points: Mapping[str, Point], whole_function: str | None
 ) -> tuple[dict[str, Any], dict[str, str | None]]:
-    """All that the figures depend on: what the points share, and the circuit that a function made for each."""
+    """All else that the figures depend on: what the points share, and the circuit that a function made for each."""
     first = next(iter(points.values()))
     has_shots = callable(study.metric) or isinstance(study.metric, Outcomes)
     fingerprints: dict[int, str] = {}  # By id, since many points share a circuit.
@@ -248,18 +343,13 @@ def _identity(
     identity = {
         **subject,
         "metric": digest(study.metric) if callable(study.metric) else study.metric and study.metric_name,
-        "score": study.metric_name,
         "hardware": {key: plain(value) for key, value in study.hardware.changes.items() if key not in varied},
         "splice": digest(study.options["splice"]) if "splice" in study.options else None,
         "engine": study.options.get("engine"),
         "keys": sorted(first.values),
-        "target": target,
         "shots": study.shots if has_shots else None,
         # Earlier releases sampled these and missed the rare ones. Their files lack this key, so they run again.
         "branches": "weighted" if any(point.is_weighted for point in points.values()) else None,
-        "trials": study.trials,
-        "seed": study.seed,
-        "board": study.board,
         "score_qubits": plain(study.options.get("score_qubits")),
     }
     return {key: value for key, value in identity.items() if value is not None}, circuits

@@ -12,20 +12,22 @@ from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from dsp_qubits.base.errors import InputError
+from dsp_qubits.base.errors import InputError, choice
 from dsp_qubits.base.files import PathLike, check_writable, make_folder, naming, write_text
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.simulator.revision import REVISION, is_unchanged
 from dsp_qubits.studies.identity import plain, why_uncertain
-from dsp_qubits.studies.scores import Figures
+from dsp_qubits.studies.scores import Figures, figure_names
 
-FORMAT, VERSION = "dsp-qubits sweep", 2
+FORMAT, VERSION = "dsp-qubits sweep", 3
 POINTS, TABLE, PLOT = FILES = ("sweep.jsonl", "sweep.csv", "sweep.png")
 LOCK = ".sweep.lock"
 FIGURES = ("fidelity", "score", "yield")
-"""A point has one or more of these, each with its `_error`."""
+"""A point has one or more of these, each with its `_error`. From version 3 it may have scores of any other name."""
 
-_NOT_IDENTITY = ("format", "version", "revision", "score")  # Keys of the header that may differ on resuming.
+# Keys of the header that may differ on resuming. Without a target, so may those that only say how a point is judged.
+_NOT_IDENTITY = ("format", "version", "revision", "score", "parameters", "unused")
+_JUDGING = ("judge", "minimise")
 
 
 class StoredPoint(NamedTuple):
@@ -92,8 +94,8 @@ def read(path: Path) -> Stored:
             records[point_name(record.settings)] = record._replace(settings=dict(sorted(record.settings.items())))
         elif line.strip():
             damaged.append(number)
-    can_append = encoding == "utf-8" and data.endswith(b"\n") and (version, header["revision"]) == (VERSION, REVISION)
-    return Stored(header, records, can_append and not damaged, tuple(damaged))
+    can_append = encoding == "utf-8" and data.endswith(b"\n") and not damaged
+    return Stored(header, records, can_append, tuple(damaged))
 
 
 def _append(file: BinaryIO, record: StoredPoint) -> None:
@@ -168,11 +170,13 @@ def journal(
                 stacklevel=5,
             )
             kept, reason = {}, reason or ("a sweep that may differ" if kept else "")
+        if kept and "judge" in identity:  # No point may be left to run, which would check it.
+            choice("judge", identity["judge"], figure_names(next(iter(kept.values())).figures))
         if reason:
             _set_aside(folder, reason)
-        if reason or not stored.can_append:
-            header = json.dumps({"format": FORMAT, "version": VERSION, "revision": REVISION, **identity})
-            write_text(path, "".join([header, "\n", *(record.line() for record in kept.values())]))
+        header = {"format": FORMAT, "version": VERSION, "revision": REVISION, **identity}
+        if reason or not stored.can_append or header != stored.header:
+            write_text(path, "".join([json.dumps(header), "\n", *(record.line() for record in kept.values())]))
         with path.open("ab", buffering=0) as file:
             yield kept, partial(_append, file)
 
@@ -183,7 +187,8 @@ def _still_valid(
     """The records to go on from; and, if any are left out, what the folder held."""
     if not stored.header:
         return {}, "unknown results"
-    keys = [key for key in {**stored.header, **identity} if key not in _NOT_IDENTITY]
+    free = _NOT_IDENTITY if "target" in identity else _NOT_IDENTITY + _JUDGING
+    keys = [key for key in {**stored.header, **identity} if key not in free]
     differing = [key for key in keys if stored.header.get(key) != identity.get(key)]
     if not differing and any(circuits.get(name, each.circuit) != each.circuit for name, each in stored.records.items()):
         differing = ["the circuits that the function gives"]
@@ -206,13 +211,14 @@ def _parsed(line: str) -> dict[str, Any]:
 def _record(line: str) -> StoredPoint | None:
     content = _parsed(line)
     figures: Figures = {}
-    for name in (name for name in FIGURES if name in content):
-        match content[name], content.get(f"{name}_error", ""):
+    for name in figure_names(content):
+        match content[name], content[f"{name}_error"]:
             case float(value), float() | None as error if math.isfinite(value + (error or 0)):
                 figures |= {name: value, f"{name}_error": error}
             case _:
                 return None
-    is_whole = figures and isinstance(content.get("settings"), dict)
+    has_stray_keys = content.keys() - figures.keys() - {"settings", "circuit"}
+    is_whole = figures and not has_stray_keys and isinstance(content.get("settings"), dict)
     return StoredPoint(content["settings"], figures, content.get("circuit")) if is_whole else None
 
 

@@ -98,3 +98,11 @@ def test_search_gives_the_bound(say):
 )
 def test_bad_input_gets_a_message(say, line, message):
     assert message in say(line, status=2)
+
+
+def test_minimise_makes_an_outcome_rare(say):
+    common = "--expect 0001 --minimise --trials 4 --seed 1"
+    assert "The chance of 0001 is lowest where snr_db is 30" in say(f"sweep --vary snr_db=10,30 {common}")
+    found = say(f"search --vary snr_db --target 0.001 {common} --json")
+    assert (found["bound"], found["score"]) == ("at least", pytest.approx(0.001, rel=1e-3))
+    assert say(f"yield --set snr_db=60 --target 0.001 {common} --json")["share"] == 1

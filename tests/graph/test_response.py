@@ -61,6 +61,40 @@ def test_the_bode_plot_shows_the_corner():
     assert type(abs(gains)) is type(gains[:1]) is np.ndarray
 
 
+def test_trials_have_the_spread_of_an_rc_filters_parts():
+    """At the corner, a small relative error e of RC moves the gain by -e / 2 nepers and the phase by -e / 2 radians."""
+    gains = dq.response(LowPass(cutoff=1000, tolerance=0.05), [0, 1000], trials=400, seed=1)
+    half_error = np.sqrt(2 / 3) * 0.05 / 2  # R and C are each uniform within 5%.
+    assert gains.shape == (400, 2)
+    assert gains.gain_spread == pytest.approx([0, 20 / np.log(10) * half_error], rel=0.1, abs=1e-6)
+    assert gains.phase_spread == pytest.approx([0, np.degrees(half_error)], rel=0.1, abs=1e-6)
+    assert gains[0] == pytest.approx(dq.response(LowPass(cutoff=1000, tolerance=0.05), [0, 1000], seed=1))
+
+
+def test_the_spread_and_its_bands_hold_across_180_degrees():
+    from dsp_qubits.report.figures import new_figure
+
+    def shifted(x):  # At 1 kHz, the phase of the band-pass falls either side of 0.
+        return BandPass(frequency=1000, q=2, tolerance=0.02)(x)
+
+    plain, inverted = (dq.response(f, [900, 1000], trials=9, seed=1) for f in (shifted, lambda x: -shifted(x)))
+    assert inverted.phase_spread == pytest.approx(plain.phase_spread)
+    upper, lower = inverted.plot(new_figure(2)[1])
+    levels, phases = (ax.collections[-1].get_paths()[0].vertices[:, 1] for ax in (upper, lower))
+    assert (levels.min(), levels.max()) == pytest.approx(20 * np.log10([abs(plain).min(), abs(plain).max()]))
+    assert np.ptp(phases) == pytest.approx(np.ptp(np.angle(plain, deg=True)))
+
+
+def test_trials_are_checked_before_they_run(monkeypatch):
+    with pytest.raises(dq.InputError, match="at least two trials"):
+        dq.response(abs, [100, 200]).gain_spread  # noqa: B018
+    with pytest.raises(dq.InputError, match="trials must be at least 1"):
+        dq.response(abs, 100, trials=0)
+    monkeypatch.setenv("DSP_QUBITS_MEMORY", "100MB")
+    with pytest.raises(dq.InputError, match="use fewer trials"):
+        dq.response(abs, 100, trials=1000)
+
+
 def test_the_assertion_says_what_it_heard():
     assert_response(LowPass(cutoff=100), [100], [0.707])
     with pytest.raises(AssertionError, match=r"at 100 Hz expected a gain of 0.707 at 0 degrees.*0.7071.* at -45"):

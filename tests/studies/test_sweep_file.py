@@ -1,6 +1,7 @@
 import errno
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,13 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def swept(out, **changes):
     return sweep(**{**CALL, **changes}, out=out)
+
+
+def chances(result):
+    return {"zeros": result.trial_probabilities[:, 0], "odd": result.trial_probabilities @ [0, 1, 1, 0]}
+
+
+NAMED = {"vary": {"snr_db": [20, 30]}, "metric": chances, "judge": "odd", "minimise": True, "target": 0.002}
 
 
 def means(found):
@@ -109,8 +117,8 @@ def test_files_of_unknown_origin_are_kept(tmp_path):
 
 def test_a_newer_format_and_a_file_for_a_folder_are_refused(tmp_path):
     path = tmp_path / "sweep.jsonl"
-    path.write_text('{"format": "dsp-qubits sweep", "version": 3}\n')
-    with pytest.raises(InputError, match="format version 3"):
+    path.write_text('{"format": "dsp-qubits sweep", "version": 4}\n')
+    with pytest.raises(InputError, match="format version 4"):
         swept(tmp_path)
     with pytest.raises(InputError, match="is a file, not a folder"):
         swept(path)
@@ -174,6 +182,18 @@ def test_a_file_of_version_2_resumes_with_what_todays_simulator_gives(tmp_path):
     assert (found.resumed, found.metric, found.target) == (2, "chance of 00", 0.77)
     assert means(found) == [pytest.approx(row, abs=1e-9) for row in means(swept(None, **call))]
     assert Sweep.read(tmp_path).rows == found.rows[::-1]
+
+
+def test_a_file_of_version_3_opens_and_resumes_with_its_named_scores(tmp_path):
+    shutil.copy(FIXTURES / "sweep-v3.jsonl", path := tmp_path / "sweep.jsonl")
+    stored = Sweep.read(path)
+    assert (stored.figures, stored.judge, stored.minimise) == (["fidelity", "zeros", "odd", "yield"], "odd", True)
+    assert stored.best["snr_db"] == 30
+    if sys.version_info[:2] != (3, 11):
+        pytest.skip("the digest of a user's function holds its bytecode, which was Python 3.11's")
+    found = swept(tmp_path, **NAMED)
+    assert (found.resumed, found.rows) == (2, stored.rows)
+    assert found.rows == [pytest.approx(row, abs=1e-9) for row in swept(None, **NAMED).rows]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
