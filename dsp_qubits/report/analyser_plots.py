@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from dsp_qubits.base.arrays import Array, power
@@ -122,5 +122,8 @@ def _over_frequency(ax: Axes, label: str, *, log: bool) -> Axes:
         ax.set_xscale("log")
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.margins(x=0)
+    if log:  # Within a decade there may be no major tick, so the minor ones are labelled, in the same style.
+        low, high = ax.get_xlim()
+        ax.xaxis.set_minor_formatter(EngFormatter(sep="") if high <= 10 * low else NullFormatter())
     ax.grid(axis="x", alpha=0.25)
     return finish(ax, "Frequency (Hz)", label)

@@ -26,7 +26,7 @@ FLOOR = 1e-15
 
 _MOST_LABELS = 10
 _SIZE = (6.4, 4)
-_WIDE = 30  # Numbers whose ratio is at least this span decades, and get a logarithmic axis.
+_WIDE = 30  # Varied values whose ratio is at least this get a logarithmic axis, however they are spaced.
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, figure: str | None = None) -> Axes:
@@ -170,8 +170,8 @@ def _draw_rows(
 
 
 def _spans_decades(values: Sequence[float]) -> bool:
-    """Whether a logarithmic axis suits them. One that is 0 but for rounding would stretch it."""
-    return bool(values) and 10 * FLOOR * max(values) < min(values) <= max(values) / _WIDE
+    """Whether scores span a decade or more. One that is 0 but for rounding would stretch a logarithmic axis."""
+    return bool(values) and 10 * FLOOR * max(values) < min(values) <= max(values) / 10
 
 
 def _literal(words: str) -> str:

@@ -69,6 +69,8 @@ def score_text(score: float | None, error: float | None) -> str:
 def figure_text(row: Mapping[str, Any], figure: str) -> str:
     """One of a row's scores, or its `yield`, with its error."""
     value, error = row[figure], row[f"{figure}_error"]
+    if value == 1 and error is None:  # A user's own 1 needs none of the decimals of a fidelity near 1.
+        return "1"
     return f"{value:.1%}" + (f" +- {error:.1%}" if error else "") if figure == "yield" else score_text(value, error)
 
 

@@ -93,7 +93,7 @@ def test_points_are_judged_anew_without_running_unless_they_hold_a_yield(tmp_pat
     with pytest.raises(InputError, match="judge"):
         call(judge="faling")
     assert dq.Sweep.read(tmp_path).rows == again.rows
-    with pytest.warns(UserWarning, match="differs in target"):
+    with pytest.warns(UserWarning, match="differs in .*target"):
         above = call(target=6)
     with pytest.warns(UserWarning, match="differs in minimise"):
         below = call(target=6, minimise=True)
