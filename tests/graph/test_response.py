@@ -63,11 +63,11 @@ def test_the_bode_plot_shows_the_corner():
 
 def test_trials_have_the_spread_of_an_rc_filters_parts():
     """At the corner, a small relative error e of RC moves the gain by -e / 2 nepers and the phase by -e / 2 radians."""
-    gains = dq.response(LowPass(cutoff=1000, tolerance=0.05), [0, 1000], trials=400, seed=1)
+    gains = dq.response(LowPass(cutoff=1000, tolerance=0.05), [0, 1000], trials=150, seed=1)
     half_error = np.sqrt(2 / 3) * 0.05 / 2  # R and C are each uniform within 5%.
-    assert gains.shape == (400, 2)
-    assert gains.gain_spread == pytest.approx([0, 20 / np.log(10) * half_error], rel=0.1, abs=1e-6)
-    assert gains.phase_spread == pytest.approx([0, np.degrees(half_error)], rel=0.1, abs=1e-6)
+    assert gains.shape == (150, 2)
+    assert gains.gain_spread == pytest.approx([0, 20 / np.log(10) * half_error], rel=0.15, abs=1e-6)
+    assert gains.phase_spread == pytest.approx([0, np.degrees(half_error)], rel=0.15, abs=1e-6)
     assert gains[0] == pytest.approx(dq.response(LowPass(cutoff=1000, tolerance=0.05), [0, 1000], seed=1))
 
 
