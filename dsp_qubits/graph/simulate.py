@@ -217,18 +217,24 @@ def record(
         with closing(simulation.chunks()) as chunks:
             return write_chunks(path, (as_sound(arrays) for _, arrays in chunks), rate, frames=frames, **options)
 
-    refuse_sound_options(path, **options)
+    refuse_sound_options(path, format=options.pop("format", None), comment=options.pop("comment", None))
+    if options:
+        raise unknown("option", next(iter(options)), ("seed", "trials", "probe", "unit"))
     simulation = Simulation(wires, duration, sample_rate, seed, trials, probe=probe)
     count = simulation.sizes(simulation.finite_count("record"))[0]
     layout = Layout(float(simulation.common_rate("a file")), count, unit=FULL_SCALE if unit is None else unit)
-    has_names = isinstance(simulation.wires, Mapping) or len(simulation.ratios) > 2
-    names = list(named(simulation.wires))
-
-    def by_name(arrays: list[Array]) -> dict[str, Array]:
-        return dict(zip(names, arrays, strict=True)) if has_names else {ONLY_WIRE: as_sound(arrays)}
-
     with closing(simulation.chunks()) as chunks:
-        return write_table(path, (by_name(arrays) for _, arrays in chunks), layout)
+        return write_table(path, _by_name(simulation.wires, (arrays for _, arrays in chunks)), layout)
+
+
+def _by_name(wires: Wires, chunks: Iterable[list[Array]]) -> Iterator[dict[str, Array]]:
+    """Each chunk as a table holds it. One wire without a name, or a real pair, is its only wire."""
+    names, is_one = list(named(wires)), None
+    for arrays in chunks:
+        if is_one is None:
+            is_real_pair = len(arrays) == 2 and not any(map(np.iscomplexobj, arrays))
+            is_one = not isinstance(wires, Mapping) and (len(arrays) == 1 or is_real_pair)
+        yield {ONLY_WIRE: as_sound(arrays)} if is_one else dict(zip(names, arrays, strict=True))
 
 
 class Simulation:

@@ -14,6 +14,8 @@ import dsp_qubits as dq
 from dsp_qubits import sound
 from dsp_qubits.blocks import Decimate, Noise, Oscillator, Playback
 from dsp_qubits.cli.main import main
+from dsp_qubits.sound import listening
+from dsp_qubits.studies.identity import digest
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BELL = dq.Circuit(2).h(0).cx(0, 1)
@@ -97,6 +99,7 @@ def test_record_writes_what_simulate_gives(path):
     slow = Decimate(factor=3)(noise)
     pair = dq.Signal.read(dq.record([slow, 2 * slow], path, 0.01, seed=1, unit="V"))
     assert_same(pair, dq.Signal(dq.simulate(slow, 0.01, seed=1).samples * (1 + 2j), 16_000, unit="V"))
+    assert dq.Signal.read(dq.record([1j, 2], path, 1, 1), "out 1").samples.tolist() == [2]
     with pytest.raises(dq.InputError, match="must have one rate, got 48000 and 16000 Hz"):
         dq.record({"a": noise, "b": slow, "c": noise}, path, 0.01)
 
@@ -127,6 +130,7 @@ def test_users_text_stays_text():
         (lambda: dq.record({"x[0]": 1}, "a.csv", 1), "cannot have a wire called"),
         (lambda: dq.record({"times": 1}, "a.npz", 1), "cannot have a wire called"),
         (lambda: dq.record({7: 1}, "a.npz", 1), "must be a short line of text, got 7"),
+        (lambda: dq.record(1, "a.csv", 1, trails=2), "did you mean 'trials'"),
         (lambda: dq.record(1, "a.wav", 1, trials=2), "trials applies to a .csv"),
         (lambda: dq.run(BELL).state.write("a.csv", carrier=True), "carrier applies to a .wav"),
     ],
@@ -145,6 +149,10 @@ def test_a_unit_follows_the_samples():
     assert {signal.unit for signal in (volts * volts, volts**2, 1 / volts, volts + dq.Signal([1, 2, 3], 1))} == {"a.u."}
     scaled = dq.Signal.read(dq.Signal([250], 1).write("a.npz"), unit="mV", sample_rate=10)
     assert_same(scaled, dq.Signal([0.25], 10, unit="V"))
+
+
+def test_a_unit_leaves_the_digest_of_a_stored_sweep_as_it_was():
+    assert digest(dq.Signal([1], 1, unit="V")) == digest(dq.Signal([1], 1)) != digest(dq.Signal([1], 2))
 
 
 def edited(change):
@@ -308,5 +316,6 @@ def test_whatever_takes_a_file_of_samples_takes_these(path, capsys):
         assert main(command) == 0
         assert "fidelity 1.000000" in capsys.readouterr().out
     state = dq.State.read(path)
+    assert listening.sound_of(path).duration == pytest.approx(3, abs=0.01)  # A state loops; its frame would click.
     dq.Signal.read(sound.transmit(state, "sent.wav").path).write(path)
     assert sound.decode(path, like=state).fidelity > 0.999999

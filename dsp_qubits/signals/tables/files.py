@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import PathLike, replacing
 from dsp_qubits.signals.tables.layout import SUFFIXES, Chunk, Layout, checked_unit
@@ -55,7 +57,8 @@ def write_table(path: PathLike, chunks: Iterable[Chunk], layout: Layout) -> Path
 
 def _blocks(chunks: Iterable[Chunk], count: int) -> Iterator[Chunk]:
     """Short chunks, in which each wire keeps the type that it began with."""
-    types, done = {}, 0
+    types: dict[str, np.dtype] = {}
+    done = 0
     for chunk in chunks:
         for name, samples in chunk.items():
             if not samples.size:

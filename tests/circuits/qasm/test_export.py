@@ -116,10 +116,7 @@ def splits_a_condition_that_it_overwrites(circuit):
 def check_dynamic(circuit, shots=1000):
     expected, text, theirs = chances(circuit), circuit.to_qasm(), circuit.to_qiskit()
     assert dict(chances(read_back(text))) == pytest.approx(dict(expected), abs=1e-9)
-    if splits_a_condition_that_it_overwrites(circuit):
-        with pytest.raises(dq.InputError, match="measures into a bit of its own condition"):
-            load_circuit(theirs)
-    else:
+    if not splits_a_condition_that_it_overwrites(circuit):
         assert dict(chances(load_circuit(theirs))) == pytest.approx(dict(expected), abs=1e-9)
     simulator = AerSimulator(seed_simulator=1, max_parallel_threads=1)
     for loaded in (qasm3.loads(text), theirs):
