@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dsp_qubits import Circuit, Hardware, grover, run
-from dsp_qubits.blocks import Gain, Mixer
+from dsp_qubits.blocks import Gain, Mixer, QuadratureOscillator
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.studies.budget import budget
 
@@ -15,6 +15,7 @@ PLANTED = {
     "readout_window": 0.8,
     "tau": 0.0016,
     "mixer": Mixer(offset=0.05),
+    "oscillator": lambda frequency: QuadratureOscillator(frequency=frequency, quadrature_error=0.1)(),
     "converter.rate": 1000,
     "snr_db": 20,
     "bits": 4,
