@@ -152,6 +152,10 @@ DEFINITIONS = {
     "rzx": "(theta) first, second { cz first, second; rx(theta) second; cz first, second; }",
     "iswap": " first, second { s first; s second; cz first, second; swap first, second; }",
     "ecr": " first, second { s first; sx second; cx first, second; x first; gphase(-pi/4); }",
+    "dcx": " first, second { cx first, second; cx second, first; }",
+    # Qiskit binds a definition's parameters in alphabetical order, so these are named in that order.
+    "xx_plus_yy": "(m, n) a, b { rz(n) a; cx a, b; rx(m/2) a; cx a, b; cy a, b; ry(m/2) a; cy a, b; rz(-n) a; }",
+    "xx_minus_yy": "(m, n) a, b { rz(-n) a; cx a, b; rx(m/2) a; cx a, b; cy a, b; ry(-m/2) a; cy a, b; rz(n) a; }",
 }
 """What follows the name where `to_qasm` defines a gate that `stdgates.inc` lacks. Such a gate is read as one step."""
 

@@ -20,18 +20,16 @@ import numpy as np
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
+from dsp_qubits.circuits.library import DEFINITIONS
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit, parse_qasm
 from dsp_qubits.hardware import SETTINGS
-from dsp_qubits.hardware.file import parse_value
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.lab import instruments
-from dsp_qubits.lab.document import MOST_QUBITS, MOST_TRIALS, Document, check_size
+from dsp_qubits.lab.document import MOST_BITS, MOST_OPERATIONS, MOST_QUBITS, MOST_TRIALS, Document, check_size
 from dsp_qubits.lab.knobs import Knob, Values, setting_knob
 from dsp_qubits.lab.listing import listing
 from dsp_qubits.lab.shot import Shot
-from dsp_qubits.qubits.audio.chord import chord_note
-from dsp_qubits.qubits.audio.tuning import tuned
 from dsp_qubits.report import canvas
 from dsp_qubits.report.diagram import chain_diagram
 from dsp_qubits.report.page import write_report
@@ -44,7 +42,7 @@ from dsp_qubits.studies.budget import budget
 Answer = dict[str, Any] | bytes
 """JSON, or a file's bytes. A refusal has an `error`, and perhaps the `line` of the QASM that caused it."""
 
-QUESTIONS = ("circuit", "knobs", "view", "sound", "budget", "wav", "hardware", "report", "python")
+QUESTIONS = ("circuit", "knobs", "view", "sound", "budget", "wav", "heard", "hardware", "report", "python")
 _WAV_SECONDS = 4
 _LOOPED = "The qubits are on several wires, so the sound and the spectrum repeat the noise of one frame."
 _ROLES = {getattr(canvas, name): name.lower() for name in ("INK", "MUTED", "ACCENT", "PAPER", "TINT", "PANEL", "RULE")}
@@ -78,7 +76,10 @@ class Lab:
             "settings": {key: setting.meaning for key, setting in SETTINGS.items() if setting.is_text},
             "parameters": self.parameters,
             "lessons": lessons(),
+            "definitions": {name: f"gate {name}{text}" for name, text in DEFINITIONS.items()},
             "mostQubits": MOST_QUBITS,
+            "mostOperations": MOST_OPERATIONS,
+            "mostBits": MOST_BITS,
         }
 
     def answer(self, question: str, sent: object, progress: Progress = silent) -> Answer:
@@ -117,11 +118,13 @@ class Lab:
         return Hardware.load(document.preset).replace(self.values.of(document.settings))
 
     def _options(self, document: Document) -> dict[str, Any]:
-        options = {"seed": integer("seed", parse_value(document.seed))}
-        if (trials := parse_value(document.trials)) != 1:
+        texts = {"seed": document.seed, "trials": document.trials, "board": document.board.strip() or "any"}
+        seed, trials, board = self.values.of(texts).values()
+        options = {"seed": integer("seed", seed)}
+        if trials != 1:
             options["trials"] = integer("trials", trials, least=1, most=None if self.build else MOST_TRIALS)
-        if document.board.strip():
-            options["board"] = integer("board", parse_value(document.board))
+        if board not in ("any", None):
+            options["board"] = integer("board", board)
         return options
 
     def _shot(self, document: Document, progress: Progress) -> Shot:
@@ -145,9 +148,6 @@ class Lab:
             fidelity, error = result.branch_fidelity, result.branch_fidelity_error
         if shot.experiment.is_split and result.is_random:
             notes.append(_LOOPED)
-        is_chord = instruments.is_chord(plan, wire, document.sound)
-        carrier: Any = "chord" if is_chord else plan.encoding == "quadrature"
-        remarks = [chord_note(plan) if is_chord else None, tuned(plan, None, carrier, None, for_player=True)[2]]
         return {
             "fidelity": fidelity,
             "fidelityError": error,
@@ -158,34 +158,54 @@ class Lab:
             "place": shot.place,
             "wire": wire,
             "diagram": diagram,
-            "scope": instruments.scope(recording, plan),
+            "scope": instruments.scope(recording, plan, result.hardware.full_scale),
             "spectrum": instruments.spectrum(recording, plan),
             "amplitudes": instruments.amplitudes(shot),
-            "counts": instruments.counts(result),
+            "counts": instruments.counts(circuit, result),
             "notes": list(dict.fromkeys([*earlier, *notes])),
-            "heard": " ".join(filter(None, remarks)),
+            "heard": instruments.heard_note(shot.state, wire, document.sound),
+            "command": self._command(document, result),
         }
 
-    def _heard(self, document: Document, progress: Progress, duration: float) -> Signal:
+    def _command(self, document: Document, result: Result) -> str:
+        """The command that repeats the page's figures from the files that are taken away."""
+        words = [f"--{name} {value}" for name, value in self._options(document).items()]
+        if result.fidelity is None and result.trials == 1:  # Otherwise `run` does not score a circuit that branches.
+            words.append(f"--score-qubits {','.join(map(str, range(result.qubits)))}")
+        return f"dsp-qubits run circuit.qasm --hardware hardware.toml {' '.join(words)}"
+
+    def _loop(self, document: Document, progress: Progress, duration: float) -> Signal:
         shot = self._shot(document, progress)
         diagram = _diagram(self.run(document).circuit, shot) if document.inside and document.wire else None
         return instruments.sound(shot, _wire(document, diagram), document.sound, duration)
 
     def _sound(self, document: Document, progress: Progress) -> Answer:
         """The rate and the number of channels, and then each channel: all as little-endian floats."""
-        sound = self._heard(document, progress, self.duration)
+        sound = self._loop(document, progress, self.duration)
         channels = [sound.samples.real, sound.samples.imag] if np.iscomplexobj(sound.samples) else [sound.samples]
         return struct.pack("<ff", sound.sample_rate, len(channels)) + np.array(channels, "<f4").tobytes()
 
     def _wav(self, document: Document, progress: Progress) -> Answer:
-        sound = self._heard(document, progress, max(self.duration, _WAV_SECONDS))
+        """The state at the probe, as `run --wav` writes it."""
+        with tempfile.TemporaryDirectory() as folder:
+            return self._shot(document, progress).state.write(Path(folder) / "sound.wav").path.read_bytes()
+
+    def _heard(self, document: Document, progress: Progress) -> Answer:
+        sound = self._loop(document, progress, max(self.duration, _WAV_SECONDS))
         return wav_bytes(sound.samples, sound.sample_rate)
 
     def _budget(self, document: Document, progress: Progress) -> Answer:
         found = budget(self.circuit(document), self.hardware(document), **self._options(document), progress=progress)
         summary = found.summary()
         rows = [row | {"value": found.values.get(row["source"], "")} for row in found.rows if summary.rows]
-        return {"heading": summary.heading, "rows": rows, "advice": list(summary.notes)}
+        advice = list(summary.notes)
+        if rows and found.trials > self._options(document).get("trials", 1):
+            drawn = "boards" if found.board is None else "trials"
+            advice.append(
+                f"This advice is for the mean of {found.trials} {drawn}. The page shows one, whose faults may cancel "
+                f"by chance; set trials to {found.trials} to see the mean."
+            )
+        return {"heading": summary.heading, "rows": rows, "advice": advice}
 
     def _hardware(self, document: Document, progress: Progress) -> Answer:
         return self.hardware(document).to_toml().encode()

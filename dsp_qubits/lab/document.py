@@ -22,6 +22,8 @@ class Document:
 
     qasm: str | None = None
     """None stands for the circuit that a notebook has given."""
+    columns: list[int] = field(default_factory=list)
+    """The column of each operation on the grid, which only the page reads. Empty if they are packed to the left."""
     parameters: Mapping[str, str] = field(default_factory=dict)
     """The values of the parameters of a notebook's circuit."""
     preset: str = "ideal"
@@ -50,6 +52,10 @@ class Document:
         """Check what a page has sent. Its names are looked up in tables, and none is ever taken for a path."""
         if not isinstance(sent, dict):
             raise InputError(f"the lab's document must be a JSON object, got {shown(sent)}")
+        try:
+            json.dumps(sent, ensure_ascii=False, default=str).encode()
+        except UnicodeEncodeError as error:
+            raise InputError(f"the lab takes only Unicode text, got {error.object[error.start]!a}") from None
         known = [each.name for each in fields(cls)]
         for name in sent:
             if name not in known:
@@ -68,7 +74,13 @@ class Document:
             _text("the QASM", self.qasm, MOST_CHARACTERS)
         for name in ("seed", "trials", "board", "wire", "lesson"):
             _text(name, getattr(self, name))
-        for name, kind in (("parameters", dict), ("settings", dict), ("outcomes", dict), ("knobs", list)):
+        for name, kind in (
+            ("parameters", dict),
+            ("settings", dict),
+            ("outcomes", dict),
+            ("knobs", list),
+            ("columns", list),
+        ):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, got {shown(getattr(self, name))}")
         for name, value in (*self.parameters.items(), *self.settings.items()):

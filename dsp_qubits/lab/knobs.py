@@ -43,10 +43,10 @@ class Values:
         return text
 
     def value(self, name: str, text: str) -> Any:
-        """As `--set` reads it, or else as an angle in QASM.
+        """As `--set` reads it, or else as an expression in QASM.
 
-        >>> [Values().value("theta", text) for text in ("0.95", "pi/2", "none", "hann")]
-        [0.95, 1.5707963267948966, None, 'hann']
+        >>> [Values().value("theta", text) for text in ("0.95", "pi/2", "2*4", "none", "hann")]
+        [0.95, 1.5707963267948966, 8, None, 'hann']
         """
         if (name, text) in self._objects:
             return self._objects[name, text]
@@ -57,8 +57,9 @@ class Values:
             return None
         with suppress(InputError):
             tokens = Tokens(value, name)
-            angle = evaluate(Arithmetic(tokens, CONSTANTS, 2, ()).expression())
-            return angle if tokens.next == END else value
+            found = float(evaluate(Arithmetic(tokens, CONSTANTS, 2, ()).expression()))
+            if tokens.next == END:
+                return int(found) if found.is_integer() and abs(found) < 2**53 else found
         return value
 
     def of(self, texts: Mapping[str, str]) -> dict[str, Any]:

@@ -1,38 +1,60 @@
-"""A circuit as the page draws and edits it. `static/circuit.js` writes such a listing back as QASM."""
+"""A circuit as the page draws and edits it. `static/writer.js` writes such a listing back as QASM."""
 
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.circuit import Circuit
-from dsp_qubits.circuits.library import GATES, gate_matrix
+from dsp_qubits.circuits.library import DEFINITIONS, GATES, gate_matrix
 from dsp_qubits.circuits.operations import Gate, Measure, Operation
-from dsp_qubits.circuits.qasm.load import parse_qasm
+from dsp_qubits.circuits.qasm.to_qasm import identifier
 from dsp_qubits.lab.document import MOST_OPERATIONS
 from dsp_qubits.report.gate_picture import pi_fraction
 
-_PLAIN = [name for name, kind in GATES.items() if not kind.controls]
+_AS_U: dict[str, Callable[..., tuple[float, ...]]] = {
+    "r": lambda theta, phi: (theta, phi - np.pi / 2, np.pi / 2 - phi),
+    "u2": lambda phi, lam: (np.pi / 2, phi, lam),
+    "u0": lambda idle: (0.0, 0.0, 0.0),
+    "cu": lambda *angles: angles,
+}
+"""Gates that the grid holds as `u`, with their angles as those of `u`. A fourth is the phase of `cu`."""
+_SHAPES = [name for name, kind in GATES.items() if not kind.controls or name == "cu"]
 
 
 def listing(circuit: Circuit) -> dict[str, Any]:
     """`Circuit` in `static/types.js`. It is `locked`, with the reason, if the page cannot write it as it is."""
-    operations = [_operation(operation) for operation in circuit.operations[:MOST_OPERATIONS]]
+    shown = circuit.operations[:MOST_OPERATIONS]
+    operations = [_operation(operation) for operation in shown]
     locked = next((f"{each['gate']} is not a standard gate" for each in operations if each.get("foreign")), "")
+    if not all(test.equal or _is_slice(test.bits, circuit) for operation in shown for test in operation.when):
+        locked = "one of its conditions compares scattered bits by !="
     if len(operations) < len(circuit.operations):
         locked = f"it shows only the first {MOST_OPERATIONS:,} operations"
-    names = [name for name, _ in circuit.registers]
-    if not all(map(_can_name_bits, names)):
-        names = [f"c{index}" for index in range(len(names))]
-    registers = [{"name": name, "size": len(bits)} for name, (_, bits) in zip(names, circuit.registers, strict=True)]
     return {
         "qubits": circuit.qubits,
-        "registers": registers,
+        "registers": _registers(circuit),
         "phase": angle_text(circuit.global_phase),
         "operations": operations,
         "locked": locked,
     }
+
+
+def _is_slice(bits: tuple[int, ...], circuit: Circuit) -> bool:
+    """Whether the bits are neighbours in one register, lowest first."""
+    is_in_order = bits == tuple(range(bits[0], bits[0] + len(bits)))
+    return is_in_order and any(bits[0] in own and bits[-1] in own for _, own in circuit.registers)
+
+
+def _registers(circuit: Circuit) -> list[dict[str, Any]]:
+    """Each register keeps its name, unless QASM forbids that one."""
+    own, registers = {name for name, _ in circuit.registers}, []
+    taken = {"q", *DEFINITIONS}
+    for name, bits in circuit.registers:
+        legal = identifier(name, taken | (own - {name}))
+        taken.add(legal)
+        registers.append({"name": legal, "size": len(bits)})
+    return registers
 
 
 def angle_text(angle: float) -> str:
@@ -44,20 +66,9 @@ def angle_text(angle: float) -> str:
     return pi_fraction(angle, tolerance=0, pi="pi", times="*") or repr(float(angle)).removesuffix(".0")
 
 
-@lru_cache(maxsize=256)
-def _can_name_bits(name: str) -> bool:
-    """Whether QASM can have a register of this name. One that was made in Python may be named like a keyword."""
-    if not (name.isascii() and name.isidentifier()) or name in GATES or name in ("pi", "ctrl", "gphase"):
-        return False
-    try:
-        parse_qasm(f"OPENQASM 3; qubit q; bit[2] {name}; {name}[0] = measure q; if ({name} == 1) x q;")
-    except InputError:
-        return False
-    return True
-
-
 def _operation(operation: Operation) -> dict[str, Any]:
-    when = [{"bits": test.bits, "value": test.value, "equal": test.equal} for test in operation.when]
+    # A value is sent as text, since a number in JavaScript holds only 53 bits.
+    when = [{"bits": test.bits, "value": str(test.value), "equal": test.equal} for test in operation.when]
     found = {"gate": operation.name, "controls": (), "targets": operation.qubits, "angles": [], "when": when}
     if isinstance(operation, Measure):
         return found | {"bit": operation.bit}
@@ -68,13 +79,19 @@ def _operation(operation: Operation) -> dict[str, Any]:
 
 def _on_targets(gate: Gate) -> dict[str, Any]:
     """The standard gate that has this matrix, preferring one whose name is part of the gate's own."""
-    parameters = gate.parameters[:3]  # A fourth is the phase of `cu`, which the matrix then shows.
-    likeliest_first = sorted(_PLAIN, key=lambda name: len(name) if name in gate.name else 0, reverse=True)
+    parameters = gate.parameters
+    if len(parameters) == 4 and not parameters[3]:  # A `cu` without a phase is a controlled `u`.
+        parameters = parameters[:3]
+    negated = tuple(-angle for angle in parameters)
+    inverse_euler = negated[:1] + negated[1:3][::-1] + negated[3:]  # Phi and lambda change places.
+    likeliest_first = sorted(_SHAPES, key=lambda name: len(name) if name in gate.name else 0, reverse=True)
     for name in () if gate.wiring else likeliest_first:
         kind = GATES[name]
         if (kind.targets, kind.parameters) == (len(gate.targets), len(parameters)):
-            for angles in (parameters, tuple(-angle for angle in parameters)):
+            for angles in (parameters, negated, inverse_euler):
                 if np.abs(gate_matrix(name, angles) - gate.matrix).max() < 1e-14:
-                    usual = next(each for each in _PLAIN if GATES[each] is kind)
+                    usual = next(each for each in _SHAPES if GATES[each] is kind)
+                    if usual in _AS_U:
+                        usual, angles = "u", _AS_U[usual](*angles)
                     return {"gate": usual, "angles": [angle_text(angle) for angle in angles]}
     return {"foreign": True}

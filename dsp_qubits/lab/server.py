@@ -65,7 +65,7 @@ def application(setup: dict[str, Any], workers: Workers) -> Starlette:
             reply = await asyncio.wrap_future(threads.submit(workers.ask, question, document, cancelled))
         finally:
             hung_up.cancel()
-        return Response(reply.body, media_type=reply.media_type)
+        return Response(reply.body, reply.status, media_type=reply.media_type)
 
     return Starlette(routes=[Route("/", file), Route("/{name}", file), Route("/ask/{question}", ask, methods=["POST"])])
 

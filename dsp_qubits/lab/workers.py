@@ -30,6 +30,7 @@ _CORES = os.cpu_count() or 1
 class Reply(NamedTuple):
     body: bytes
     media_type: str
+    status: int = 200
 
     @classmethod
     def of(cls, answer: Answer) -> "Reply":
@@ -55,6 +56,10 @@ class _Ended(Exception):
     """A run was cancelled, or ran out of time. The page shows the message."""
 
 
+class _Stopped(Exception):
+    """The server is shutting down."""
+
+
 class Workers:
     """A question starts in one of a few quick slots. If it is slow, it moves to one of `most_long` long slots."""
 
@@ -73,7 +78,9 @@ class Workers:
         """Wait for the answer. Once `cancelled` is set, a long run is ended."""
 
         def check(deadline: float = math.inf) -> None:
-            if cancelled.is_set() or self._closed.is_set():
+            if self._closed.is_set():
+                raise _Stopped
+            if cancelled.is_set():
                 raise _Ended("the run was cancelled")
             if time.monotonic() > deadline:
                 raise _Ended(f"the lab gives a run at most {self._most_seconds:g} s; take its Python away and run that")
@@ -105,6 +112,8 @@ class Workers:
             return reply
         except _Ended as cause:
             return Reply.of({"error": str(cause)})
+        except _Stopped:
+            return Reply.of({"error": "the server has stopped"})._replace(status=503)
         except (EOFError, OSError):
             return Reply.of({"error": "the process that made this run has died, perhaps for lack of memory"})
         finally:
@@ -138,7 +147,15 @@ class Workers:
 def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends its workers.
     os.environ.setdefault(memory.OVERRIDE, str(min(memory.installed(), MOST_BYTES)))
+    threading.Thread(target=_exit_with_server, daemon=True).start()
     lab = Lab()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(Reply.of(lab.answer(*pipe.recv())))
+
+
+def _exit_with_server() -> None:
+    """A server that is killed cannot end its workers, and one that is in a run would not notice its closed pipe."""
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)

@@ -171,7 +171,9 @@ def _pipeline_diagram(
     drawn_wires = Netlist(outputs.values()).wires.items()
     real = {name: wire for name, wire in drawn_wires if not isinstance(wire.source[0].block, Sketch)}
     probes = kit.wires | real if kit else None
-    schematic = Schematic(outputs, titles, tuned=not is_split, widest=widest, probes=probes)
+    schematic = Schematic(
+        outputs, titles, tuned=not is_split, widest=widest, probes=probes, full_scale=hardware.full_scale
+    )
     drawing = schematic.draw(title, limit=len(outputs))
     if kit and not has_levels and hardware.level is not None and kit.has_fixed_levels:
         drawing.note(f"Above {_MOST_LEVELLED} qubits, the drive gains are drawn for a peak of 1. A run sets its own.")

@@ -42,7 +42,7 @@ class Schematic:
 
     `titles` has a heading for each group. `tuned=False` says that the oscillators' frequencies are not known yet, so
     they are left out. Rows are cut to `widest` pixels where that is possible. The lines of each wire in `probes` carry
-    its name, so that the lab can make them clickable.
+    its name, so that the lab can make them clickable. With `full_scale`, levels are given in volts.
     """
 
     def __init__(
@@ -53,7 +53,9 @@ class Schematic:
         tuned: bool = True,
         widest: float = math.inf,
         probes: Mapping[str, Wire] | None = None,
+        full_scale: float | None = None,
     ) -> None:
+        self._full_scale = full_scale
         self._probes: dict[Port, str] = defaultdict(str)
         for name, wire in (probes or {}).items():
             self._probes.setdefault(wire.source, name)
@@ -207,7 +209,8 @@ class Schematic:
             wires.remove(shared[-1])
             stub = shortened(self._label(shared[-1]))
         name = self._netlist.names[node].removeprefix(f"{_group_of(node)}/")
-        symbol = symbol_of(node.block, name, len(wires), stub, _SET_BY_RUN if self._tuned else _SET_BY_TUNING)
+        hidden = _SET_BY_RUN if self._tuned else _SET_BY_TUNING
+        symbol = symbol_of(node.block, name, len(wires), stub, hidden, self._full_scale)
         return replace(symbol, stub_wire=self._probes[shared[-1]]) if stub else symbol, wires
 
     def _label(self, port: Port) -> str:
@@ -226,7 +229,7 @@ class Schematic:
         row = Drawing(height=54)
         for node in (node for node in self._shared if node in used):
             assert isinstance(node.block, Oscillator | QuadratureOscillator)
-            caption = symbol_of(node.block, "", 0).caption or quantity(node.block.frequency, "Hz")
+            caption = self._symbol(node)[0].caption or quantity(node.block.frequency, "Hz")
             symbol = Symbol("oscillator", caption=caption, name=shortened(self._netlist.names[node]))
             if row.width > min(720, self._room - 120):
                 drawing.stack(row)

@@ -60,4 +60,7 @@ def _half(chain: StageChain, kind: str, use: str, widest: float) -> Drawing:
             outputs[name] = kit.tap(name, Sketch(("Comb",))(real[arm], imaginary[arm], name=comb))
     probes = {use + name.removeprefix(wiring.GROUP): wire for name, wire in kit.wires.items() if name != "stage/memory"}
     heading = _HEADINGS[kind] if use == wiring.GROUP else f"{_HEADINGS[kind]} ({use})"
-    return Schematic(outputs, {wiring.GROUP: heading}, widest=widest, probes=probes).draw("", limit=1)
+    schematic = Schematic(
+        outputs, {wiring.GROUP: heading}, widest=widest, probes=probes, full_scale=hardware.full_scale
+    )
+    return schematic.draw("", limit=1)

@@ -57,6 +57,18 @@ _UNITS = {
     **dict.fromkeys(("time", "time_constant", "tau", "period", "delay", "duration", "longest"), "s"),
     "phase": "rad",
 }
+_LEVELS = {
+    **dict.fromkeys(("amplitude", "rms", "offset", "saturation", "full_scale", "threshold"), "V"),
+    **dict.fromkeys(("density", "noise"), "V/√Hz"),
+    "slew": "V/s",
+}
+"""The settings that a built-in block takes as a fraction of full scale, with their units on a board."""
+_SMALL = ((1, ""), (1e-3, "m"), (1e-6, "µ"))
+_PREFIXES = {
+    "Hz": ((1e6, "M"), (1e3, "k")),
+    "s": _SMALL,
+    **dict.fromkeys(_LEVELS.values(), ((1e6, "M"), (1e3, "k"), *_SMALL, (1e-9, "n"))),
+}
 
 
 @dataclass(frozen=True)
@@ -159,11 +171,17 @@ def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
     return Symbol("tag", (shortened(text),), inputs=inputs, colour=colour)
 
 
-def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tuple[str, ...] = ()) -> Symbol:
-    """The symbol of a block with so many wires coming in. Any block without a shape of its own is a labelled box."""
+def symbol_of(
+    block: Block, name: str, inputs: int, stub: str = "", hidden: tuple[str, ...] = (), full_scale: float | None = None
+) -> Symbol:
+    """The symbol of a block with so many wires coming in. Any block without a shape of its own is a labelled box.
+
+    Levels are in volts if `full_scale` is known, and otherwise fractions of it.
+    """
     if isinstance(block, Swept):  # Its lower pins set these, in this order.
         plain = symbol_of(block.block, name, inputs)
-        words = (type(block.block).__name__, f"wired {', '.join(block.names)}", *_settings(block.block, block.names))
+        settings = _settings(block.block, block.names, full_scale)
+        words = (type(block.block).__name__, f"wired {', '.join(block.names)}", *settings)
         return replace(plain, shape="box", caption="", words=tuple(map(shortened, words[:4])))
     kind = type(block)
     usual = block.function if isinstance(block, Function) else kind.__name__.lower()
@@ -178,7 +196,7 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
     if type(block) is Gain:
         return replace(box, shape="gain", caption=number_text(block.gain))
     if type(block) is Oscillator:
-        level = f", peak {block.amplitude:.3g}" if block.amplitude != 1 else ""
+        level = f", peak {_level(block.amplitude, full_scale)}" if block.amplitude != 1 else ""
         phase = f", {math.degrees(block.phase):.4g}°" if block.phase else ""
         return replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
     if type(block) is VCO:
@@ -188,12 +206,12 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
         caption = f"{quantity(block.frequency, 'Hz')} to {quantity(block.final, 'Hz')}"
         return replace(box, shape="oscillator", caption=caption)
     if type(block) is Comparator:
-        band = f" ± {block.hysteresis / 2:.3g}" if block.hysteresis else ""
-        return replace(box, shape="comparator", caption=f"> {block.threshold:.3g}{band}")
+        band = f" ± {_level(block.hysteresis / 2, full_scale)}" if block.hysteresis else ""
+        return replace(box, shape="comparator", caption=f"> {_level(block.threshold, full_scale)}{band}")
     if type(block) is Decimate or type(block) is Interpolate:
         return replace(box, words=(f"{'↓' if kind is Decimate else '↑'} {block.factor}",))
     if isinstance(block, Late):
-        settings = list(_settings(block.block, hidden))[:2] + list(_settings(block, hidden))
+        settings = list(_settings(block.block, hidden, full_scale))[:2] + list(_settings(block, hidden, full_scale))
         return replace(box, words=("Converter", *settings))
     if isinstance(block, Function):
         return replace(box, words=(_formula(block),))
@@ -201,7 +219,7 @@ def symbol_of(block: Block, name: str, inputs: int, stub: str = "", hidden: tupl
         return replace(box, words=block.words)
     title = _TITLES.get(kind, kind.__name__.lstrip("_"))
     hidden += ("fundamental", "delay", "advance") if kind in _PROJECTORS else ()
-    return replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden)][:4])))
+    return replace(box, words=tuple(map(shortened, [title, *_settings(block, hidden, full_scale)][:4])))
 
 
 def _formula(block: Function) -> str:
@@ -227,12 +245,15 @@ def number_text(value: complex) -> str:
 
 def quantity(value: float, unit: str) -> str:
     """A value with its unit, and a prefix that suits it."""
-    prefixes = {"Hz": ((1e6, "M"), (1e3, "k")), "s": ((1, ""), (1e-3, "m"), (1e-6, "µ"))}.get(unit, ())
-    scale, prefix = next((pair for pair in prefixes if abs(value) >= pair[0]), (1, ""))
-    return f"{value / scale:.{3 if unit == 'rad' else 5}g} {prefix}{unit}"
+    scale, prefix = next((pair for pair in _PREFIXES.get(unit, ()) if abs(value) >= pair[0]), (1, ""))
+    return f"{value / scale:.{5 if unit in ('Hz', 's') else 3}g} {prefix}{unit}"
 
 
-def _settings(block: Block, hidden: tuple[str, ...]) -> Iterator[str]:
+def _level(value: float, full_scale: float | None, unit: str = "V") -> str:
+    return number_text(value) if full_scale is None else quantity(value * full_scale, unit)
+
+
+def _settings(block: Block, hidden: tuple[str, ...], full_scale: float | None) -> Iterator[str]:
     """The numbers that were set, in the order in which the block declares them."""
     if not dataclasses.is_dataclass(block):
         return
@@ -242,6 +263,10 @@ def _settings(block: Block, hidden: tuple[str, ...]) -> Iterator[str]:
             yield f"{field.name} {value}"
         if not isinstance(value, Complex) or isinstance(value, bool) or value == field.default or field.name in hidden:
             continue
-        unit = _UNITS.get(field.name)
-        text = quantity(complex(value).real, unit) if unit else number_text(complex(value))
+        if field.name in _LEVELS and type(block).__module__.startswith("dsp_qubits."):
+            text = _level(complex(value).real, full_scale, _LEVELS[field.name])
+        elif field.name in _UNITS:
+            text = quantity(complex(value).real, _UNITS[field.name])
+        else:
+            text = number_text(complex(value))
         yield text if field.name in ("frequency", "value", "time") else f"{field.name} {text}"

@@ -5,10 +5,12 @@ import io
 import numpy as np
 import pytest
 import soundfile
+from qiskit.quantum_info import Pauli, Statevector
 
 import dsp_qubits as dq
 from dsp_qubits.hardware.presets import PRESETS
 from dsp_qubits.lab.answers import Lab, lessons
+from dsp_qubits.lab.listing import listing
 
 BELL = "qubit[2] q; h q[0]; cx q[0], q[1];"
 MEASURED = BELL + " bit[2] c; c = measure q;"
@@ -186,8 +188,91 @@ def test_what_is_taken_away_gives_the_same_figures(tmp_path, capsys):
     assert f"Fidelity: {view['fidelity']}\nCounts: {dict(view['counts']['commonest'])}\n" in printed
     (tmp_path / "own.toml").write_bytes(ask("hardware", qasm, **fields))
     assert dq.run(dq.parse_qasm(qasm), tmp_path / "own.toml", seed=9, trials=2).fidelity == view["fidelity"]
-    samples, rate = soundfile.read(io.BytesIO(ask("wav")))
+    samples, rate = soundfile.read(io.BytesIO(ask("heard")))
     assert notes(dq.Signal(samples, rate)) == [250, 437.5]
+
+
+def test_the_sound_file_holds_the_state_at_the_probe(tmp_path):
+    (path := tmp_path / "sound.wav").write_bytes(ask("wav"))
+    assert dq.State.read(path).amplitudes() == pytest.approx([0.5**0.5, 0, 0, 0.5**0.5], abs=1e-6)
+    assert dq.compare(path, dq.parse_qasm(BELL)).fidelity == pytest.approx(1)
+    path.write_bytes(ask("wav", at=0, settings=CHORDED))
+    assert dq.State.read(path).amplitudes() == pytest.approx([0.5**0.5, 0.5**0.5, 0, 0], abs=1e-6)
+
+
+def test_levels_are_in_volts():
+    view = ask("view", preset="ad633", inside=True, wire="q1:sin")
+    assert (max(view["scope"]["parts"][0]), view["scope"]["unit"]) == (pytest.approx(10, rel=0.01), "V")
+    drawn = ask("view", preset="ad633", settings={"mixer.hum": "3e-4", "noise.white": "2e-6"}, inside=True)["diagram"]
+    assert {"amplitude 300 µV", "density 2 µV/√Hz"} <= {text["text"] for text in drawn["texts"]}
+
+
+def test_the_scope_does_not_ring_on_a_wire_that_does_not_repeat():
+    scope = ask("view", preset="hybrid", inside=True, wire="mains:cos")["scope"]
+    (trace,), hardware = scope["parts"], dq.Hardware.load("hybrid")
+    angles = 2 * np.pi * hardware["noise.mains"] * np.linspace(*scope["span"], len(trace), endpoint=False)
+    tones = np.column_stack([np.cos(angles), np.sin(angles)])
+    fit = np.linalg.lstsq(tones, trace)[0]
+    assert np.hypot(*fit) == pytest.approx(hardware.full_scale, rel=1e-4)
+    assert tones @ fit == pytest.approx(trace, abs=1e-4 * hardware.full_scale)
+
+
+@pytest.mark.parametrize("encoding", ["sincos", "quadrature"])
+def test_the_notes_of_a_chord_are_in_the_ratio_of_the_bars(encoding):
+    ghz, settings = dq.ghz(4).to_qasm(), {"window": "0.95", "encoding": encoding}
+    bars, sound = abs(read(ask("view", ghz, settings=settings))), heard(ghz, settings=settings)
+    times = np.arange(len(sound.samples)) / sound.sample_rate
+    levels = np.array([abs(sound.samples @ np.exp(2j * np.pi * 250 * (31 - k) / 16 * times)) for k in range(16)])
+    assert levels / np.linalg.norm(levels) == pytest.approx(bars, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fields", "remark"),
+    [
+        ({"inside": True, "wire": "q0/F_c"}, "its waveform and not a chord"),
+        ({"sound": "wire", "settings": CHORDED}, "shifted up by 1000 Hz"),
+        ({}, "lock-ins read it"),
+    ],
+)
+def test_a_remark_says_what_is_played(fields, remark):
+    assert remark in ask("view", **fields)["heard"]
+
+
+def test_counts_show_only_the_bits_that_are_measured():
+    counts = ask("view", BELL + "bit[3] c; bit[2] unused; bit flag; c[1] = measure q[0]; flag = measure q[1];")[
+        "counts"
+    ]
+    assert ([key for key, _ in counts["commonest"]], counts["bits"]) == (["0 0", "1 1"], [5, 1])
+
+
+def test_bloch_vectors_are_the_means_of_x_y_and_z():
+    qasm = "qubit[3] q; ry(1) q[0]; rx(2) q[1]; cx q[0], q[2]; t q[2]; ch q[1], q[2];"
+    state = Statevector(dq.parse_qasm(qasm).to_qiskit())
+    means = [[state.expectation_value(Pauli(axis), [qubit]).real for axis in "XYZ"] for qubit in range(3)]
+    assert np.array(ask("view", qasm)["amplitudes"]["bloch"]) == pytest.approx(np.array(means))
+    # They come from the waveform, and so show the hardware's faults.
+    cut = ask("view", qasm, settings={"window": "0.9"})
+    state = Statevector(read(cut))
+    assert cut["amplitudes"]["bloch"][1] == pytest.approx([state.expectation_value(Pauli(a), [1]).real for a in "XYZ"])
+    assert cut["amplitudes"]["bloch"][1] != pytest.approx(means[1], abs=0.01)
+
+
+def test_a_box_takes_any_and_expressions():
+    view = ask("view", settings={"bits": "2*4"}, board="any", seed="2+1")
+    assert view["fidelity"] == dq.run(dq.parse_qasm(BELL), dq.Hardware(bits=8), seed=3).fidelity
+
+
+def test_registers_keep_their_names_where_qasm_allows_them():
+    circuit = dq.Circuit(1)
+    for name in ("r", "c0", "c1", "q", "s", "s_"):
+        circuit.add_register(name, 1)
+    assert [each["name"] for each in listing(circuit)["registers"]] == ["r", "c0", "c1", "q_", "s__", "s_"]
+
+
+def test_the_budget_says_when_its_advice_is_for_the_mean_board():
+    fields = {"qasm": "qubit q; h q;", "settings": {"mixer.offset": "0.01"}}
+    assert "for the mean of 32 boards" in ask("budget", **fields)["advice"][-1]
+    assert "mean" not in " ".join(ask("budget", **fields, trials="4")["advice"])
 
 
 def test_the_budget_is_that_of_the_command():

@@ -76,6 +76,28 @@ def test_a_bad_request_is_told_why(lab_url, question, body, cause):
     assert cause in json.loads(request(lab_url, f"/ask/{question}", body).body)["error"]
 
 
+@pytest.mark.parametrize("fields", [{"\ud800": 1}, {"settings": {"\ud800": 1}}, {"parameters": {"\udfff": 1}}])
+def test_a_lone_surrogate_is_a_bad_request(lab_url, fields):
+    response = request(lab_url, "/ask/view", json.dumps(fields))
+    assert (response.status, "only Unicode text" in json.loads(response.body)["error"]) == (400, True)
+
+
+def test_a_server_that_is_killed_leaves_no_run_behind(start_lab):
+    psutil = pytest.importorskip("psutil")
+    with start_lab() as (process, url), closing(http.client.HTTPConnection(urlsplit(url).netloc)) as heavy:
+        heavy.request("POST", f"/ask/view?{urlsplit(url).query}", json.dumps(HEAVY))
+        workers = [worker for child in psutil.Process(process.pid).children() for worker in child.children()]
+        while not any(worker.cpu_times().user > 0.3 for worker in workers):
+            psutil.wait_procs(workers, timeout=0.05)
+        process.kill()
+        deadline = time.monotonic() + 30
+        while workers and time.monotonic() < deadline:
+            workers = [each for each in psutil.wait_procs(workers, timeout=0.1)[1] if each.status() != "zombie"]
+        for worker in workers:
+            worker.kill()
+        assert workers == []
+
+
 def test_thirty_pages_get_their_own_answers_while_a_heavy_run_goes_on_until_its_page_hangs_up(start_lab):
     psutil = pytest.importorskip("psutil")
 
@@ -100,6 +122,8 @@ def test_thirty_pages_get_their_own_answers_while_a_heavy_run_goes_on_until_its_
         assert fidelity(1) == found[1]
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGINT)
+        stopped = heavy.getresponse()
+        assert (stopped.status, json.load(stopped)) == (503, {"error": "the server has stopped"})
         assert (*process.communicate(timeout=60), process.returncode) == ("", "", 0)
         assert [each for each in psutil.wait_procs(family, timeout=2)[1] if each.status() != "zombie"] == []
         heavy.close()

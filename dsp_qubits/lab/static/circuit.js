@@ -1,10 +1,10 @@
-// A circuit's columns, the edits of the grid, and its QASM. Each edit gives a new circuit. Nothing here touches the DOM.
+// A circuit on the grid, and its edits. Each edit gives a new circuit. Nothing here touches the DOM.
+// The operations are in the order of the run: down each column, and then to the right.
 
-/** @import { Circuit, Condition, Operation } from "./types.js" */
-/** @typedef {{column: number, row: number, side: number}} Spot `side` is -1 before a gate that is there, 1 after it. */
+/** @import { Cell, Circuit, Operation } from "./types.js" */
+/** @typedef {Cell & {side: number}} Spot `side` is -1 before a gate that is there, 1 after it. */
 
-const CONTROLLED = ["x", "y", "z", "h", "rx", "ry", "rz", "p", "swap"];
-const TURNS = 48; // Notches of an angle in half a turn.
+export const MOST_COLUMNS = 2000;
 
 /** @param {Operation} operation */
 export const qubitsOf = (operation) => [...operation.controls, ...operation.targets];
@@ -14,44 +14,75 @@ export const top = (operation) => Math.min(...qubitsOf(operation));
 export const bottom = (operation) => Math.max(...qubitsOf(operation));
 /** @param {Operation} operation */
 export const isGate = (operation) => operation.gate !== "measure" && operation.gate !== "reset";
+/** The number of columns up to the last one in use. @param {Circuit} circuit */
+export const widthOf = ({ operations }) => (operations.at(-1)?.column ?? -1) + 1;
 
 /**
- * The numbers of the operations in each column. They read downwards and then to the right, in the order of the run.
- * @param {Circuit} circuit
+ * The number of the operation that covers a cell, or -1.
+ * @param {Circuit} circuit @param {Cell} cell
  */
-export function columnsOf({ operations }) {
-  /** @type {number[][]} */
-  const columns = [];
-  operations.forEach((operation, index) => {
+export function indexAt({ operations }, { column, row }) {
+  return operations.findIndex((each) => each.column === column && top(each) <= row && row <= bottom(each));
+}
+
+/**
+ * The columns of operations that nobody has placed: each goes under the one before it if it can.
+ * @param {Operation[]} operations
+ */
+export function packed(operations) {
+  let column = -1;
+  return operations.map((operation, index) => {
     const last = operations[index - 1];
-    if (last && bottom(last) < top(operation) && isGate(last) === isGate(operation)) columns.at(-1)?.push(index);
-    else columns.push([index]);
+    return last && bottom(last) < top(operation) && isGate(last) === isGate(operation) ? column : ++column;
   });
-  return columns;
 }
 
 /**
- * Put an operation at a spot, in place of the one numbered `old` if there is one.
- * @param {Circuit} circuit @param {Operation} operation @param {Spot} spot
+ * A circuit that Python has read, in these columns if they fit it.
+ * @param {Circuit} circuit @param {number[]} columns
+ * @returns {Circuit}
  */
-export function placed(circuit, operation, spot, old = -1) {
-  const column = columnsOf(circuit)[spot.column] ?? [circuit.operations.length];
-  const others = column.filter((index) => index !== old && index < circuit.operations.length);
-  const above = others.filter((index) => bottom(circuit.operations[index]) < top(operation));
-  const below = others.filter((index) => top(circuit.operations[index]) > bottom(operation));
-  let place = below[0] ?? (others.length ? Math.max(...others) + 1 : column[0]);
-  if (above.length + below.length < others.length) place = spot.side < 0 ? column[0] : Math.max(...column) + 1;
-  const operations = circuit.operations.toSpliced(place, 0, operation);
-  if (old >= 0) operations.splice(place <= old ? old + 1 : old, 1);
-  return withOperations(circuit, operations);
+export function arranged(circuit, columns) {
+  const { operations } = circuit;
+  const follows = (/** @type {number} */ column, /** @type {number} */ index) =>
+    !index ||
+    column > columns[index - 1] ||
+    (column === columns[index - 1] && bottom(operations[index - 1]) < top(operations[index]));
+  const chosen = columns.length === operations.length && columns.every(follows) ? columns : packed(operations);
+  return { ...circuit, operations: operations.map((operation, index) => ({ ...operation, column: chosen[index] })) };
 }
 
 /**
- * Put `operation` in place of the one numbered `index`; or with none, delete that.
- * @param {Circuit} circuit @param {number} index @param {Operation} [operation]
+ * Add operations in place of some `old` ones. If they do not fit in their columns, new columns are opened for them on
+ * that `side` of what is in the way; the columns that the old ones then leave empty are closed.
+ * @param {Circuit} circuit @param {Operation[]} added @param {Operation[]} old
+ * @returns {{circuit: Circuit, added: Operation[]}} `added` has the operations as they are in the new circuit.
  */
-export function replaced(circuit, index, operation) {
-  return withOperations(circuit, circuit.operations.toSpliced(index, 1, ...(operation ? [operation] : [])));
+export function placed(circuit, added, old = [], side = 1) {
+  let kept = circuit.operations.filter((operation) => !old.includes(operation));
+  const meets = (/** @type {Operation} */ one) =>
+    kept.some((other) => other.column === one.column && top(other) <= bottom(one) && top(one) <= bottom(other));
+  if (added.some(meets)) {
+    const [first, last] = [Math.min, Math.max].map((end) => end(...added.map((each) => each.column)));
+    const [opened, width] = [side > 0 ? first + 1 : first, last - first + 1];
+    const used = new Set(kept.map((each) => each.column));
+    const left = [...new Set(old.map((each) => each.column))].filter((column) => !used.has(column));
+    const closed = (/** @type {number} */ column) => left.filter((each) => each < column).length;
+    kept = kept.map((each) => shifted(each, (each.column >= opened ? width : 0) - closed(each.column)));
+    added = added.map((each) => shifted(each, opened - first - closed(opened)));
+  }
+  const operations = [...kept, ...added].sort((one, other) => one.column - other.column || top(one) - top(other));
+  const qubits = Math.max(circuit.qubits, ...added.map((each) => bottom(each) + 1));
+  return { circuit: withOperations({ ...circuit, qubits }, operations), added };
+}
+
+/**
+ * @param {Operation} operation @param {number} right Columns. @param {number} down Qubits.
+ * @returns {Operation}
+ */
+export function shifted(operation, right, down = 0) {
+  const [controls, targets] = [operation.controls, operation.targets].map((own) => own.map((qubit) => qubit + down));
+  return { ...operation, controls, targets, column: operation.column + right };
 }
 
 /**
@@ -61,8 +92,15 @@ export function replaced(circuit, index, operation) {
  */
 export function rewired(operation, from, to) {
   const move = (/** @type {number} */ qubit) => (qubit === from ? to : qubit === to ? from : qubit);
-  const moved = { ...operation, controls: operation.controls.map(move), targets: operation.targets.map(move) };
-  return operation.bit === from ? { ...moved, bit: to } : moved;
+  return { ...operation, controls: operation.controls.map(move), targets: operation.targets.map(move) };
+}
+
+/**
+ * The circuit without an empty column.
+ * @param {Circuit} circuit @param {number} column
+ */
+export function closedUp(circuit, column) {
+  return { ...circuit, operations: circuit.operations.map((each) => shifted(each, each.column > column ? -1 : 0)) };
 }
 
 /**
@@ -75,7 +113,33 @@ export function resized(circuit, qubits) {
 }
 
 /**
- * The registers follow the operations: there are bits for all that is measured, and none once nothing uses them.
+ * Operations that are about to be added, with a bit for each measurement that no other one writes. That is its own or
+ * its qubit's, if it can be. A test of one bit among them follows that bit.
+ * @param {Circuit} circuit @param {Operation[]} operations
+ * @returns {Operation[]}
+ */
+export function withFreeBits(circuit, operations) {
+  const taken = new Set(circuit.operations.map((operation) => operation.bit));
+  const count = bitNames(circuit).length;
+  const isPlain = circuit.registers.every(({ name }) => name === "c"); // Then c[k] is for q[k], and c grows to hold it.
+  const lowestFirst = Array.from({ length: count + operations.length + 1 }, (_, bit) => bit);
+  /** @type {Map<number, number>} */
+  const moved = new Map();
+  return operations.map((operation) => {
+    const when = operation.when.map((test) =>
+      test.bits.length === 1 ? { ...test, bits: [moved.get(test.bits[0]) ?? test.bits[0]] } : test,
+    );
+    if (operation.bit === undefined) return { ...operation, when };
+    const usual = [operation.bit, operation.targets[0]].filter((bit) => isPlain || bit < count);
+    const [bit] = [...usual, ...lowestFirst].filter((each) => !taken.has(each));
+    taken.add(bit);
+    moved.set(operation.bit, bit);
+    return { ...operation, when, bit };
+  });
+}
+
+/**
+ * The registers follow the operations: bits that they lack are added to `c`, and there are none once none is used.
  * @param {Circuit} circuit @param {Operation[]} operations
  * @returns {Circuit}
  */
@@ -83,87 +147,17 @@ function withOperations(circuit, operations) {
   const used = operations.flatMap(({ bit, when }) => [bit ?? -1, ...when.flatMap((test) => test.bits)]);
   const needed = Math.max(-1, ...used) + 1;
   const registers = circuit.registers.map((register) => ({ ...register }));
-  if (!registers.length) registers.push({ name: "c", size: circuit.qubits });
-  registers[registers.length - 1].size += Math.max(needed - bitNames({ registers }).length, 0);
+  const lacking = needed - bitNames(circuit).length;
+  if (lacking > 0) {
+    let name = "c";
+    while (registers.slice(0, -1).some((register) => register.name === name)) name += "_";
+    if (registers.at(-1)?.name !== name) registers.push({ name, size: 0 });
+    registers[registers.length - 1].size += lacking;
+  }
   return { ...circuit, operations, registers: needed ? registers : [] };
 }
 
-/** @param {Pick<Circuit, "registers">} circuit */
+/** @param {Circuit} circuit */
 export function bitNames({ registers }) {
   return registers.flatMap(({ name, size }) => Array.from({ length: size }, (_, index) => `${name}[${index}]`));
 }
-
-/** @param {Circuit} circuit */
-export function toQasm(circuit) {
-  const lines = ["OPENQASM 3;", 'include "stdgates.inc";', `qubit[${circuit.qubits}] q;`];
-  lines.push(...circuit.registers.map(({ name, size }) => `bit[${size}] ${name};`));
-  if (circuit.phase !== "0") lines.push(`gphase(${circuit.phase});`);
-  for (const operation of circuit.operations) {
-    const test = operation.when.length ? `if (${conditionText(circuit, operation.when)}) ` : "";
-    lines.push(`${test}${statement(circuit, operation)};`);
-  }
-  return `${lines.join("\n")}\n`;
-}
-
-/** @param {Circuit} circuit @param {Operation} operation */
-export function statement(circuit, operation) {
-  const { gate, controls, angles, bit } = operation;
-  const qubits = qubitsOf(operation).map((qubit) => `q[${qubit}]`);
-  if (bit !== undefined) return `${bitNames(circuit)[bit]} = measure ${qubits[0]}`;
-  const hasName = controls.length < 2 ? CONTROLLED.includes(gate) : controls.length === 2 && gate === "x";
-  const prefix = hasName || !controls.length ? "c".repeat(controls.length) : `ctrl(${controls.length}) @ `;
-  return `${prefix}${gate}${angles.length ? `(${angles.join(", ")})` : ""} ${qubits.join(", ")}`;
-}
-
-/** @param {Circuit} circuit @param {Condition[]} when */
-export function conditionText(circuit, when) {
-  const names = bitNames(circuit);
-  const tests = when.map(({ bits, value, equal }) => {
-    const spelt = bits.map((bit) => names[bit]);
-    const [name, first] = spelt[0].split(/[[\]]/);
-    if (spelt.every((each, place) => each === `${name}[${Number(first) + place}]`)) {
-      const isWhole = circuit.registers.some((register) => register.name === name && register.size === bits.length);
-      const slice = isWhole ? name : `${name}[${first}:${Number(first) + bits.length - 1}]`;
-      return `${bits.length > 1 ? slice : spelt[0]} ${equal ? "==" : "!="} ${value}`;
-    }
-    const all = spelt.map((each, place) => `${each} == ${Math.floor(value / 2 ** place) % 2}`).join(" && ");
-    return equal ? all : `!(${all})`;
-  });
-  return tests.join(" && ");
-}
-
-/**
- * Whether text can be written into QASM as one angle, without ending its brackets. Python evaluates it.
- * @param {string} text
- */
-export function isAngle(text) {
-  let depth = 0;
-  for (const letter of text) {
-    if (letter === "(") depth++;
-    if (letter === ")") depth--;
-    if (depth < 0) return false;
-  }
-  return !depth && /^[\w .+*/()πτ-]{1,100}$/.test(text) && !/\/[/*]/.test(text);
-}
-
-/**
- * The nearest notch to a number or to a fraction of pi. Any other expression counts as 0.
- * @param {string} angle
- */
-export function notchOf(angle) {
-  const [found, sign, factor, divisor] =
-    /^(-?)(?:([\d.]+)\*)?(?:pi|π)(?:\/([\d.]+))?$/.exec(angle.replace(/ /g, "")) ?? [];
-  const halfTurns = found ? Number(sign + (factor ?? 1)) / Number(divisor ?? 1) : Number(angle) / Math.PI;
-  return Number.isFinite(halfTurns) ? Math.round(halfTurns * TURNS) : 0;
-}
-
-/** @param {number} notch */
-export function angleAt(notch) {
-  if (!notch) return "0";
-  let common = TURNS;
-  while (notch % common || TURNS % common) common -= 1;
-  const factor = Math.abs(notch) / common;
-  return `${notch < 0 ? "-" : ""}${factor > 1 ? `${factor}*` : ""}pi${common < TURNS ? `/${TURNS / common}` : ""}`;
-}
-
-export const FULL_TURN = 2 * TURNS;

@@ -1,8 +1,9 @@
 // The page's whole state: its history, and its form as a link. Nothing here touches the DOM.
 
 /** @import { Doc } from "./types.js" */
+import { MOST_COLUMNS } from "./circuit.js";
 
-const VERSION = 1;
+const VERSION = 2; // Version 1 has no `columns`.
 const MOST_UNDOS = 500;
 const PAUSE = 800; // Milliseconds after which an edit of the same thing is a new step to undo.
 
@@ -12,6 +13,7 @@ const PAUSE = 800; // Milliseconds after which an edit of the same thing is a ne
  */
 export const BLANK = {
   qasm: "",
+  columns: [],
   parameters: {},
   preset: "ideal",
   settings: {},
@@ -32,6 +34,7 @@ export class Store {
   /** @type {Doc[]} */ past = [];
   /** @type {Doc[]} */ future = [];
   /** @type {(() => void)[]} */ listeners = [];
+  /** @type {(() => void)[]} Called just before another document is opened. */ onOpen = [];
   #last = { what: "", time: 0 };
 
   /** @param {Doc} doc */
@@ -52,6 +55,15 @@ export class Store {
     this.#last = { what, time };
     this.future = [];
     this.look(changes);
+  }
+
+  /**
+   * Start on another document, such as a lesson. This can be undone too.
+   * @param {Partial<Doc>} doc
+   */
+  open(doc) {
+    for (const listener of this.onOpen) listener();
+    this.edit({ ...BLANK, parameters: this.doc.parameters, sound: this.doc.sound, ...doc });
   }
 
   /**
@@ -136,6 +148,11 @@ export function fromLink(link) {
 function fits(key, value) {
   if (key === "at") return value === null || (Number.isSafeInteger(value) && value >= -1);
   if (key === "shot") return Number.isSafeInteger(value) && value >= 0;
+  if (key === "columns") {
+    return (
+      Array.isArray(value) && value.every((item) => Number.isInteger(item) && item >= 0 && item <= 2 * MOST_COLUMNS)
+    );
+  }
   if (key === "sound") return value === "chord" || value === "wire";
   if (typeof BLANK[key] !== "object") return typeof value === typeof BLANK[key];
   if (!value || typeof value !== "object" || Array.isArray(value) !== (key === "knobs")) return false;

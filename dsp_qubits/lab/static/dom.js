@@ -18,6 +18,9 @@ const ICONS = {
   save: "M12 4v11m-4.5-4.5L12 15l4.5-4.5M5 19.5h14",
   theme: "M20 14a8 8 0 0 1-10-10 8 8 0 1 0 10 10",
   close: "m7 7 10 10M17 7 7 17",
+  blank: "M6 3.5h8l4.5 4.5v12.5H6zM12 11v6M9 14h6",
+  copy: "M9 9h11v11H9zM5 15H4V4h11v1",
+  block: "M4 8V4h4M16 4h4v4M20 16v4h-4M8 20H4v-4M11 4h2M11 20h2M4 11v2M20 11v2",
   plus: "M12 6v12M6 12h12",
   minus: "M6 12h12",
   again: "M5 5v4.5h4.5M5.3 9.5A7.2 7.2 0 1 1 5 13.5",
@@ -99,20 +102,54 @@ export function iconButton(name, label, click) {
 }
 
 /**
- * A box to type a value in. It takes the text exactly as it is typed, and `show` leaves it alone meanwhile.
- * @param {string} label @param {(text: string) => unknown} take
+ * A box to type a value in. `show` leaves it alone while it is typed in. Ctrl-Z first takes back what has been typed,
+ * and only then reaches the document's undo.
+ * @param {string} label @param {(text: string) => unknown} take It returns false to refuse the text, which then stays.
  */
 export function valueBox(label, take) {
   let shown = "";
-  const change = (/** @type {any} */ { target }) => {
-    take(target.value.trim());
-    if (!target.value.trim()) target.value = shown;
+  const restore = () => {
+    set(box, { "data-refused": false }).value = shown;
   };
-  const box = h("input", { class: "value", "aria-label": label, spellcheck: "false", autocapitalize: "off", change });
+  const change = () => {
+    if (take(box.value.trim()) === false) set(box, { "data-refused": true });
+    else restore();
+  };
+  const keydown = (/** @type {KeyboardEvent} */ event) => {
+    const isUndo = (event.ctrlKey || event.metaKey) && event.key.toLowerCase() === "z";
+    if (box.value === shown || !(isUndo || event.key === "Escape")) return;
+    event.preventDefault();
+    event.stopPropagation();
+    restore();
+  };
+  const typing = { spellcheck: "false", autocapitalize: "off", change, keydown, blur: restore };
+  const box = h("input", { class: "value", "aria-label": label, ...typing });
   const show = (/** @type {string} */ text) => {
-    if (text !== shown) box.value = shown = text;
+    if (text === shown) return;
+    shown = text;
+    restore();
   };
   return { box, show };
+}
+
+/**
+ * Make some buttons one stop of the Tab key. The arrows move among them.
+ * @param {HTMLElement} element @param {HTMLElement[]} buttons
+ */
+export function toolbar(element, buttons) {
+  const enter = (/** @type {HTMLElement} */ chosen) => {
+    for (const button of buttons) button.tabIndex = button === chosen ? 0 : -1;
+  };
+  const keydown = (/** @type {any} */ event) => {
+    const step = ["ArrowLeft", "", "ArrowRight"].indexOf(event.key) - 1;
+    if (Math.abs(step) !== 1 || !buttons.includes(event.target)) return;
+    const next = buttons[(buttons.indexOf(event.target) + step + buttons.length) % buttons.length];
+    event.preventDefault();
+    enter(next);
+    next.focus();
+  };
+  enter(buttons[0]);
+  return set(element, { role: "toolbar", keydown });
 }
 
 /**

@@ -1,6 +1,6 @@
 // The gates of the palette, and how an operation looks.
 
-/** @import { Operation } from "./types.js" */
+/** @import { Cell, Operation } from "./types.js" */
 import { h, icon } from "./dom.js";
 
 /**
@@ -41,12 +41,12 @@ const LABELS = new Map(Object.entries({ sdg: "S†", tdg: "T†", sx: "√X", sx
 
 /**
  * A new operation on a qubit. One that needs two takes a neighbour as well.
- * @param {string} name @param {number} row
+ * @param {string} name @param {Cell} cell
  * @returns {Operation}
  */
-export function operationFor(name, row) {
+export function operationFor(name, { column, row }) {
   const angles = ["rx", "ry", "rz", "p"].includes(name) ? ["pi/2"] : [];
-  const operation = { gate: name, controls: [], targets: [row], angles, when: [] };
+  const operation = { gate: name, controls: [], targets: [row], angles, when: [], column };
   if (name === "cx") return { ...operation, gate: "x", controls: [Math.max(row - 1, 0)], targets: [Math.max(row, 1)] };
   if (name === "swap") return { ...operation, targets: [Math.max(row - 1, 0), Math.max(row, 1)] };
   return name === "measure" ? { ...operation, bit: row } : operation;
@@ -54,13 +54,13 @@ export function operationFor(name, row) {
 
 /**
  * The shape that stands on a wire for a gate, or for the tool `control` or `cx`.
- * @param {string} name @param {string[]} angles
+ * @param {string} name @param {string[]} angles Or the name of the bit that a measurement writes.
  */
 export function face(name, angles = []) {
   if (name === "control") return h("span", { class: "face dot" });
   if (name === "cx") return h("span", { class: "face mark" }, icon("cx"));
   if (name === "swap") return h("span", { class: "face mark cross" }, icon("close"));
-  if (name === "measure") return h("span", { class: "face meter" }, icon("measure"));
+  if (name === "measure") return h("span", { class: "face meter" }, icon("measure"), h("small", {}, angles[0]));
   const family = name === "reset" ? "meter" : /^(r[xyz]{0,2}|p|u\d?)$/.test(name) ? "turn" : "fixed";
   const label = LABELS.get(name) ?? name[0].toUpperCase() + name.slice(1);
   const angle = angles.length === 1 ? angleLabel(angles[0]) : angles.length ? "…" : "";

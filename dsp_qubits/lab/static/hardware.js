@@ -57,7 +57,7 @@ export function hardwarePanel(session) {
   function parameterRow(knob) {
     return knobRow(knob, (text) => {
       const parameters = { ...session.doc.parameters, [knob.name]: text ?? knob.rest };
-      store.edit({ parameters, qasm: null }, `knob ${knob.name}`);
+      store.edit({ parameters, qasm: null, columns: [] }, `knob ${knob.name}`);
     });
   }
 
@@ -137,6 +137,7 @@ function budgetPanel(session, addKnob) {
       rest.length > 0 && h("details", {}, h("summary", {}, `${rest.length} smaller sources`), ...rest),
       h("p", { class: "meaning" }, budget.heading.replace("+-", "±")),
     );
+    found.scrollIntoView({ block: "nearest" });
   });
 
   session.listeners.push(() => {

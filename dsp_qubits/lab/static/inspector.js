@@ -1,94 +1,108 @@
-// The bar under the circuit: the selected gate's angles and condition, or a hint of what to do.
+// The bar under the circuit: the selected gate's angles, bit and condition, or a hint of what to do.
 
 /** @import { Editor } from "./editor.js" */
-import { angleAt, bitNames, conditionText, FULL_TURN, isAngle, notchOf, statement } from "./circuit.js";
+import { angleAt, angleText, evaluate, FULL_TURN, notchOf } from "./angle.js";
+import { bitNames } from "./circuit.js";
 import { fill, h, icon, iconButton, onChange, set, valueBox, write } from "./dom.js";
+import { conditionText, statement } from "./writer.js";
 
 const USUAL = "Drag a gate onto a wire. Click a gate to change it, and a wire to probe it.";
+const BY_TOUCH = "Tap a gate to change it, hold it to move it, and tap a wire to probe it.";
 
 /** @param {Editor} editor */
 export function inspector(editor) {
   const { session } = editor;
-  const element = h("div", { class: "inspector" });
-  const name = h("code");
-  /** @type {((angle: string) => void)[]} */
-  let dials = [];
-  const condition = h("select", { "aria-label": "When this happens", change: (event) => choose(event.target.value) });
-  const look = () => session.store.look({ at: editor.index, inside: true, wire: "" });
-  const actions = h(
-    "span",
-    { class: "actions" },
-    h("button", { click: look }, icon("inside"), "Open"),
+  const [hint, name, dials] = [h("p", { class: "hint" }), h("code"), h("span", { class: "dials" })];
+  const usual = matchMedia("(pointer: coarse)").matches ? BY_TOUCH : USUAL;
+  const condition = chooser("When this happens", (when) => editor.change({ when }));
+  const bit = chooser("The bit that it writes", (bit) => editor.change({ bit }));
+  const copy = () => {
+    editor.tool = "paste";
+    editor.copy();
+  };
+  const open = h("button", { click: () => editor.lookInside() }, icon("inside"), "Open");
+  const edits = [
+    iconButton("block", "Select a block from here", () => editor.toggleBlock()),
+    iconButton("copy", "Copy", copy),
     iconButton("bin", "Delete", () => editor.remove()),
-  );
-
-  /** @param {string} chosen */
-  function choose(chosen) {
-    editor.change({ when: JSON.parse(chosen) });
-  }
+  ];
+  const actions = h("span", { class: "actions" }, open, ...edits);
+  /** @type {((angle: string) => void)[]} */
+  let shows = [];
 
   /** @param {number} place */
   function dial(place) {
-    const turn = (/** @type {string} */ angle, what = "") => {
-      if (isAngle(angle)) editor.change({ angles: editor.selected?.angles.with(place, angle) }, what);
-      box.setCustomValidity(isAngle(angle) ? "" : "An angle is a number, or an expression such as pi/2.");
-      box.reportValidity();
-    };
+    const turn = (/** @type {string} */ angle, what = "") =>
+      editor.change({ angles: editor.selected?.angles.with(place, angle) }, what);
     const input = (/** @type {any} */ event) => turn(angleAt(event.target.valueAsNumber), "angle");
-    const slider = h("input", {
-      type: "range",
-      min: -FULL_TURN,
-      max: FULL_TURN,
-      "aria-label": "Turn the angle",
-      input,
+    const ends = { min: -FULL_TURN, max: FULL_TURN };
+    const slider = h("input", { type: "range", ...ends, "aria-label": "Turn the angle", input });
+    const { box, show } = valueBox("Angle", (text) => {
+      const angle = evaluate(text);
+      return !Number.isNaN(angle) && turn(angleText(angle));
     });
-    const { box, show } = valueBox("Angle", turn);
-    dials.push((angle) => {
+    shows.push((angle) => {
       show(angle);
       slider.valueAsNumber = notchOf(angle);
       set(slider, { "aria-valuetext": angle });
     });
-    return h("span", { class: "dial" }, slider, box);
+    const problem = h(
+      "p",
+      { class: "problem", role: "alert" },
+      "An angle is a number, or an expression such as 2*pi/3.",
+    );
+    return h("span", { class: "dial" }, slider, box, problem);
   }
 
-  const build = onChange((/** @type {string} */ hint, /** @type {number} */ angles) => {
-    dials = [];
-    if (hint) fill(element, h("p", { class: "hint" }, hint));
-    else fill(element, name, ...Array.from({ length: angles }, (_, place) => dial(place)), condition, actions);
-  });
-
-  const offer = onChange((/** @type {string} */ options) => {
-    fill(
-      condition,
-      ...JSON.parse(options).map((/** @type {string[]} */ [value, text]) => h("option", { value }, text)),
-    );
+  const build = onChange((/** @type {number} */ angles) => {
+    shows = [];
+    fill(dials, ...Array.from({ length: angles }, (_, place) => dial(place)));
   });
 
   session.listeners.push(() => {
     const { circuit, hasCircuit, reading } = session;
-    const { selected } = editor;
+    const { selection, tool, anchor } = editor;
     const lock = hasCircuit || reading.refusal ? editor.lock : "";
-    const armed = editor.tool && "Now click the place on a wire where it is to go.";
-    build(
-      editor.hint || (selected && hasCircuit ? "" : lock) || armed || (selected ? "" : USUAL),
-      selected?.angles.length ?? 0,
-    );
+    const armed = tool && `Now click the place on a wire where ${tool === "paste" ? "the copy" : "it"} is to go.`;
+    const block = anchor && "Now choose the other corner of the block.";
+    const several = selection.length > 1 && `${selection.length} are selected. Drag one to move them all.`;
+    const words = editor.hint || lock || armed || block || several || (selection.length ? "" : usual);
+    const selected = words ? undefined : editor.selected;
+    write(hint, words);
+    hint.hidden = !words;
+    actions.hidden = !selection.length || Boolean(tool);
+    open.hidden = selection.length > 1;
+    for (const button of edits) button.hidden = Boolean(lock);
+    build(selected?.angles.length ?? 0);
+    const bits = bitNames(circuit);
+    name.hidden = !selected;
+    condition.element.hidden = !selected || !bits.length;
+    bit.element.hidden = selected?.bit === undefined;
     if (!selected) return;
     write(name, statement(circuit, { ...selected, angles: [] }));
-    for (const [place, show] of dials.entries()) show(selected.angles[place]);
-    const tests = bitNames(circuit).flatMap((_, bit) => [1, 0].map((value) => [{ bits: [bit], value, equal: true }]));
-    const options = new Map(
-      [[], ...tests, selected.when].map((when) => [
-        JSON.stringify(when),
-        when.length ? `if ${conditionText(circuit, when)}` : "always",
-      ]),
+    for (const [place, show] of shows.entries()) show(selected.angles[place]);
+    const tests = bits.flatMap((_, own) => ["1", "0"].map((value) => [{ bits: [own], value, equal: true }]));
+    condition.show([[], ...tests], selected.when, (when) =>
+      when.length ? `if ${conditionText(circuit, when)}` : "always",
     );
-    offer(JSON.stringify([...options]));
-    condition.value = JSON.stringify(selected.when);
-    condition.hidden = !tests.length;
-    for (const control of element.querySelectorAll("input, select, button.plain")) {
-      control.toggleAttribute("disabled", Boolean(circuit.locked));
-    }
+    if (selected.bit === undefined) return;
+    bit.show([...bits.keys(), bits.length], selected.bit, (own) => `into ${bits[own] ?? "a new bit"}`);
   });
-  return element;
+  return h("div", { class: "inspector" }, hint, name, dials, bit.element, condition.element, actions);
+}
+
+/**
+ * A list to choose one of some values from.
+ * @param {string} label @param {(value: any) => void} choose
+ */
+function chooser(label, choose) {
+  const element = h("select", { "aria-label": label, change: (event) => choose(JSON.parse(event.target.value)) });
+
+  /** @template T @param {T[]} values @param {T} chosen @param {(value: T) => string} spell */
+  function show(values, chosen, spell) {
+    const options = new Map([...values, chosen].map((value) => [JSON.stringify(value), spell(value)]));
+    write(element, ...[...options].map(([value, text]) => h("option", { value }, text)));
+    element.value = JSON.stringify(chosen);
+  }
+  return { element, show };
 }

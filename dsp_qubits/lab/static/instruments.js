@@ -2,6 +2,7 @@
 
 /** @import { View } from "./types.js" */
 /** @import { Session } from "./session.js" */
+import { bitNames } from "./circuit.js";
 import { fill, h, ket, lossText, onChange, percent, set, write } from "./dom.js";
 import { scopePlot, screen, spectrumPlot } from "./screens.js";
 
@@ -49,9 +50,7 @@ export function instruments(session) {
       return [own.size < FAINT ? "0" : own.size.toFixed(3), own.size < FAINT ? "" : `${Math.round(own.angle)}°`];
     });
 
-    const { shots, outcomes, commonest } = view.counts;
-    const some = commonest.length < outcomes ? `${commonest.length} commonest of ${outcomes} outcomes in ` : "";
-    write(counts.key, `${some}${shots} shots of the whole circuit`);
+    const { shots, commonest } = view.counts;
     const most = Math.max(...commonest.map(([, count]) => count));
     const labels = commonest.map(([label]) => label);
     counts.show(labels, false, (column, index) => {
@@ -64,6 +63,8 @@ export function instruments(session) {
   session.listeners.push(() => {
     const view = session.view.answer;
     draw(view);
+    if (view && !session.view.isBusy && !session.view.refusal)
+      write(counts.key, countsKey(view, bitNames(session.circuit)));
     const { refusal } = session.sound;
     const heard = session.isListening
       ? [view?.heard, !session.view.refusal && refusal && `No sound: ${refusal.error}`]
@@ -72,6 +73,16 @@ export function instruments(session) {
   });
   const cards = [scope, spectrum, amplitudes, counts].map(({ element }) => element);
   return h("div", { class: "instruments" }, ...cards, notes);
+}
+
+/**
+ * What the counts are of.
+ * @param {View} view @param {string[]} names Of the classical bits.
+ */
+function countsKey({ counts: { shots, outcomes, commonest, bits } }, names) {
+  const some = commonest.length < outcomes ? `${commonest.length} commonest of ${outcomes} outcomes in ` : "";
+  const spelt = bits.length > 4 ? `${bits.length} measured bits` : bits.map((bit) => names[bit]).join(" ");
+  return `${some}${shots} shots of ${spelt || "the whole circuit"}`;
 }
 
 /**

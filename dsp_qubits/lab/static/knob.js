@@ -1,6 +1,7 @@
 // One knob: a slider with a box to type in, or a list to choose from.
 
 /** @import { Knob, Slider } from "./types.js" */
+import { evaluate } from "./angle.js";
 import { h, iconButton, set, valueBox, write } from "./dom.js";
 
 const NOTCHES = 200;
@@ -72,8 +73,7 @@ function notchesOf({ low, high, step, scale, off }) {
 
 /** @param {string[]} notches @param {string} text @param {Slider} slider */
 function nearest(notches, text, { off }) {
-  const [, factor, divisor] = /^(?:([\d.]+)\*)?pi(?:\/([\d.]+))?$/.exec(text) ?? [];
-  const value = text.includes("pi") ? (Number(factor ?? 1) * Math.PI) / Number(divisor ?? 1) : Number(text);
+  const value = evaluate(text);
   if (Number.isNaN(value)) return off?.end === "high" ? notches.length - 1 : 0;
   const distances = notches.map(Number).map((notch) => (Number.isNaN(notch) ? Infinity : Math.abs(notch - value)));
   return distances.indexOf(Math.min(...distances));

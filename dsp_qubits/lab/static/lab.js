@@ -1,7 +1,7 @@
 // The whole lab, put together. `page.js` shows it in a browser, and `notebook.js` in Jupyter.
 
 /** @import { Session } from "./session.js" */
-import { fill, h, icon, iconButton, onChange, set, write } from "./dom.js";
+import { fill, h, icon, iconButton, onChange, set, toolbar, write } from "./dom.js";
 import { Editor } from "./editor.js";
 import { grid } from "./grid.js";
 import { hardwarePanel } from "./hardware.js";
@@ -13,6 +13,7 @@ import { qasmPane } from "./qasm.js";
 import { soundControls } from "./sound.js";
 import { takeawayMenu } from "./takeaway.js";
 
+const EMPTY = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\n';
 const MOMENT = 250; // Milliseconds before the figures fade, so that a quick answer causes no flicker.
 
 /**
@@ -23,6 +24,9 @@ export function lab(session, closed, ...buttons) {
   const { store } = session;
   const editor = new Editor(session);
   const [undo, redo] = [iconButton("undo", "Undo", () => store.undo()), iconButton("redo", "Redo", () => store.redo())];
+  const blank = iconButton("blank", "New", () => store.open({ qasm: EMPTY, knobs: ["snr_db", "window"] }));
+  const menu = takeawayMenu(session, closed);
+  const stops = [blank, undo, redo, /** @type {HTMLElement} */ (menu.firstChild), ...buttons];
   const status = h("span", { class: "state", role: "status" });
   const bar = h(
     "header",
@@ -30,22 +34,29 @@ export function lab(session, closed, ...buttons) {
     h("h1", {}, icon("wave"), h("span", {}, "dsp-qubits ", h("em", {}, "lab"))),
     soundControls(session, closed),
     fidelityMeter(session),
-    h("div", { class: "buttons" }, undo, redo, takeawayMenu(session, closed), ...buttons),
+    toolbar(h("div", { class: "buttons" }, blank, undo, redo, menu, ...buttons), stops),
     status,
   );
   const [notice, refusal] = ["notice", "refusal"].map((name) => h("div", { class: name, role: "alert" }));
   const circuit = h("section", { class: "card circuit" }, grid(editor), inspector(editor));
   const pair = h("div", { class: "pair" }, circuit, qasmPane(session));
   const side = h("div", { class: "side" }, lessonPanel(session), hardwarePanel(session));
-  const main = h("div", { class: "main" }, pair, probePanel(session), refusal, instruments(session));
-  const element = h("div", { class: "lab", tabindex: -1 }, bar, notice, h("div", { class: "columns" }, side, main));
+  const main = h("div", { class: "main" }, pair, probePanel(editor), instruments(session));
+  // The circuit comes first for the Tab key, and the style sheet puts the side before it for the eye.
+  const columns = h("div", { class: "columns" }, main, side);
+  const element = h(
+    "div",
+    { class: "lab", tabindex: -1 },
+    bar,
+    columns,
+    h("div", { class: "messages" }, notice, refusal),
+  );
 
   // On a page of its own, the keys also work when what had the focus has just been deleted.
   const keyed = document.body.classList.contains("lab-page") ? document.body : element;
   keyed.addEventListener("keydown", (event) => {
     const key = event.key.toLowerCase();
-    const isTyping = event.target instanceof HTMLInputElement && event.target.type === "text";
-    if (!(event.ctrlKey || event.metaKey) || (key !== "z" && key !== "y") || isTyping) return;
+    if (!(event.ctrlKey || event.metaKey) || (key !== "z" && key !== "y")) return;
     event.preventDefault();
     if (key === "y" || event.shiftKey) store.redo();
     else store.undo();
@@ -56,7 +67,7 @@ export function lab(session, closed, ...buttons) {
     notice.hidden = !text;
   });
   const showRefusal = onChange((/** @type {string} */ text, /** @type {boolean} */ hasOld) => {
-    fill(refusal, text && h("p", {}, text, hasOld && h("b", {}, " The figures below are old.")));
+    fill(refusal, text && h("p", {}, text, hasOld && h("b", {}, " The figures are old.")));
     refusal.hidden = !text;
   });
   let timer = 0;

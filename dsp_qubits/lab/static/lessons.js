@@ -2,15 +2,12 @@
 
 /** @import { Lesson } from "./types.js" */
 /** @import { Session } from "./session.js" */
-import { BLANK } from "./document.js";
-import { fill, h, icon, iconButton, onChange, set } from "./dom.js";
+import { fill, h, icon, iconButton, onChange, set, toolbar } from "./dom.js";
 
 /** @param {Session} session */
 export function lessonPanel(session) {
   const { store, setup } = session;
-  const open = (/** @type {Lesson} */ { name, document }) => {
-    store.edit({ ...BLANK, parameters: session.doc.parameters, sound: session.doc.sound, ...document, lesson: name });
-  };
+  const open = (/** @type {Lesson} */ { name, document }) => store.open({ ...document, lesson: name });
   const tabs = setup.lessons.map((lesson, index) =>
     h(
       "button",
@@ -40,7 +37,7 @@ export function lessonPanel(session) {
     );
   });
   session.listeners.push(() => draw(session.doc.lesson));
-  const heading = h("header", {}, h("h2", {}, "Lessons"), h("span", { class: "tabs" }, ...tabs));
+  const heading = h("header", {}, h("h2", {}, "Lessons"), toolbar(h("span", { class: "tabs" }, ...tabs), tabs));
   return h("section", { class: "card lesson" }, heading, body);
 }
 

@@ -1,15 +1,17 @@
 // The lab in a browser: its questions go to the server, and its document is kept in the address.
 
 /** @import { Ask, Doc, Setup } from "./types.js" */
-import { toQasm } from "./circuit.js";
 import { BLANK, fromLink, toLink } from "./document.js";
 import { h, iconButton } from "./dom.js";
 import { lab } from "./lab.js";
 import { Session } from "./session.js";
+import { toQasm } from "./writer.js";
 
 const KEPT = "dsp-qubits-lab";
+const THEME = "dsp-qubits-lab-theme";
 const PACE = 350; // Milliseconds between two changes of the address. Browsers refuse more than a few each second.
 const SAFE = "Your circuit is safe in this page's address, and Take it away can still save it.";
+const STOPPED = { error: `The lab's server has stopped, or cannot be reached. ${SAFE}`, isUnreachable: true };
 
 /** @type {Ask} */
 async function ask(question, doc, signal) {
@@ -25,21 +27,22 @@ async function ask(question, doc, signal) {
         isUnreachable: true,
       };
     }
+    if (response.status === 503) return STOPPED;
     return await (response.headers.get("content-type") === "application/octet-stream"
       ? response.arrayBuffer()
       : response.json());
   } catch {
-    return { error: `The lab's server has stopped, or cannot be reached. ${SAFE}`, isUnreachable: true };
+    return STOPPED;
   }
 }
 
 /**
  * Storage may be forbidden, and the lab works without it.
- * @param {(storage: Storage) => string | null | void} use
+ * @param {() => string | null | void} use
  */
 function stored(use) {
   try {
-    return use(sessionStorage) ?? "";
+    return use() ?? "";
   } catch {
     return "";
   }
@@ -55,7 +58,7 @@ function read(link, setup) {
   const isKnown = (/** @type {string} */ key) => Object.hasOwn(setup.settings, key);
   const preset = Object.hasOwn(setup.presets, doc.preset) ? doc.preset : BLANK.preset;
   const lost = [
-    ...Object.keys(doc.settings).filter((key) => !isKnown(key)),
+    ...[...new Set([...Object.keys(doc.settings), ...doc.knobs])].filter((key) => !isKnown(key)),
     ...(preset === doc.preset ? [] : [doc.preset]),
   ];
   const settings = Object.fromEntries(Object.entries(doc.settings).filter(([key]) => isKnown(key)));
@@ -72,14 +75,14 @@ function show(setup) {
   const { doc, problem } = link ? read(link, setup) : { doc: undefined, problem: "" };
   const earlier = link
     ? read(
-        stored((storage) => storage.getItem(KEPT)),
+        stored(() => sessionStorage.getItem(KEPT)),
         setup,
       ).doc
     : undefined;
   /** @type {Doc} */
-  const start = setup.circuit ? { ...setup.start, qasm: toQasm(setup.circuit) } : setup.start;
+  const start = setup.circuit ? { ...setup.start, qasm: toQasm(setup.circuit, setup.definitions) } : setup.start;
   const session = new Session(setup, ask, doc ?? earlier ?? start);
-  session.notice = problem;
+  session.tell(problem);
   if (problem && doc && earlier) session.store.past.push(earlier);
 
   let timer = 0;
@@ -87,13 +90,18 @@ function show(setup) {
     const link = toLink(session.doc);
     if (location.hash.slice(1) === link) return;
     history.replaceState(null, "", `#${link}`);
-    stored((storage) => storage.setItem(KEPT, link));
+    stored(() => sessionStorage.setItem(KEPT, link));
     timer = setTimeout(() => {
       timer = 0;
       write();
     }, PACE);
   };
   session.store.listeners.push(() => timer || write());
+  // What is open now gets its own entry in the browser's history, so that Back returns to it.
+  session.store.onOpen.push(() => {
+    history.replaceState(null, "", `#${toLink(session.doc)}`);
+    history.pushState(null, "");
+  });
   if (!problem) write();
   addEventListener("hashchange", (event) => {
     const { doc, problem } = read(new URL(event.newURL).hash.slice(1), setup);
@@ -102,11 +110,13 @@ function show(setup) {
   });
 
   const root = document.documentElement;
+  root.style.colorScheme = stored(() => localStorage.getItem(THEME));
   const theme = iconButton("theme", "Switch between light and dark", () => {
     const isDark = root.style.colorScheme
       ? root.style.colorScheme === "dark"
       : matchMedia("(prefers-color-scheme: dark)").matches;
     root.style.colorScheme = isDark ? "light" : "dark";
+    stored(() => localStorage.setItem(THEME, root.style.colorScheme));
   });
   document.body.append(lab(session, new AbortController().signal, theme));
 }

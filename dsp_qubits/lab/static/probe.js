@@ -1,16 +1,17 @@
 // Where the probe is: the buttons that step, the branch of this shot, and the block diagram of the gate.
 
 /** @import { Diagram, Step } from "./types.js" */
-/** @import { Session } from "./session.js" */
-import { statement } from "./circuit.js";
+/** @import { Editor } from "./editor.js" */
 import { fill, h, icon, iconButton, lossText, onChange, percent, set, svg, write } from "./dom.js";
 import { newShot } from "./editor.js";
+import { statement } from "./writer.js";
 
 const MOST_CHIPS = 12;
 const [SCOPE, BAR] = [235, 90]; // The heights of the scope, and of the top bar at its tallest.
 
-/** @param {Session} session */
-export function probePanel(session) {
+/** @param {Editor} editor */
+export function probePanel(editor) {
+  const { session } = editor;
   const { store } = session;
   const steppers = [
     iconButton("first", "Go to the start", () => session.probe(0)),
@@ -19,11 +20,11 @@ export function probePanel(session) {
     iconButton("last", "Go to the end", () => store.look({ at: null, wire: "" })),
   ];
   const where = h("p", { class: "where" });
-  const toggle = () => store.look({ inside: !session.doc.inside, wire: "" });
+  const toggle = () => (session.doc.inside ? store.look({ inside: false, wire: "" }) : editor.lookInside());
   const inside = h("button", { click: toggle }, icon("inside"), "Look inside");
   const branch = h("div", { class: "branch" });
   const picture = h("div", { class: "diagram" });
-  const caption = h("p", { class: "meaning" }, "Click a wire to put the probe on it.");
+  const caption = h("p", { class: "meaning" });
 
   const drawBranch = onChange((/** @type {string} */ _) => {
     const { steps, circuit, doc } = session;
@@ -99,6 +100,13 @@ export function probePanel(session) {
       JSON.stringify(steps.map((each) => [each.name, each.outcome, each.chance, each.skipped])) + session.qasm,
     );
     picture.hidden = caption.hidden = !doc.inside;
+    const hasWires = view.answer?.diagram?.lines.some((line) => line.wire);
+    const why = step?.skipped ? "this branch skips the gate" : "the qubits are on separate wires; set layout to one";
+    write(
+      caption,
+      view.answer?.diagram &&
+        (hasWires ? "Click a coloured wire to put the probe on it." : `No wire here can be probed, since ${why}.`),
+    );
     drawDiagram(JSON.stringify(view.answer?.diagram ?? null));
     for (const net of picture.querySelectorAll("g")) set(net, { "aria-pressed": net.dataset.wire === wire });
   });

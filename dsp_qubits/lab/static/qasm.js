@@ -15,7 +15,7 @@ export function qasmPane(session) {
     spellcheck: "false",
     autocapitalize: "off",
     wrap: "off",
-    input: (event) => session.store.edit({ qasm: event.target.value, at: null, outcomes: {} }, "qasm"),
+    input: (event) => session.store.edit({ qasm: event.target.value, columns: [], at: null, outcomes: {} }, "qasm"),
   });
   const scroller = h("div", { class: "code" }, h("div", {}, copy, area));
   const problem = h("p", { class: "problem" });
@@ -28,6 +28,14 @@ export function qasmPane(session) {
     write(copy, ...lines);
   });
 
+  const reveal = onChange((/** @type {number} */ wrong) => {
+    const line = /** @type {HTMLElement | undefined} */ (copy.children[wrong - 1]);
+    if (!line) return;
+    const top = line.offsetTop - scroller.scrollTop;
+    if (top < 0 || top + line.offsetHeight > scroller.clientHeight)
+      scroller.scrollTop += top - scroller.clientHeight / 2;
+  });
+
   session.listeners.push(() => {
     const { circuit, doc, reading, view } = session;
     const refusal = [reading, view].find((channel) => !channel.isBusy && channel.refusal?.line)?.refusal;
@@ -35,6 +43,7 @@ export function qasmPane(session) {
     if (area.value !== text) area.value = text;
     draw(text, refusal?.line ?? 0);
     write(problem, refusal?.error ?? "");
+    if (!reading.isBusy) reveal(refusal?.line ?? 0);
     const placeholder = doc.qasm === null && circuit.locked ? `This circuit has no QASM: ${circuit.locked}.` : "";
     set(area, { "aria-invalid": Boolean(refusal), placeholder });
   });

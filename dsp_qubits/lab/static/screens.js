@@ -6,7 +6,7 @@ import { h, ket, quantity, set, write } from "./dom.js";
 const [GROUND, GRID, AXIS, LABEL] = ["#0d1424", "#1d2942", "#34446a", "#93a3c4"];
 const [FIRST, SECOND, LINES] = ["#4fe3c1", "#ff9e6b", "#ffd166"];
 const [TOP_DB, FLOOR_DB] = [10, -120];
-const MARGINS = { left: 44, right: 14, top: 10, bottom: 24 };
+const MARGINS = { left: 58, right: 14, top: 10, bottom: 24 };
 
 /**
  * @typedef {object} Plot
@@ -16,6 +16,7 @@ const MARGINS = { left: 44, right: 14, top: 10, bottom: 24 };
  * @property {string} unit Of the x axis.
  * @property {{colour: string, values: number[], span: number[], isFilled?: boolean}[]} traces
  * @property {{x: number, y: number, text: string}[]} marks Those that come first win where they overlap.
+ * @property {(value: number) => string} label A tick of the y axis.
  * @property {(value: number) => string} spell A value of the y axis, with its unit.
  */
 
@@ -23,21 +24,22 @@ const MARGINS = { left: 44, right: 14, top: 10, bottom: 24 };
  * @param {View} view @param {Plot | null} last Its scale is kept while the trace fits, so that a change of level shows.
  * @returns {Plot}
  */
-export function scopePlot({ scope: { seconds, parts } }, last) {
+export function scopePlot({ scope: { span: across, parts, unit } }, last) {
   const peak = Math.max(...parts.flat().map(Math.abs), 1e-4);
   const decade = 10 ** Math.floor(Math.log10(peak));
   const fitting = decade * ([1, 2, 4, 6].find((step) => 1.02 * step * decade >= peak) ?? 10);
   const before = last?.ticks.at(-1) ?? 0;
   const full = peak > 0.35 * before && peak < 1.25 * before ? before : fitting;
-  const span = [0, seconds * (1 - 1 / parts[0].length)];
+  const span = [across[0], across[1] - (across[1] - across[0]) / parts[0].length];
   return {
-    across: [0, seconds],
+    across,
     up: [-1.25 * full, 1.25 * full],
     ticks: [-1, -0.5, 0, 0.5, 1].map((share) => share * full),
     unit: "s",
     traces: parts.map((values, index) => ({ colour: index ? SECOND : FIRST, values, span })).reverse(),
     marks: [],
-    spell: (value) => value.toPrecision(3),
+    label: (value) => (unit && value ? quantity(value, unit) : plain(value)),
+    spell: (value) => (unit ? quantity(Number(value.toPrecision(3)), unit) : value.toPrecision(3)),
   };
 }
 
@@ -59,8 +61,14 @@ export function spectrumPlot({ spectrum: { axis, span, levels }, amplitudes: { s
     unit: "Hz",
     traces: [{ colour: LINES, values: levels, span, isFilled: true }],
     marks,
+    label: plain,
     spell: (value) => (value < -190 ? "silent" : `${value.toFixed(1)} dB`),
   };
+}
+
+/** @param {number} value */
+function plain(value) {
+  return `${Number(value.toPrecision(3))}`.replace("-", "−");
 }
 
 /**
@@ -114,7 +122,7 @@ function paint(canvas, [width, height], plot, pointer) {
     pen.fillStyle = tick ? GRID : AXIS;
     pen.fillRect(left, Math.round(toY(tick)), right - left, 1);
     pen.fillStyle = LABEL;
-    pen.fillText(`${Number(tick.toPrecision(3))}`.replace("-", "−"), left - 7, toY(tick));
+    pen.fillText(plot.label(tick), left - 7, toY(tick));
   }
   pen.textAlign = "center";
   for (const tick of ticksOf(across, (right - left) / 70)) {

@@ -1,8 +1,9 @@
 // Keeps Python's answers in step with the document. Nothing here touches the DOM.
 
 /** @import { Ask, Budget, Circuit, Doc, Knobs, Refusal, Setup, Step, View } from "./types.js" */
-import { toQasm } from "./circuit.js";
-import { Store } from "./document.js";
+import { arranged, packed } from "./circuit.js";
+import { Store, same } from "./document.js";
+import { toQasm } from "./writer.js";
 
 const PATIENCE = 150; // Milliseconds for which a question may finish before a newer one cancels it.
 const RETRY = 1500;
@@ -86,9 +87,11 @@ export class Session {
   /** Whether `circuit` is the document's. */
   hasCircuit = false;
   isListening = false;
-  /** A message that does not come from Python, such as that a link was broken. */
+  /** A message that does not come from Python, such as that a link was broken. The next edit clears it. */
   notice = "";
+  #noticeKey = "";
   #budgetKey = "";
+  /** @type {{read?: Circuit, columns?: number[]}} What `circuit` was arranged from. */ #source = {};
 
   /** @param {Setup} setup @param {Ask} ask @param {Doc} doc */
   constructor(setup, ask, doc) {
@@ -115,7 +118,7 @@ export class Session {
 
   /** The document's QASM; or that of a notebook's own circuit, if it can be written. */
   get qasm() {
-    return this.doc.qasm ?? (this.circuit.locked ? "" : toQasm(this.circuit));
+    return this.doc.qasm ?? (this.circuit.locked ? "" : toQasm(this.circuit, this.setup.definitions));
   }
 
   /** The steps of the last view, as long as they are steps of the circuit on the grid. */
@@ -140,7 +143,11 @@ export class Session {
     if (reading.answer && reading.doc) this.#remember(reading.doc, reading.answer);
     const circuit = this.#circuits.get(circuitKey(doc));
     this.hasCircuit = Boolean(circuit);
-    this.circuit = circuit ?? this.circuit;
+    if (circuit && (circuit !== this.#source.read || doc.columns !== this.#source.columns)) {
+      this.#source = { read: circuit, columns: doc.columns };
+      this.circuit = arranged(circuit, doc.columns);
+    }
+    if (this.#noticeKey !== runKey(doc)) this.notice = "";
     if (circuit) reading.stop();
     else reading.want(doc, circuitKey(doc));
     const seen = [runKey(doc), doc.at, doc.inside, doc.wire, doc.shot, doc.outcomes, doc.sound];
@@ -157,7 +164,9 @@ export class Session {
    * @param {Circuit} circuit @param {Partial<Doc>} more
    */
   editCircuit(circuit, more = {}, what = "") {
-    const changes = { qasm: toQasm(circuit), at: null, outcomes: {}, ...more };
+    const own = circuit.operations.map((operation) => operation.column);
+    const columns = same(own, packed(circuit.operations)) ? [] : own;
+    const changes = { qasm: toQasm(circuit, this.setup.definitions), columns, at: null, outcomes: {}, ...more };
     this.#remember({ ...this.doc, ...changes }, circuit);
     this.store.edit(changes, what);
   }
@@ -182,6 +191,7 @@ export class Session {
   /** @param {string} notice */
   tell(notice) {
     this.notice = notice;
+    this.#noticeKey = runKey(this.doc);
     this.refresh();
   }
 

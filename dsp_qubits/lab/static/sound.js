@@ -1,7 +1,7 @@
 // The loudspeaker: it loops the last sound, and fades across to each new one.
 
 /** @import { Session } from "./session.js" */
-import { fill, h, icon, onChange, set } from "./dom.js";
+import { fill, h, icon, onChange, set, toolbar } from "./dom.js";
 
 const FADE = 0.04; // Seconds.
 const LEAD = 0.015; // Seconds by which a change is planned ahead, so that it starts on time.
@@ -78,6 +78,6 @@ export function soundControls(session, closed) {
     "div",
     { class: "sound" },
     listen,
-    h("span", { class: "switch", role: "group", "aria-label": "Sound" }, ...kinds),
+    toolbar(h("span", { class: "switch", "aria-label": "Sound" }, ...kinds), kinds),
   );
 }

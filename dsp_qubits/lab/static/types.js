@@ -4,6 +4,7 @@
  * The page's whole state. `document.py` says what each field means.
  * @typedef {object} Doc
  * @property {string | null} qasm
+ * @property {number[]} columns
  * @property {Record<string, string>} parameters
  * @property {string} preset
  * @property {Record<string, string>} settings
@@ -21,13 +22,15 @@
  */
 
 /**
- * @typedef {{bits: number[], value: number, equal: boolean}} Condition
+ * @typedef {{column: number, row: number}} Cell
+ * @typedef {{bits: number[], value: string, equal: boolean}} Condition `value` is in decimal, and may pass 2**53.
  * @typedef {object} Operation
  * @property {string} gate What acts on the targets, such as `x` for a CNOT; or `measure` or `reset`.
  * @property {number[]} controls
  * @property {number[]} targets
  * @property {string[]} angles As QASM spells them.
  * @property {Condition[]} when
+ * @property {number} column On the grid. Python leaves it out, and `arranged` adds it.
  * @property {number} [bit] The classical bit that a measurement writes.
  */
 
@@ -70,7 +73,10 @@
  * @property {Record<string, string>} settings
  * @property {Knob[]} parameters
  * @property {Lesson[]} lessons
+ * @property {Record<string, string>} definitions The QASM that defines each gate that stdgates.inc lacks.
  * @property {number} mostQubits
+ * @property {number} mostOperations
+ * @property {number} mostBits
  */
 
 /**
@@ -103,12 +109,13 @@
  * @property {number} place
  * @property {string} wire
  * @property {Diagram | null} diagram
- * @property {{seconds: number, parts: number[][]}} scope
+ * @property {{span: number[], parts: number[][], unit: string}} scope
  * @property {{axis: number[], span: number[], levels: number[]}} spectrum
- * @property {{states: string[], read: number[][], ideal: number[][] | null, lines: number[] | null, ones: number[]}} amplitudes
- * @property {{shots: number, outcomes: number, commonest: [string, number][]}} counts
+ * @property {{states: string[], read: number[][], ideal: number[][] | null, lines: number[] | null, ones: number[], bloch: number[][]}} amplitudes
+ * @property {{shots: number, outcomes: number, commonest: [string, number][], bits: number[]}} counts
  * @property {string[]} notes
  * @property {string} heard
+ * @property {string} command
  */
 
 /**
