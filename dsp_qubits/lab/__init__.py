@@ -1,4 +1,4 @@
-"""The lab: one page, for a browser or a notebook, on which a circuit is built, probed and heard."""
+"""The lab: one page, for a browser or a notebook, on which a circuit or a graph is probed and heard."""
 
 from dsp_qubits.lab.launch import serve
 

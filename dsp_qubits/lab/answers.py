@@ -1,6 +1,6 @@
 """What Python computes for the lab's page, in the server's workers or in a notebook's kernel.
 
-A request is a `Document` and a question, which is one of `QUESTIONS`. The method `Lab._<question>` answers it.
+A request is a `Document` and a question, which is one of a lab's `questions`. Its method `_<question>` answers it.
 """
 
 import re
@@ -8,12 +8,13 @@ import struct
 import tempfile
 import tomllib
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -42,7 +43,6 @@ from dsp_qubits.studies.budget import budget
 Answer = dict[str, Any] | bytes
 """JSON, or a file's bytes. A refusal has an `error`, and perhaps the `line` of the QASM that caused it."""
 
-QUESTIONS = ("circuit", "knobs", "view", "sound", "budget", "wav", "heard", "hardware", "report", "python")
 _WAV_SECONDS = 4
 _LOOPED = "The qubits are on several wires, so the sound and the spectrum repeat the noise of one frame."
 _ROLES = {getattr(canvas, name): name.lower() for name in ("INK", "MUTED", "ACCENT", "PAPER", "TINT", "PANEL", "RULE")}
@@ -55,38 +55,25 @@ class _Run(NamedTuple):
     notes: list[str]
 
 
-@dataclass
-class Lab:
-    """It holds no page's state: each question brings its document. Only a notebook sets the fields."""
+@dataclass(kw_only=True)
+class BaseLab(ABC):
+    """What the labs for circuits and for graphs share. It holds no page's state: each question brings its document."""
 
-    build: Callable[..., CircuitSource] | None = None
-    """Makes the circuit of a document that has no QASM."""
     parameters: list[Knob] = field(default_factory=list)
-    spans: Mapping[str, Any] = field(default_factory=dict)
-    """The ranges or choices of some settings' knobs."""
     values: Values = field(default_factory=Values)
     duration: float = 1.0
-    _last: _Run | None = None
+
+    questions: ClassVar[tuple[str, ...]]
 
     def setup(self, start: Document) -> dict[str, Any]:
         """`Setup` in `static/types.js`: what a page needs to know once."""
-        return {
-            "start": asdict(start),
-            "presets": {name: " ".join(preset.summary.split()) for name, preset in PRESETS.items()},
-            "settings": {key: setting.meaning for key, setting in SETTINGS.items() if setting.is_text},
-            "parameters": self.parameters,
-            "lessons": lessons(),
-            "definitions": {name: f"gate {name}{text}" for name, text in DEFINITIONS.items()},
-            "mostQubits": MOST_QUBITS,
-            "mostOperations": MOST_OPERATIONS,
-            "mostBits": MOST_BITS,
-        }
+        return {"start": asdict(start), "parameters": self.parameters}
 
     def answer(self, question: str, sent: object, progress: Progress = silent) -> Answer:
         """`progress` is called between steps, and may raise to cancel the work."""
         try:
-            method = getattr(self, f"_{choice('the question', question, QUESTIONS)}")
-            with _warnings_caught():  # Only the view shows warnings. None may reach the server's terminal.
+            method = getattr(self, f"_{choice('the question', question, self.questions)}")
+            with warnings_caught():  # Only the view shows warnings. None may reach the server's terminal.
                 return method(Document.of(sent), progress)
         except InputError as error:
             if place := re.match(r"QASM, line (\d+): (.*)", str(error), re.DOTALL):
@@ -97,10 +84,59 @@ class Lab:
         except Exception as error:  # A notebook's own function may raise anything, and the page must not wait for ever.
             return {"error": f"{type(error).__name__}: {error}"}
 
+    @abstractmethod
+    def _loop(self, document: Document, progress: Progress, duration: float) -> Signal:
+        """The sound of the probed wire."""
+
+    def _sound(self, document: Document, progress: Progress) -> Answer:
+        """The rate and the number of channels, and then each channel: all as little-endian floats."""
+        sound = self._loop(document, progress, self.duration)
+        channels = [sound.samples.real, sound.samples.imag] if np.iscomplexobj(sound.samples) else [sound.samples]
+        return struct.pack("<ff", sound.sample_rate, len(channels)) + np.array(channels, "<f4").tobytes()
+
+    def _heard(self, document: Document, progress: Progress) -> Answer:
+        sound = self._loop(document, progress, max(self.duration, _WAV_SECONDS))
+        return wav_bytes(sound.samples, sound.sample_rate)
+
+
+@dataclass
+class Lab(BaseLab):
+    """The lab for circuits. Only a notebook sets the fields."""
+
+    build: Callable[..., CircuitSource] | None = None
+    """Makes the circuit of a document that has no QASM."""
+    spans: Mapping[str, Any] = field(default_factory=dict)
+    """The ranges or choices of some settings' knobs."""
+    _last: _Run | None = None
+
+    questions: ClassVar = (
+        "circuit",
+        "knobs",
+        "view",
+        "sound",
+        "budget",
+        "wav",
+        "heard",
+        "hardware",
+        "report",
+        "python",
+    )
+
+    def setup(self, start: Document) -> dict[str, Any]:
+        return super().setup(start) | {
+            "presets": {name: " ".join(preset.summary.split()) for name, preset in PRESETS.items()},
+            "settings": {key: setting.meaning for key, setting in SETTINGS.items() if setting.is_text},
+            "lessons": lessons(),
+            "definitions": {name: f"gate {name}{text}" for name, text in DEFINITIONS.items()},
+            "mostQubits": MOST_QUBITS,
+            "mostOperations": MOST_OPERATIONS,
+            "mostBits": MOST_BITS,
+        }
+
     def run(self, document: Document, progress: Progress = silent) -> _Run:
         """Run the document's circuit. The last run is cached, so that moving the probe does not repeat it."""
         if (last := self._last) is None or last.key != document.run_key:
-            with _warnings_caught() as notes:
+            with warnings_caught() as notes:
                 circuit = self.circuit(document)
                 result = run(circuit, self.hardware(document), **self._options(document), progress=progress)
             last = self._last = _Run(document.run_key, circuit, result, notes)
@@ -140,7 +176,7 @@ class Lab:
 
     def _view(self, document: Document, progress: Progress) -> Answer:
         _, circuit, result, earlier = self.run(document, progress)
-        with _warnings_caught() as notes:
+        with warnings_caught() as notes:
             shot = self._shot(document, progress)
             diagram = _diagram(circuit, shot) if document.inside else None
             plan, wire = shot.state.plan, _wire(document, diagram)
@@ -179,20 +215,10 @@ class Lab:
         diagram = _diagram(self.run(document).circuit, shot) if document.inside and document.wire else None
         return instruments.sound(shot, _wire(document, diagram), document.sound, duration)
 
-    def _sound(self, document: Document, progress: Progress) -> Answer:
-        """The rate and the number of channels, and then each channel: all as little-endian floats."""
-        sound = self._loop(document, progress, self.duration)
-        channels = [sound.samples.real, sound.samples.imag] if np.iscomplexobj(sound.samples) else [sound.samples]
-        return struct.pack("<ff", sound.sample_rate, len(channels)) + np.array(channels, "<f4").tobytes()
-
     def _wav(self, document: Document, progress: Progress) -> Answer:
         """The state at the probe, as `run --wav` writes it."""
         with tempfile.TemporaryDirectory() as folder:
             return self._shot(document, progress).state.write(Path(folder) / "sound.wav").path.read_bytes()
-
-    def _heard(self, document: Document, progress: Progress) -> Answer:
-        sound = self._loop(document, progress, max(self.duration, _WAV_SECONDS))
-        return wav_bytes(sound.samples, sound.sample_rate)
 
     def _budget(self, document: Document, progress: Progress) -> Answer:
         found = budget(self.circuit(document), self.hardware(document), **self._options(document), progress=progress)
@@ -228,7 +254,7 @@ def lessons() -> list[dict[str, Any]]:
 
 
 @contextmanager
-def _warnings_caught() -> Iterator[list[str]]:
+def warnings_caught() -> Iterator[list[str]]:
     """Keep warnings from being printed. The list has their messages once the block has ended."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -238,7 +264,7 @@ def _warnings_caught() -> Iterator[list[str]]:
 
 
 def _diagram(circuit: Circuit, shot: Shot) -> dict[str, Any]:
-    """The step before the probe, with each colour named by its role so that the page's theme can choose it."""
+    """The step before the probe."""
     name = shot.step["name"]
     whole, drawing = chain_diagram(circuit, shot.experiment.chain, [name], 1), canvas.Drawing()
     has_wires = any(line.wire for line in whole.lines)
@@ -246,12 +272,17 @@ def _diagram(circuit: Circuit, shot: Shot) -> dict[str, Any]:
         is_oscillators = has_wires and strip.lines and not any(line.wire for line in strip.lines)
         if not is_oscillators:  # The page has their frequencies already.
             drawing.stack(strip, margin=0)
+    return drawing_data(drawing, lambda wire: "" if shot.step.get("skipped") else wire.removeprefix(f"{name}/"))
+
+
+def drawing_data(drawing: canvas.Drawing, rename: Callable[[str], str] = str) -> dict[str, Any]:
+    """`Diagram` in `static/types.js`. Each colour is named by its role, so that the page's theme can choose it."""
     lines = [
         {
             "points": " ".join(f"{x:.1f},{y:.1f}" for x, y in line.points),
             "colour": _ROLES.get(line.colour, "ink"),
             "fill": line.fill and _ROLES.get(line.fill, "tint"),
-            "wire": "" if shot.step.get("skipped") else line.wire.removeprefix(f"{name}/"),
+            "wire": rename(line.wire),
         }
         for line in drawing.lines
     ]

@@ -40,6 +40,10 @@ class Document:
     """Whether the block diagram of that operation is open."""
     wire: str = ""
     """The wire in that diagram that is probed, such as `q0/F_c`."""
+    versus: str = ""
+    """In a plain graph, the wire that the probed one is compared with."""
+    screen: Mapping[str, str] = field(default_factory=dict)
+    """In a plain graph, the values of the instruments' own knobs."""
     shot: int = 0
     """Seeds the measurements' outcomes. Shot 0 takes the branch that `run` shows."""
     outcomes: Mapping[str, int] = field(default_factory=dict)
@@ -72,18 +76,13 @@ class Document:
     def _check(self) -> None:
         if self.qasm is not None:
             _text("the QASM", self.qasm, MOST_CHARACTERS)
-        for name in ("seed", "trials", "board", "wire", "lesson"):
+        for name in ("seed", "trials", "board", "wire", "versus", "lesson"):
             _text(name, getattr(self, name))
-        for name, kind in (
-            ("parameters", dict),
-            ("settings", dict),
-            ("outcomes", dict),
-            ("knobs", list),
-            ("columns", list),
-        ):
+        kinds = dict.fromkeys(("parameters", "settings", "screen", "outcomes"), dict) | {"knobs": list, "columns": list}
+        for name, kind in kinds.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, got {shown(getattr(self, name))}")
-        for name, value in (*self.parameters.items(), *self.settings.items()):
+        for name, value in (*self.parameters.items(), *self.settings.items(), *self.screen.items()):
             _text(name, value)
         for key in (*self.settings, *self.knobs):
             if _text("a setting's name", key) not in SETTINGS:

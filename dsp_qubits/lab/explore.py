@@ -1,10 +1,10 @@
 """`explore`: the lab in Jupyter."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from dsp_qubits.base.errors import InputError, integer, number, shown, unknown
+from dsp_qubits.base.errors import InputError, integer, number, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
@@ -12,7 +12,8 @@ from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab
 from dsp_qubits.lab.document import Document
-from dsp_qubits.lab.knobs import parameter_knob, setting_knob
+from dsp_qubits.lab.graph import GraphLab, GraphSource, is_graph
+from dsp_qubits.lab.knobs import is_required, parameter_knob, parameters_of, setting_knob, spans_of
 
 if TYPE_CHECKING:
     from dsp_qubits.lab.panel import Panel
@@ -21,13 +22,14 @@ _USUAL_KNOBS = ("window", "snr_db")
 
 
 def explore(
-    circuit: CircuitSource | Callable[..., CircuitSource],
+    circuit: CircuitSource | Callable[..., CircuitSource] | GraphSource,
     hardware: Hardware | PathLike | None = None,
     knobs: Iterable[str] | Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
     trials: int = 1,
     duration: float = 1.0,
+    sample_rate: float | None = None,
 ) -> "Panel":
     """The lab for Jupyter, with a slider for each knob. It runs the circuit again whenever one is moved.
 
@@ -36,6 +38,9 @@ def explore(
     gives each a range `(low, high)` or `(low, high, step)`, a list of choices, or None for its usual range.
     Every run has the same `seed`, and so the same board. `duration` is the seconds of sound. This needs the extra
     `notebook`.
+
+    `circuit` may also be a wire, a list or a dict of wires, or a function that returns those. The lab then simulates
+    that graph for `duration` seconds at `sample_rate`, and its knobs are the parameters and the `Knob` blocks.
     """
     try:
         import anywidget  # noqa: F401
@@ -47,17 +52,23 @@ def explore(
         ) from None
     from dsp_qubits.lab.panel import Panel
 
-    hardware, duration = Hardware.load(hardware), number("duration", duration, above=0, most=10)
+    duration = number("duration", duration, above=0, most=10)
+    if isinstance(knobs, Iterator):
+        knobs = list(knobs)
+    if is_graph(circuit, knobs):
+        if hardware is not None or trials != 1:
+            raise InputError("hardware and trials apply to a circuit; these wires have their blocks already")
+        graph = GraphLab.of(circuit, knobs, duration, sample_rate)
+        return Panel(graph, graph.start(settle_seed(seed)))
+    if sample_rate is not None:
+        raise InputError("sample_rate applies to a graph of wires; a circuit's follows from its hardware")
+    hardware = Hardware.load(hardware)
     build, parameters = _builder(circuit)
     if knobs is None:
-        numeric = [
-            name for name, one in parameters.items() if _is_required(one) or isinstance(one.default, int | float)
-        ]
+        numeric = [name for name, one in parameters.items() if is_required(one) or isinstance(one.default, int | float)]
         knobs = [*numeric, *(key for key in _USUAL_KNOBS if key != "window" or hardware.heeds(key))]
-    if not isinstance(knobs, Iterable):
-        raise InputError(f"knobs must be a list of names, or a dict of names and ranges; got {shown(knobs)}")
-    spans = dict(knobs) if isinstance(knobs, Mapping) else dict.fromkeys([knobs] if isinstance(knobs, str) else knobs)
-    spans |= {name: None for name, parameter in parameters.items() if _is_required(parameter) and name not in spans}
+    spans = spans_of(knobs)
+    spans |= {name: None for name, parameter in parameters.items() if is_required(parameter) and name not in spans}
     lab = Lab(build, spans={name: span for name, span in spans.items() if name not in parameters}, duration=duration)
     for name, span in spans.items():
         if name in parameters:
@@ -77,17 +88,10 @@ def explore(
     return Panel(lab, start)
 
 
-def _is_required(parameter: inspect.Parameter) -> bool:
-    return parameter.default is parameter.empty
-
-
 def _builder(circuit: Any) -> tuple[Callable[..., CircuitSource], Mapping[str, inspect.Parameter]]:
     """A function that gives the circuit, and its parameters by name."""
     if callable(circuit):
-        parameters = inspect.signature(circuit).parameters.values()
-        return circuit, {
-            one.name: one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
-        }
+        return circuit, parameters_of(circuit)
     if free := getattr(circuit, "parameters", ()):  # Qiskit's names, such as θ[0], need not be Python's.
         angle = inspect.Parameter("angle", inspect.Parameter.KEYWORD_ONLY)
         return lambda **values: circuit.assign_parameters(values), {one.name: angle for one in free}

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
@@ -100,6 +100,25 @@ def _usual_span(setting: Setting[Any], preset: Hardware) -> tuple[float, float]:
     elif setting.scale == "log" and low < size * 10**_DECADES and high > size / 10**_DECADES:
         low, high = max(low, size / 10**_DECADES), min(high, size * 10**_DECADES)
     return (min(low, rest), max(high, rest)) if rest else (low, high)
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Those that can be given by name."""
+    parameters = inspect.signature(function).parameters.values()
+    return {one.name: one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)}
+
+
+def is_required(parameter: inspect.Parameter) -> bool:
+    return parameter.default is parameter.empty
+
+
+def spans_of(knobs: Iterable[str] | Mapping[str, Any] | None) -> dict[str, Any]:
+    """The argument `knobs` as a dict, with None for each name that has no range."""
+    if isinstance(knobs, Mapping):
+        return dict(knobs)
+    if not isinstance(knobs, Iterable | None):
+        raise InputError(f"knobs must be a list of names, or a dict of names and ranges; got {shown(knobs)}")
+    return dict.fromkeys([knobs] if isinstance(knobs, str) else () if knobs is None else knobs)
 
 
 def parameter_knob(name: str, parameter: inspect.Parameter, span: Any, values: Values) -> Knob:

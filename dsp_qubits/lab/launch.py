@@ -7,18 +7,19 @@ import secrets
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-from dsp_qubits.base.errors import InputError, integer, shown
+from dsp_qubits.base.errors import InputError, integer, number, shown
 from dsp_qubits.base.files import PathLike, read_text
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab, lessons
 from dsp_qubits.lab.document import MOST_CHARACTERS, Document, check_size
+from dsp_qubits.lab.graph import GraphLab, GraphSource, is_graph
 from dsp_qubits.lab.listing import listing
 
 USUAL_PORT = 8642
@@ -27,7 +28,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 def serve(
-    circuit: CircuitSource | None = None,
+    circuit: CircuitSource | GraphSource | None = None,
     hardware: Hardware | PathLike | None = None,
     *,
     seed: int = 1,
@@ -35,19 +36,37 @@ def serve(
     host: str = "127.0.0.1",
     browser: bool = True,
     ready: Callable[[str], object] = print,
+    knobs: Iterable[str] | Mapping[str, Any] | None = None,
+    duration: float | None = None,
+    sample_rate: float | None = None,
 ) -> None:
     """Serve the lab until Ctrl-C. It opens with `circuit`, or else with the first lesson. This needs the extra `lab`.
 
     `ready` is called with the address, token included. Port 0 takes a free one; by default it is 8642 if that is free.
     The runs are made in other processes, so a script must call this under `if __name__ == "__main__":`.
+
+    `circuit` may also be wires, or a function that returns some. `knobs`, `duration` (1 s) and `sample_rate` are for
+    such a graph, as in `explore`.
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise InputError('the lab needs the extra "lab": run pip install ".[lab]" in the clone, or make lab')
     from dsp_qubits.lab.server import Server
     from dsp_qubits.lab.workers import Workers
 
-    setup, token = _setup(circuit, hardware, integer("seed", seed)), secrets.token_hex(16)
-    with _listening(host, port) as listener, closing(Workers()) as workers, suppress(KeyboardInterrupt):
+    seed, token, graph = integer("seed", seed), secrets.token_hex(16), None
+    if isinstance(knobs, Iterator):
+        knobs = list(knobs)
+    if is_graph(circuit, knobs):
+        if hardware is not None:
+            raise InputError("hardware applies to a circuit; these wires have their blocks already")
+        seconds = 1.0 if duration is None else number("duration", duration, above=0, most=10)
+        graph = GraphLab.of(circuit, knobs, seconds, sample_rate)
+        setup = graph.setup(graph.start(seed))
+    elif any(option is not None for option in (knobs, duration, sample_rate)):
+        raise InputError("knobs, duration and sample_rate apply to a graph of wires, and not to a circuit")
+    else:
+        setup = _setup(circuit, hardware, seed)
+    with _listening(host, port) as listener, closing(Workers(graph)) as workers, suppress(KeyboardInterrupt):
         address, port = listener.getsockname()[:2]
         names = [host, *_LOOPBACK]
         if ipaddress.ip_address(address).is_unspecified:
@@ -61,7 +80,7 @@ def serve(
         server.run([listener])
 
 
-def _setup(source: CircuitSource | None, hardware: Hardware | PathLike | None, seed: int) -> dict[str, Any]:
+def _setup(source: Any, hardware: Hardware | PathLike | None, seed: int) -> dict[str, Any]:
     lab, lesson = Lab(), lessons()[0]
     start = Document(lesson=lesson["name"], **lesson["document"]) if source is None else Document(knobs=[*USUAL_KNOBS])
     start = replace(start, seed=str(seed))

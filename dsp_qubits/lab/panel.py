@@ -10,9 +10,12 @@ from typing import Any
 import anywidget
 import traitlets
 
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab
 from dsp_qubits.lab.document import Document
+from dsp_qubits.lab.graph import GraphLab
 from dsp_qubits.lab.workers import Reply
+from dsp_qubits.signals.signal import Signal
 from dsp_qubits.simulator.result import Result
 
 _FOLDER = files(__package__).joinpath("static")
@@ -37,7 +40,7 @@ class Knob:
         document, lab = self._panel.document, self._panel._lab
         if self.name in document[self._field]:
             return lab.values.value(self.name, document[self._field][self.name])
-        return lab.hardware(Document(preset=document["preset"]))[self.name]
+        return Hardware.load(document["preset"])[self.name]
 
     @value.setter
     def value(self, value: Any) -> None:
@@ -51,7 +54,7 @@ class Panel(anywidget.AnyWidget):
     """The lab in a notebook.
 
     `knobs` holds the knobs by name, and `panel.knobs["window"].value = 0.9` turns one. `result` is the `Result` that is
-    shown, or None while a value is refused.
+    shown, or None while a value is refused. For a graph it is the dict that `simulate` gives.
     """
 
     _esm = _STATIC["widget.js"]
@@ -59,7 +62,7 @@ class Panel(anywidget.AnyWidget):
     _setup = traitlets.Dict().tag(sync=True)
     document = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, lab: Lab, start: Document) -> None:
+    def __init__(self, lab: Lab | GraphLab, start: Document) -> None:
         super().__init__(document=asdict(start), _setup=lab.setup(start))
         self._lab, self._parameters = lab, list(start.parameters)
         # Runs have their own thread, so that the kernel can receive the next edit, which cancels the run.
@@ -76,7 +79,7 @@ class Panel(anywidget.AnyWidget):
         return {name: Knob(self, name, "parameters") for name in self._parameters} | settings
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> Result | dict[str, Signal] | None:
         try:
             return self._lab.run(Document.of(self.document)).result
         except Exception:  # The page shows the cause.

@@ -7,6 +7,7 @@ import json
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -15,8 +16,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from dsp_qubits.base import memory
-from dsp_qubits.lab.answers import Answer, Lab
+from dsp_qubits.base.errors import InputError
+from dsp_qubits.lab.answers import Answer, BaseLab, Lab
 
 MOST_SECONDS = 120
 MOST_BYTES = 2 * 2**30
@@ -63,7 +67,13 @@ class _Stopped(Exception):
 class Workers:
     """A question starts in one of a few quick slots. If it is slow, it moves to one of `most_long` long slots."""
 
-    def __init__(self, most_long: int = max(8, 2 * _CORES), most_seconds: float = MOST_SECONDS) -> None:
+    def __init__(
+        self, lab: BaseLab | None = None, most_long: int = max(8, 2 * _CORES), most_seconds: float = MOST_SECONDS
+    ) -> None:
+        try:
+            self._lab = cloudpickle.dumps(lab or Lab())
+        except (pickle.PicklingError, TypeError, ValueError) as error:
+            raise InputError(f"the graph cannot be sent to the lab's workers, so use explore: {error}") from None
         if sys.platform == "win32":
             self._context: Any = multiprocessing.get_context("spawn")
         else:  # A fork of a process that has already made a run starts in milliseconds.
@@ -138,17 +148,17 @@ class Workers:
 
     def _start(self) -> _Worker:
         ours, theirs = self._context.Pipe()
-        process = self._context.Process(target=_work, args=(theirs,), daemon=True)
+        process = self._context.Process(target=_work, args=(theirs, self._lab), daemon=True)
         process.start()
         theirs.close()
         return _Worker(process, ours)
 
 
-def _work(pipe: Connection) -> None:
+def _work(pipe: Connection, pickled: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends its workers.
     os.environ.setdefault(memory.OVERRIDE, str(min(memory.installed(), MOST_BYTES)))
     threading.Thread(target=_exit_with_server, daemon=True).start()
-    lab = Lab()
+    lab = pickle.loads(pickled)
     with suppress(EOFError, OSError):
         while True:
             pipe.send(Reply.of(lab.answer(*pipe.recv())))

@@ -3,7 +3,7 @@
 /** @import { Doc } from "./types.js" */
 import { MOST_COLUMNS } from "./circuit.js";
 
-const VERSION = 2; // Version 1 has no `columns`.
+const VERSION = 2; // Version 1 has no `columns`, `versus` or `screen`.
 const MOST_UNDOS = 500;
 const PAUSE = 800; // Milliseconds after which an edit of the same thing is a new step to undo.
 
@@ -24,6 +24,8 @@ export const BLANK = {
   at: null,
   inside: false,
   wire: "",
+  versus: "",
+  screen: {},
   shot: 0,
   outcomes: {},
   sound: "chord",
@@ -103,7 +105,7 @@ export function same(one, other) {
  * @param {Doc} doc
  */
 export function toLink(doc) {
-  const fields = keysOf(BLANK).filter((key) => !same(doc[key], BLANK[key]));
+  const fields = keysOf(BLANK).filter((key) => doc[key] !== null && !same(doc[key], BLANK[key]));
   const bytes = new TextEncoder().encode(JSON.stringify(Object.fromEntries(fields.map((key) => [key, doc[key]]))));
   const code = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
   return `v${VERSION}.${code.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "")}`;

@@ -4,7 +4,7 @@
 /** @import { Session } from "./session.js" */
 import { bitNames } from "./circuit.js";
 import { fill, h, ket, lossText, onChange, percent, set, write } from "./dom.js";
-import { scopePlot, screen, spectrumPlot } from "./screens.js";
+import { scopePlot, screen, spectrumPlot, stateMarks } from "./screens.js";
 
 const FAINT = 1e-6; // An amplitude below this has no phase to speak of.
 const DECADES = 8; // The meter is full at an infidelity of 1e-8.
@@ -18,9 +18,9 @@ export function instruments(session) {
 
   const draw = onChange((/** @type {View | null} */ view) => {
     if (!view) return;
-    scope.show((last) => scopePlot(view, last));
+    scope.show((last) => scopePlot([view.scope], last));
     write(scope.key, key("first", "real part"), view.scope.parts.length > 1 && key("second", "imaginary part"));
-    spectrum.show(() => spectrumPlot(view));
+    spectrum.show(() => spectrumPlot([view.spectrum], stateMarks(view)));
     write(spectrum.key, "dB of full scale");
 
     const { states, read, ideal, ones } = view.amplitudes;

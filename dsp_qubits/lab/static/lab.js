@@ -3,6 +3,7 @@
 /** @import { Session } from "./session.js" */
 import { fill, h, icon, iconButton, onChange, set, toolbar, write } from "./dom.js";
 import { Editor } from "./editor.js";
+import { graphDiagram, graphInstruments, graphKnobs } from "./graph.js";
 import { grid } from "./grid.js";
 import { hardwarePanel } from "./hardware.js";
 import { inspector } from "./inspector.js";
@@ -22,26 +23,24 @@ const MOMENT = 250; // Milliseconds before the figures fade, so that a quick ans
  */
 export function lab(session, closed, ...buttons) {
   const { store } = session;
-  const editor = new Editor(session);
   const [undo, redo] = [iconButton("undo", "Undo", () => store.undo()), iconButton("redo", "Redo", () => store.redo())];
-  const blank = iconButton("blank", "New", () => store.open({ qasm: EMPTY, knobs: ["snr_db", "window"] }));
+  const blank =
+    !session.isGraph && iconButton("blank", "New", () => store.open({ qasm: EMPTY, knobs: ["snr_db", "window"] }));
   const menu = takeawayMenu(session, closed);
-  const stops = [blank, undo, redo, /** @type {HTMLElement} */ (menu.firstChild), ...buttons];
+  const stops = [...(blank ? [blank] : []), undo, redo, /** @type {HTMLElement} */ (menu.firstChild), ...buttons];
   const status = h("span", { class: "state", role: "status" });
   const bar = h(
     "header",
     { class: "top" },
     h("h1", {}, icon("wave"), h("span", {}, "dsp-qubits ", h("em", {}, "lab"))),
     soundControls(session, closed),
-    fidelityMeter(session),
+    !session.isGraph && fidelityMeter(session),
     toolbar(h("div", { class: "buttons" }, blank, undo, redo, menu, ...buttons), stops),
     status,
   );
   const [notice, refusal] = ["notice", "refusal"].map((name) => h("div", { class: name, role: "alert" }));
-  const circuit = h("section", { class: "card circuit" }, grid(editor), inspector(editor));
-  const pair = h("div", { class: "pair" }, circuit, qasmPane(session));
-  const side = h("div", { class: "side" }, lessonPanel(session), hardwarePanel(session));
-  const main = h("div", { class: "main" }, pair, probePanel(editor), instruments(session));
+  const panels = session.isGraph ? graphPanels(session) : circuitPanels(session);
+  const [main, side] = [h("div", { class: "main" }, ...panels.main), h("div", { class: "side" }, ...panels.side)];
   // The circuit comes first for the Tab key, and the style sheet puts the side before it for the eye.
   const columns = h("div", { class: "columns" }, main, side);
   const element = h(
@@ -97,4 +96,20 @@ export function lab(session, closed, ...buttons) {
   closed.addEventListener("abort", () => session.close());
   session.refresh();
   return element;
+}
+
+/** @param {Session} session */
+function circuitPanels(session) {
+  const editor = new Editor(session);
+  const circuit = h("section", { class: "card circuit" }, grid(editor), inspector(editor));
+  const pair = h("div", { class: "pair" }, circuit, qasmPane(session));
+  return {
+    main: [pair, probePanel(editor), instruments(session)],
+    side: [lessonPanel(session), hardwarePanel(session)],
+  };
+}
+
+/** @param {Session} session */
+function graphPanels(session) {
+  return { main: [graphDiagram(session), graphInstruments(session)], side: graphKnobs(session) };
 }

@@ -55,6 +55,13 @@ function stored(use) {
 function read(link, setup) {
   const { doc, problem = "" } = fromLink(link);
   if (!doc) return { problem };
+  if (setup.screen) {
+    const parameters = { ...setup.start.parameters, ...doc.parameters };
+    return {
+      doc: { ...doc, parameters },
+      problem: doc.qasm ? "This link holds a circuit, and this lab shows a graph." : problem,
+    };
+  }
   const isKnown = (/** @type {string} */ key) => Object.hasOwn(setup.settings, key);
   const preset = Object.hasOwn(setup.presets, doc.preset) ? doc.preset : BLANK.preset;
   const lost = [

@@ -1,8 +1,9 @@
 // Where the probe is: the buttons that step, the branch of this shot, and the block diagram of the gate.
 
-/** @import { Diagram, Step } from "./types.js" */
+/** @import { Step } from "./types.js" */
 /** @import { Editor } from "./editor.js" */
-import { fill, h, icon, iconButton, lossText, onChange, percent, set, svg, write } from "./dom.js";
+import { diagramOf } from "./diagram.js";
+import { fill, h, icon, iconButton, lossText, onChange, percent, set, write } from "./dom.js";
 import { newShot } from "./editor.js";
 import { statement } from "./writer.js";
 
@@ -113,39 +114,4 @@ export function probePanel(editor) {
   const bar = h("header", {}, h("span", { class: "steppers" }, ...steppers), where, inside);
   const element = h("section", { class: "card probing" }, bar, branch, picture, caption);
   return element;
-}
-
-/**
- * The lines of each wire are gathered into one button, with a wide unseen copy that is easy to hit.
- * @param {Diagram} diagram @param {(wire: string) => void} choose
- */
-function diagramOf({ width, height, lines, texts }, choose) {
-  const shape = (/** @type {Diagram["lines"][number]} */ { points, colour, fill }) =>
-    svg(fill ? "polygon" : "polyline", { points, class: `stroke-${colour} fill-${fill ?? "none"}` });
-  const nets = [...new Set(lines.map((line) => line.wire))].filter(Boolean).map((wire) => {
-    const own = lines.filter((line) => line.wire === wire);
-    const click = () => choose(wire);
-    const keydown = (/** @type {KeyboardEvent} */ event) => {
-      if (event.key !== "Enter" && event.key !== " ") return;
-      event.preventDefault();
-      click();
-    };
-    return svg(
-      "g",
-      { role: "button", tabindex: 0, "data-wire": wire, click, keydown },
-      svg("title", {}, wire),
-      ...own.map(({ points }) => svg("polyline", { points, class: "hit" })),
-      ...own.map(shape),
-    );
-  });
-  const words = texts.map(({ x, y, text, size, colour, anchor }) =>
-    svg("text", { x, y, "font-size": size, "text-anchor": anchor, class: `fill-${colour}` }, text),
-  );
-  const box = {
-    viewBox: `0 0 ${width} ${height}`,
-    "--width": `${width}px`,
-    role: "group",
-    "aria-label": "Block diagram",
-  };
-  return svg("svg", box, ...lines.filter((line) => !line.wire).map(shape), ...nets, ...words);
 }

@@ -1,6 +1,6 @@
 // The scope and the spectrum analyser. Their screens are dark in either theme.
 
-/** @import { View } from "./types.js" */
+/** @import { Scope, Spectrum, View } from "./types.js" */
 import { h, ket, quantity, set, write } from "./dom.js";
 
 const [GROUND, GRID, AXIS, LABEL] = ["#0d1424", "#1d2942", "#34446a", "#93a3c4"];
@@ -15,28 +15,44 @@ const MARGINS = { left: 58, right: 14, top: 10, bottom: 24 };
  * @property {number[]} ticks Of the y axis.
  * @property {string} unit Of the x axis.
  * @property {{colour: string, values: number[], span: number[], isFilled?: boolean}[]} traces
+ * @property {number[][]} [dots] The x and the y of each point of an X-Y plot.
  * @property {{x: number, y: number, text: string}[]} marks Those that come first win where they overlap.
  * @property {(value: number) => string} label A tick of the y axis.
  * @property {(value: number) => string} spell A value of the y axis, with its unit.
  */
 
 /**
- * @param {View} view @param {Plot | null} last Its scale is kept while the trace fits, so that a change of level shows.
+ * The least round number that no value is far beyond.
+ * @param {number[]} values
+ */
+function fullScale(values) {
+  const peak = Math.max(...values.map(Math.abs), 1e-9);
+  const decade = 10 ** Math.floor(Math.log10(peak));
+  return { peak, fitting: decade * ([1, 2, 4, 6].find((step) => 1.02 * step * decade >= peak) ?? 10) };
+}
+
+/**
+ * The real and the imaginary part of one wire, or the real parts of two.
+ * @param {Scope[]} scopes @param {Plot | null} last Its scale is kept while the trace fits, so that a change of level shows.
  * @returns {Plot}
  */
-export function scopePlot({ scope: { span: across, parts, unit } }, last) {
-  const peak = Math.max(...parts.flat().map(Math.abs), 1e-4);
-  const decade = 10 ** Math.floor(Math.log10(peak));
-  const fitting = decade * ([1, 2, 4, 6].find((step) => 1.02 * step * decade >= peak) ?? 10);
+export function scopePlot(scopes, last) {
+  const traces = scopes.flatMap(({ span: [start, stop], parts }) =>
+    (scopes.length > 1 ? parts.slice(0, 1) : parts).map((values) => ({
+      values,
+      span: [start, stop - (stop - start) / values.length],
+    })),
+  );
+  const [{ span: across, unit }] = scopes;
+  const { peak, fitting } = fullScale([...traces.flatMap(({ values }) => values), unit ? 1e-4 : 0]);
   const before = last?.ticks.at(-1) ?? 0;
   const full = peak > 0.35 * before && peak < 1.25 * before ? before : fitting;
-  const span = [across[0], across[1] - (across[1] - across[0]) / parts[0].length];
   return {
     across,
     up: [-1.25 * full, 1.25 * full],
     ticks: [-1, -0.5, 0, 0.5, 1].map((share) => share * full),
     unit: "s",
-    traces: parts.map((values, index) => ({ colour: index ? SECOND : FIRST, values, span })).reverse(),
+    traces: traces.map((trace, index) => ({ ...trace, colour: index ? SECOND : FIRST })).reverse(),
     marks: [],
     label: (value) => (unit && value ? quantity(value, unit) : plain(value)),
     spell: (value) => (unit ? quantity(Number(value.toPrecision(3)), unit) : value.toPrecision(3)),
@@ -44,22 +60,49 @@ export function scopePlot({ scope: { span: across, parts, unit } }, last) {
 }
 
 /**
- * @param {View} view
+ * @param {number[][] | null} dots
  * @returns {Plot}
  */
-export function spectrumPlot({ spectrum: { axis, span, levels }, amplitudes: { states, lines, read }, wire }) {
+export function xyPlot(dots) {
+  const [wide, tall] = [0, 1].map((axis) => fullScale(dots?.[axis] ?? [1]).fitting);
+  const ticks = [-1, -0.5, 0, 0.5, 1].map((share) => share * tall);
+  const axes = { across: [-1.25 * wide, 1.25 * wide], up: [-1.25 * tall, 1.25 * tall], ticks, unit: "" };
+  return { ...axes, traces: [], dots: dots ?? [[], []], marks: [], label: plain, spell: plain };
+}
+
+/**
+ * The basis state of each strong line.
+ * @param {View} view
+ */
+export function stateMarks({ spectrum: { span, levels }, amplitudes: { states, lines, read }, wire }) {
   const size = (/** @type {number} */ index) => Math.hypot(...read[index]);
   const bin = (/** @type {number} */ x) => Math.round(((x - span[0]) / (span[1] - span[0])) * (levels.length - 1));
-  const marks = (wire ? [] : (lines ?? []))
+  return (wire ? [] : (lines ?? []))
     .map((x, index) => ({ x, y: levels[bin(x)], text: ket(states[index]), size: Number(size(index).toFixed(3)) }))
     .filter((mark) => mark.size > 0.15 * Math.max(...read.map((pair) => Math.hypot(...pair))))
     .sort((one, other) => other.size - one.size);
+}
+
+/**
+ * @param {Spectrum[]} spectra Of one wire or two. @param {Plot["marks"]} marks
+ * @returns {Plot}
+ */
+export function spectrumPlot(spectra, marks = []) {
+  const colours = spectra.length > 1 ? [FIRST, SECOND] : [LINES];
+  const traces = spectra.map(({ levels, span }, index) => ({
+    colour: colours[index],
+    values: levels,
+    span,
+    isFilled: true,
+  }));
+  const highest = Math.max(...spectra.flatMap(({ levels }) => levels));
+  const raised = 30 * Math.max(Math.ceil((highest - TOP_DB) / 30), 0);
   return {
-    across: axis,
-    up: [FLOOR_DB, TOP_DB + 8],
-    ticks: [0, -30, -60, -90, -120],
+    across: [Math.min(...spectra.map(({ axis }) => axis[0])), spectra[0].axis[1]],
+    up: [FLOOR_DB + raised, TOP_DB + 8 + raised],
+    ticks: [0, -30, -60, -90, -120].map((tick) => tick + raised),
     unit: "Hz",
-    traces: [{ colour: LINES, values: levels, span, isFilled: true }],
+    traces: traces.reverse(),
     marks,
     label: plain,
     spell: (value) => (value < -190 ? "silent" : `${value.toFixed(1)} dB`),
@@ -126,7 +169,7 @@ function paint(canvas, [width, height], plot, pointer) {
   }
   pen.textAlign = "center";
   for (const tick of ticksOf(across, (right - left) / 70)) {
-    const text = tick ? quantity(tick, plot.unit) : "0";
+    const text = tick && plot.unit ? quantity(tick, plot.unit) : plain(tick);
     pen.fillStyle = tick ? GRID : AXIS;
     pen.fillRect(Math.round(toX(tick)), top, 1, bottom - top);
     pen.fillStyle = LABEL;
@@ -141,6 +184,9 @@ function paint(canvas, [width, height], plot, pointer) {
     const heights = trace.values.map((value) => Math.min(toY(value), bottom + 4));
     paintTrace(pen, trace, toX(trace.span[0]), toX(trace.span[1]), heights, bottom);
   }
+  const [xs, ys] = plot.dots ?? [[], []];
+  pen.fillStyle = LINES;
+  for (const [index, x] of xs.entries()) pen.fillRect(toX(x) - 1, toY(ys[index]) - 1, 2, 2);
   pen.restore();
 
   for (const { values, span, isFilled } of plot.traces) {
@@ -160,7 +206,7 @@ function paint(canvas, [width, height], plot, pointer) {
     pen.fillText(text, toX(x), Math.max(toY(y) - 10, 7));
   }
 
-  if (pointer === null || pointer < left || pointer > right) return "";
+  if (plot.dots || pointer === null || pointer < left || pointer > right) return "";
   pen.fillStyle = LABEL;
   pen.fillRect(Math.round(pointer), top, 1, bottom - top);
   const x = across[0] + ((pointer - left) / (right - left)) * (across[1] - across[0]);

@@ -112,6 +112,11 @@ export class Session {
     this.budget = new Channel("budget", ask, refresh);
   }
 
+  /** Whether it shows a plain graph, and not a circuit. */
+  get isGraph() {
+    return Boolean(this.setup.screen);
+  }
+
   get doc() {
     return this.store.doc;
   }
@@ -139,6 +144,17 @@ export class Session {
 
   /** Ask for whatever the document now needs, and tell the listeners. */
   refresh() {
+    const { doc } = this;
+    if (!this.isGraph) this.#followCircuit();
+    if (this.#noticeKey !== runKey(doc)) this.notice = "";
+    const probed = [runKey(doc), doc.at, doc.inside, doc.wire, doc.versus, doc.shot, doc.outcomes, doc.sound];
+    this.view.want(doc, [probed, doc.screen]);
+    if (this.isListening) this.sound.want(doc, probed);
+    else this.sound.stop();
+    for (const listener of this.listeners) listener();
+  }
+
+  #followCircuit() {
     const { doc, reading } = this;
     if (reading.answer && reading.doc) this.#remember(reading.doc, reading.answer);
     const circuit = this.#circuits.get(circuitKey(doc));
@@ -147,16 +163,10 @@ export class Session {
       this.#source = { read: circuit, columns: doc.columns };
       this.circuit = arranged(circuit, doc.columns);
     }
-    if (this.#noticeKey !== runKey(doc)) this.notice = "";
     if (circuit) reading.stop();
     else reading.want(doc, circuitKey(doc));
-    const seen = [runKey(doc), doc.at, doc.inside, doc.wire, doc.shot, doc.outcomes, doc.sound];
-    this.view.want(doc, seen);
     this.knobs.want(doc, [doc.preset, doc.knobs, Object.keys(doc.settings)]);
-    if (this.isListening) this.sound.want(doc, seen);
-    else this.sound.stop();
     if (this.#budgetKey !== runKey(doc)) this.budget.stop();
-    for (const listener of this.listeners) listener();
   }
 
   /**
@@ -214,7 +224,7 @@ function circuitKey(doc) {
 
 /** @param {Doc} doc */
 function runKey(doc) {
-  return JSON.stringify([circuitKey(doc), doc.preset, doc.settings, doc.seed, doc.trials, doc.board]);
+  return JSON.stringify([doc.qasm, doc.parameters, doc.preset, doc.settings, doc.seed, doc.trials, doc.board]);
 }
 
 /**

@@ -78,6 +78,6 @@ export function soundControls(session, closed) {
     "div",
     { class: "sound" },
     listen,
-    toolbar(h("span", { class: "switch", "aria-label": "Sound" }, ...kinds), kinds),
+    !session.isGraph && toolbar(h("span", { class: "switch", "aria-label": "Sound" }, ...kinds), kinds),
   );
 }

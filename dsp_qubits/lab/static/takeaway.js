@@ -14,7 +14,8 @@ const FILES = [
 
 /** @param {Session} session @param {AbortSignal} closed */
 export function takeawayMenu(session, closed) {
-  const items = FILES.map(({ question, name, label, about }) => {
+  const offered = FILES.filter(({ question }) => !session.isGraph || question === "heard");
+  const items = offered.map(({ question, name, label, about }) => {
     const button = h("button", { class: "plain" }, h("b", {}, label), h("code", {}, name), h("small", {}, about));
     const click = async () => {
       const needsText = question === "qasm" || question === "python";

@@ -15,6 +15,8 @@
  * @property {number | null} at
  * @property {boolean} inside
  * @property {string} wire
+ * @property {string} versus
+ * @property {Record<string, string>} screen
  * @property {number} shot
  * @property {Record<string, number>} outcomes
  * @property {string} sound
@@ -66,7 +68,8 @@
 /**
  * @typedef {{knobs: Knob[]}} Knobs
  * @typedef {{name: string, title: string, text: string, tries: string[], document: Partial<Doc>}} Lesson
- * @typedef {object} Setup
+ * @typedef {object} Setup The lab for a plain graph has only `start`, `parameters` and `screen`.
+ * @property {Knob[]} [screen] The instruments' knobs. Only the lab for a plain graph has them.
  * @property {Doc} start
  * @property {Circuit} [circuit] The first circuit, if `start` has no QASM for it.
  * @property {Record<string, string>} presets
@@ -99,6 +102,8 @@
  */
 
 /**
+ * @typedef {{span: number[], parts: number[][], unit: string}} Scope
+ * @typedef {{axis: number[], span: number[], levels: number[]}} Spectrum
  * @typedef {object} View
  * @property {number | null} fidelity
  * @property {number | null} fidelityError
@@ -109,13 +114,26 @@
  * @property {number} place
  * @property {string} wire
  * @property {Diagram | null} diagram
- * @property {{span: number[], parts: number[][], unit: string}} scope
- * @property {{axis: number[], span: number[], levels: number[]}} spectrum
+ * @property {Scope} scope
+ * @property {Spectrum} spectrum
  * @property {{states: string[], read: number[][], ideal: number[][] | null, lines: number[] | null, ones: number[], bloch: number[][]}} amplitudes
  * @property {{shots: number, outcomes: number, commonest: [string, number][], bits: number[]}} counts
  * @property {string[]} notes
  * @property {string} heard
  * @property {string} command
+ */
+
+/**
+ * The view of a plain graph. Its lists have an item for the probed wire, and perhaps one for the wire compared with it.
+ * @typedef {object} GraphView
+ * @property {string[]} wires
+ * @property {string[]} names Of all the wires.
+ * @property {Diagram} diagram
+ * @property {Scope[]} wholes
+ * @property {Scope[]} scopes
+ * @property {Spectrum[]} spectra
+ * @property {number[][] | null} xy
+ * @property {string[]} notes
  */
 
 /**
