@@ -59,6 +59,23 @@ def receivers_figure() -> Figure:
     return figure
 
 
+def samples_figure() -> Figure:
+    """Each point on a sparse wire is the `sample_count` of a run."""
+
+    def count(qubits: int, lines: int) -> int:
+        return dq.run(dq.Circuit(qubits), dq.Hardware(projector="sparse", lines=lines), shots=0).sample_count
+
+    figure, ax = new_figure(size=(7, 3.8))
+    widths, few = [2, 4, 8, 12, 16, 24, 40, 70, 100], range(2, 11)
+    ax.plot(range(2, 25), 2 ** np.arange(2, 25), color=ORANGE, label="the paper's wire, any state")
+    ax.plot(few, [count(n, 2**n) for n in few], ":", color=BLUE, label="sparse wire, a dense state")
+    ax.plot(widths, [count(n, n) for n in widths], "--", color=BLUE, label="sparse wire, a W state (N lines)")
+    ax.plot(widths, [count(n, 2) for n in widths], color=BLUE, label="sparse wire, a GHZ state (2 lines)")
+    finish(ax, "Qubits, N", "Samples between two gates").set(yscale="log", xlim=(0, 100), ylim=(1, 1e7))
+    ax.legend(frameon=False, loc="lower right")
+    return figure
+
+
 def shortest_windows() -> None:
     """Print the page's table: the least window at which a random state is read with a fidelity of 0.99."""
     for hardware in (LOCK_IN, FIT.replace(snr_db=40), FIT.replace(snr_db=80)):
@@ -71,6 +88,7 @@ def shortest_windows() -> None:
 
 def main(folder: Path) -> None:
     save_figure(receivers_figure(), folder / "short-windows.png", dpi=100)
+    save_figure(samples_figure(), folder / "short-windows-samples.png", dpi=100)
     shortest_windows()
 
 

@@ -58,5 +58,5 @@ def _factor(amplitudes: Vector, labels: Labels, qubits: Labels) -> Array:
     tensor = amplitudes.reshape(-1, *(2,) * len(labels)).transpose(0, *axes)
     factor = tensor.reshape(len(tensor), 2 ** sum(is_kept), -1)
     if factor.shape[2] > factor.shape[1]:  # A square one does as well.
-        return np.linalg.qr(factor.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        return np.asarray(np.linalg.qr(factor.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
     return factor

@@ -121,9 +121,9 @@ def recording(experiment: Experiment, trials: range | None, path: Path, duration
 
 def probe_gate(
     experiment: Experiment, unitary: Unitary, name: str, probes: tuple[str, ...]
-) -> tuple[State, State, dict[str, Signal]]:
-    """One frame of the initial state, of that state after one gate, and of some wires inside the gate."""
+) -> tuple[State, State, dict[str, Signal], dict[str, str]]:
+    """One frame of the initial state, of that after one gate, and of some wires inside it; and the parts at a limit."""
     one_frame = type(experiment.record)()
     backend = replace(experiment, probes=probes).backend(None, one_frame)
     ((labels, before),) = backend.start().wires.items()
-    return before, backend.apply(before, unitary, Site(name, labels)), backend.probes.found
+    return before, backend.apply(before, unitary, Site(name, labels)), backend.probes.found, backend.boards.log.limited

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ from dsp_qubits.hardware.sampling import plan_for, wire_bytes
 from dsp_qubits.qubits.readout import Readout
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
+from dsp_qubits.simulator.diagnostics import unexpected_limits
 from dsp_qubits.simulator.experiment import Experiment
 from dsp_qubits.simulator.runner import run
 from dsp_qubits.simulator.snapshots import probe_gate
@@ -108,7 +110,9 @@ def _row(experiment: Experiment, qubit: int | None) -> dict[str, Any]:
     """Run the graph of an identity gate, which is Fig. 1b and nothing else, with a probe on each branch."""
     plan, window = experiment.plan, experiment.hardware.window
     qubit = int(np.argmax(plan.harmonics) if qubit is None else qubit)
-    psi, rebuilt, probed = probe_gate(experiment, Unitary(np.eye(2), (qubit,)), "address", _BRANCHES)
+    psi, rebuilt, probed, limited = probe_gate(experiment, Unitary(np.eye(2), (qubit,)), "address", _BRANCHES)
+    if warning := unexpected_limits(limited, experiment.hardware):
+        warnings.warn(warning, stacklevel=3)
 
     weights = Readout(window).weights(plan)  # The energies are over a plain [0, tau], whatever the projector's taper.
     sine, cosine = (float(power(probed[name].samples) @ weights) for name in _BRANCHES)

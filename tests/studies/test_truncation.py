@@ -160,3 +160,8 @@ def test_least_squares_rebuilds_a_few_qubits_from_half_a_window():
     assert few["noise_gain"] > 1e6
     assert max(few["delta"], many["delta"]) < 1e-8
     assert many["fidelity"] < 0.8
+
+
+def test_clipping_is_warned_of():
+    with pytest.warns(UserWarning, match="address/converter clipped"):
+        truncation(1, 1, state=[0, 1], hardware=dq.Hardware(bits=12, level=1.5))
