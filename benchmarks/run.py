@@ -6,6 +6,7 @@ PEER_PYTHON names the Python that has GNU Radio. With --runs, each row gives the
 import argparse
 import sys
 
+from graph_jobs import JOBS as GRAPH_JOBS
 from harness import HEADER, Row
 from jobs import JOBS
 from lab import lab_class, lab_edits
@@ -13,7 +14,7 @@ from stage_jobs import JOBS as STAGE_JOBS
 
 
 def main() -> int:
-    jobs = {job.__name__: job for job in (*JOBS, *STAGE_JOBS, lab_edits, lab_class)}
+    jobs = {job.__name__: job for job in (*JOBS, *GRAPH_JOBS, *STAGE_JOBS, lab_edits, lab_class)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="JOB", help=", ".join(jobs))
     parser.add_argument("--runs", type=int, default=1, help="run each job this many times")
