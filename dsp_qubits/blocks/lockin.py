@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp_qubits.base.errors import below_nyquist, integer, number
 from dsp_qubits.blocks.numerics.digital import Biquads
+from dsp_qubits.blocks.numerics.phase import phasor
 from dsp_qubits.blocks.oscillators import Oscillator
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.jit.sample import Value
@@ -87,18 +88,16 @@ class LockIn(_Demodulator):
         below_nyquist("frequency", self.frequency, sample_rate)
 
     def one_sample(self, run: SampleRun, t: Value, x: Value) -> tuple[Value, ...]:
-        return self._demodulated(run, x, *map(run.feed, self._references(run.plain)))
+        reference = phasor(run, self.frequency, self.phase)
+        return self._demodulated(run, x, reference.imag, reference.real)
 
     def start_periodic(self, run: Run) -> Process:
         """A second definition: by repetition it would have to run for some thirty time constants."""
         b0, b1, a1 = self._pole(run.sample_rate)
         gains = 2 * Biquads(np.array([[b0, b1, 0, 1, a1, 0]] * self.order)).gains(run.period or 1)
-        references = self._references(run)
-        return lambda t, x: tuple(filter_period(x * reference(t), gains) for reference in references)
-
-    def _references(self, run: Run) -> list[Process]:
         phases = (self.phase, self.phase + math.pi / 2)
-        return [Oscillator(frequency=self.frequency, phase=phase).start(run) for phase in phases]
+        references = [Oscillator(frequency=self.frequency, phase=phase).start(run) for phase in phases]
+        return lambda t, x: tuple(filter_period(x * reference(t), gains) for reference in references)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,8 @@ from dsp_qubits.blocks.numerics.primitives import each_component, in_precision
 from dsp_qubits.blocks.oscillators import Oscillator, QuadratureOscillator
 from dsp_qubits.graph.block import Block, Composite, Process
 from dsp_qubits.graph.jit.block_trace import always
+from dsp_qubits.graph.jit.sample import Value, joined
+from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.randomness import Tolerance
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_flag, check_not_negative, check_one_of
@@ -63,8 +65,7 @@ class Noise(_Random):
         check_one_of(self, "rms", "density")
 
     def start(self, run: Run) -> Process:
-        components = 2 if self.complex else 1
-        rms = float(self.rms or (self.density or 0) * math.sqrt(run.sample_rate / 2)) / math.sqrt(components)
+        components, rms = 2 if self.complex else 1, self._component_rms(run.sample_rate)
 
         def process(t: Array) -> Array:
             samples = run.random.normal(components * len(t))
@@ -72,6 +73,18 @@ class Noise(_Random):
             return samples.view(np.result_type(samples, np.complex64)) if self.complex else samples
 
         return process
+
+    def one_sample(self, run: SampleRun, t: Value) -> Value:
+        """A second definition: compiled code reads the numbers in single precision, as they are made."""
+        rms = self._component_rms(run.sample_rate)
+        if not self.complex:
+            return rms * run.normal()
+        random = run.plain.random
+        return rms * joined(*run.feed(lambda t: np.moveaxis(random.normal(2 * len(t)).reshape(-1, len(t), 2), 2, 0), 2))
+
+    def _component_rms(self, sample_rate: float) -> float:
+        rms = float(self.rms or (self.density or 0) * math.sqrt(sample_rate / 2))
+        return rms / math.sqrt(2) if self.complex else rms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from dsp_qubits.base.arrays import Array, times
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.base.errors import integer
 from dsp_qubits.graph.block import Block, Process
+from dsp_qubits.graph.instance import Picker
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.settings import check_flag
 
@@ -73,7 +74,7 @@ class Decimate(_Resampler):
 
     def start(self, run: Run) -> Process:
         if not self._filters:
-            return lambda t, x: x[..., :: self.factor]
+            return Picker(self.factor)
         return _decimator(_taps(self.factor), run)
 
 

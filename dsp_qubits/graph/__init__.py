@@ -7,7 +7,9 @@
     netlist       A `Netlist` finds the nodes that feed the wires, names them, and sorts them into steps.
     scheduler     A `Scheduler` starts each block with its `Run`, and calls the steps in order on each chunk.
     instance      An `Instance` runs a step of one block. It calls the block's `process`, and checks the result.
-    loops         A `Loop` runs a step that is a feedback loop, which `jit` compiles.
+    regions       For a long run, the steps are joined into regions, with equal ones side by side.
+    fused         `Fused` runs a region or a feedback loop as one kernel, which `jit` compiles.
+    loops         A `SlicedLoop` runs a loop that is not compiled.
 
 `run_period` takes the same path for one period in steady state (`steady`). `randomness` makes noise and tolerances.
 """

@@ -157,6 +157,10 @@ def inner_form(block: Block) -> Form:
     return form_of(block) if has_form(type(block)) else missing
 
 
+def is_built_in(block: Block) -> bool:
+    return type(block).__module__.startswith("dsp_qubits.")
+
+
 def is_only_compiled(block: Block) -> bool:
     """Whether a block has `one_sample` in place of `process`."""
     return type(block).process is Block.process and hasattr(block, "one_sample")

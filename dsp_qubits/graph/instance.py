@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
-from typing import Any
+from collections.abc import MutableMapping
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,13 +13,35 @@ from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.graph.block import Block, Process
 from dsp_qubits.graph.jit.block_trace import is_traceable
 from dsp_qubits.graph.jit.executor import run_traced
-from dsp_qubits.graph.netlist import factor_of
+from dsp_qubits.graph.netlist import Netlist, factor_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.steady import start_steady
-from dsp_qubits.graph.wire import Node
+from dsp_qubits.graph.wire import Node, Port
+
+Values = MutableMapping[Port, Array]
+"""The samples of some wires in the present chunk."""
 
 MANY_SAMPLES = 2**16
 """From this many samples in a period, over all trials, even a block that runs only once is worth tracing."""
+
+
+class Runner(Protocol):
+    """What runs a step. A call reads the wires that enter the step, and gives its own."""
+
+    def __call__(self, t: Array, values: Values) -> Values: ...
+
+    def rewind(self) -> None:
+        """Repeat the noise in the next period."""
+
+
+@dataclass(frozen=True)
+class Picker:
+    """The `process` that keeps one sample in `factor`. Compiled code that feeds one stores only those samples."""
+
+    factor: int
+
+    def __call__(self, t: Array, x: Array) -> Array:
+        return x[..., :: self.factor]
 
 
 class DelayLine:
@@ -129,3 +153,19 @@ class Instance:
                 samples = samples.astype(self._run.dtype, copy=False)
             outputs.append(samples if samples.ndim else np.full(count, samples))
         return outputs
+
+
+class NodeRunner:
+    """The runner of a step that is one block, on arrays."""
+
+    def __init__(self, netlist: Netlist, node: Node, run: Run) -> None:
+        self._inputs, self._outputs = netlist.inputs[node], node.ports
+        self.instance = Instance(
+            node.block, run.part(netlist.names[node]), len(node.inputs), steady=run.period is not None
+        )
+
+    def __call__(self, t: Array, values: Values) -> Values:
+        return dict(zip(self._outputs, self.instance(t, [values[port] for port in self._inputs]), strict=False))
+
+    def rewind(self) -> None:
+        self.instance.rewind()

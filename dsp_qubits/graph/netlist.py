@@ -3,9 +3,10 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 
 from dsp_qubits.base.errors import InputError, integer, number, shown
@@ -42,7 +43,7 @@ class Netlist:
         self._groups = list(self._strongly_connected(node for node, _ in self.outputs))
         self.nodes = [node for group in self._groups for node in group]
         self.names = _unique_names(self.nodes)
-        self._has_one_rate = all(node.block.rate_factor == 1 for node in self.nodes)
+        self._rates: dict[Node, Ratio] = {}
 
     @property
     def wires(self) -> dict[str, Wire]:
@@ -52,6 +53,24 @@ class Netlist:
             for node, name in self.names.items()
             for port, output in enumerate(node.block.outputs)
         }
+
+    @cached_property
+    def factors(self) -> dict[Node, Ratio]:
+        """The rate of each node's outputs over that of its inputs."""
+        return {node: factor_of(node) for node in self.nodes}
+
+    @cached_property
+    def _readers(self) -> dict[Port, list[Node | None]]:
+        """The nodes that read each wire. None stands for whoever asked for the outputs."""
+        readers: dict[Port, list[Node | None]] = {port: [None] for port in self.outputs}
+        for node, ports in self.inputs.items():
+            for port in ports:
+                readers.setdefault(port, []).append(node)
+        return readers
+
+    def leaves(self, port: Port, nodes: Container[Node]) -> bool:
+        """Whether a wire is an output, or is read outside these nodes."""
+        return any(reader not in nodes for reader in self._readers.get(port, ()))
 
     def steps(self, sample_rate: float) -> list[Step]:
         """The running order, after every check that needs no samples."""
@@ -73,7 +92,7 @@ class Netlist:
 
     def output_rates(self, sample_rate: float) -> list[Ratio]:
         rates = self._input_rates(sample_rate)
-        return [rates[node] * factor_of(node) for node, _ in self.outputs]
+        return [rates[node] * self.factors[node] for node, _ in self.outputs]
 
     def inputs_from_outside(self, step: Step) -> list[Port]:
         inside = set(step.nodes)
@@ -126,7 +145,7 @@ class Netlist:
 
     def _step(self, group: list[Node], sample_rate: float, rate: Ratio) -> Step:
         own_rate = scaled(sample_rate, rate)
-        span = factor_of(group[0]).denominator
+        span = self.factors[group[0]].denominator
         for node in group:
             span = math.lcm(span, span_of(node, own_rate))
         if rate != 1:
@@ -151,8 +170,13 @@ class Netlist:
         return Step(order, lag, rate, span)
 
     def _input_rates(self, sample_rate: float) -> dict[Node, Ratio]:
+        """The sample rate serves only for messages."""
+        self._rates = self._rates or self._find_rates(sample_rate)
+        return self._rates
+
+    def _find_rates(self, sample_rate: float) -> dict[Node, Ratio]:
         """A source runs at the run's rate. A constant, and whatever is made of constants, takes that of its readers."""
-        if self._has_one_rate:
+        if all(factor == 1 for factor in self.factors.values()):
             return dict.fromkeys(self.nodes, 1)
 
         def common(rates: dict[Node, Ratio], fault: str, advice: str) -> Ratio:
@@ -165,12 +189,12 @@ class Netlist:
         rates: dict[Node, Ratio] = {}
         for group in self._groups:  # From the sources on, each node takes the rate of its inputs.
             name, sources = self.names[group[0]], [source for node in group for source, _ in self.inputs[node]]
-            resamplers = [node for node in group if factor_of(node) != 1]
+            resamplers = [node for node in group if self.factors[node] != 1]
             if resamplers and self._is_loop(group):
                 raise InputError(
                     f"{self.names[resamplers[0]]} changes the rate inside a loop, which must run at one rate"
                 )
-            known = {source: rates[source] * factor_of(source) for source in sources if source in rates}
+            known = {source: rates[source] * self.factors[source] for source in sources if source in rates}
             is_clocked_source = not sources and not group[0].block.takes_any_rate
             if known or resamplers or is_clocked_source:
                 subject = f"the loop through {name}" if len(group) > 1 else name
@@ -197,12 +221,18 @@ def factor_of(node: Node) -> Ratio:
     """A block's `rate_factor`, checked."""
     if (given := node.block.rate_factor) == 1:
         return 1
-    factor = Fraction(number(f"the rate_factor of {node.name}", given, above=0)).limit_denominator(_LARGEST_TERM)
-    if abs(float(factor) / float(given) - 1) > 1e-15 or factor.numerator > _LARGEST_TERM:
+    factor = _as_ratio(number(f"the rate_factor of {node.name}", given, above=0))
+    if factor is None:
         raise InputError(
             f"the rate_factor of {node.name} must be a ratio of whole numbers up to {_LARGEST_TERM}, got {shown(given)}"
         )
     return factor
+
+
+@lru_cache(maxsize=256)
+def _as_ratio(given: float) -> Fraction | None:
+    factor = Fraction(given).limit_denominator(_LARGEST_TERM)
+    return factor if abs(float(factor) / given - 1) <= 1e-15 and factor.numerator <= _LARGEST_TERM else None
 
 
 def span_of(node: Node, sample_rate: float) -> int:

@@ -1,8 +1,6 @@
 """Random numbers that depend on the seed or the board, the block's name and the trial, and on nothing else."""
 
 import secrets
-import struct
-import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -14,18 +12,14 @@ from numpy.typing import DTypeLike
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import integer, number
-from dsp_qubits.graph.jit.sfc64 import sfc64
+from dsp_qubits.graph.jit.noise import generate, set_state
 
 _PART_TILE = 256  # Trials that share one generator for a number drawn once per trial.
 _FRAME_TILE = 2**13  # Samples, over several trials, that share one generator in a short frame.
 
-_CACHED_WORDS = 2**15  # So many are made normal at a time, which keeps the work in the processor's cache.
-_FEW_STATES = 4  # For no more generators than these, nothing is compiled.
-
 _FIRST = range(1)
 _EMPTY_HASH = blake2b(digest_size=32)
-_STATE = struct.Struct("<4Q")
-_local = threading.local()
+_FIRST_WORD = np.array([1, 1, 0, 1], np.uint64)
 
 
 def settle_seed(seed: int | None) -> int:
@@ -88,50 +82,26 @@ def _digest(*key: object) -> bytes:
     return blake2b(repr(key).encode(), digest_size=32).digest()
 
 
-def _keyed(bits: np.random.SFC64, digest: bytes) -> np.random.SFC64:
-    state: Any = {"state": np.frombuffer(digest, "<u8")}
-    bits.state = {"bit_generator": "SFC64", "state": state, "has_uint32": 0, "uinteger": 0}
-    return bits
+def _states(digests: list[bytes]) -> Array:
+    """The states of some generators, as rows that `generate` can move on."""
+    return np.frombuffer(bytearray().join(digests), "<u8").reshape(-1, 4)
 
 
-def _words(states: list[bytes], count: int) -> Array:
+def _words(digests: list[bytes], count: int, *, normal: bool) -> Array:
     """The first words of the generator in each state."""
-    if count == 1 and len(states) == 1:  # A `Tolerance` needs one word, which is the sum of three of the state.
-        a, b, _, counter = _STATE.unpack(states[0])
-        return np.array([(a + b + counter) % 2**64], np.uint64)
-    if len(states) > _FEW_STATES:
-        return sfc64(b"".join(states), count)
-    if not hasattr(_local, "bits"):  # Setting a generator's state is ten times cheaper than making one.
-        _local.bits = np.random.SFC64(0)
-    rows = [_keyed(_local.bits, state).random_raw(count) for state in states]
-    return rows[0] if len(rows) == 1 else np.stack(rows)
+    if count == 1 and not normal:  # A `Tolerance` needs one word, which is the sum of three of the state.
+        return _states(digests) @ _FIRST_WORD
+    return generate(_states(digests), count, normal=normal)
 
 
 def random_source(*key: object) -> np.random.Generator:
     """A generator whose numbers depend on the key alone."""
-    return np.random.Generator(_keyed(np.random.SFC64(0), _digest(*key)))
+    return np.random.Generator(set_state(np.random.SFC64(0), np.frombuffer(_digest(*key), "<u8")))
 
 
-def _gaussians(raw: Array) -> Array:
-    """Two normal numbers in place of each 64-bit word (Box-Muller, in single precision: the tails end at 6.7 sigma)."""
-    halves = np.ascontiguousarray(raw).view(np.uint32)
-    pairs = halves.reshape(-1, 2)
-    for first in range(0, len(pairs), _CACHED_WORDS):
-        piece = pairs[first : first + _CACHED_WORDS]
-        radius, angle, out = piece[:, 0].astype(np.float32), piece[:, 1].astype(np.float32), piece.view(np.float32)
-        radius += 0.5
-        radius *= 2.0**-32
-        np.log(radius, out=radius)
-        radius *= -2
-        np.sqrt(radius, out=radius)
-        angle *= 2 * np.pi * 2.0**-32
-        np.multiply(radius, np.cos(angle), out=out[:, 0])
-        np.multiply(radius, np.sin(angle, out=angle), out=out[:, 1])
-    return halves.view(np.float32)
-
-
-def _uniforms(raw: Array) -> Array:
-    return (raw.view(np.uint32) + 0.5) * 2.0**-32
+def _samples(words: Array, kind: str) -> Array:
+    """Two samples from each word."""
+    return words.view(np.float32) if kind == "normal" else (words.view(np.uint32) + 0.5) * 2.0**-32
 
 
 class RandomStream:
@@ -157,17 +127,21 @@ class RandomStream:
         self._names = [f"{place}/{name}" if name else place for place in places] or [name]
         self._trials = _FIRST if trials is None else trials
         self._batch = () if trials is None and not places else (len(self._names) * len(self._trials),)
-        self._sequences: dict[str, tuple[list[np.random.SFC64], Array]] = {}
+        self._sequences: dict[str, tuple[Array, Array]] = {}  # By kind: the states, and a spare sample.
         self._epoch = (epoch,) if epoch else ()  # Epoch 0 adds nothing to a key.
         self._calls = 0
 
     def normal(self, count: int) -> Array:
         """The next `count` standard normal samples."""
-        return self._next("normal", _gaussians, count)
+        return self.single_normal(count).astype(self._dtype, copy=False)
+
+    def single_normal(self, count: int) -> Array:
+        """The same in single precision, in which they are made."""
+        return self._next("normal", count)
 
     def uniform(self, count: int) -> Array:
         """The next `count` samples, uniform between 0 and 1."""
-        return self._next("uniform", _uniforms, count)
+        return self._next("uniform", count).astype(self._dtype, copy=False)
 
     def draw(self, label: str, setting: "float | Tolerance") -> "float | Array":
         """A setting's value: itself, or for a `Tolerance` one number per trial that holds for the whole run."""
@@ -189,31 +163,27 @@ class RandomStream:
         """Give a periodic run the same samples again, so that its noise is periodic too."""
         self._calls = 0
 
-    def _next(self, kind: str, convert: Callable[[Array], Array], count: int) -> Array:
+    def _next(self, kind: str, count: int) -> Array:
         if self._log is not None:
             self._log.has_noise = True
             self._log.has_drift |= self._frame is None
-        samples = self._from_tiles(convert, count) if self._frame else self._from_sequences(kind, convert, count)
-        return samples.astype(self._dtype, copy=False).reshape(*self._batch, count)
+        samples = self._from_tiles(kind, count) if self._frame else self._from_sequences(kind, count)
+        return samples.reshape(*self._batch, count)
 
-    def _from_sequences(self, kind: str, convert: Callable[[Array], Array], count: int) -> Array:
+    def _from_sequences(self, kind: str, count: int) -> Array:
         if kind not in self._sequences:
-            sources = [
-                _keyed(np.random.SFC64(0), _digest(self._seed, name, kind, trial, *self._epoch))
-                for name in self._names
-                for trial in self._trials
-            ]
-            self._sequences[kind] = sources, np.empty((len(sources), 0))
-        sources, spare = self._sequences[kind]
+            keys = product(self._names, self._trials)
+            states = _states([_digest(self._seed, name, kind, trial, *self._epoch) for name, trial in keys])
+            self._sequences[kind] = states, np.empty((len(states), 0))
+        states, spare = self._sequences[kind]
         words = (count - spare.shape[1] + 1) // 2  # Each gives two samples, so one may be spare for the next call.
-        rows = [source.random_raw(words) for source in sources]
-        samples = convert(np.stack(rows) if len(rows) > 1 else rows[0][np.newaxis])
+        samples = _samples(generate(states, words, normal=kind == "normal"), kind)
         if spare.size:
             samples = np.concatenate([spare, samples], axis=1)
-        self._sequences[kind] = sources, samples[:, count:].copy()
+        self._sequences[kind] = states, samples[:, count:].copy()
         return samples[:, :count]
 
-    def _from_tiles(self, convert: Callable[[Array], Array], count: int) -> Array:
+    def _from_tiles(self, kind: str, count: int) -> Array:
         assert self._frame is not None
         start, length = self._frame
         self._calls += 1
@@ -222,11 +192,21 @@ class RandomStream:
         keys, pieces = [(start, self._calls, offset) for offset in range(0, count, length)], []
         for own, size in ((keys[:whole], length), (keys[whole:], rest)):
             if own:
-                samples = convert(self._tiles(self._seed, own, self._trials, height, (size + 1) // 2))[..., :size]
+                words = self._tiles(self._seed, own, self._trials, height, (size + 1) // 2, normal=kind == "normal")
+                samples = _samples(words, kind)[..., :size]
                 pieces.append(samples.reshape(len(samples), -1))
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
-    def _tiles(self, seed: int, keys: Sequence[tuple[object, ...]], trials: range, height: int, count: int) -> Array:
+    def _tiles(
+        self,
+        seed: int,
+        keys: Sequence[tuple[object, ...]],
+        trials: range,
+        height: int,
+        count: int,
+        *,
+        normal: bool = False,
+    ) -> Array:
         """Raw words by name and trial, and by key. A name and a key have one generator for every `height` trials."""
         # Each state is `_digest(seed, name, *key, top)`. Joining two texts, and copying a hash, halves the cost.
         heads, tiles = [f"({seed!r}, {name!r}, ".encode() for name in self._names], []
@@ -236,7 +216,7 @@ class RandomStream:
                 hasher = _EMPTY_HASH.copy()
                 hasher.update(head + tail)
                 states.append(hasher.digest())
-            words = _words(states, rows * count).reshape(len(heads), len(keys), rows, count)
+            words = _words(states, rows * count, normal=normal).reshape(len(heads), len(keys), rows, count)
             tiles.append(words.swapaxes(1, 2)[:, max(trials.start - top, 0) :])
         return (tiles[0] if len(tiles) == 1 else np.concatenate(tiles, axis=1)).reshape(-1, len(keys), count)
 
@@ -244,8 +224,8 @@ class RandomStream:
 class NominalStream(RandomStream):
     """Gives the mean of each random number in its place, which switches a block's noise and tolerances off."""
 
-    def normal(self, count: int) -> Array:
-        return self._constant(0.0, count, self._dtype)
+    def single_normal(self, count: int) -> Array:
+        return self._constant(0.0, count, np.float32)
 
     def uniform(self, count: int) -> Array:
         return self._constant(0.5, count, self._dtype)

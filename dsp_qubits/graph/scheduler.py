@@ -1,7 +1,6 @@
 """Moves samples through a netlist, step by step: a chunk of a stream, or a whole period in steady state."""
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,9 +14,13 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.base.memory import keep_freed_arrays
-from dsp_qubits.graph.instance import DelayLine, Instance
-from dsp_qubits.graph.loops import Loop, Values
+from dsp_qubits.graph.block import is_built_in
+from dsp_qubits.graph.fused import LONG_DELAY, Fused, fusable_steps
+from dsp_qubits.graph.instance import DelayLine, NodeRunner, Runner, Values
+from dsp_qubits.graph.jit import machine
+from dsp_qubits.graph.loops import SlicedLoop, settled
 from dsp_qubits.graph.netlist import Netlist, Ratio, Step, factor_of, scaled
+from dsp_qubits.graph.regions import Region, regions_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.sources import Source
 from dsp_qubits.graph.wire import Port, Wire
@@ -25,8 +28,9 @@ from dsp_qubits.graph.wire import Port, Wire
 Times = dict[Ratio, Array]
 """The times of a chunk's samples, at each rate in the graph."""
 
-_CORES = os.cpu_count() or 1
 _THREADED_SAMPLES = 2**16  # Over all trials. With fewer, handing work to a thread costs more than it saves.
+# Compiling a whole graph pays from so many samples over all trials, and from so many over all its blocks too.
+_FUSED_SAMPLES, _FUSED_WORK = 2**18, 2**22
 
 
 class Scheduler:
@@ -46,7 +50,11 @@ class Scheduler:
             raise InputError(f"a block's span of {self.span} samples does not divide the frame of {run.period}")
         self.run, self.position = run, run.start
         self._runs = {rate: _at_rate(run, rate) for rate in {step.rate for step in self.steps}}
-        self._started = {step: self._start(step, compiled) for step in self.steps}
+        self._plain = {step: self._start(step) for step in self.steps}
+        self._runners = dict(self._plain)
+        for step in self.steps if compiled else ():
+            if 0 < step.lag < LONG_DELAY:
+                self._runners[step] = Fused(netlist, [[step]], self._runs[step.rate], self._plain)
         self._rounds = self._pairs() if self._is_worth_a_thread(run.period or 0) else [[step] for step in self.steps]
         self._freed = self._last_reads()
         self._thread: ThreadPoolExecutor | None = None
@@ -56,10 +64,41 @@ class Scheduler:
     def sources(self) -> dict[str, Source]:
         """The knobs, recordings and live inputs, by name."""
         return {
-            self.netlist.names[step.nodes[0]]: instance.started
-            for step, instance in self._started.items()
-            if isinstance(instance, Instance) and isinstance(instance.started, Source)
+            self.netlist.names[step.nodes[0]]: runner.instance.started
+            for step, runner in self._plain.items()
+            if isinstance(runner, NodeRunner) and isinstance(runner.instance.started, Source)
         }
+
+    def fuse(self, count: float) -> bool:
+        """Before the first chunk of a stream of `count` samples: compile the whole graph, if that will pay.
+
+        Otherwise only its loops are compiled. Compiled blocks do not note in a log that they clip.
+        """
+        samples = count * math.prod(self.run.batch)
+        if self.run.log is not None or samples < _FUSED_SAMPLES or samples * len(self.netlist.nodes) < _FUSED_WORK:
+            return False
+        steps = regions_of(self.netlist, self.steps, fusable_steps(self.netlist, self._plain, self._runs))
+        for step in steps:
+            if isinstance(step, Region):
+                self._runners[step] = Fused(self.netlist, step.channels, self._runs[step.rate], self._plain)
+        self._rounds = [[step] for step in steps]
+        self._freed = self._last_reads()
+        return True
+
+    @property
+    def wires_held(self) -> float:
+        """The most wires that have a chunk in memory at one time. Each counts by its rate over the run's."""
+        held: dict[Port, float] = {}
+        total = most = 0.0
+        for steps, freed in zip(self._rounds, self._freed, strict=True):
+            for step in steps:
+                inside = set(step.nodes)
+                for port in (port for node in inside for port in node.ports if self.netlist.leaves(port, inside)):
+                    held[port] = float(step.rate) * float(self.netlist.factors[port[0]])
+                    total += held[port]
+            most = max(most, total)
+            total -= sum(held.get(port, 0) for port in freed)
+        return most
 
     def advance(self, count: int, next_count: int = 0) -> list[Array]:
         """Each wire over the next `count` samples at the run's rate; `count` is a multiple of `span`.
@@ -88,13 +127,12 @@ class Scheduler:
 
     def run_step(self, step: Step, times: Times, values: Values) -> None:
         """Read a step's inputs from `values`, and add its outputs."""
-        node, started = step.nodes[0], self._started[step]
-        if isinstance(started, Loop):
-            values.update(started(times[step.rate], values))
+        node, runner, t = step.nodes[0], self._runners[step], times[step.rate]
+        if step.lag and self.run.period is not None:
+            longest_lag = max(node.block.lag(self._runs[step.rate].sample_rate) for node in step.nodes)
+            values.update(settled(runner, t, values, longest_lag, self.netlist.names[node]))
         elif (node, 0) not in values:  # Otherwise it is a source that was computed ahead.
-            outputs = started(times[step.rate], [values[port] for port in self.netlist.inputs[node]])
-            for index, samples in enumerate(outputs):
-                values[node, index] = samples
+            values.update(runner(t, values))
 
     def checked_outputs(self, values: Values) -> list[Array]:
         for port in self.netlist.outputs:
@@ -114,23 +152,22 @@ class Scheduler:
     def _times(self, count: int) -> Times:
         return {rate: self.times_at(rate, int(self.position * rate), int(count * rate)) for rate in self._runs}
 
-    def _start(self, step: Step, compiled: bool) -> Instance | Loop:
-        node, run = step.nodes[0], self._runs[step.rate]
-        if step.lag:
-            return Loop(self.netlist, step, run, compiled=compiled)
-        return Instance(node.block, run.part(self.netlist.names[node]), len(node.inputs), steady=run.period is not None)
+    def _start(self, step: Step) -> Runner:
+        run = self._runs[step.rate]
+        return SlicedLoop(self.netlist, step, run) if step.lag else NodeRunner(self.netlist, step.nodes[0], run)
 
     def _is_worth_a_thread(self, count: int) -> bool:
-        return _CORES > 1 and count * math.prod(self.run.batch) >= _THREADED_SAMPLES
+        return machine.CORES > 1 and count * math.prod(self.run.batch) >= _THREADED_SAMPLES
 
     def _in_background(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         self._thread = self._thread or ThreadPoolExecutor(1)
         return self._thread.submit(copy_context().run, function, *arguments)
 
     def _run_sources(self, count: int) -> tuple[Times, Values]:
-        times, values = self._times(count), Values()
+        times = self._times(count)
+        values: Values = {}
         with np.errstate(over="ignore", invalid="ignore"):
-            for step in self.steps:
+            for step, *_ in self._rounds:
                 if not step.nodes[0].inputs and _is_thread_safe(step):
                     self.run_step(step, times, values)
         return times, values
@@ -161,8 +198,8 @@ class Scheduler:
 
 
 def _is_thread_safe(step: Step) -> bool:
-    """The built-in blocks are, outside loops. Users' blocks need not be."""
-    return not step.lag and type(step.nodes[0].block).__module__.startswith("dsp_qubits.")
+    """The built-in blocks are, outside loops and regions. Users' blocks need not be."""
+    return not step.lag and not isinstance(step, Region) and is_built_in(step.nodes[0].block)
 
 
 def _at_rate(run: Run, rate: Ratio) -> Run:
@@ -202,7 +239,8 @@ class QueuedScheduler:
         self._done = dict.fromkeys(scheduler.steps, 0)  # In samples at the step's own rate.
 
     def advance(self, count: int, next_count: int = 0) -> list[Array]:
-        scheduler, values = self._scheduler, Values()
+        scheduler = self._scheduler
+        values: Values = {}
         rates = dict(zip(scheduler.netlist.outputs, scheduler.output_rates, strict=True))
         starts = {port: math.ceil(scheduler.position * rate) for port, rate in rates.items()}
         scheduler.position += count

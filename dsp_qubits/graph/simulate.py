@@ -33,6 +33,7 @@ DEFAULT_RATE = 48_000
 MAX_TRIALS = 100_000
 _CHUNK = 2**16  # Samples over all trials: a few wires of this size stay in the processor's cache.
 _FEW_BLOCKS = 16  # With no more blocks than this, twice that chunk is quicker: the two threads meet less often.
+_FUSED_CHUNK = 2**20  # In a compiled graph: over all trials, and over all the wires between its kernels.
 _STREAM_CHUNK = 2**15  # Streams are there to save memory.
 _LIVE_CHUNK = 2**10  # For streams with a knob, a microphone or an iterator.
 _SHORT_SPAN = 2**12  # Chunks in multiples of a common span up to this are cheaper than queues.
@@ -276,6 +277,10 @@ class Simulation:
             usual_chunk = _LIVE_CHUNK if self._is_live else _STREAM_CHUNK
         else:
             usual_chunk = 2 * _CHUNK if len(scheduler.netlist.nodes) <= _FEW_BLOCKS else _CHUNK
+        if compiled and not needs_queues and scheduler.fuse(self.count):
+            # A kernel keeps its wires in registers, so only those between kernels limit the chunk.
+            wanted = usual_chunk if streaming else 4 * _CHUNK * (trials or 1)
+            usual_chunk = min(wanted, int(_FUSED_CHUNK / max(scheduler.wires_held, 1)))
         rows, top_rate = trials or 1, max(1, *self.ratios, *(step.rate for step in scheduler.steps))
         if chunk is None:
             chunk = math.ceil(max(usual_chunk // rows, 256) / top_rate)

@@ -24,6 +24,7 @@ BASES = (Block, Memoryless, Composite, NoTransient, Linear, Sweepable, Swept)
 SECOND_DEFINITIONS = {
     "Gain": {"process"},
     "Summer": {"process"},
+    "Noise": {"one_sample"},
     "LockIn": {"start_periodic"},
     "GatedIntegrator": {"one_sample", "start_periodic"},
 }

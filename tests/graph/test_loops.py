@@ -169,7 +169,7 @@ def test_an_unstable_loop_is_reported_behind_a_comparator():
 
 
 def test_a_loop_that_misses_machine_code_runs_in_slices(monkeypatch):
-    def forbidden(routine):
+    def forbidden(*_):
         raise OSError("cannot allocate executable memory")
 
     monkeypatch.setattr("dsp_qubits.graph.jit.kernel.compile_routine", forbidden)

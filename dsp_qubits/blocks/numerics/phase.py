@@ -8,6 +8,9 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
+from dsp_qubits.graph.jit.codegen import REFRESH
+from dsp_qubits.graph.jit.sample import Value, joined
+from dsp_qubits.graph.jit.sample_run import SampleRun
 
 _LONGEST_TABLE = 2**18
 
@@ -45,3 +48,20 @@ def tone(step: Fraction, first: int, count: int, *, cosine: bool) -> Array:
 def _table(cycles: int, period: int, length: int, cosine: bool) -> Array:
     once = (np.cos if cosine else np.sin)(angles(Fraction(cycles, period), 0, min(period, length)))
     return np.tile(once, math.ceil(length / period))
+
+
+def phasor(run: SampleRun, frequency: float, phase: float) -> Value:
+    """`exp(i (2 pi frequency t + phase))` in compiled code, where many can turn side by side in the SIMD lanes.
+
+    It is turned by one product in each sample, and set to its exact value in every `REFRESH`th, so it errs by 1e-13.
+    """
+    step = cycles_per_sample(frequency, run.sample_rate)
+    stride, start = step * REFRESH, phase + angles(step, run.plain.start, 1)[0]
+    real, imag = run.memory(), run.memory()
+    now = run.refreshed(
+        joined(real.value, imag.value), lambda first, count: np.exp(1j * (angles(stride, first, count) + start))
+    )
+    cosine, sine = (run.draft.real(function(math.tau * float(step))) for function in (math.cos, math.sin))
+    following = now * joined(cosine, sine)
+    real.value, imag.value = following.real, following.imag
+    return now

@@ -14,7 +14,7 @@ import numpy as np
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.cache import cached_table
 from dsp_qubits.graph.block import Block
-from dsp_qubits.graph.jit.codegen import Routine, compile_routine
+from dsp_qubits.graph.jit.codegen import Routine, Write, compile_routine
 from dsp_qubits.graph.jit.period import REACH, Period
 from dsp_qubits.graph.jit.sample import Operation, Value, joined, parts_of
 from dsp_qubits.graph.randomness import Log
@@ -212,8 +212,9 @@ def _kernel(
         if place in period.assumptions:
             code.append(("tally", tally, index))
             tally = len(code) - 1
-    stores = tuple((emitted[place], buffers[place], 0, 1) for place in writes)
-    return compile_routine(Routine(tuple(code), 2 + len(buffers), (tally,), (), stores, fuses=True)), constants
+    stores = tuple(Write(emitted[place], buffers[place]) for place in writes)
+    routine = Routine(tuple(code), 2 + len(buffers), (tally,), (), stores, fused=frozenset(range(len(code))))
+    return compile_routine(routine), constants
 
 
 def _operands(operation: Operation) -> Operation:

@@ -1,62 +1,65 @@
-"""Turns the trace of one sample into a loop over trials and samples: LLVM IR, and by llvmlite machine code.
+"""Turns the trace of one sample into a loop over rows and samples, in LLVM IR. A row is one trial of one channel.
 
-The compiled function takes `(count, trials, position, table)`. The table holds an address and the bytes from one trial
-to the next, for each buffer: the constants, the state variables, then the inputs, delay lines and outputs.
+The compiled function takes `(count, rows, position, table)`. The table holds an address and the bytes from one row to
+the next, for each buffer: the constants, the state variables, then the inputs, delay lines and outputs.
 
-Compiling takes some hundredths of a second, so nothing is cached on disk. A system that lets no program make machine
-code raises `OSError`.
+A recursion cannot be vectorised along time, so each pass over the samples takes a group of rows, one in each SIMD lane.
+The group's constants, state and delay lines are stored as whole vectors. Inputs and outputs are ordinary rows of
+samples, which are read and written lane by lane. Code without state has one lane, and LLVM vectorises it along time.
 """
 
 import ctypes
-import threading
-from collections.abc import Callable, Iterable, Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-from dsp_qubits.graph.jit.sample import Operation
+import numpy as np
 
-_lock = threading.Lock()
+from dsp_qubits.graph.jit.elementary import ELEMENTARY
+from dsp_qubits.graph.jit.ir import Code, Vector, ir_loop
+from dsp_qubits.graph.jit.machine import compile_ir
+from dsp_qubits.graph.jit.sample import BASIC, Operation
 
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {
-    "less": "olt",
-    "less_equal": "ole",
-    "greater": "ogt",
-    "greater_equal": "oge",
-    "equal": "oeq",
-    "not_equal": "une",
+REFRESH = 2**10
+"""The samples from one exact value of a `refreshed` recursion to the next."""
+
+
+def _comparison(name: str) -> Callable[[Vector, Vector], Vector]:
+    return lambda a, b: a.choose(name, b, 1.0, 0.0)
+
+
+def _intrinsic(name: str) -> Callable[..., Vector]:
+    return lambda x, *others: x.intrinsic(name, *others)
+
+
+_INSTRUCTIONS: dict[str, Callable[..., Vector]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": lambda x: x.code.vector(f"fneg {x}"),
+    "absolute": _intrinsic("fabs"),
+    **{name: _intrinsic(name) for name in ("sqrt", "floor", "ceil", "trunc", "rint", "copysign")},
+    "minimum": Vector.minimum,
+    "maximum": Vector.maximum,
+    "less": _comparison("olt"),
+    "less_equal": _comparison("ole"),
+    "greater": _comparison("ogt"),
+    "greater_equal": _comparison("oge"),
+    "equal": _comparison("oeq"),
+    "not_equal": _comparison("une"),
+    "where": lambda test, a, b: test.choose("une", 0.0, a, b),
+    "tally": lambda a, b: a.code.vector(f"fadd reassoc nsz {a}, {b.name}"),
 }
-_FUNCTIONS = {
-    **{name: f"llvm.{name}.f64" for name in ("sqrt", "floor", "ceil", "trunc", "rint", "copysign")},
-    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh")},
-    "absolute": "llvm.fabs.f64",
-    "power": "pow",
+
+LIBRARY_CALLS = {
+    name: "pow" if name == "power" else name.replace("arc", "a")
+    for name in BASIC.keys() - _INSTRUCTIONS - {*ELEMENTARY}
 }
-"""By numpy's name, where the C library's differs."""
-
-
-def ir_loop(index: str, count: str, body: str, carried: Iterable[tuple[str, str, str, str]] = ()) -> str:
-    """The IR of `for %index in range(count): body`, for a count of at least 1.
-
-    `carried` holds the values that go from each turn to the next: their name, type, first value and next value.
-    """
-    phis = "\n".join(
-        f"{name} = phi {kind} [{first}, %{index}.enter], [{following}, %{index}.end]"
-        for name, kind, first, following in ((f"%{index}", "i64", "0", f"%{index}.next"), *carried)
-    )
-    return f"""br label %{index}.enter
-    {index}.enter: br label %{index}.body
-    {index}.body: {phis}
-      {body}
-      br label %{index}.end
-    {index}.end:
-      %{index}.next = add nuw nsw i64 %{index}, 1
-      %{index}.goes_on = icmp slt i64 %{index}.next, {count}
-      br i1 %{index}.goes_on, label %{index}.body, label %{index}.done
-    {index}.done:"""
-
+"""The functions that the C library computes for one lane at a time: numpy's name, and its own."""
 
 _ADDRESS_OF_BUFFER = """
   %at{k} = getelementptr [2 x i64], ptr %table, i64 {k}
@@ -68,16 +71,13 @@ _ADDRESS_OF_BUFFER = """
 """
 
 _TERM = """
-  %at_a = getelementptr double, ptr %a, i64 %k
-  %at_b = getelementptr double, ptr %b, i64 %k
-  %x = load double, ptr %at_a
-  %y = load double, ptr %at_b
-  %term = fmul contract double %x, %y
-  %more = fadd reassoc contract double %sum, %term
+  %at_a = getelementptr {kind}, ptr %a, i64 %k
+  %at_b = getelementptr {kind}, ptr %b, i64 %k
+  %x = load {kind}, ptr %at_a, align 8
+  %y = load {kind}, ptr %at_b, align 8
+  %term = fmul contract {kind} %x, %y
+  %more = fadd reassoc contract {kind} %sum, %term
 """
-_DOT = f"""define internal double @dot(ptr %a, ptr %b, i64 %count) {{
-  {ir_loop("k", "%count", _TERM, [("%sum", "double", "0.0", "%more")])}
-  ret double %more }}"""
 
 _CALL = """
   %at = getelementptr [3 x i64], ptr %program, i64 %k
@@ -97,9 +97,19 @@ Call = tuple[Any, int, int]
 """A compiled routine, its count of samples, and the index of its first buffer in a table."""
 
 
+class Write(NamedTuple):
+    """Stores an operation's value as one of the `parts` of an output, at one sample in `every`, from the first."""
+
+    place: int
+    buffer: int
+    part: int = 0
+    parts: int = 1
+    every: int = 1
+
+
 @dataclass(frozen=True)
 class Routine:
-    """All that decides the code. Beside numpy's functions, the operations are:
+    """A trace without its numbers. Beside numpy's functions, the operations are:
 
     - `constant k` and `memory k`: number k of the constants, and of the state variables;
     - `read buffer part parts`: this sample of an input, which has 1 part if it is real and 2 if it is complex;
@@ -107,6 +117,7 @@ class Routine:
     - `tap buffer size place`: the same, at the age that the operation at that place gives;
     - `dot buffer size taps count`: the latest `count` samples of a line, oldest first, times the buffer `taps`;
     - `earlier buffer age` and `single buffer age`: an earlier sample of a real input, in double or single precision;
+    - `refreshed place buffer part`: a value, but at every `REFRESH`th sample that part of a complex input's next one;
     - `tally a b`: a sum that may be taken in any order.
     """
 
@@ -116,17 +127,25 @@ class Routine:
     """For each state variable, the operation that gives its next value."""
     pushes: tuple[tuple[int, int, int], ...]
     """For each line: the operation that gives its newest sample, its buffer and its size."""
-    writes: tuple[tuple[int, int, int, int], ...]
-    """For each real or imaginary part of an output: the operation, the buffer, the part and the count of parts."""
-    fuses: bool
-    """Whether it may use fused multiply-add, which rounds once where numpy rounds twice."""
+    writes: tuple[Write, ...]
+    fused: frozenset[int] = frozenset()
+    """The operations that may join in fused multiply-adds, which round once where numpy rounds twice."""
+
+    @property
+    def is_recursive(self) -> bool:
+        """Whether a sample needs the one before it."""
+        return bool(self.pushes) or any(self.operations[k][0] != "tally" for k in self.memories if k)
 
 
 @lru_cache(maxsize=256)
-def compile_routine(routine: Routine) -> Callable[[int, int, int, int], None]:
+def compile_routine(
+    routine: Routine, lanes: int = 1, shared: frozenset[int] = frozenset()
+) -> Callable[[int, int, int, int], None]:
+    """`shared` names the input buffers that are the same for all rows, and are loaded once for all lanes."""
     # The optimiser pays only where it can vectorise over samples or taps.
-    optimised = routine.fuses or any(operation[0] == "dot" for operation in routine.operations)
-    return compile_ir(_Writer(routine).text(), *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
+    optimised = not routine.is_recursive or any(operation[0] == "dot" for operation in routine.operations)
+    text = _Writer(routine, lanes, shared).text()
+    return compile_ir(text, *[ctypes.c_int64] * 3, ctypes.c_void_p, optimised=optimised)
 
 
 def chained(calls: Sequence[Call], trials: int) -> Callable[[int], None]:
@@ -141,130 +160,152 @@ def _driver() -> Callable[..., None]:
     return compile_ir(_CHAIN, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, optimised=False)
 
 
-def compile_ir(text: str, *arguments: type, optimised: bool) -> Callable[..., None]:
-    """The function `run` of a module, which takes these C types and returns nothing. It releases the GIL."""
-    from llvmlite import binding as llvm
-
-    with _lock:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        try:
-            features = llvm.get_host_cpu_features().flatten()
-        except RuntimeError:  # Some systems do not tell.
-            features = ""
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=2, jit=True)
-        module = llvm.parse_assembly(text)
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        if optimised:
-            passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-            passes.getModulePassManager().run(module, passes)
-        engine = llvm.create_mcjit_compiler(module, machine)
-        engine.finalize_object()
-        address = engine.get_function_address("run")
-    function: Any = ctypes.CFUNCTYPE(None, *arguments)(address)
-    function.engine = engine  # It owns the code.
-    return function
-
-
 class _Writer:
-    """Writes a routine as LLVM IR. Operation k is the value `%vk`, and buffer k is `%bk`."""
+    """Writes a routine as LLVM IR. Buffer k of the group's first row is `%bk`, and `%n` counts the samples."""
 
-    def __init__(self, routine: Routine) -> None:
-        self._routine = routine
-        self._before: list[str] = []  # Loads that come before the loop over samples.
-        self._carried: list[tuple[str, str, str, str]] = []  # The state variables.
-        self._body = ["%now = add i64 %n, %position"]
-        self._declarations: dict[str, str] = {}
-        self._temporaries = 0
+    def __init__(self, routine: Routine, lanes: int, shared: frozenset[int]) -> None:
+        self._routine, self._shared = routine, shared
+        self._code = Code(lanes)
+        self._kind = self._code.type_of(float)
+        self._before: list[str] = []  # What comes before the loop over samples.
+        self._carried: list[tuple[str, str, str, str]] = []  # What goes from each sample to the next.
+        self._values: list[Vector] = []
+        self._rows: dict[int, list[str]] = {}  # By buffer: where the row of each lane starts.
 
     def text(self) -> str:
-        routine = self._routine
-        for k, (name, *operands) in enumerate(routine.operations):
-            self._operation(f"%v{k}", name, operands)
-        for value, buffer, size in routine.pushes:
-            newest = self._ring(size, 0)
-            for index in (newest, self._new(f"add i64 {newest}, {size}")):
-                self._body.append(f"store double %v{value}, ptr {self._element(buffer, index)}")
-        for value, buffer, part, count in routine.writes:
-            self._body.append(f"store double %v{value}, ptr {self._element(buffer, self._index(part, count))}")
-        buffers = ", ".join(f"ptr noalias %b{k}" for k in range(routine.buffers))
-        trial = f"void @trial(i64 %count, i64 %position, {buffers})"
+        routine, code, kind = self._routine, self._code, self._kind
+        code.lines.append("%now = add i64 %n, %position")
+        for place, (name, *operands) in enumerate(routine.operations):
+            code.fuses = place in routine.fused or name in ELEMENTARY
+            self._values.append(self._operation(name, operands))
+        self._push()
+        for every in sorted({write.every for write in routine.writes}):
+            writes = [write for write in routine.writes if write.every == every]
+            if every == 1:
+                self._store(writes, "%n")
+            else:
+                self._store_decimated(writes, every)
+        last = [self._values[place] for place in routine.memories]
+        self._carried += [(f"%memory{k}", kind, f"%initial{k}", value.name) for k, value in enumerate(last)]
+
+        buffers = ", ".join(f"ptr noalias %b{k}, i64 %stride{k}" for k in range(routine.buffers))
+        group = f"void @group(i64 %count, i64 %position, i64 %rows_left, {buffers})"
         addresses = "".join(_ADDRESS_OF_BUFFER.format(k=k) for k in range(routine.buffers))
         lines = [
-            *self._declarations.values(),
-            _DOT,
-            f"define internal {trial} noinline nounwind {{",
+            *code.declarations.values(),
+            f"define internal {group} noinline nounwind {{",
             *self._before,
-            ir_loop("n", "%count", "\n".join(self._body), self._carried),
-            *(f"store double %v{value}, ptr %memory{k}" for k, value in enumerate(routine.memories)),
+            ir_loop("n", "%count", code.take(), self._carried),
+            *(f"store {value}, ptr %initial{k}.at, align 8" for k, value in enumerate(last)),
             "ret void }",
-            "define void @run(i64 %count, i64 %trials, i64 %position, ptr %table) nounwind {",
-            ir_loop("row", "%trials", f"{addresses} call {trial}"),
+            "define void @run(i64 %count, i64 %rows, i64 %position, ptr %table) nounwind {",
+            ir_loop("row", "%rows", f"{addresses} %rows_left = sub i64 %rows, %row\n call {group}", step=code.lanes),
             "ret void }",
         ]
         return "\n".join(lines)
 
-    def _operation(self, result: str, name: str, operands: list[int]) -> None:
-        k = operands[0]
-        if name == "constant":
-            self._before.append(f"%constant{k} = getelementptr double, ptr %b0, i64 {k}")
-            self._before.append(f"{result} = load double, ptr %constant{k}")
-        elif name == "memory":
-            self._before.append(f"%memory{k} = getelementptr double, ptr %b1, i64 {k}")
-            self._before.append(f"%initial{k} = load double, ptr %memory{k}")
-            self._carried.append((result, "double", f"%initial{k}", f"%v{self._routine.memories[k]}"))
-        else:
-            expression = self._expression(name, operands)
-            self._body.append(f"{result} = {expression}")
+    def _operation(self, name: str, operands: list[int]) -> Vector:
+        code = self._code
+        match name, operands:
+            case "constant", [k]:
+                return Vector(code, self._load_once(f"%{code.name()}", 0, k))
+            case "memory", [k]:
+                self._load_once(f"%initial{k}", 1, k)
+                return Vector(code, f"%memory{k}")
+            case "read", [buffer, part, parts]:
+                return self._gather(buffer, self._index("%n", part, parts))
+            case "earlier", [buffer, age]:
+                return self._gather(buffer, code.write(f"sub nsw i64 %n, {age}"))
+            case "single", [buffer, age]:
+                return self._gather(buffer, code.write(f"sub nsw i64 %n, {age}"), np.float32).astype(float)
+            case "past", [buffer, size, age]:
+                return code.vector(f"load {self._kind}, ptr {self._in_ring(buffer, size, age)}, align 8")
+            case "tap", [buffer, size, place]:
+                return self._tap(buffer, size, self._values[place])
+            case "dot", [buffer, size, taps, count]:
+                return self._dot(self._in_ring(buffer, size, count), taps, count)
+            case "refreshed", [place, buffer, part]:
+                return self._refreshed(self._values[place], buffer, part)
+        values = [self._values[place] for place in operands]
+        if name not in LIBRARY_CALLS:
+            return (_INSTRUCTIONS.get(name) or ELEMENTARY[name])(*values)
+        lanes = zip(*(value.unpacked() for value in values), strict=True)
+        return code.packed([code.call(LIBRARY_CALLS[name], "double", list(numbers)) for numbers in lanes])
 
-    def _expression(self, name: str, operands: list[int]) -> str:
-        if name == "read":
-            return f"load double, ptr {self._element(operands[0], self._index(*operands[1:]))}"
-        if name in ("earlier", "single"):
-            index, kind = self._new(f"sub nsw i64 %n, {operands[1]}"), "float" if name == "single" else "double"
-            load = f"load {kind}, ptr {self._element(operands[0], index, kind)}"
-            return f"fpext float {self._new(load)} to double" if name == "single" else load
-        if name == "past":
-            return f"load double, ptr {self._element(operands[0], self._ring(*operands[1:]))}"
-        if name == "tap":
-            buffer, size, place = operands
-            age = self._new(f"fptosi double %v{place} to i64")
-            return f"load double, ptr {self._element(buffer, self._ring(size, age))}"
-        if name == "dot":
-            buffer, size, taps, count = operands
-            return f"call double @dot(ptr {self._element(buffer, self._ring(size, count))}, ptr %b{taps}, i64 {count})"
-        values = [f"%v{operand}" for operand in operands]
-        a, b = values[0], values[-1]
-        if name in _ARITHMETIC:
-            return f"{_ARITHMETIC[name]} {'contract' if self._routine.fuses else ''} double {a}, {b}"
-        if name == "tally":
-            return f"fadd reassoc nsz double {a}, {b}"
-        if name == "negative":
-            return f"fneg double {a}"
-        if name in _COMPARISONS:
-            return self._select(f"{_COMPARISONS[name]} double {a}, {b}", "1.0", "0.0")
-        if name in ("minimum", "maximum"):  # A NaN in the first operand comes through.
-            return self._select(f"{'olt' if name == 'minimum' else 'ogt'} double {b}, {a}", b, a)
-        if name == "where":
-            return self._select(f"une double {a}, 0.0", values[1], b)
-        function = _FUNCTIONS.get(name, name)
-        self._declarations[function] = f"declare double @{function}({', '.join('double' for _ in values)})"
-        return f"call double @{function}({', '.join(f'double {value}' for value in values)})"
+    def _load_once(self, result: str, buffer: int, k: int) -> str:
+        self._before.append(f"{result}.at = getelementptr {self._kind}, ptr %b{buffer}, i64 {k}")
+        self._before.append(f"{result} = load {self._kind}, ptr {result}.at, align 8")
+        return result
 
-    def _select(self, test: str, if_true: str, if_false: str) -> str:
-        return f"select i1 {self._new(f'fcmp {test}')}, double {if_true}, double {if_false}"
+    def _gather(self, buffer: int, index: str, dtype: type = float) -> Vector:
+        kind = Code().type_of(dtype)
+        return self._code.packed(
+            [self._code.write(f"load {kind}, ptr {at}") for at in self._at(buffer, index, kind)], dtype
+        )
 
-    def _index(self, part: int, parts: int) -> str:
-        return "%n" if parts == 1 else self._new(f"add nsw i64 {self._new('shl nsw i64 %n, 1')}, {part}")
+    def _at(self, buffer: int, index: str, kind: str = "double") -> list[str]:
+        """The address of a sample in each lane's row. Lanes beyond the last row repeat it."""
+        if buffer not in self._rows:
+            self._rows[buffer] = [f"%b{buffer}"]
+            for lane in range(1, 1 if buffer in self._shared else self._code.lanes):
+                row, previous = f"%b{buffer}.{lane}", self._rows[buffer][-1]
+                self._before += [
+                    f"{row}.exists = icmp sgt i64 %rows_left, {lane}",
+                    f"{row}.skip = select i1 {row}.exists, i64 %stride{buffer}, i64 0",
+                    f"{row} = getelementptr i8, ptr {previous}, i64 {row}.skip",
+                ]
+                self._rows[buffer].append(row)
+        return [
+            self._code.write(f"getelementptr inbounds {kind}, ptr {row}, i64 {index}") for row in self._rows[buffer]
+        ]
 
-    def _ring(self, size: int, age: int | str) -> str:
-        return self._new(f"and i64 {self._new(f'sub i64 %now, {age}')}, {size - 1}")
+    def _index(self, sample: str, part: int, parts: int) -> str:
+        if parts == 1:
+            return sample
+        return self._code.write(f"add nsw i64 {self._code.write(f'shl nsw i64 {sample}, 1')}, {part}")
 
-    def _element(self, buffer: int, index: str, kind: str = "double") -> str:
-        return self._new(f"getelementptr inbounds {kind}, ptr %b{buffer}, i64 {index}")
+    def _in_ring(self, buffer: int, size: int, age: int | str) -> str:
+        write = self._code.write
+        index = write(f"and i64 {write(f'sub i64 %now, {age}')}, {size - 1}")
+        return write(f"getelementptr inbounds {self._kind}, ptr %b{buffer}, i64 {index}")
 
-    def _new(self, expression: str) -> str:
-        self._temporaries += 1
-        self._body.append(f"%t{self._temporaries} = {expression}")
-        return f"%t{self._temporaries}"
+    def _tap(self, buffer: int, size: int, ages: Vector) -> Vector:
+        write, numbers = self._code.write, []
+        for lane, age in enumerate(ages.unpacked()):
+            vector = self._in_ring(buffer, size, write(f"fptosi double {age} to i64"))
+            numbers.append(write(f"load double, ptr {write(f'getelementptr double, ptr {vector}, i64 {lane}')}"))
+        return self._code.packed(numbers)
+
+    def _push(self) -> None:
+        for place, buffer, size in self._routine.pushes:
+            newest = self._in_ring(buffer, size, 0)
+            for at in (newest, self._code.write(f"getelementptr inbounds {self._kind}, ptr {newest}, i64 {size}")):
+                self._code.lines.append(f"store {self._values[place]}, ptr {at}, align 8")
+
+    def _dot(self, oldest: str, taps: int, count: int) -> Vector:
+        kind = self._kind
+        loop = ir_loop("k", "%count", _TERM.format(kind=kind), [("%sum", kind, "zeroinitializer", "%more")])
+        definition = f"define internal {kind} @dot(ptr %a, ptr %b, i64 %count) {{ {loop} ret {kind} %more }}"
+        self._code.declarations["dot"] = definition
+        return self._code.vector(f"call {kind} @dot(ptr {oldest}, ptr %b{taps}, i64 {count})")
+
+    def _refreshed(self, value: Vector, buffer: int, part: int) -> Vector:
+        code = self._code
+        is_due = code.write(f"icmp eq i64 {code.write(f'urem i64 %now, {REFRESH}')}, 0")
+        with code.rarely(is_due) as (taken, skipped):
+            exact = self._gather(buffer, self._index(code.write(f"udiv i64 %n, {REFRESH}"), part, 2))
+        return code.vector(f"phi {self._kind} [{exact.name}, {taken}], [{value.name}, {skipped}]")
+
+    def _store(self, writes: list[Write], sample: str) -> None:
+        for place, buffer, part, parts, _ in writes:
+            addresses = self._at(buffer, self._index(sample, part, parts))
+            for number, at in zip(self._values[place].unpacked(), addresses, strict=True):
+                self._code.lines.append(f"store double {number}, ptr {at}")
+
+    def _store_decimated(self, writes: list[Write], every: int) -> None:
+        """Each call starts on a sample that is kept."""
+        code, kept = self._code, f"%kept{every}"
+        with code.rarely(code.write(f"icmp eq i64 %n, {kept}")) as (taken, skipped):
+            self._store(writes, code.write(f"udiv i64 %n, {every}"))
+            following = code.write(f"add i64 %n, {every}")
+        self._carried.append((kept, "i64", "0", code.write(f"phi i64 [{following}, {taken}], [{kept}, {skipped}]")))

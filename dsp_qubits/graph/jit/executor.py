@@ -19,7 +19,7 @@ from dsp_qubits.base.arrays import Array, from_parts
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.jit.block_trace import BlockTrace, trace_block
-from dsp_qubits.graph.jit.codegen import Call, Routine, chained, compile_routine
+from dsp_qubits.graph.jit.codegen import Call, Routine, Write, chained, compile_routine
 from dsp_qubits.graph.jit.period import REACH
 from dsp_qubits.graph.randomness import Log, RandomStream
 from dsp_qubits.graph.run import Run
@@ -30,7 +30,7 @@ Rows = Sequence[int]
 _NOISE_BATCH = 2**19  # Samples of noise that are made together.
 _THREADED_BATCHES = 4  # So many are worth a second thread.
 _HEAD = 8  # Numbers at the start of the work array, of which the first counts the broken assumptions.
-_COPY = Routine((("earlier", 2, 0),), 4, (), (), ((0, 3, 0, 1),), fuses=False)
+_COPY = Routine((("earlier", 2, 0),), 4, (), (), (Write(0, 3),))
 _FEWEST_OPERATIONS = 16  # With fewer, numpy is done with a block before its inputs are copied to their rows.
 _SPARE_BYTES = 2**27
 

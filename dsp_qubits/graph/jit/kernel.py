@@ -8,7 +8,8 @@ import numpy as np
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.graph.jit.codegen import Routine, compile_routine
+from dsp_qubits.graph.jit.codegen import REFRESH, Routine, Write, compile_routine
+from dsp_qubits.graph.jit.machine import on_cores, register_lanes
 from dsp_qubits.graph.jit.sample import ComplexSample, NoSampleForm, Value, parts_of
 from dsp_qubits.graph.jit.sample_run import CONSTANTS, STATES, Draft, SampleRun
 from dsp_qubits.graph.run import Run
@@ -20,77 +21,123 @@ AGAIN = object()
 """A form returns this to be traced again, when it finds that a wire which it took as real is complex."""
 
 _MOST_OPERATIONS = 8000  # More would take the compiler over a few seconds.
+_CACHE_LINE = 8  # Samples.
 
 
-class Kernel:
-    """A `process` made from a one-sample form. It takes raw arrays, and returns a row for each trial.
+class Trace:
+    """A form, traced for inputs that are real or complex as these are. Output k keeps one sample in `every[k]`.
 
-    With `fuses` it uses fused multiply-adds, which are quicker, and round a little differently from numpy. A feedback
-    loop could magnify that difference.
+    With `fuses` it may use fused multiply-adds, which are quicker, and round a little differently from numpy. A
+    feedback loop could magnify that difference.
     """
 
-    def __init__(self, form: Form, run: Run, *, fuses: bool = False) -> None:
-        self._form, self._run, self._fuses = form, run, fuses
-        self._trials, self._position = math.prod(run.batch), 0
-        self._inputs: dict[int, type] = {}
-
-    def __call__(self, t: Array, *inputs: Array) -> Any:
-        if not self._inputs:
-            self.compile(inputs)
-        count, run = len(t), self._run
-        buffers = dict(self._arrays)
-        for (buffer, kind), samples in zip(self._inputs.items(), (t, *inputs), strict=True):
-            buffers[buffer] = self._readable(samples, kind, count)
-        for feed, places in self._draft.feeds:
-            for buffer, samples in zip(places, feed(t), strict=True):
-                buffers[buffer] = self._readable(samples, float, count)
-        outputs = [np.empty((*run.batch, count), kind) for kind in self._outputs.values()]
-        buffers.update(zip(self._outputs, outputs, strict=True))
-        table = np.array([_located(buffers[buffer]) for buffer in range(len(buffers))], np.int64)
-        if count:
-            self._function(count, self._trials, self._position, table.ctypes.data)
-        self._position += count
-        if run.dtype is not np.float64:
-            outputs = [x.astype(np.complex64 if x.dtype.kind == "c" else run.dtype) for x in outputs]
-        return tuple(outputs) if self._gives_tuple else outputs[0]
-
-    def compile(self, inputs: Sequence[Array]) -> None:
-        """Compile the form for inputs that are real or complex as these are. The first call does it otherwise."""
-        result, times = AGAIN, np.empty(0)
+    def __init__(
+        self, form: Form, run: Run, inputs: Sequence[Array], every: Sequence[int] = (), *, fuses: bool = False
+    ) -> None:
+        result, kinds = AGAIN, [float, *(complex if x.dtype.kind == "c" else float for x in inputs)]
         while result is AGAIN:
-            self._draft = draft = Draft(self._trials)
-            kinds = {draft.buffer(): complex if x.dtype.kind == "c" else float for x in (times, *inputs)}
-            samples = [draft.read(buffer, is_complex=kind is complex) for buffer, kind in kinds.items()]
-            result = self._form(SampleRun(self._run, draft), *samples)
+            self.draft = draft = Draft(math.prod(run.batch))
+            self.inputs = [draft.buffer() for _ in kinds]
+            """The buffers of the times and of the inputs."""
+            result = form(SampleRun(run, draft), *map(draft.read, self.inputs, kinds))
         if len(draft.operations) > _MOST_OPERATIONS:
             raise NoSampleForm(f"it has {len(draft.operations)} operations, and the limit is {_MOST_OPERATIONS}")
-        self._gives_tuple = isinstance(result, tuple)
-        values = result if isinstance(result, tuple) else [result]
-        outputs = {draft.buffer(): parts_of(draft.value(value)) for value in values}
-        routine = Routine(
+        self.name, self.gives_tuple = draft.owner or run.name, isinstance(result, tuple)
+        values, writes = result if isinstance(result, tuple) else [result], []
+        for value, step in zip(values, every or [1] * len(values), strict=True):
+            buffer, parts = draft.buffer(), parts_of(draft.value(value))
+            writes += [Write(x.place, buffer, k, len(parts), step) for k, x in enumerate(parts)]
+        self.routine = Routine(
             tuple(draft.operations),
             draft.buffers,
             tuple(cell.value.place for cell in draft.states),
             tuple((ring.newest.place, ring.buffer, ring.size) for ring in draft.rings),
-            tuple((x.place, buffer, k, len(parts)) for buffer, parts in outputs.items() for k, x in enumerate(parts)),
-            self._fuses,
+            tuple(writes),
+            frozenset(range(len(draft.operations)) if fuses else draft.fused),
         )
-        self._function = compile_routine(routine)
-        self._inputs = dict(kinds)
-        self._outputs = {buffer: complex if len(parts) == 2 else float for buffer, parts in outputs.items()}
-        initial = [cell.initial for cell in draft.states]
-        self._arrays = {CONSTANTS: self._columns(draft.constants), STATES: self._columns(initial), **draft.arrays}
 
     def rewind(self) -> None:
         """Repeat the noise in the next period."""
-        for stream in self._draft.streams if self._inputs else ():
+        for stream in self.draft.streams:
             stream.rewind()
+
+    def readable(self, t: Array, inputs: Sequence[Array], position: int) -> dict[int, Array]:
+        """By buffer, all the samples that the code reads in the chunk from `position` on."""
+        given = dict(zip(self.inputs, (t, *inputs), strict=True))
+        for feed, buffers in self.draft.feeds:
+            given.update(zip(buffers, feed(t), strict=True))
+        arrays = {buffer: self._checked(x, self.draft.kinds[buffer], len(t)) for buffer, x in given.items()}
+        first, stop = math.ceil(position / REFRESH), math.ceil((position + len(t)) / REFRESH)
+        for buffer, exact in self.draft.refreshes.items():
+            arrays[buffer] = self._checked(exact(first, stop - first), complex, stop - first)
+        return arrays
+
+    def _checked(self, samples: Array, kind: type, count: int) -> Array:
+        """Samples as the compiled code reads them. It checks no bounds, so their shape is checked here."""
+        samples = np.asarray(samples)
+        if samples.shape not in ((count,), (1, count), (self.draft.trials, count)):
+            raise InputError(f"{self.name} needs {count} samples for each trial, got the shape {samples.shape}")
+        if kind is not complex and samples.dtype.kind == "c":
+            raise InputError(
+                f"a wire into {self.name} was real and has turned complex; the block that drives it must return "
+                "complex samples from its first chunk on"
+            )
+        is_ready = samples.dtype == kind and samples.strides[-1] == samples.itemsize and samples.flags.aligned
+        return samples if is_ready else np.array(samples, kind, order="C")
+
+
+class Bank:
+    """Runs traces that have the same routine side by side, with a row for each trial of each trace."""
+
+    def __init__(self, traces: Sequence[Trace], run: Run, *, has_loop: bool = False) -> None:
+        self.traces, self._run, self._routine = traces, run, traces[0].routine
+        self._trials, self._position = math.prod(run.batch), 0
+        self._rows = len(traces) * self._trials
+        self._lanes = _lanes_for(self._routine, self._rows, has_loop)
+        drafts = [trace.draft for trace in traces]
+        tables = {
+            CONSTANTS: [self._columns(draft.constants) for draft in drafts],
+            STATES: [self._columns([cell.initial for cell in draft.states]) for draft in drafts],
+            **{buffer: [draft.arrays[buffer] for draft in drafts] for buffer in drafts[0].arrays},
+        }
+        self._tables = {buffer: self._in_lanes(arrays) for buffer, arrays in tables.items()}
+        self._functions: dict[frozenset[int], Callable[..., None]] = {}
+
+    def compile(self, shared: frozenset[int]) -> Callable[..., None]:
+        if shared not in self._functions:
+            self._functions[shared] = compile_routine(self._routine, self._lanes, shared)
+        return self._functions[shared]
+
+    def __call__(self, t: Array, inputs: Sequence[Sequence[Array]]) -> list[list[Array]]:
+        """From the inputs of each trace to its outputs."""
+        count, position = len(t), self._position
+        each = [trace.readable(t, own, position) for trace, own in zip(self.traces, inputs, strict=True)]
+        given = {buffer: self._stacked([arrays[buffer] for arrays in each]) for buffer in each[0]}
+        outputs = {w.buffer: self._empty(-(-count // w.every), w.parts) for w in self._routine.writes if not w.part}
+        located = {buffer: (x.ctypes.data, x.strides[0] // self._lanes) for buffer, x in self._tables.items()}
+        located.update((buffer, _located(x)) for buffer, x in (given | outputs).items())
+        table = np.array([located[buffer] for buffer in range(len(located))], np.int64)
+        function = self.compile(frozenset(buffer for buffer in given if self._lanes > 1 and not located[buffer][1]))
+
+        def work(first: int, rows: int) -> None:
+            own = table.copy()
+            own[:, 0] += first * own[:, 1]
+            function(count, rows, position, own.ctypes.data)
+
+        if count:
+            on_cores(work, self._rows, count * self._rows * len(self._routine.operations), self._lanes)
+        self._position += count
+        results = [x.reshape(len(self.traces), *self._run.batch, x.shape[-1]) for x in outputs.values()]
+        if self._run.dtype is not np.float64:
+            results = [x.astype(np.complex64 if x.dtype.kind == "c" else self._run.dtype) for x in results]
+        return [[x[k] for x in results] for k in range(len(self.traces))]
 
     @property
     def diverged(self) -> list[str]:
         """The names of the blocks whose state is NaN or infinity."""
-        is_finite = np.isfinite(self._arrays[STATES]).all(axis=0)
-        return [self._draft.states[k].owner for k in np.flatnonzero(~is_finite)]
+        groups, columns, lanes = np.nonzero(~np.isfinite(self._tables[STATES]))
+        rows = np.minimum(groups * self._lanes + lanes, self._rows - 1)
+        return [self.traces[row // self._trials].draft.states[k].owner for row, k in zip(rows, columns, strict=True)]
 
     def _columns(self, values: Sequence[float | Array]) -> Array:
         table = np.empty((self._trials, len(values)))
@@ -98,23 +145,68 @@ class Kernel:
             table[:, place] = value if isinstance(value, float) else np.ravel(value)
         return table
 
-    def _readable(self, samples: Array, kind: type, count: int) -> Array:
-        """Samples as the compiled code reads them. It checks no bounds, so their shape is checked here."""
-        samples, name = np.asarray(samples), self._draft.owner or self._run.name
-        if samples.shape not in ((count,), (1, count), (self._trials, count)):
-            raise InputError(f"{name} needs {count} samples for each trial, got the shape {samples.shape}")
-        if kind is float and samples.dtype.kind == "c":
-            raise InputError(
-                f"a wire into {name} was real and has turned complex; the block that drives it must return complex "
-                "samples from its first chunk on"
-            )
-        is_ready = samples.dtype == kind and samples.strides[-1] == samples.itemsize and samples.flags.aligned
-        return samples if is_ready else np.array(samples, kind, order="C")
+    def _in_lanes(self, tables: list[Array]) -> Array:
+        """Each trace's table, which has one row or one for each trial, as an array by group, column and lane."""
+        groups = -(-self._rows // self._lanes)
+        rows = np.minimum(np.arange(groups * self._lanes), self._rows - 1)  # Spare lanes repeat the last row.
+        whole = np.concatenate([x if len(x) == self._trials else x.repeat(self._trials, axis=0) for x in tables])
+        return np.ascontiguousarray(whole[rows].reshape(groups, self._lanes, whole.shape[1]).swapaxes(1, 2))
+
+    def _stacked(self, arrays: list[Array]) -> Array:
+        """One input of every trace, as one row that all share or as an array with all the rows."""
+        first = arrays[0]
+        if len(arrays) == 1 or (not _located(first)[1] and all(x is first for x in arrays)):
+            return first
+        rows = _padded(self._rows, first.shape[-1], first.dtype)
+        for k, samples in enumerate(arrays):
+            rows[k * self._trials : (k + 1) * self._trials] = samples
+        return rows
+
+    def _empty(self, count: int, parts: int) -> Array:
+        dtype = np.dtype(complex if parts == 2 else float)
+        return _padded(self._rows, count, dtype) if self._lanes > 1 else np.empty((self._rows, count), dtype)
+
+
+def _lanes_for(routine: Routine, rows: int, has_loop: bool) -> int:
+    """A feedback loop waits for each result in turn, so it needs several registers of rows to fill the time."""
+    if rows == 1 or not routine.is_recursive:
+        return 1
+    registers = 4 if has_loop and len(routine.operations) < 300 else 1
+    return min(registers * register_lanes(), 1 << (rows - 1).bit_length())
+
+
+def _padded(rows: int, count: int, dtype: np.dtype) -> Array:
+    """Rows that lie a power of two apart would all fall on the same few lines of the processor's cache."""
+    return np.empty((rows, count + _CACHE_LINE), dtype)[:, :count]
 
 
 def _located(array: Array) -> tuple[int, int]:
-    """Its address, and the bytes from one trial to the next: 0 if all trials share it."""
+    """Its address, and the bytes from one row to the next: 0 if all rows share it."""
     return array.ctypes.data, array.strides[0] if array.ndim == 2 and len(array) > 1 else 0
+
+
+class Kernel:
+    """A `process` made from one form. It takes raw arrays, and returns a row for each trial."""
+
+    def __init__(self, form: Form, run: Run, *, fuses: bool = False) -> None:
+        self._form, self._run, self._fuses = form, run, fuses
+        self._bank: Bank | None = None
+
+    def __call__(self, t: Array, *inputs: Array) -> Any:
+        self._bank = self._bank or Bank([Trace(self._form, self._run, inputs, fuses=self._fuses)], self._run)
+        (trace,) = self._bank.traces
+        try:
+            (outputs,) = self._bank(t, [inputs])
+        except OSError as error:
+            raise InputError(
+                f"{trace.name} must be compiled, and this process may not make machine code: {error}"
+            ) from None
+        return tuple(outputs) if trace.gives_tuple else outputs[0]
+
+    def rewind(self) -> None:
+        """Repeat the noise in the next period."""
+        for trace in self._bank.traces if self._bank else ():
+            trace.rewind()
 
 
 def form_of(block: Any) -> Form:

@@ -206,10 +206,20 @@ def _equals(value: Any, number: float) -> bool:
     return isinstance(value, float | int) and value == number
 
 
+def _is_ordinary(value: Any) -> bool:
+    """Whether it is a real sample or a float, and is not known to be 0 or 1."""
+    return (
+        value is not value.formula.zero if type(value) is Sample else isinstance(value, float) and value not in (0, 1)
+    )
+
+
 def _call(name: str, *operands: Any) -> Any:
     """Record the numpy function of that name, leaving out what changes nothing, such as `x + 0` and `1 * x`."""
-    formula = next(operand.formula for operand in operands if isinstance(operand, Value))
     a, b = operands[0], operands[-1]
+    if name in _NEUTRAL and len(operands) == 2 and _is_ordinary(a) and _is_ordinary(b):  # Most calls end here.
+        formula = (a if type(a) is Sample else b).formula
+        return formula.write(name, formula.real(a).place, formula.real(b).place)
+    formula = next(operand.formula for operand in operands if isinstance(operand, Value))
     if FUNCTIONS.get(name) != len(operands):
         noun = "operand" if len(operands) == 1 else "operands"
         raise NoSampleForm(f"numpy.{name} with {len(operands)} {noun} cannot be compiled")

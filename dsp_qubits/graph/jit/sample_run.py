@@ -34,6 +34,12 @@ class Draft(Formula):
         self.arrays: dict[int, Array] = {}
         """The ring buffers of the delay lines, and their taps, by buffer number."""
         self.feeds: list[tuple[Callable[[Array], Any], list[int]]] = []
+        self.kinds: dict[int, type] = {}
+        """The type of the samples in each buffer that an input or a feed fills."""
+        self.refreshes: dict[int, Callable[[int, int], Array]] = {}
+        """By buffer: what gives the exact values of a `refreshed` recursion."""
+        self.fused: set[int] = set()
+        """The places of the operations that may become fused multiply-adds."""
         self.streams: list[RandomStream] = []
         self.draws: Counter[tuple[str, str]] = Counter()
 
@@ -44,8 +50,11 @@ class Draft(Formula):
         self.buffers += 1
         return self.buffers - 1
 
-    def read(self, buffer: int, *, is_complex: bool = False) -> Any:
-        if is_complex:
+    def read(self, buffer: int, kind: type = float) -> Any:
+        self.kinds[buffer] = kind
+        if kind is np.float32:
+            return self.write("single", buffer, 0)
+        if kind is complex:
             return joined(self.write("read", buffer, 0, 2), self.write("read", buffer, 1, 2))
         return self.write("read", buffer, 0, 1)
 
@@ -84,7 +93,7 @@ class Line:
             self.size = 1 << (self._length - 1).bit_length()
             if (size := 16 * draft.trials * self.size) > memory.installed() // 4:
                 raise NoSampleForm(f"a delay line of {length} samples would take {memory.size_text(size)}")
-            self.buffer = draft.buffer(np.zeros((draft.trials, 2 * self.size)))
+            self.buffer = draft.buffer(np.zeros((1, 2 * self.size)))
             draft.rings.append(self)
 
     def __getitem__(self, age: int) -> Any:
@@ -164,11 +173,17 @@ class SampleRun:
 
         With `outputs`, `process` gives so many arrays, and the result is a list of samples.
         """
-        buffers = [self.draft.buffer() for _ in range(outputs or 1)]
-        self.draft.feeds.append((process if outputs else lambda t: [process(t)], buffers))
-        self.draft.streams.append(self.plain.random)
-        samples = [self.draft.read(buffer) for buffer in buffers]
-        return samples if outputs else samples[0]
+        return self._fed(process, outputs) if outputs else self._fed(lambda t: [process(t)], 1)[0]
+
+    def refreshed(self, value: Value, exact: Callable[[int, int], Array]) -> Value:
+        """A complex `value`, replaced at every `REFRESH`th sample so that a recursion gathers no rounding error.
+
+        `exact(first, count)` gives `count` of the replacements, from number `first` on.
+        """
+        self.draft.refreshes[buffer := self.draft.buffer()] = exact
+        return joined(
+            *(self.draft.write("refreshed", x.place, buffer, k) for k, x in enumerate((value.real, value.imag)))
+        )
 
     def each_component(self, form: Callable[["SampleRun", Any], Any], x: Value) -> Any:
         """`form(run, x)` for a real sample, or for the real and the imaginary part of a complex one."""
@@ -180,4 +195,13 @@ class SampleRun:
         self.draft.draws[self.plain.name, kind] += 1
         use = self.draft.draws[self.plain.name, kind]
         source = self if use == 1 else self.part(f"{kind} {use}")
-        return source.feed(lambda t: getattr(source.plain.random, kind)(len(t)))
+        random = source.plain.random
+        if kind == "normal":
+            return source._fed(lambda t: [random.single_normal(len(t))], 1, np.float32)[0]
+        return source.feed(lambda t: random.uniform(len(t)))
+
+    def _fed(self, process: Callable[[Array], Any], outputs: int, kind: type = float) -> list[Any]:
+        buffers = [self.draft.buffer() for _ in range(outputs)]
+        self.draft.feeds.append((process, buffers))
+        self.draft.streams.append(self.plain.random)
+        return [self.draft.read(buffer, kind) for buffer in buffers]
