@@ -116,7 +116,7 @@ def graph_budget(
         interaction=interaction.mean,
         interaction_error=interaction.error,
         power=float(power(nominal[..., first:]).mean()),
-        trials=trials,
+        trials=int(trials),
         seed=seed,
         board=board,
     )
