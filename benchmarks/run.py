@@ -10,11 +10,12 @@ from graph_jobs import JOBS as GRAPH_JOBS
 from harness import HEADER, Row
 from jobs import JOBS
 from lab import lab_class, lab_edits
+from sparse_jobs import JOBS as SPARSE_JOBS
 from stage_jobs import JOBS as STAGE_JOBS
 
 
 def main() -> int:
-    jobs = {job.__name__: job for job in (*JOBS, *GRAPH_JOBS, *STAGE_JOBS, lab_edits, lab_class)}
+    jobs = {job.__name__: job for job in (*JOBS, *GRAPH_JOBS, *STAGE_JOBS, *SPARSE_JOBS, lab_edits, lab_class)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="JOB", help=", ".join(jobs))
     parser.add_argument("--runs", type=int, default=1, help="run each job this many times")

@@ -157,6 +157,8 @@ def shor(
         if not first and engine == "auto" and _needs_stream(finder):
             finder, random = replace(finder, engine="stream"), random_source(seed, "shor")
             attempt = finder.run(tried, trials, batch, random, progress)
+        if loss := next(filter(None, (each.worst_loss for each in finder.ran.values())), None):
+            warnings.warn(f"this result may be wrong: {loss}", stacklevel=2)
         readings, period = _read(attempt.spectra[0], tried, finder, random)
         seen: dict[str, Any] = {
             "base": tried,

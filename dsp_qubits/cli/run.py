@@ -127,7 +127,7 @@ def _write_sounds(args: Namespace, result: Result, data: dict[str, Any]) -> list
 
     options = {"pitch": args.pitch, "sample_rate": args.rate, "format": args.format, "carrier": args.carrier}
     writers = {
-        "wav": lambda path: sound.export(result.state, path, duration=args.duration, **options),
+        "wav": lambda path: result.state.write(path, duration=args.duration, **options),
         "stages": lambda path: sound.export_stages(result.stages, path, duration=args.duration, **options),
         "transmit": lambda path: sound.transmit(result.state, path, **options),
         "record": lambda path: export_recording(

@@ -75,7 +75,9 @@ def setting_knob(key: str, preset: Hardware, span: Any, values: Values) -> Knob:
     """A knob that rests at the preset's value. Without a `span`, it covers the values that `search` would try."""
     setting, rest = SETTINGS[key], preset[key]
     knob = {"name": key, "unit": unit_of(setting), "meaning": setting.meaning, "rest": values.text(key, rest)}
-    options = getattr(setting.check, "keywords", {}).get("options") or (PROJECTORS if key == "projector" else ())
+    options = getattr(setting.check, "keywords", {}).get("options") or ()
+    if key == "projector":  # The instruments need an evenly sampled wire.
+        options = [name for name, kind in PROJECTORS.items() if not kind.backend]
     options = (False, True) if isinstance(setting.default, bool) else options
     if isinstance(span, list) or (span is None and options):
         return knob | _choices(key, list(options) if span is None else span, values)

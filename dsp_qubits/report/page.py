@@ -234,7 +234,10 @@ def _blocks(circuit: Circuit, result: Result) -> Iterator[str]:
         "A gate mixes the state with a qubit's sine and cosine, filters out the two branches, weighs them, and mixes "
         "them back."
     )
-    yield _folded(partial(chain_diagram, circuit, result._experiment.chain, [], _MOST_DRAWN))
+    try:
+        yield _folded(partial(chain_diagram, circuit, result._experiment.chain, [], _MOST_DRAWN))
+    except InputError as error:
+        yield paragraph(f"Left out: {error}.")
 
 
 def _folded(draw: Callable[[float], Drawing]) -> str:

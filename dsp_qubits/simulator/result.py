@@ -222,6 +222,8 @@ class Result:
             "board": self._experiment.board,
             "score_qubits": self.score_qubits and list(self.score_qubits),
         }
+        if math.isinf(max(self.frequencies)):  # JSON has no infinity.
+            given["frequencies"] = [None if math.isinf(hz) else hz for hz in self.frequencies]
         if self.hardware.readout == "least_squares":
             given["noise_gain"] = self.noise_gain
         return {key: getattr(self, key) for key in JSON_KEYS} | {k: v for k, v in given.items() if v is not None}

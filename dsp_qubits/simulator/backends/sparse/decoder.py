@@ -19,6 +19,7 @@ _ENVELOPE_MARGIN = 10  # The steadiest bins understate the noise, and empty ones
 _AUDIBLE = 3.0  # Times the noise in a bin. Below that power, the bits of a line cannot be read.
 _RARE = 1e-7  # The chance that noise alone makes a bin count as holding a line.
 _MOST_ROUNDS = 12
+_LONGEST_SUMMED = 200  # Ticks. On longer clocks, an FFT is quicker than the DFT's sums.
 
 
 class Lines(NamedTuple):
@@ -64,6 +65,7 @@ class Remainder(NamedTuple):
     """The part of `missed` that is strong enough to be read, had it a bin of its own."""
 
 
+@cache
 def kernels() -> ModuleType:
     """They take half a second to load, which only a sparse wire should cost."""
     from dsp_qubits.simulator.backends.sparse import kernels
@@ -75,9 +77,7 @@ def synthesise(plan: SparsePlan, lines: Lines) -> Array:
     """The samples of a sum of lines."""
     bins = np.zeros(plan.shape, complex)
     kernels().add_lines(bins, lines.turns, lines.places, lines.levels)
-    for clock in plan.clocks:
-        bins[clock] = scipy.fft.ifft(bins[clock], axis=0, norm="forward", overwrite_x=True)
-    return bins.reshape(-1)
+    return _transformed(plan, bins, inverse=True).reshape(-1)
 
 
 def decode(plan: SparsePlan, samples: Array) -> tuple[Lines, Remainder]:
@@ -90,9 +90,7 @@ def decode(plan: SparsePlan, samples: Array) -> tuple[Lines, Remainder]:
     >>> sorted(zip(lines.frequencies, abs(lines.levels).round(9).tolist()))
     [(-3, 0.5), (1000000000000000000000000000000, 2.0)]
     """
-    wave, bins = samples.reshape(plan.shape), np.empty(plan.shape, complex)
-    for clock in plan.clocks:
-        bins[clock] = scipy.fft.fft(wave[clock], axis=0, norm="forward")
+    bins = _transformed(plan, samples.reshape(plan.shape), inverse=False)
     ticks, (rows, delays) = plan.ticks, plan.shape
     powers = np.vecdot(bins, bins).real / delays
     whole = float(powers @ ticks) / rows
@@ -124,6 +122,18 @@ def decode(plan: SparsePlan, samples: Array) -> tuple[Lines, Remainder]:
     real = np.flatnonzero(power(levels[:count]) > noise / (2 * plan.primes[-1]) + rounding)
     lines = Lines(_frequencies(bits[real]), levels[real], turns[real], places[real])
     return lines, _remainder(plan, powers * ticks, whole, noise)
+
+
+def _transformed(plan: SparsePlan, rows: Array, *, inverse: bool) -> Array:
+    """From each clock's ticks to its bins, or back."""
+    out = np.empty(plan.shape, complex)
+    if plan.primes[-1] <= _LONGEST_SUMMED:
+        floats = np.require(rows, complex, "CW").view(float)
+        kernels().short_dfts(floats, out.view(float), plan.edges, 1.0 if inverse else -1.0)
+    else:
+        for clock in plan.clocks:
+            out[clock] = (scipy.fft.ifft if inverse else scipy.fft.fft)(rows[clock], axis=0, norm="forward")
+    return out
 
 
 def _noise(powers: Array, delays: int) -> float:

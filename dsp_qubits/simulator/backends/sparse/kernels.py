@@ -4,6 +4,8 @@
 delays, and its `places` are its rows. A phase is a 64-bit fraction of a turn, to which each delay adds one bit.
 """
 
+import math
+
 import numba
 import numpy as np
 
@@ -13,6 +15,7 @@ from dsp_qubits.base.compiled import compiled
 # A phase factor is the product of two entries of tables, for 11 bits each, and of a series for the bits below.
 _COARSE = np.exp(2j * np.pi * np.arange(2**11) / 2**11)
 _FINE = np.exp(2j * np.pi * np.arange(2**11) / 2**22)
+_TILE = 256  # Floats of each row that `short_dfts` takes at a time, so that its sums stay in the cache.
 _HALF_TURN = np.uint64(2**63)
 _ALONE = 1e-12  # Of a bin's power. A line that leaves no more than this is all that the bin holds.
 
@@ -161,3 +164,56 @@ def add_lines(bins: Array, turns: Array, places: Array, levels: Array) -> None:
         for place in places[line]:
             for k in range(bins.shape[1]):
                 bins[place, k] += levels[line] * turns[line, k]
+
+
+@_inline
+def _add_four(total: Array, rows: Array, first: int, table: Array, angles: tuple[int, ...], width: int) -> None:
+    """Add four rows, each times an entry of `table`."""
+    a, b, c, d = table[angles[0]], table[angles[1]], table[angles[2]], table[angles[3]]
+    w, x, y, z = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+    for n in range(width):
+        total[n] = total[n] + a * w[n] + b * x[n] + c * y[n] + d * z[n]
+
+
+@compiled("void(f8[:, ::1], f8[:, ::1], i8[::1], f8)")
+def short_dfts(rows: Array, out: Array, edges: Array, sign: float) -> None:
+    """Each clock's DFT as plain sums, which beat an FFT on a short prime length. Rows of zeros cost nothing.
+
+    The arrays are complex, seen as pairs of floats. With `sign` -1 it is the forward transform, divided by the length.
+    The rows j and -j share their cosines, and so do the outputs k and -k, which saves three products in four.
+    """
+    for clock in range(len(edges) - 1):
+        start, ticks = edges[clock], edges[clock + 1] - edges[clock]
+        scale, half = 1 / ticks if sign < 0 else 1.0, ticks // 2
+        cosines, sines = np.empty(ticks), np.empty(ticks)
+        used, count = np.zeros(half + 4, np.int64), 0
+        for j in range(ticks):
+            cosines[j], sines[j] = math.cos(2 * math.pi * j / ticks), sign * math.sin(2 * math.pi * j / ticks)
+            if 0 < j <= half and (rows[start + j].any() or rows[start + ticks - j].any()):
+                used[count], count = j, count + 1
+        sums, differences = np.zeros((count + 3, _TILE)), np.zeros((count + 3, _TILE))
+        even, odd = np.empty(_TILE), np.empty(_TILE)
+        for first in range(0, rows.shape[1], _TILE):
+            last = min(first + _TILE, rows.shape[1])
+            width, zeroth = last - first, rows[start, first:last]
+            for m in range(count):
+                upper, lower = rows[start + used[m], first:last], rows[start + ticks - used[m], first:last]
+                for n in range(width):
+                    sums[m, n], differences[m, n] = upper[n] + lower[n], upper[n] - lower[n]
+            for k in range(half + 1):
+                for n in range(width):
+                    even[n], odd[n] = zeroth[n], 0.0
+                for m in range(0, count, 4):
+                    angles = (
+                        used[m] * k % ticks,
+                        used[m + 1] * k % ticks,
+                        used[m + 2] * k % ticks,
+                        used[m + 3] * k % ticks,
+                    )
+                    _add_four(even, sums, m, cosines, angles, width)
+                    _add_four(odd, differences, m, sines, angles, width)
+                upper, lower = out[start + k, first:last], out[start + (ticks - k) % ticks, first:last]
+                for pair in range(width // 2):  # even + i odd, and even - i odd.
+                    n = 2 * pair
+                    upper[n], upper[n + 1] = scale * (even[n] - odd[n + 1]), scale * (even[n + 1] + odd[n])
+                    lower[n], lower[n + 1] = scale * (even[n] + odd[n + 1]), scale * (even[n + 1] - odd[n])

@@ -60,11 +60,11 @@ class SparseProjector(Block):
         plan = self.plan
         lines, remainder = decode(plan, inputs[0])
         lines, surplus = lines.within(self.passband), 0.0
-        if len(lines.levels) > plan.room:
+        if len(lines.levels) > plan.most_lines:
             strongest_first = np.argsort(-power(lines.levels), kind="stable")
             # Half of a line's power went into the mixer's other sideband.
-            surplus = 2 * float(power(lines.levels[strongest_first[plan.room :]]).sum())
-            lines = lines.only(strongest_first[: plan.room])
+            surplus = 2 * float(power(lines.levels[strongest_first[plan.most_lines :]]).sum())
+            lines = lines.only(strongest_first[: plan.most_lines])
         depth = plan.qubits - 1 - self.passband.bit_count()
         self.receptions.append(Reception(remainder, depth, len(lines.levels), surplus))
         return synthesise(plan, lines._replace(levels=2 * lines.levels))

@@ -56,11 +56,11 @@ class Losses:
         losses = replace(self, total=self.total + lost / signal, most_kept=most_kept, link_noise=0.0)
         if lost <= self.worst:
             return losses
-        is_crowded = 2 * most_kept > plan.room
+        is_crowded = most_kept > plan.room
         if surplus > lost / 2 or (has_exact_gates and noise > 2 * self.link_noise + _ROUNDING):
             cause = "room"
         elif stalled > lost / 2:
-            cause = "room" if is_crowded and most_kept == plan.room else "stall"
+            cause = "room" if is_crowded else "stall"
         else:
             cause = "noise or room" if is_crowded else "noise"
         return replace(losses, worst=lost, step=step, cause=cause)

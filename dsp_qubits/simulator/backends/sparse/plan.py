@@ -33,11 +33,17 @@ class SparsePlan(Plan):
     """
 
     room: int = 1
-    """How many lines a projector can put out."""
+    """The occupied lines that it is made for."""
 
     @classmethod
     def with_room(cls, qubits: int, lines: int, f0: float) -> "SparsePlan":
         return cls(f0, tuple(1 << qubit for qubit in range(qubits)), "quadrature", room=lines)
+
+    @property
+    def frequencies(self) -> list[float]:
+        """Beyond some thousand octaves they exceed every float, and are infinite. The wire counts in integers."""
+        with np.errstate(over="ignore"):
+            return np.ldexp(self.fundamental, np.arange(self.qubits)).tolist()
 
     @cached_property
     def primes(self) -> Array:
@@ -58,6 +64,11 @@ class SparsePlan(Plan):
     def ticks(self) -> Array:
         """For each row, the ticks of its clock."""
         return self.primes.repeat(self.primes)
+
+    @property
+    def most_lines(self) -> int:
+        """That a projector puts out. A rotation may double the lines until the next one undoes that."""
+        return 2 * self.room
 
     @property
     def bits(self) -> int:

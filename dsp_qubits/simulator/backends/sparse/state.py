@@ -137,9 +137,6 @@ class SparseState(State):
     def plot(self, ax: Any = None) -> Any:
         return self.held().plot(ax)
 
-    def _repr_html_(self) -> Any:
-        return self.held()._repr_html_() if self.qubits <= _WIDEST_OWN_CHORD else None
-
     def _is_narrow(self, carrier: Carrier) -> bool:
         """Whether the evenly sampled wire can sound on this carrier."""
         if is_chord(carrier):
