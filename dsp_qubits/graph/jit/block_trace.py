@@ -4,9 +4,10 @@ The parts are drawn and trimmed as one batch while the block is traced. Their va
 with a row for each part and trial, so all share the segments. A value in a trace is known by its place there.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -50,6 +51,21 @@ class BlockTrace:
     """The places whose earlier samples are read, so that the end of the period must be copied to before its start."""
     log: Log
     operations: int
+
+    @cached_property
+    def layout(self) -> Hashable:
+        """All that an executor is built from. Traces of one block on different boards mostly share it."""
+        segments = tuple(
+            (one.kind, id(one.work) if one.kind == "kernel" else 0, tuple(one.reads), tuple(one.writes), one.column)
+            for one in self.segments
+        )
+        ends = tuple(self.inputs), tuple(map(tuple, self.outputs))
+        return segments, ends, tuple(self.noises.items()), self.wrapped, self.constants.shape[1]
+
+    @cached_property
+    def address(self) -> int:
+        """Of the constants."""
+        return self.constants.ctypes.data
 
     @property
     def nbytes(self) -> int:

@@ -1,16 +1,16 @@
 """Runs the traces of blocks one after another, on the rows of one work array.
 
 Each real wire has a row, and each complex wire two; a row is reused once nothing reads it. The kernels find their
-buffers in a table of addresses, which is filled for each call. So an executor holds no samples, and all uses share it.
+buffers in a table of addresses, which is filled for each call. So an executor holds no samples and no parts' values,
+and all uses share it, on any board.
 """
 
 import cmath
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -56,12 +56,16 @@ class Workspace:
     run: Run
     prefix: str
     """What comes before the names of its parts."""
+    traces: Sequence[BlockTrace]
     parts: Sequence[int]
     """For each trace, which of its equal parts is meant."""
     rows: Array
     table: int
     violations: Array
     """Counts the samples that break an assumption of a trace, such as that no part clips."""
+
+    shared: dict[str, Any]
+    """Where actions keep what other calls on the same board can use."""
 
     def get(self, rows: Rows) -> Array:
         """A copy of a wire."""
@@ -88,8 +92,8 @@ class Executor:
         self._period, self._trials = run.period or 1, len(run.trials or [0])
         self._draws = self._trials if run.board is None else 1  # The rows that one part has in a table of constants.
         self._program: list[Action | list[Call]] = []
-        self._logs: list[tuple[str, Log]] = []  # Of each trace, with the name of its part.
-        self._tables: list[Array] = []  # The constants of each trace.
+        self._names: list[str] = []  # Of each trace's part.
+        self._part_bytes: list[int] = []  # Of one part's constants in each trace.
         self._noises: list[tuple[str, list[str]]] = []  # Each batch has one kind, and the names of its parts.
         self._buffers: list[_Buffer] = []
         self._row_count = 0
@@ -116,31 +120,39 @@ class Executor:
         noises = {k: self._noise_buffer(kind, _inside(name, own)) for k, (kind, own) in trace.noises.items()}
         kept = {*trace.inputs, *trace.noises, *(place for output in trace.outputs for place in output)}
         last_reader = {place: segment for segment in trace.segments for place in segment.reads if place not in kept}
-        index, stride = len(self._tables), trace.constants.strides[0] if self._draws > 1 else 0
+        index, stride = len(self._names), trace.constants.strides[0] if self._draws > 1 else 0
         self._wrap(rows[place] for place in trace.inputs if place in trace.wrapped)
-        for segment in trace.segments:
+        for number, segment in enumerate(trace.segments):
             writes = [self.allocate()[0] for _ in segment.writes]
             rows.update(zip(segment.writes, writes, strict=True))
             if segment.kind == "kernel":
                 buffers = [noises.get(place) or self._row(rows[place]) for place in (*segment.reads, *segment.writes)]
                 constants = _Buffer(_CONSTANTS + index, 8 * segment.column, stride)
                 self._add_kernel(segment.work, self._period, constants, *buffers)
-            elif segment.kind == "whole":
-                self.add_action(partial(_apply, segment.work, [rows[place] for place in segment.reads], writes[0]))
             else:
-                reads = [rows[place] for place in segment.reads]
-                self.add_action(partial(_filter, segment.work, reads, writes, index, self._draws))
+                action = _apply if segment.kind == "whole" else partial(_filter, self._draws)
+                self.add_action(partial(action, index, number, [rows[place] for place in segment.reads], writes))
             self._wrap(rows[place] for place in segment.writes if place in trace.wrapped)
             self.release([rows[place] for place in set(segment.reads) if last_reader.get(place) is segment])
-        self._logs.append((name, trace.log))
-        self._tables.append(trace.constants)
+        self._names.append(name)
+        self._part_bytes.append(trace.constants.strides[0] * self._draws)
         return [[rows[place] for place in output] for output in trace.outputs]
 
     def __call__(
-        self, run: Run, prefix: str, parts: Sequence[int], inputs: Iterable[tuple[Rows, Array]], outputs: Sequence[Rows]
+        self,
+        run: Run,
+        prefix: str,
+        traces: Sequence[BlockTrace],
+        parts: Sequence[int],
+        inputs: Iterable[tuple[Rows, Array]],
+        outputs: Sequence[Rows],
+        shared: dict[str, Any],
     ) -> list[Array] | None:
-        """The outputs; or None if a part reaches a limit or a number overflows, and the blocks must run on arrays."""
-        actions, base_of, offsets, tables, part_bytes = self._linked
+        """The outputs; or None if a part reaches a limit or a number overflows, and the blocks must run on arrays.
+
+        `traces` have the layouts of those that were added.
+        """
+        actions, base_of, offsets = self._linked
         # One allocation holds the head, the table of addresses, and the rows, each with room for earlier samples.
         first_row = _HEAD + offsets.size
         size = first_row + self._row_count * self._trials * (REACH + self._period)
@@ -148,12 +160,12 @@ class Executor:
         if memory is None or len(memory) < size:
             memory = np.empty(size)
         address, noises = memory.ctypes.data, self._noise(run, prefix)
-        constants = map(operator.add, tables, map(operator.mul, part_bytes, parts))
+        constants = [x.address + size * part for x, size, part in zip(traces, self._part_bytes, parts, strict=True)]
         bases = np.array([address + 8 * first_row, address, 0, *constants, *(x.ctypes.data for x in reversed(noises))])
         np.add(bases.take(base_of), offsets, out=memory[_HEAD:first_row].view(np.int64))
         memory[0] = 0
         rows = memory[first_row:size].reshape(self._row_count, self._trials, -1)[..., REACH:]
-        work = Workspace(run, prefix, parts, rows, address + 8 * _HEAD, memory[:1])
+        work = Workspace(run, prefix, traces, parts, rows, address + 8 * _HEAD, memory[:1], shared)
         for wire, samples in inputs:
             work.put(wire, samples)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -165,12 +177,14 @@ class Executor:
             _spare["memory"] = memory
         if is_valid and run.log is not None:
             run.log.has_noise |= bool(noises)
-            run.log.pending[prefix, self._key] = partial(_enter, self._logs, prefix, parts, self._draws)
+            run.log.pending[prefix, self._key] = partial(
+                _enter, self._names, [x.log for x in traces], prefix, parts, self._draws
+            )
         return results if is_valid else None
 
     @cached_property
-    def _linked(self) -> tuple[list[Action], Array, Array, list[int], list[int]]:
-        """The actions; each table entry's base and offset; each trace's address of constants, and a part's bytes."""
+    def _linked(self) -> tuple[list[Action], Array, Array]:
+        """The actions, and each table entry's base and offset."""
 
         def action_of(calls: list[Call]) -> Action:
             run = chained(calls, self._trials)
@@ -180,8 +194,6 @@ class Executor:
             [action_of(item) if isinstance(item, list) else item for item in self._program],
             np.array([(buffer.base, _ZERO) for buffer in self._buffers], np.int64).ravel(),
             np.array([(buffer.offset, buffer.stride) for buffer in self._buffers], np.int64).ravel(),
-            [table.ctypes.data for table in self._tables],
-            [table.strides[0] * self._draws for table in self._tables],
         )
 
     def _noise_buffer(self, kind: str, name: str) -> _Buffer:
@@ -228,20 +240,21 @@ def _inside(block: str, part: str) -> str:
     return f"{block}/{part}" if part else block
 
 
-def _apply(function: Callable[..., Array], reads: Rows, write: int, work: Workspace) -> None:
-    work.rows[write] = function(*[work.rows[row] for row in reads])
+def _apply(trace: int, segment: int, reads: Rows, writes: Rows, work: Workspace) -> None:
+    work.rows[writes[0]] = work.traces[trace].segments[segment].work(*[work.rows[row] for row in reads])
 
 
-def _filter(filters: list[Array], reads: Rows, writes: Rows, trace: int, draws: int, work: Workspace) -> None:
+def _filter(draws: int, trace: int, segment: int, reads: Rows, writes: Rows, work: Workspace) -> None:
+    filters = work.traces[trace].segments[segment].work
     first, spectra = work.parts[trace] * draws, scipy.fft.rfft(work.rows[reads], overwrite_x=True)
     for spectrum, gains in zip(spectra, filters, strict=True):
         spectrum *= gains if gains.ndim == 1 else gains[first : first + draws]
     work.rows[writes] = scipy.fft.irfft(spectra, work.rows.shape[-1], overwrite_x=True)
 
 
-def _enter(logs: list[tuple[str, Log]], prefix: str, parts: Sequence[int], draws: int, log: Log) -> None:
+def _enter(names: list[str], logs: list[Log], prefix: str, parts: Sequence[int], draws: int, log: Log) -> None:
     """Copy one part's draws and trims from the log of each trace to that of a run."""
-    for (name, own), part in zip(logs, parts, strict=True):
+    for name, own, part in zip(names, logs, parts, strict=True):
         for source, target in ((own.drawn, log.drawn), (own.trims, log.trims)):
             for inner, values in source.items():
                 entry = target.setdefault(_inside(prefix + name, inner), {})
@@ -260,4 +273,4 @@ def run_traced(block: Block, run: Run, inputs: Sequence[Array]) -> list[Array] |
     executor = Executor(run)
     rows = [executor.allocate(is_complex=two) for two in is_complex]
     outputs = executor.add_trace(trace, run.name, rows)
-    return executor(run, "", [0], zip(rows, inputs, strict=True), outputs)
+    return executor(run, "", [trace], [0], zip(rows, inputs, strict=True), outputs, {})

@@ -1,14 +1,15 @@
 """A graph that runs many times in periodic steady state: traced once, and then executed for each use.
 
 A use may be the same parts again with fresh noise, or an equal graph of other parts, whose names have another prefix
-and whose amplifiers have other gains. It gives the samples of `run_period`, up to rounding.
+and whose amplifiers have other gains. Its board may be another too. It gives the samples of `run_period`, up to
+rounding.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class _Node(NamedTuple):
     kind: _Kind | None = None
     """None for a block that runs on arrays."""
     gain: complex | None = None
-    cache: dict[int, tuple[list[Array], Log]] | None = None
-    """For a noiseless source that all uses share: its samples and its draws, by the run's start."""
+    is_shared: bool = False
+    """Whether it is a noiseless source, which gives all uses on a board the same samples."""
 
 
 class TracedGraph:
@@ -72,13 +73,16 @@ class TracedGraph:
         """The names of the other blocks, whose settings no use can change."""
         self.is_complex = [self._is_complex[port] for port in self._outputs]
         """Of each output."""
-        self._built: tuple[tuple[BlockTrace, ...], Executor, list[Rows], list[Rows]] | None = None
+        self._built: tuple[Hashable, Executor, list[Rows], list[Rows]] | None = None
 
     def execute(self, use: "Use", inputs: Iterable[Array], run: Run) -> list[Array] | None:
-        if self._built is None or self._built[0] is not use.traces:
-            self._built = (use.traces, *self._build(use.traces))
-        _, executor, input_rows, output_rows = self._built
-        return executor(run, use.prefix, use.parts, zip(input_rows, inputs, strict=True), output_rows)
+        built = self._built
+        if built is None or (built[0] is not use.layouts and built[0] != use.layouts):
+            built = (use.layouts, *self._build(use.traces))
+        _, executor, input_rows, output_rows = built
+        self._built = (use.layouts, executor, input_rows, output_rows)
+        given = zip(input_rows, inputs, strict=True)
+        return executor(run, use.prefix, use.traces, use.parts, given, output_rows, use.shared)
 
     def _classified(self, node: _Node, full_name: str) -> _Node:
         """Decide how a node runs, and note which outputs are complex. An untraced block shows that on silence."""
@@ -94,7 +98,7 @@ class TracedGraph:
         outputs = _one_period(block, replace(run, log=log).part(full_name), silence)
         self._is_complex.update((port, x.dtype.kind == "c") for port, x in zip(node.outputs, outputs, strict=True))
         is_shared = not node.inputs and not log.has_noise and full_name == node.name
-        return node._replace(cache={run.start: (outputs, log)}) if is_shared else node
+        return node._replace(is_shared=is_shared)
 
     def _build(self, traces: tuple[BlockTrace, ...]) -> tuple[Executor, list[Rows], list[Rows]]:
         """An executor, and its rows for the graph's inputs and outputs."""
@@ -129,15 +133,16 @@ def _run_on_arrays(node: _Node, inputs: list[Rows], outputs: list[Rows], work: W
     if work.violations[0]:  # The result will be thrown away, and on such inputs the block may never settle.
         return
     run, name = work.run, work.prefix + node.name if node.has_prefix else node.name
-    if node.cache is None:
+    if not node.is_shared:
         results = _one_period(node.block, run.part(name), [work.get(rows) for rows in inputs])
     else:
-        if run.start not in node.cache:
-            if len(node.cache) >= _CACHED_STARTS:
-                node.cache.clear()
+        cache = work.shared.setdefault(name, {})  # Its samples and its draws, by the run's start.
+        if run.start not in cache:
+            if len(cache) >= _CACHED_STARTS:
+                cache.clear()
             log = Log()
-            node.cache[run.start] = _one_period(node.block, replace(run, log=log).part(name), []), log
-        results, log = node.cache[run.start]
+            cache[run.start] = _one_period(node.block, replace(run, log=log).part(name), []), log
+        results, log = cache[run.start]
         if run.log is not None and log.drawn:
             run.log.drawn.update(log.drawn)
             run.log.trims.update(log.trims)
@@ -152,8 +157,11 @@ class Use:
     graph: TracedGraph
     prefix: str
     traces: tuple[BlockTrace, ...]
+    layouts: Hashable
     parts: tuple[int, ...]
     """For each traced node, its index among the equal parts of its trace."""
+    shared: dict[str, Any]
+    """What the shared sources gave. Uses that were made together have one such dict."""
 
     def __call__(self, inputs: Iterable[Array], run: Run) -> list[Array] | None:
         """One period of each output, from the run's start and in its epoch; None where only `run_period` will do."""
@@ -178,8 +186,10 @@ def uses_of(wanted: Sequence[tuple[TracedGraph, str, Mapping[str, complex]]], ru
             batch.append((prefix + node.name, node.gain and gains.get(node.name, node.gain)))
     made = {id(batch): _trace_batch(kind, batch, run) for kind, batch in batches.items()}
     traces = {graph: tuple(trace for batch in own if (trace := made[id(batch)])) for graph, own in batches_of.items()}
+    layouts = {graph: tuple(trace.layout for trace in own) for graph, own in traces.items()}
+    shared: dict[str, Any] = {}
     return [
-        Use(graph, prefix, traces[graph], tuple(own))
+        Use(graph, prefix, traces[graph], layouts[graph], tuple(own), shared)
         if len(traces[graph]) == len(own) and graph.on_arrays.isdisjoint(gains)
         else None
         for (graph, prefix, gains), own in zip(wanted, parts, strict=True)

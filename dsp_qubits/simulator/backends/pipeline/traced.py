@@ -3,7 +3,11 @@
 from collections.abc import Hashable, Sequence
 from functools import cache
 from itertools import takewhile
+from numbers import Number
+from threading import Lock
 from typing import TYPE_CHECKING
+
+import cachetools
 
 from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.operations import Gate
@@ -12,7 +16,9 @@ from dsp_qubits.graph.instance import MANY_SAMPLES
 from dsp_qubits.graph.jit.graph_trace import TracedGraph, Use, uses_of
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.wire import as_wire
+from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.hardware.kit import Kit
+from dsp_qubits.hardware.part import is_built_in
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
@@ -30,8 +36,11 @@ _MOST_SAMPLES = {False: 2**17, True: 2**21}
 _MOST_NOISE = 2**26  # Samples over all of a gate's blocks, whose noise is made before it is played.
 _BATCH_SAMPLES = 2**19  # Over the records of the gates whose parts are made together.
 _TEST_SAMPLES = 512  # What trimming a part takes, however short the record.
-_KEPT_SAMPLES = 2**21  # Over the records of all kinds of gate, each of which keeps its oscillators' samples.
 _MOST_TARGETS = 3
+
+_kept: cachetools.LRUCache[Hashable, TracedGraph] = cachetools.LRUCache(64)
+"""Kinds of gate from earlier runs. They hold no part's values, so they serve for any board and seed."""
+_lock = Lock()
 
 
 class TracedGates:
@@ -65,13 +74,11 @@ class TracedGates:
     def _look_ahead(self, backend: "PipelineBackend", site: Site, plan: Plan, is_complex: bool, size: int) -> None:
         """Make the parts of this gate and of those that follow it on the same wire."""
         self._uses = {(site.name, plan, is_complex): None}
-        if len(self._kinds) * size > _KEPT_SAMPLES:
-            self._kinds.clear()
         kit, run, wanted, keys = backend.kit(plan, site), backend.run_of(plan, site.clock), [], []
         first, labels = self._places[site.name], set(site.labels)
         ahead = self._gates[first : first + max(_BATCH_SAMPLES // size, 1)]
         for name, unitary in takewhile(lambda gate: labels.issuperset(gate[1].qubits), ahead):
-            traced = None if backend.is_opened(name) else self._traced(kit, run, name, unitary, is_complex)
+            traced = None if backend.is_opened(name) else self._traced(backend, kit, run, name, unitary, is_complex)
             if traced is None or len(traced.traced) * size > _MOST_NOISE:
                 self._uses[name, plan, is_complex] = None
                 continue
@@ -81,18 +88,41 @@ class TracedGates:
             (is_complex,) = traced.is_complex
         self._uses.update(zip(keys, uses_of(wanted, run), strict=True))
 
-    def _traced(self, kit: Kit, run: Run, name: str, unitary: Unitary, is_complex: bool) -> TracedGraph | None:
+    def _traced(
+        self, backend: "PipelineBackend", kit: Kit, run: Run, name: str, unitary: Unitary, is_complex: bool
+    ) -> TracedGraph | None:
         if unitary.wiring or len(unitary.targets) > _MOST_TARGETS:
             return None
         key = (_kind_of(unitary), kit.plan, kit.labels, is_complex)
-        if key not in self._kinds:
-            source = as_wire(0)
-            try:
-                out = gates.gate(kit.emptied(), source, unitary.placed(kit.labels), name)
-                self._kinds[key] = TracedGraph([(source, is_complex)], [out], run, name)
-            except InputError:
-                self._kinds[key] = None
-        return self._kinds[key]
+        if key in self._kinds:
+            return self._kinds[key]
+        # A user's function or part may do something else in the next run.
+        lasting = None
+        if _is_plain_data(kit.hardware):
+            conditions = run.batch, run.period, run.tile, run.dtype, run.board is None
+            lasting = (kit.hardware, backend.record.repeats, conditions, *key[:2], tuple(kit.labels), is_complex)
+        with _lock:
+            graph = _kept.get(lasting)
+        if graph is None and (graph := _trace_gate(kit, run, name, unitary, is_complex)) and lasting:
+            with _lock:
+                _kept[lasting] = graph
+        self._kinds[key] = graph
+        return graph
+
+
+def _trace_gate(kit: Kit, run: Run, name: str, unitary: Unitary, is_complex: bool) -> TracedGraph | None:
+    source = as_wire(0)
+    try:
+        out = gates.gate(kit.emptied(), source, unitary.placed(kit.labels), name)
+        return TracedGraph([(source, is_complex)], [out], run, name)
+    except InputError:
+        return None
+
+
+def _is_plain_data(hardware: Hardware) -> bool:
+    """Whether all its parts are built in, and all its settings are numbers or text."""
+    is_plain = all(isinstance(value, Number | str | tuple | None) for value in hardware.changes.values())
+    return is_plain and all(is_built_in(type(part)) for part in (*hardware.parts, hardware.projector_kind))
 
 
 def _kind_of(unitary: Unitary) -> Hashable:
