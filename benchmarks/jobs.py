@@ -115,7 +115,7 @@ def noisy_trials() -> Iterator[Row]:
     theirs, times = beside_peer("gnuradio_ghz.py --snr-db 30 --trials 10000", seconds, *jobs.values())
     for precision, ours in zip(jobs, times, strict=True):
         name = f"Noisy GHZ-4, per trial, {precision} precision / GNU Radio"
-        yield Row(name, ours / 10_000, theirs, must=1 / 5, goal=1 / 15)
+        yield Row(name, ours / 10_000, theirs, must=1 / 8, goal=1 / 15)
 
 
 def lockin() -> Iterator[Row]:
@@ -165,7 +165,7 @@ def boards() -> Iterator[Row]:
     for k in range(30):
         circuit.u(0.1 + k / 100, k, 2 * k, k % 4).cx(k % 4, (k + 1) % 4)
     theirs = stage_by_hand.Stage(4, seed=1).run(gates)
-    for preset, bounds in (("hybrid", ((15, 4), (5, 1))), ("bench", ((30, 8), (10, 2)))):
+    for preset, bounds in (("hybrid", ((7, 4), (2.5, 1))), ("bench", ((12, 8), (4, 2)))):
         job = partial(dq.run, circuit, dq.Hardware.load(preset))
         check(job(board=0, seed=1).state.fidelity(theirs) > 0.9, f"the state after 60 gates on {preset}")
         new, same, baseline = side_by_side(

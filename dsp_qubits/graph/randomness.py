@@ -129,6 +129,7 @@ class RandomStream:
         self._batch = () if trials is None and not places else (len(self._names) * len(self._trials),)
         self._sequences: dict[str, tuple[Array, Array]] = {}  # By kind: the states, and a spare sample.
         self._epoch = (epoch,) if epoch else ()  # Epoch 0 adds nothing to a key.
+        self._heads: dict[int, list[bytes]] = {}  # By seed: how the key of each name begins.
         self._calls = 0
 
     def normal(self, count: int) -> Array:
@@ -209,7 +210,9 @@ class RandomStream:
     ) -> Array:
         """Raw words by name and trial, and by key. A name and a key have one generator for every `height` trials."""
         # Each state is `_digest(seed, name, *key, top)`. Joining two texts, and copying a hash, halves the cost.
-        heads, tiles = [f"({seed!r}, {name!r}, ".encode() for name in self._names], []
+        if seed not in self._heads:
+            self._heads[seed] = [f"({seed!r}, {name!r}, ".encode() for name in self._names]
+        heads, tiles = self._heads[seed], []
         for top in range(trials.start - trials.start % height, trials.stop, height):
             rows, states = min(height, trials.stop - top), []
             for head, tail in product(heads, [repr((*key, top))[1:].encode() for key in keys]):

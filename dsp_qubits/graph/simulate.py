@@ -91,7 +91,7 @@ def simulate(
     `wires` is a wire, a sequence or a dict, and the result has the same form. The rate is 48 kHz unless the wires
     are a circuit's graph, which has its own. `trials` adds an axis of Monte Carlo trials, each with its own noise
     and parts. `chunk` is the number of samples processed at a time; it does not change the result. Nor does
-    `compiled=False`, which runs loops through each block's `process`, slowly. Each signal has the rate of its own wire.
+    `compiled=False`, which runs block by block, and loops slowly. Each signal has the rate of its own wire.
     Without a `duration`, it lasts as long as the longest `Playback` that does not loop.
 
     `probe` lists blocks by the names that a diagram shows, and adds their outputs to the result. That is then always a

@@ -189,3 +189,28 @@ def test_tracing_leaves_no_long_filter_behind(monkeypatch):
     finally:
         tracemalloc.stop()
         gc.enable()
+
+
+def test_gates_that_are_kept_from_one_run_serve_another_board_and_circuit(monkeypatch, played):
+    hardware = AD633.replace({"mixer.noise": 1e-3, "oscillator.phase_offset": 0.01})
+    both(monkeypatch, layers(1), hardware, board=1)
+    monkeypatch.setattr(engine, "TracedGraph", None)
+    played.clear()
+    other = dq.Circuit(3).ry(2.5, 0).cx(0, 2).u(2, 1, 0.3, 2)
+    assert_same(*both(monkeypatch, other, hardware, board=2))
+    assert len(played) == 3
+
+
+def test_gates_with_a_users_function_are_traced_again_in_each_run(monkeypatch):
+    error = [0.0]
+    hardware = dq.Hardware(mixer=lambda x, y: (1 + error[0]) * x * y)
+    both(monkeypatch, layers(1), hardware)
+    error[0] = 0.1
+    assert_same(*both(monkeypatch, layers(1), hardware))
+
+
+@pytest.mark.parametrize("taps", [np.arange(12.0), np.arange(64 * 12.0).reshape(64, 12) % 7])
+def test_many_periods_through_a_short_filter_are_circular_convolutions(taps):
+    x = np.random.default_rng(1).normal(size=(64, 512))
+    expected = np.fft.irfft(np.fft.rfft(x) * np.fft.rfft(taps, 512))
+    np.testing.assert_allclose(executor.tapped_rows(x, taps), expected, rtol=0, atol=1e-12)

@@ -43,6 +43,18 @@ class Transfer:
         frequencies = np.array(self.exact_at)
         return model.pinned(2 * np.pi / sample_rate * frequencies, self(frequencies)) if self.exact_at else model
 
+    def _sampled_rows(self, sample_rate: float) -> Sampled:
+        """Many parts have the same single pole, since a trimmer moves in steps. Each distinct one is fitted once."""
+        if self.poles.shape[-1] > 1:
+            return self.sampled(sample_rate)
+        rows = np.concatenate(np.broadcast_arrays(self.poles, self.residues, self.direct), axis=-1)
+        _, first, which = np.unique(rows[:, 0], return_index=True, return_inverse=True)
+        if not np.array_equal(rows[first][which], rows):  # Equal poles have different gains.
+            return self.sampled(sample_rate)
+        poles, residues, direct = np.split(rows[first], 3, axis=-1)
+        model = Transfer(poles, residues, direct.real, self.exact_at).sampled(sample_rate)
+        return Sampled(model.head[which], model.poles[which], model.weights[which])
+
     def response(self, frequencies: Array, sample_rate: float) -> Array:
         """The gain of the sampled model."""
         angles = 2 * np.pi / sample_rate * np.asarray(frequencies)
@@ -53,7 +65,7 @@ class Transfer:
         poles, residues = np.broadcast_arrays(self.poles, self.residues)
         period = run.period or 1
         if poles.ndim > 1:
-            model, key = self.sampled(run.sample_rate), None
+            model, key = self._sampled_rows(run.sample_rate), None
         else:
             arrays = (np.asarray(array, complex).tobytes() for array in (poles, residues))
             key = (*arrays, float(self.direct), self.exact_at, run.sample_rate)

@@ -18,6 +18,7 @@ from dsp_qubits.base.arrays import Array, from_parts, like, times
 from dsp_qubits.blocks.numerics.digital import Taps, columns
 from dsp_qubits.blocks.numerics.primitives import Filter
 from dsp_qubits.graph.instance import join
+from dsp_qubits.graph.jit.executor import tapped_rows
 from dsp_qubits.graph.jit.kernel import Kernel
 from dsp_qubits.graph.jit.period import Period
 from dsp_qubits.graph.jit.sample import Value
@@ -131,6 +132,8 @@ class Sampled:
         def process(x: Array) -> Array:
             if not self.poles.size and (period := Period.of(x)):
                 return period.each_component(partial(period.tapped, taps=self.head), x)
+            if not self.poles.size and (out := tapped_rows(x, self.head)) is not None:
+                return out
             return filter_period(x, gains())
 
         return process
