@@ -191,7 +191,7 @@ def desktop(browser):
 
 
 @pytest.fixture
-def open_lab(browser, desktop, lab_url):
+def open_lab(browser, desktop, request):
     """No page may raise an error, or load anything from elsewhere."""
     faults = []
 
@@ -201,7 +201,8 @@ def open_lab(browser, desktop, lab_url):
 
     with ExitStack() as stack:
 
-        def opened(fragment="", url=lab_url, width=1440, **options):
+        def opened(fragment="", url=None, width=1440, **options):
+            url = url or request.getfixturevalue("lab_url")
             tab = stack.enter_context(browser.new_page(**options)) if options else desktop
             tab.set_default_timeout(60_000)
             tab.set_viewport_size({"width": width, "height": 900})

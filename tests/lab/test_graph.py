@@ -42,6 +42,15 @@ def test_every_wire_of_the_diagram_is_that_of_simulate():
         assert np.array_equal(np.array(real) + 1j * np.array(imaginary or [0])[0], expected[name].samples), name
 
 
+def test_every_name_in_a_graphs_diagram_is_one_that_probe_takes():
+    back = dq.Feedback()
+    wires = {"tone": back.connect(VCO(frequency=500, gain=10)(Delay(samples=1)(back) * filtered()[0].real))}
+    diagram = viewer(wires)()["diagram"]
+    names = {text["text"] for text in diagram["texts"] if text["colour"] in ("muted", "accent")} - {"sin", "cos"}
+    assert names >= {"vco", "level"}
+    assert {name.partition(":")[0] for name in dq.simulate(wires, 0.001, probe=names)} >= names
+
+
 def test_two_wires_make_an_xy_plot_and_so_does_a_complex_one():
     view = viewer(filtered())
     assert np.hypot(*view(wire="arm/lo:sin", versus="arm/lo:cos")["xy"]) == pytest.approx(1)

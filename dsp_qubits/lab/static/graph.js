@@ -46,7 +46,7 @@ export function graphDiagram(session) {
   session.listeners.push(() => show(viewOf(session)));
   return h(
     "section",
-    { class: "card probing" },
+    { class: "card probing graph" },
     h("header", { class: "picks" }, ...labels),
     picture,
     h("p", { class: "meaning" }, CAPTION),
@@ -75,7 +75,12 @@ export function graphKnobs(session) {
   const seed = valueBox("seed", (text) => store.edit({ seed: text }));
   session.listeners.push(() => seed.show(session.doc.seed));
   const card = (/** @type {string} */ title, /** @type {HTMLElement[]} */ ...children) =>
-    h("section", { class: "card hardware" }, h("header", {}, h("h2", {}, title)), ...children);
+    h(
+      "section",
+      { class: `card hardware ${title === "Knobs" ? "graph" : ""}` },
+      h("header", {}, h("h2", {}, title)),
+      ...children,
+    );
   const draws = h("div", { class: "draws" }, h("label", { title: "Draws the parts and the noise" }, "seed", seed.box));
   return [
     card("Knobs", rows(setup.parameters, "parameters"), draws),

@@ -46,11 +46,7 @@ export function inspector(editor) {
       slider.valueAsNumber = notchOf(angle);
       set(slider, { "aria-valuetext": angle });
     });
-    const problem = h(
-      "p",
-      { class: "problem", role: "alert" },
-      "An angle is a number, or an expression such as 2*pi/3.",
-    );
+    const problem = h("p", { class: "problem", role: "alert" }, "An angle is a number, or like 2*pi/3.");
     return h("span", { class: "dial" }, slider, box, problem);
   }
 

@@ -6,7 +6,7 @@ import { h, ket, quantity, set, write } from "./dom.js";
 const [GROUND, GRID, AXIS, LABEL] = ["#0d1424", "#1d2942", "#34446a", "#93a3c4"];
 const [FIRST, SECOND, LINES] = ["#4fe3c1", "#ff9e6b", "#ffd166"];
 const [TOP_DB, FLOOR_DB] = [10, -120];
-const MARGINS = { left: 58, right: 14, top: 10, bottom: 24 };
+const MARGINS = { left: 62, right: 14, top: 10, bottom: 24 };
 
 /**
  * @typedef {object} Plot
@@ -180,7 +180,9 @@ function paint(canvas, [width, height], plot, pointer) {
   pen.beginPath();
   pen.rect(left, 0, right - left, bottom + 1);
   pen.clip();
-  for (const trace of plot.traces) {
+  // The tallest trace goes first, so that it hides no other.
+  const swing = (/** @type {Plot["traces"][number]} */ { values }) => Math.max(...values) - Math.min(...values);
+  for (const trace of plot.traces.toSorted((one, other) => swing(other) - swing(one))) {
     const heights = trace.values.map((value) => Math.min(toY(value), bottom + 4));
     paintTrace(pen, trace, toX(trace.span[0]), toX(trace.span[1]), heights, bottom);
   }
