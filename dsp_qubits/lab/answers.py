@@ -165,6 +165,8 @@ class Lab(BaseLab):
 
     def _shot(self, document: Document, progress: Progress) -> Shot:
         _, circuit, result, _ = self.run(document, progress)
+        if result.hardware.projector == "sparse":
+            raise InputError("projector sparse has no evenly sampled wire for the lab's instruments; use run for it")
         return Shot.of(circuit, result, document, progress)
 
     def _circuit(self, document: Document, progress: Progress) -> Answer:

@@ -110,7 +110,7 @@ def _bloch_vector(amplitudes: Array, qubit: int) -> list[float]:
     """The means of X, Y and Z on one qubit. Its length is below 1 if the qubit is entangled."""
     zero, one = amplitudes.reshape(-1, 2, 1 << qubit).transpose(1, 0, 2)
     coherence = 2 * complex(np.vdot(zero, one))
-    return [coherence.real, coherence.imag, float(np.vdot(zero, zero).real - np.vdot(one, one).real)]
+    return [coherence.real, coherence.imag, float(power(zero).sum() - power(one).sum())]
 
 
 def counts(circuit: Circuit, result: Result) -> dict[str, Any]:

@@ -307,6 +307,7 @@ def test_every_setting_has_a_knob_whose_ends_are_allowed(preset):
         ({"qasm": "examples/bell.qasm"}, "Line 1"),
         ({"preset": "tests/fixtures/hardware-v1.toml"}, "preset must be one of"),
         ({"settings": {"projector": "os.system"}}, "projector"),
+        ({"settings": {"projector": "sparse"}}, "projector sparse has no evenly sampled wire"),
         ({"settings": {"mixer": "print"}}, "mixer"),
         ({"settings": {"window": "print(1)"}}, "window must be a number"),
         ({"settings": {"windw": "1"}}, "did you mean 'window'"),

@@ -51,6 +51,11 @@ def test_interference(lesson):
 
 
 def test_entanglement(lesson):
+    def amplifiers():
+        return sum(
+            line["fill"] == "tint" and line["points"].count(" ") == 2 for line in page.view()["diagram"]["lines"]
+        )
+
     page = lesson(3)
     assert page.notes() == pytest.approx([1, 1], abs=1e-3)
     assert page.bloch(0) == page.bloch(1) == [0, 0, 0]
@@ -64,11 +69,12 @@ def test_entanglement(lesson):
     page.click(1, 1)
     page.button("Look inside").click()
     expect(page.tab.locator(".where")).to_contain_text("After cx q[0], q[1]")
-    assert not [text for text in page.view()["diagram"]["texts"] if "gain" in text["text"]]
+    assert amplifiers() == 0
     page.button("Delete").click()
     page.tab.evaluate("scrollTo(0, 0)")
     page.drag(page.tool("h"), page.cell(1, 1))
     assert page.notes() == pytest.approx([1] * 4, abs=1e-3)
+    assert amplifiers() == 4
     page.button("Measure q0").click()
     assert page.notes() == pytest.approx([1] * 2, abs=1e-3)
 

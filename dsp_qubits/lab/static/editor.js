@@ -144,6 +144,10 @@ export class Editor {
     const isEnd = selected && qubitsOf(selected).includes(cursor.row);
     const wanted = spot.row - cursor.row;
     const down = isEnd ? wanted : Math.min(Math.max(wanted, -highest), circuit.qubits - 1 - lowest);
+    if (!right && !down) {
+      this.say(""); // An edit would rewrite the QASM without its comments.
+      return;
+    }
     const moved = isEnd
       ? [shifted(rewired(selected, cursor.row, spot.row), right)]
       : selection.map((each) => shifted(each, right, down));

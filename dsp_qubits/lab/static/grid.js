@@ -27,7 +27,7 @@ export function grid(editor) {
   const [probe, cursor, drop, marks] = ["probe", "cursor", "drop", "marks"].map((name) => h("div", { class: name }));
   const spoken = h("div", { class: "unseen", "aria-live": "polite" });
   const board = h("div", { class: "board", tabindex: 0, role: "application", "aria-label": `Circuit. ${KEYS}` });
-  const scroller = h("div", { class: "scroller" }, board);
+  const scroller = h("div", { class: "scroller", tabindex: -1 }, board);
   const cues = [-1, 1].map((way) => {
     const scroll = () => scroller.scrollBy({ left: 0.7 * way * scroller.clientWidth, behavior: "smooth" });
     const label = `More gates to the ${way < 0 ? "left" : "right"}`;
