@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dsp_qubits.base.arrays import Array
 from dsp_qubits.base.errors import InputError
-from dsp_qubits.blocks.arithmetic import Gain, Mixer, Summer
+from dsp_qubits.blocks.arithmetic import Constant, Gain, Mixer, Summer
 from dsp_qubits.blocks.components import Stock
 from dsp_qubits.blocks.converters import GainControl, TrialGain
 from dsp_qubits.blocks.least_squares import LeastSquaresProjector
@@ -17,6 +17,7 @@ from dsp_qubits.blocks.numerics.settling import Memory
 from dsp_qubits.blocks.projectors import ProjectorBlock, WindowProjector
 from dsp_qubits.blocks.trim import Trim
 from dsp_qubits.graph.block import Block
+from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.wire import Wire, group, qualified
 from dsp_qubits.hardware import survey
 from dsp_qubits.hardware.part import Change, Slot
@@ -77,6 +78,22 @@ class Kit:
             Splices.check_output(full, wire)
         self.wires[full] = wire
         return wire
+
+    def probe_points(self, step: str) -> dict[str, Wire]:
+        """The named wires, and each block's output by the name that a diagram gives it. Only the former take splices.
+
+        One of several outputs is named as in `h0/q0/fit:F_c`. What all steps share is also found under `step`, as in
+        `h0/q0` and `h0/sin q0`.
+        """
+        netlist = Netlist(self.wires.values())
+        found = netlist.wires
+        for node, name in netlist.names.items():
+            if name.startswith(f"{step}/"):
+                found[name] = Wire(node, 0)
+            elif not isinstance(node.block, Constant):
+                found[f"{step}/{name}"] = Wire(node, 0)
+                found |= {f"{step}/{output} {name}": Wire(node, port) for port, output in enumerate(node.block.outputs)}
+        return found | self.wires
 
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:
         """The sine and cosine of the qubit's one oscillator."""

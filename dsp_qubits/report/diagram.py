@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias, Union
@@ -23,7 +23,7 @@ from dsp_qubits.hardware.sampling import plan_for, splits
 from dsp_qubits.hardware.splices import Splice, Splices
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
-from dsp_qubits.report.canvas import Drawing, picture_format
+from dsp_qubits.report.canvas import Drawing, picture_format, shortened
 from dsp_qubits.report.gate_picture import circuit_diagram, describe
 from dsp_qubits.report.key import add_key
 from dsp_qubits.report.schematic import Inlet, Schematic
@@ -128,31 +128,46 @@ def _chain(circuit: Circuit, hardware: Hardware, splices: Splices) -> Chain:
     return chain
 
 
-def chain_diagram(circuit: Circuit, chain: Chain, only: list[str], limit: int, widest: float = math.inf) -> Drawing:
-    """Build each step by itself, so that a circuit is drawn even if it branches, or is too large to run."""
-    program = chain.program
-    names = ["prepare", *(step.name for step in program.steps)]
+def chain_diagram(
+    circuit: Circuit, chain: Chain, only: list[str], limit: int, widest: float = math.inf, skipped: Collection[str] = ()
+) -> Drawing:
+    """Build each step by itself, so that a circuit is drawn even if it branches, or is too large to run.
+
+    The steps that a branch has `skipped` are left out.
+    """
+    taken = [step for step in chain.program.steps if step.name not in skipped]
+    names = ["prepare", *(step.name for step in taken)]
     for name in only:
         if name not in names:
             raise unknown("step", name, names)
-    steps = [step for step in program.steps if step.name in only] if only else program.steps[:limit]
+    steps = [step for step in taken if step.name in only] if only else taken[:limit]
     titles = {step.name: f"{step.name}: {describe(step.operation, circuit)}" for step in steps}
     title = f"Block diagram of {circuit.name or 'a circuit'}"
+    prepares = not only or "prepare" in only
     if isinstance(chain, StageChain):
-        first = {"prepare": "prepare"} if chain.prepares and (not only or "prepare" in only) else {}
+        first = {"prepare": "prepare"} if chain.prepares and prepares else {}
         drawing = stage_diagram(chain, title, first | titles, widest, chosen=bool(only))
     else:
-        drawing = _pipeline_diagram(chain, title, steps, titles, widest, prepares=not only or "prepare" in only)
-    if not only and len(steps) < len(program.steps):
-        drawing.note(f"The first {len(steps):,} of {len(program.steps):,} steps are shown.")
+        before = {name: earlier for earlier, name in itertools.pairwise(names)}
+        drawing = _pipeline_diagram(chain, title, steps, titles, before, widest, prepares=prepares)
+    if not only and len(steps) < len(taken):
+        drawing.note(f"The first {len(steps):,} of {len(taken):,} steps are shown.")
+    if skipped:
+        drawing.note(f"Only the steps that were run are drawn. This branch skips {shortened(', '.join(skipped), 40)}.")
     return drawing
 
 
 def _pipeline_diagram(
-    chain: Chain, title: str, steps: list[Step], titles: dict[str, str], widest: float, *, prepares: bool
+    chain: Chain,
+    title: str,
+    steps: list[Step],
+    titles: dict[str, str],
+    before: dict[str, str],
+    widest: float,
+    *,
+    prepares: bool,
 ) -> Drawing:
     program, hardware, splices, is_split = chain.program, chain.hardware, chain.splices, chain.is_split
-    before = {name: earlier for earlier, name in itertools.pairwise(["prepare", *(s.name for s in program.steps)])}
     # A step's level follows from the steps before it, so those after the last that is drawn need not be computed.
     last = steps[-1].clock if steps else 0
     drawn = replace(chain, program=replace(program, steps=[step for step in program.steps if step.clock <= last]))

@@ -4,7 +4,13 @@ import re
 import textwrap
 from collections.abc import Iterable
 
+from dsp_qubits.blocks.converters import Late, Quantiser, Reclocked
+from dsp_qubits.blocks.filters import Comb
 from dsp_qubits.blocks.functions import Function
+from dsp_qubits.blocks.integrators import Integrator
+from dsp_qubits.blocks.lockin import LockIn
+from dsp_qubits.blocks.noise import PinkNoise
+from dsp_qubits.blocks.oscillators import Qubit
 from dsp_qubits.blocks.projectors import ProjectorBlock
 from dsp_qubits.graph.block import Block
 from dsp_qubits.report.canvas import ACCENT, MUTED, Drawing, shortened, text_width
@@ -19,6 +25,21 @@ _SHAPES = {
     "summer": (Symbol("summer"), "A summer adds its inputs."),
     "gain": (Symbol("gain"), "An amplifier, with its gain below it."),
     "comparator": (Symbol("comparator"), "A comparator, with its threshold below it."),
+}
+_PLAIN: dict[type, str] = {  # For the blocks whose docstrings open with code.
+    Quantiser: "An ADC or a DAC, which rounds each sample to one of its levels.",
+    Late: "A converter, whose digital filters delay its output.",
+    Reclocked: "A converter on a clock of its own, with ideal filters before and after it.",
+    Comb: "A comb filter: a delay line with one tap forward and one back.",
+    Integrator: "An op-amp integrator, which starts from zero.",
+    LockIn: "A dual-phase lock-in, whose outputs I and Q settle at the sine and cosine parts of its input.",
+    PinkNoise: "Flicker noise, whose power density falls as 1/f.",
+    Qubit: "A qubit: a weighted sum of a sine and a cosine.",
+}
+_SKETCHES = {
+    "DAC": "A digital-to-analog converter, which plays a frame from the sample buffer.",
+    "ADC": "An analog-to-digital converter, which captures a frame.",
+    "Comb": "A filter in the controller, which keeps the qubits' lines.",
 }
 _FORMULA = "A formula acts on each sample. Its inputs are x, y and z from the top, and a truth value is 1 or 0."
 _STUB = "An orange name is a wire from the shared oscillator of that name."
@@ -37,7 +58,12 @@ def entries_of(block: Block, symbol: Symbol) -> Iterable[Entry]:
         yield Symbol("box", symbol.words[:1]), "A projector: the filter that keeps one branch of a qubit, F_s or F_c."
     elif isinstance(block, Function):
         yield Symbol("box", ("f(x, y)",)), _FORMULA
-    elif not isinstance(block, Sketch):
+    elif type(block) in _PLAIN:
+        yield Symbol("box", symbol.words[:1]), _PLAIN[type(block)]
+    elif isinstance(block, Sketch):
+        if meaning := _SKETCHES.get(block.words[0]):  # The words of any other say what it is.
+            yield Symbol("box", block.words), meaning
+    else:
         yield (
             Symbol("box", symbol.words[:1]),
             f"{shortened(_first_sentence(type(block)) or 'A block of your own', 160)}.",
@@ -58,6 +84,15 @@ def _first_sentence(kind: type) -> str:
 
 def tag_entry(name: str) -> Entry:
     return tag(shortened(name, 12)), _TAG
+
+
+def for_stage(key: list[tuple[Drawing, str]], frame: str) -> list[tuple[Drawing, str]]:
+    """The key of the programmable stage, whose names are not under a step. `frame` is the name of its first frame."""
+    name = f"A grey name is the block's. Probe it after its frame's name, as in {frame}/mix_s_re."
+    meanings = {_NAME: name, _TAG: "The controller's sample buffer, which holds the waveforms between passes."}
+    distinct = {(sample.title, meaning): sample for sample, meaning in key}
+    in_order = sorted(distinct.items(), key=lambda entry: entry[0][0] == "tag")
+    return [(sample, meanings.get(meaning, meaning)) for (_, meaning), sample in in_order]
 
 
 def samples(entries: Iterable[Entry]) -> list[tuple[Drawing, str]]:

@@ -28,7 +28,7 @@ from dsp_qubits.report.plots import plot_amplitudes, plot_spectrum
 from dsp_qubits.simulator.result import Result
 from dsp_qubits.studies.budget import budget
 
-_MOST_SNAPSHOTS, _MOST_DRAWN, _MOST_BRANCH_ROWS = 12, 8, 64
+_MOST_SNAPSHOTS, _MOST_DRAWN, _MOST_BRANCH_ROWS = 12, 12, 64
 _BUDGET_SECONDS, _BUDGET_TRIALS = 60, 32
 _WIDE, _NARROW = 1000, 700  # Pixels, as in page.css: the page on a desktop, and A4 within its margins.
 _LEAST_SCALE = 0.96  # A diagram's small print then has 9 pixels.
@@ -234,8 +234,9 @@ def _blocks(circuit: Circuit, result: Result) -> Iterator[str]:
         "A gate mixes the state with a qubit's sine and cosine, filters out the two branches, weighs them, and mixes "
         "them back."
     )
+    skipped = dict.fromkeys(name for name, outcome in result.path.items() if outcome is None)
     try:
-        yield _folded(partial(chain_diagram, circuit, result._experiment.chain, [], _MOST_DRAWN))
+        yield _folded(partial(chain_diagram, circuit, result._experiment.chain, [], _MOST_DRAWN, skipped=skipped))
     except InputError as error:
         yield paragraph(f"Left out: {error}.")
 

@@ -221,7 +221,10 @@ class Schematic:
             return ", ".join(self._outputs[port])
         name = self._group_outputs.get(node, self._netlist.names[node])
         name = node.name if node in self._shared and not self._tuned else name
-        return name if len(node.block.outputs) == 1 else f"{node.block.outputs[output]} {name}"
+        if len(node.block.outputs) == 1:
+            return name
+        pin = node.block.outputs[output]
+        return f"{pin} {name}" if node in self._shared else f"{name}:{pin}"
 
     def _add_oscillators(self, drawing: Drawing, ports: list[Port]) -> None:
         """Draw each shared oscillator that drives one of `ports`, once."""

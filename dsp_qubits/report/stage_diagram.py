@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.kit import Kit
 from dsp_qubits.hardware.stage import wiring
+from dsp_qubits.report import key
 from dsp_qubits.report.canvas import Drawing, shortened, text_width
 from dsp_qubits.report.schematic import Inlet, Schematic
 from dsp_qubits.report.symbols import Sketch
 from dsp_qubits.simulator.backends.stage.chain import StageChain
 
-_HEADINGS = {"split": "A split: the state times sin, and times cos", "merge": "A merge: F_s U[sin] + F_c U[cos]"}
-_RESULTS = {"split": {"F_s": "comb_s", "F_c": "comb_c"}, "merge": {"memory": "comb"}}
+_HEADINGS = {"split": "a split, the state times sin and cos", "merge": "a merge, F_s U[sin] + F_c U[cos]"}
+_RESULTS = {"split": ("F_s", "F_c"), "merge": ("buffer",)}
 _LEADING = 17
 _MOST_LISTED = 8  # Passes of one step.
 
@@ -31,24 +32,27 @@ def stage_diagram(chain: StageChain, title: str, steps: Mapping[str, str], wides
     for kind, use in uses.items():
         half = _half(chain, kind, use, widest)
         drawing.stack(half)
-        drawing.key = half.key
+        drawing.key += half.key
+    drawing.key = key.for_stage(drawing.key, uses["split"])
     listing = Drawing(height=_LEADING * (len(steps) + 1))
     listing.text(0, _LEADING / 2, "Passes", 12, anchor="start")
     for row, (step, description) in enumerate(steps.items(), 1):
-        listed = [f"{one.kind} {one.name}" for one in chain.passes_of(step)] or ["a circuit of its own"]
+        listed = [f"{one.name}/{one.kind}" for one in chain.passes_of(step)] or ["a circuit of its own"]
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED:,} more"]
         line = shortened(f"{description}  →  {', '.join(listed)}", 130)
         listing.text(0, _LEADING * (row + 0.5), line, 11, anchor="start")
         listing.width = max(listing.width, text_width(line, 11))
     drawing.stack(listing)
+    if wiring.GROUP in uses.values():
+        drawing.note("A probe under stage/ shows the first pass on that wire. For another, write step/pass/name.")
     return drawing
 
 
 def _half(chain: StageChain, kind: str, use: str, widest: float) -> Drawing:
     hardware = wiring.without(chain.hardware, ["mixer.hum"])  # Twelve couplings to the mains would hide the wiring.
     kit = Kit(hardware, chain.plan, splices=wiring.SplicesOfUse(chain.splices, use))
-    played = [Inlet(("memory",))() for _ in range(wiring.PLAYED[kind])]
+    played = [Inlet(("buffer",))() for _ in range(wiring.PLAYED[kind])]
 
     def converter(wire: Wire, name: str) -> Wire:
         return Sketch(("DAC" if name in wiring.DACS else "ADC",))(wire, name=name)
@@ -56,10 +60,10 @@ def _half(chain: StageChain, kind: str, use: str, widest: float) -> Drawing:
     heard = list(wiring.wire_up(kit, played, [kind], converter).values())
     with group(wiring.GROUP):
         real, imaginary, outputs = heard[: len(heard) // 2], heard[len(heard) // 2 :], {}
-        for arm, (name, comb) in enumerate(_RESULTS[kind].items()):
-            outputs[name] = kit.tap(name, Sketch(("Comb",))(real[arm], imaginary[arm], name=comb))
-    probes = {use + name.removeprefix(wiring.GROUP): wire for name, wire in kit.wires.items() if name != "stage/memory"}
-    heading = _HEADINGS[kind] if use == wiring.GROUP else f"{_HEADINGS[kind]} ({use})"
+        for arm, name in enumerate(_RESULTS[kind]):
+            outputs[name] = kit.tap(name, Sketch(("Comb",))(real[arm], imaginary[arm]))
+    probes = {use + name.removeprefix(wiring.GROUP): wire for name, wire in kit.wires.items() if name != "stage/buffer"}
+    heading = f"{use}: {_HEADINGS[kind]}"
     schematic = Schematic(
         outputs, {wiring.GROUP: heading}, widest=widest, probes=probes, full_scale=hardware.full_scale
     )

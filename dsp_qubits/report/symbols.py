@@ -29,6 +29,7 @@ from dsp_qubits.report.canvas import ACCENT, INK, MUTED, SMALL, TINT, Drawing, s
 
 RADIUS = 13  # Sizes are in pixels.
 _PITCH, _ROW, _STUB = 16, 13, 14  # From pin to pin, from one line of text to the next, and the length of a stub.
+_LONGEST_NAME = 60  # Letters. A name that is cut could not be probed, and none in a circuit is so long.
 _ROUND = ("mixer", "summer", "oscillator")
 _TRIANGULAR = ("gain", "comparator")
 _PROJECTORS = {
@@ -154,7 +155,7 @@ class Symbol:
             level = y + _ROW * (row - (len(self.words) - 1) / 2)
             drawing.text(x - self._pin_words / 2, level, word, SMALL if row else 11, colour=self.colour)
         for index, output in enumerate(self.outputs if self._pin_words else ()):
-            drawing.text(x + across - 3, y + self.output_pin(index)[1], output, SMALL, colour=MUTED, anchor="end")
+            drawing.text(x + across - 3, y + self.output_pin(index)[1], output, SMALL, anchor="end")
         drawing.text(x, y - up - 8, self.name, SMALL, colour=MUTED)
         drawing.text(x, y + up + 8, self.caption, SMALL)
         if self.stub:
@@ -168,7 +169,7 @@ class Symbol:
 
 
 def tag(text: str, *, inputs: int = 0, colour: str = INK) -> Symbol:
-    return Symbol("tag", (shortened(text),), inputs=inputs, colour=colour)
+    return Symbol("tag", (shortened(text, _LONGEST_NAME),), inputs=inputs, colour=colour)
 
 
 def symbol_of(
@@ -187,7 +188,7 @@ def symbol_of(
     usual = block.function if isinstance(block, Function) else kind.__name__.lower()
     is_default = name.replace("_", "").rstrip("0123456789") == usual.replace("_", "").rstrip("0123456789")
     outputs = tuple(shortened(str(output), 12) for output in block.outputs)
-    box = Symbol("box", name="" if is_default else shortened(name), inputs=inputs, outputs=outputs)
+    box = Symbol("box", name="" if is_default else shortened(name, _LONGEST_NAME), inputs=inputs, outputs=outputs)
     if kind in (Mixer, Product):
         own = title_of(block.multiplier) if isinstance(block, Product) else ""
         return replace(box, shape="mixer", stub=stub, caption=shortened(own))

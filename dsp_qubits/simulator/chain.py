@@ -170,8 +170,11 @@ class Chain:
 
     def check_names(self, probes: Iterable[str]) -> None:
         """Refuse a probe or a splice that matches no wire, by building the graphs of the steps that it may reach."""
-        for name in probes:
-            self._check_name(str(name), is_wildcard=False)
+        points_of = cache(self._probe_points)
+        for name in map(str, probes):
+            step = name.partition("/")[0]
+            if step not in self._steps or name not in points_of(step):
+                self._check_name(name, is_wildcard=False)
         for name in self.splices:
             self._check_name(name, is_wildcard=is_pattern(name))
 
@@ -212,16 +215,23 @@ class Chain:
         return tuple(range(max(count - len(operation.qubits), 0), count)) if self.is_split else operation.qubits
 
     def _wires_of(self, step: str) -> list[str]:
+        return list(self._wired(step).wires)
+
+    def _probe_points(self, step: str) -> list[str]:
+        return list(self._wired(step).probe_points(step))
+
+    def _wired(self, step: str) -> Kit:
+        """A kit that has built one step."""
         operation, kit = self._steps[step], self.kit_type(self.hardware, self.plan)
         if operation is None:
             gates.prepare(kit, self.program.phase)
-            return list(kit.wires)
+            return kit
         if self.is_split:  # A gate has the same parts on any wire.
             octaves = tuple(2**k for k in range(len(operation.qubits)))
             kit = Kit(self.hardware, replace(self.plan, harmonics=octaves), operation.qubits)
         unitary = operation if isinstance(operation, Gate) else Unitary(np.eye(2), operation.qubits)
         gates.gate(kit, as_wire(0), unitary.placed(kit.labels), step, linked=isinstance(operation, Gate))
-        return list(kit.wires)
+        return kit
 
 
 class CircuitGraph(Mapping[str, Wire]):

@@ -102,7 +102,7 @@ def test_a_deep_circuit_shows_stages_from_its_start_to_its_end(report, monkeypat
     text = report(circuit)
     assert stages(text) == ["prepare", "h499", "h999"]
     assert "3 of the 1,001 snapshots" in text
-    assert "The first 8 of 1,000 steps" in text
+    assert "The first 12 of 1,000 steps" in text
 
 
 def test_the_stages_of_grovers_search_show_each_amplification(monkeypatch, tmp_path):
@@ -179,6 +179,18 @@ def test_a_dynamic_circuit_follows_one_branch(report):
         ["h3", "applied"],
     ]
     assert "has a chance of 75%" in text
+
+
+@pytest.mark.parametrize("bits", [(1, 0), (1, 1)])
+def test_the_diagram_has_the_steps_that_were_run(bits):
+    circuit = dq.Circuit(2, 2).rx(np.pi * bits[0], 0).rx(np.pi * bits[1], 1).t(0).t(0).t(1).measure(0, 0).measure(1, 1)
+    with circuit.when(1, 1):
+        circuit.x(1)
+    with circuit.when(0, 1):
+        circuit.z(1)
+    text = "".join(page._blocks(circuit, dq.run(circuit, seed=1)))
+    assert ("x7: x q1" in text, "z8: z q1" in text) == (bool(bits[1]), True)
+    assert (">x7<" in text, "skips x7" in text) == (bool(bits[1]), not bits[1])
 
 
 def test_the_result_of_another_circuit_is_refused(tmp_path):

@@ -11,7 +11,6 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.blocks.playback import Playback
 from dsp_qubits.circuits.program import Step
 from dsp_qubits.graph.instance import join
-from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.run import Run
 from dsp_qubits.graph.scheduler import Scheduler, run_period
 from dsp_qubits.graph.wire import Wire, group
@@ -189,9 +188,7 @@ class PipelineBackend(WaveformBackend):
         """Run some wires over the record, and keep the probes that they come with."""
         plan, record, probes = kit.plan, self.record, self.probes
         self._kits[plan, kit.labels] = kit.emptied()
-        known = kit.wires
-        if any(":" in name for name in probes.names):  # One of a block's several outputs, which only the netlist names.
-            known = Netlist(outputs).wires | known
+        known = kit.probe_points(site.name.partition("/")[0]) if any(map(probes.wants, probes.names)) else {}
         names = [name for name in probes.names if name in known and probes.wants(name)]
         wires, count = [*outputs, *(known[name] for name in names)], count or record.frames * plan.frame_size
         run = self.run_of(plan, site.clock, count)

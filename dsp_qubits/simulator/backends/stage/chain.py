@@ -1,6 +1,7 @@
 """What is known of a circuit on a programmable stage before it runs: its passes, their times and its graph."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -112,6 +113,15 @@ class StageChain(Chain):
         return super()._steps | {wiring.GROUP: None}
 
     def _wires_of(self, step: str) -> list[str]:
+        return self._names_in(step, lambda kit: kit.wires)
+
+    def _probe_points(self, step: str) -> list[str]:
+        return self._names_in(step, lambda kit: kit.probe_points(wiring.GROUP))
+
+    def _names_in(self, step: str, names_of: Callable[[Kit], Iterable[str]]) -> list[str]:
+        """The names under a step that reach those which `names_of` finds in a kit."""
+        by_kind = {kind: list(names_of(kit)) for kind, kit in self._kits_by_kind.items()}
+        by_kind["split"] += [f"{wiring.GROUP}/F_s", f"{wiring.GROUP}/F_c"]
         operation, linking = self._steps[step], wiring.linking(self.hardware)
         taps = Kit(linking or self.hardware, self.plan)  # Those of the sample buffer, and the link's wires.
         with group(wiring.GROUP):
@@ -119,9 +129,9 @@ class StageChain(Chain):
             if operation is not None or step == wiring.GROUP:
                 taps.tap("in", taps.link(wire) if linking else wire)
         if step == wiring.GROUP:
-            uses = [(step, wires) for wires in self._wires_by_kind.values()]
+            uses = [(step, wires) for wires in by_kind.values()]
         else:
-            uses = [(one.use_in(step), self._wires_by_kind[one.kind]) for one in self.passes_of(step)]
+            uses = [(one.use_in(step), by_kind[one.kind]) for one in self.passes_of(step)]
         uses.append((step, list(taps.wires)))
         names = [name for use, wires in uses for wire in wires for name in wiring.names_of(wire, use)]
         if isinstance(operation, Gate) and operation.wiring:
@@ -130,13 +140,11 @@ class StageChain(Chain):
         return [name for name in dict.fromkeys(names) if name.partition("/")[0] == step]
 
     @cached_property
-    def _wires_by_kind(self) -> dict[str, list[str]]:
-        found = {}
-        for kind, count in wiring.PLAYED.items():
-            wiring.wire_up(kit := self.kit.emptied(), [as_wire(0)] * count, [kind])
-            found[kind] = list(kit.wires)
-        found["split"] += [f"{wiring.GROUP}/F_s", f"{wiring.GROUP}/F_c"]
-        return found
+    def _kits_by_kind(self) -> dict[str, Kit]:
+        kits = {kind: self.kit.emptied() for kind in wiring.PLAYED}
+        for kind, kit in kits.items():
+            wiring.wire_up(kit, [as_wire(0)] * wiring.PLAYED[kind], [kind])
+        return kits
 
 
 class PassGraph(CircuitGraph):

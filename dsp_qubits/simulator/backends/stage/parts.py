@@ -101,7 +101,7 @@ class StageParts:
         """What is captured of some wires. It keeps the probes that they come with."""
         wanted = [
             (name, weight, wire)
-            for own_name, wire in (kit.wires.items() if self.probes.names else ())
+            for own_name, wire in (kit.probe_points(wiring.GROUP).items() if self.probes.names else ())
             for name, weight in wiring.names_of(own_name, use).items()
             if self.probes.wants(name)
         ]
