@@ -272,7 +272,7 @@ export function grid(editor) {
       set(wires, { "--rows": circuit.qubits, "--pitch": `${rowHeight()}px` });
       set(probe, { "--column": passed });
       const x = MARGIN + passed * COLUMN;
-      const isOutOfView = Math.abs(x - scrolled - stripWidth / 2) > stripWidth / 2 - 20;
+      const isOutOfView = Math.abs(x - scrolled - stripWidth / 2) > stripWidth / 2 - 4;
       // The strip follows the probe, but does not leave a gate that is being edited.
       if (place !== shownPlace && isOutOfView && (!editor.selection.length || session.doc.at !== null)) {
         scroller.scrollLeft = x - stripWidth / 2;
