@@ -181,7 +181,7 @@ def symbol_of(
     """
     if isinstance(block, Swept):  # Its lower pins set these, in this order.
         plain = symbol_of(block.block, name, inputs)
-        settings = _settings(block.block, block.names, full_scale)
+        settings = list(_settings(block.block, block.names, full_scale))
         words = (type(block.block).__name__, f"wired {', '.join(block.names)}", *settings)
         return replace(plain, shape="box", caption="", words=tuple(map(shortened, words[:4])))
     kind = type(block)
@@ -202,7 +202,7 @@ def symbol_of(
         return replace(box, shape="oscillator", caption=quantity(block.frequency, "Hz") + phase + level)
     if type(block) is VCO:
         caption = f"{quantity(block.frequency, 'Hz')} {'-' if block.gain < 0 else '+'} {abs(block.gain):.4g} x"
-        return replace(box, shape="oscillator", name=box.name or "VCO", caption=caption)
+        return replace(box, shape="oscillator", name=shortened(name), caption=caption)
     if type(block) is Chirp:
         caption = f"{quantity(block.frequency, 'Hz')} to {quantity(block.final, 'Hz')}"
         return replace(box, shape="oscillator", caption=caption)
