@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, like
 from dsp_qubits.base.errors import InputError, below_nyquist, choice, number, scalar, shown
-from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample, tone
+from dsp_qubits.blocks.numerics.phase import angles, cycles_per_sample, indexed, tone
 from dsp_qubits.blocks.swept import NumberOrWire, Sweepable, Swept, midpoint
-from dsp_qubits.graph.block import NoTransient, Process
+from dsp_qubits.graph.block import Composite, NoTransient, Process
 from dsp_qubits.graph.jit.sample import Value
 from dsp_qubits.graph.jit.sample_run import SampleRun
 from dsp_qubits.graph.run import Run
@@ -28,7 +29,7 @@ ENCODINGS: dict[str, Array] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Source(NoTransient, Sweepable):
+class _Source(NoTransient, Composite, Sweepable):
     """The settings and the phase that all oscillators share. `Oscillator` describes them."""
 
     frequency: NumberOrWire
@@ -69,8 +70,8 @@ class _Source(NoTransient, Sweepable):
                 wave = wave + level * np.sin(order * phase)
         return wave
 
-    def _waves(self, run: Run, *shifts: float | Array) -> Callable[[int], list[Array]]:
-        """A function that gives the next samples of sin(phase + shift), for each shift."""
+    def _waves(self, run: Run, *shifts: float | Array) -> Callable[[Any], list[Any]]:
+        """A function from times, or from their tracer, to sin(phase + shift) for each shift."""
         step = cycles_per_sample(self.frequency, run.sample_rate)
         gain = 1 + run.random.draw("amplitude_error", self.amplitude_error)
         offset = run.random.draw("phase_offset", self.phase_offset)
@@ -79,35 +80,48 @@ class _Source(NoTransient, Sweepable):
         is_pure = not (self.frequency_error or self.phase_noise or any(self.harmonics))
         position = run.start
 
-        def pure(first: int, count: int, shift: float | Array) -> Array:
-            if isinstance(shift, float) and shift in (0, math.pi / 2):
-                return tone(step, first, count, cosine=bool(shift))
-            sine, cosine = (tone(step, first, count, cosine=kind) for kind in (False, True))
-            return sine * np.cos(shift) + cosine * np.sin(shift)
+        def sequence(t: Any, samples: Callable[[int, int], Array]) -> Any:
+            """What `samples(first, count)` gives for these times. All trials share it."""
+            return indexed(SampleRun.of(t, run), samples) if isinstance(t, Value) else samples(position, len(t))
 
-        def waves(count: int) -> list[Array]:
+        def table(t: Any, *, cosine: bool) -> Any:
+            return sequence(t, partial(tone, step, cosine=cosine))
+
+        def pure(t: Any, shift: float | Array) -> Any:
+            if isinstance(shift, float) and shift in (0, math.pi / 2):
+                return table(t, cosine=bool(shift))
+            return table(t, cosine=False) * np.cos(shift) + table(t, cosine=True) * np.sin(shift)
+
+        def waves(t: Any) -> list[Any]:
             nonlocal position
-            first, position = position, position + count
             if is_pure:
-                outputs = [pure(first, count, shift + offset) for shift in shifts]
+                outputs = [pure(t, shift + offset) for shift in shifts]
             else:
-                phase = angles(step, first, count) + detuning * np.arange(first, position) + offset + phase_noise(count)
+                indices = sequence(t, lambda first, count: np.arange(first, first + count))
+                phase = sequence(t, partial(angles, step)) + detuning * indices + offset + phase_noise(t)
                 outputs = [self._distorted(phase + shift) for shift in shifts]
+            if not isinstance(t, Value):
+                position += len(t)
             return [(gain * x if self.amplitude_error else x).astype(run.dtype, copy=False) for x in outputs]
 
         return waves
 
-    def _phase_noise(self, run: Run) -> Callable[[int], Array | float]:
+    def _phase_noise(self, run: Run) -> Callable[[Any], Any]:
         """The phase's random walk, whose variance grows by 2 pi times the linewidth each second."""
         if not self.phase_noise:
-            return lambda count: 0.0
+            return lambda t: 0.0
         stride = math.sqrt(2 * math.pi * self.phase_noise / run.sample_rate)
         reached: Array | float = 0.0
         random = run.streamed().random
 
-        def streamed(count: int) -> Array:
+        def streamed(t: Any) -> Any:
             nonlocal reached
-            walk = reached + np.cumsum(random.normal(count), axis=-1, dtype=float)
+            if isinstance(t, Value):
+                own = SampleRun.of(t, run.streamed())
+                total = own.memory()
+                total.value += own.normal()
+                return stride * total.value
+            walk = reached + np.cumsum(random.normal(len(t)), axis=-1, dtype=float)
             reached = walk[..., -1:]
             return stride * walk
 
@@ -141,9 +155,9 @@ class Oscillator(_Source):
         object.__setattr__(self, "amplitude", number("amplitude", self.amplitude))
         object.__setattr__(self, "phase", number("phase", self.phase))
 
-    def start(self, run: Run) -> Process:
+    def build(self, run: Run, *, periodic: bool) -> Process:
         waves = self._waves(run, self.phase)
-        return lambda t: waves(len(t))[0] if self.amplitude == 1 else self.amplitude * waves(len(t))[0]
+        return lambda t: waves(t)[0] if self.amplitude == 1 else self.amplitude * waves(t)[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +168,7 @@ class _Pair(_Source):
         super().__post_init__()
         check_toleranced(self, "quadrature_error")
 
-    def _pair(self, run: Run) -> Callable[[int], list[Array]]:
+    def _pair(self, run: Run) -> Callable[[Any], list[Any]]:
         return self._waves(run, 0.0, math.pi / 2 + run.random.draw("quadrature_error", self.quadrature_error))
 
 
@@ -176,9 +190,9 @@ class QuadratureOscillator(_Pair):
     outputs = ("sin", "cos")
     sweepable = ("frequency",)
 
-    def start(self, run: Run) -> Process:
+    def build(self, run: Run, *, periodic: bool) -> Process:
         waves = self._pair(run)
-        return lambda t: tuple(waves(len(t)))
+        return lambda t: tuple(waves(t))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,14 +221,14 @@ class Qubit(_Pair):
         if not any([scalar("alpha", self.alpha), scalar("beta", self.beta)]):
             raise InputError("alpha and beta must not both be 0")
 
-    def start(self, run: Run) -> Process:
+    def build(self, run: Run, *, periodic: bool) -> Process:
         waves = self._pair(run)
         parts = np.array([self.alpha, self.beta]) @ ENCODINGS[self.encoding]
         if not parts.imag.any():
             parts = parts.real
 
         def process(t: Array) -> Array:
-            sine, cosine = waves(len(t))
+            sine, cosine = waves(t)
             of_sine, of_cosine = like(parts, sine)
             return of_sine * sine + of_cosine * cosine
 
@@ -233,8 +247,7 @@ class SweptOscillator(Swept):
         total.value = advanced - rate * np.rint(advanced / rate)
         phase = math.tau / rate * total.value + run.draw("phase_offset", block.phase_offset)
         if block.phase_noise:
-            walk = block._phase_noise(run.plain)
-            phase += run.feed(lambda t: walk(len(t)))
+            phase += block._phase_noise(run.plain)(t)
         gain = 1 + run.draw("amplitude_error", block.amplitude_error)
         if isinstance(block, Oscillator):
             return block.amplitude * gain * block._distorted(phase + block.phase)

@@ -152,6 +152,12 @@ def _is_quicker_on_arrays(operations: Sequence[Operation]) -> bool:
     )
 
 
+def _shared_if_equal(samples: Array) -> Array:
+    """One row for a wire that is the same in all trials, so that blocks on arrays compute it once."""
+    is_equal = samples.ndim == 2 and (samples[:, -1:] == samples[0, -1:]).all() and (samples == samples[0]).all()
+    return samples[0] if is_equal else samples
+
+
 class Fused:
     """The runner of a region. Its first call traces each channel, since only then is it known which inputs are complex.
 
@@ -183,8 +189,10 @@ class Fused:
         return outputs
 
     def rewind(self) -> None:
-        for part in self._parts or [trace for bank, _ in self._banks for trace in bank.traces]:
+        for part in self._parts:
             part.rewind()
+        for bank, _ in self._banks:
+            bank.rewind()
 
     def _trace(self, values: Values) -> None:
         """Channels with the same routine share a bank, unless time or the trials fill the lanes already."""
@@ -203,7 +211,7 @@ class Fused:
         for bank, channels in self._banks:
             results = bank(t, [[values[port] for port in channel.inputs] for channel in channels])
             for channel, own in zip(channels, results, strict=True):
-                outputs.update(zip(channel.outputs, own, strict=True))
+                outputs.update(zip(channel.outputs, map(_shared_if_equal, own), strict=True))
             is_checked = self._in_loops and self._run.period is None
             if is_checked and (names := [name for name in bank.diverged if name in self._in_loops]):
                 raise InputError(

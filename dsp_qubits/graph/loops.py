@@ -44,13 +44,13 @@ class SlicedLoop:
         self._complex: set[tuple[Node, int]] = set()  # The inputs of the delays that are known to be complex.
         self._instances: dict[Node, Instance] = {}
 
-    def __call__(self, t: Array, outside: Values) -> Values:
+    def __call__(self, t: Array, values: Values) -> Values:
         lag, slices = self._step.lag, []
         for first in range(0, len(t), lag):
             cut = slice(first, first + lag)
-            given = {port: outside[port][..., cut] for port in self._inputs}
-            values = self._slice(t[cut], given) if self._instances else self._first_slice(t[cut], given)
-            slices.append([values[port] for port in self._outputs])
+            given = {port: values[port][..., cut] for port in self._inputs}
+            made = self._slice(t[cut], given) if self._instances else self._first_slice(t[cut], given)
+            slices.append([made[port] for port in self._outputs])
         return {port: join(list(pieces)) for port, pieces in zip(self._outputs, zip(*slices, strict=True), strict=True)}
 
     def rewind(self) -> None:

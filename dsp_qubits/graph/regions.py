@@ -5,7 +5,7 @@ bank are one region with 32 channels, which share their code and run side by sid
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from dsp_qubits.graph.netlist import Netlist, Step
@@ -64,7 +64,7 @@ def _has_room(channels: list[list[Step]], equal: list[Step]) -> bool:
 
 def _equal_steps(netlist: Netlist, steps: Sequence[Step], fusable: Collection[Step]) -> list[list[Step]]:
     """The steps in groups, in running order. A group's steps have the same classes, and read the same groups."""
-    groups: dict[Hashable, list[Step]] = defaultdict(list)
+    groups: dict[tuple[object, ...], list[Step]] = defaultdict(list)
     group_of: dict[Node, tuple[int, int]] = {}  # Also the node's place in its step.
     for step in steps:
         inputs = tuple((group_of[node], index) for node, index in netlist.inputs_from_outside(step))

@@ -55,6 +55,8 @@ PARTS = [
     lambda x, y, k: k * x - y,
     lambda x, y, k: b.Mixer(offset=b.Tolerance(k), noise=1e-4, saturation=2)(x, y),
     lambda x, y, k: x * b.Oscillator(frequency=5000 * k)(),
+    lambda x, y, k: x + b.Oscillator(frequency=900, frequency_error=b.Tolerance(k), phase_noise=k, harmonics=[k])(),
+    lambda x, y, k: x * b.Qubit(frequency=900, alpha=k, beta=0.5j, phase_offset=b.Tolerance(k))(),
     lambda x, y, k: x + b.Noise(rms=k)(),
     lambda x, y, k: x + b.Noise(rms=k, complex=True)(),
     lambda x, y, k: b.LowPass(cutoff=9000 * k, order=3, tolerance=0.1)(x),
@@ -193,6 +195,38 @@ def test_a_deep_graph_is_cut_into_kernels_that_repeat(always_fused, banks):
         wire, expected = b.FIR(taps=[0.9, k / 5000 + 0.01])(wire), lfilter([0.9, k / 5000 + 0.01], 1, expected)
     assert dq.simulate(wire, 0.001).samples == pytest.approx(expected, rel=1e-9)
     assert len({bank.traces[0].routine for bank in banks}) <= 2 < len(banks)
+
+
+def test_each_trials_own_oscillator_is_computed_in_the_kernel(always_fused, banks):
+    errors = {name: b.Tolerance(0.1) for name in ("frequency_error", "amplitude_error", "quadrature_error")}
+    wires = [*b.QuadratureOscillator(frequency=900, phase_noise=5, **errors)(), b.Qubit(frequency=70, beta=1j)()]
+    plain = dq.simulate(wires, 0.01, seed=1, trials=5, compiled=False)
+    for heard, wanted in zip(dq.simulate(wires, 0.01, seed=1, trials=5, chunk=77), plain, strict=True):
+        np.testing.assert_allclose(heard.samples, wanted.samples, rtol=0, atol=1e-13)
+    assert "sin" in [operation[0] for operation in banks[0].traces[0].routine.operations]
+
+
+def test_a_chunk_with_many_feeds_goes_in_pieces(always_fused, monkeypatch):
+    monkeypatch.setattr(kernel, "_MOST_FED", 100)
+    keep = b.Decimate(factor=7, filtered=False)
+    wires = [keep(b.LowPass(cutoff=900)(b.Noise(rms=1)())) for _ in range(4)]
+    plain = dq.simulate(wires, 0.01, seed=1, trials=2, compiled=False)
+    for heard, wanted in zip(dq.simulate(wires, 0.01, seed=1, trials=2), plain, strict=True):
+        np.testing.assert_allclose(heard.samples, wanted.samples, rtol=0, atol=1e-14)
+
+
+def test_a_wire_that_all_trials_share_reaches_blocks_on_arrays_as_one_row(always_fused):
+    shapes = []
+
+    class Watch(dq.Block):
+        takes_raw_arrays = True
+
+        def process(self, t, *inputs):
+            shapes.extend(x.shape for x in inputs)
+            return t
+
+    dq.simulate(Watch()(2 * b.Oscillator(frequency=900)(), b.Noise(rms=1)()), 0.001, trials=5)
+    assert shapes == [(48,), (5, 48)]
 
 
 def test_a_lockins_reference_stays_exact_over_a_long_run():

@@ -1,6 +1,7 @@
 """Exact sines and cosines from the integer sample index."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
@@ -48,6 +49,18 @@ def tone(step: Fraction, first: int, count: int, *, cosine: bool) -> Array:
 def _table(cycles: int, period: int, length: int, cosine: bool) -> Array:
     once = (np.cos if cosine else np.sin)(angles(Fraction(cycles, period), 0, min(period, length)))
     return np.tile(once, math.ceil(length / period))
+
+
+def indexed(run: SampleRun, samples: Callable[[int, int], Array]) -> Value:
+    """The tracer of a sequence of which `samples(first, count)` gives any stretch."""
+    position = run.plain.start
+
+    def chunk(t: Array) -> Array:
+        nonlocal position
+        position += len(t)
+        return samples(position - len(t), len(t))
+
+    return run.feed(chunk)
 
 
 def phasor(run: SampleRun, frequency: float, phase: float) -> Value:

@@ -80,7 +80,7 @@ class Code:
     def constant(self, number: float, dtype: DTypeLike = float) -> "Vector":
         """The same number in every lane."""
         dtype = np.dtype(dtype)
-        text = f"0x{struct.pack('>d', dtype.type(number)).hex()}" if dtype.kind == "f" else str(number)
+        text = f"0x{struct.pack('>d', np.array(number, dtype).item()).hex()}" if dtype.kind == "f" else str(number)
         return Vector(self, text if self.lanes == 1 else f"splat ({Code().type_of(dtype)} {text})", dtype)
 
     def packed(self, numbers: list[str], dtype: DTypeLike = float) -> "Vector":

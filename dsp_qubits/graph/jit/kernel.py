@@ -1,6 +1,7 @@
 """Kernels: a one-sample form is traced once, compiled, and then called on each chunk."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ AGAIN = object()
 """A form returns this to be traced again, when it finds that a wire which it took as real is complex."""
 
 _MOST_OPERATIONS = 8000  # More would take the compiler over a few seconds.
+_MOST_FED = 2**22  # Samples over all the feeds of all rows.
 _CACHE_LINE = 8  # Samples.
 
 
@@ -55,11 +57,6 @@ class Trace:
             tuple(writes),
             frozenset(range(len(draft.operations)) if fuses else draft.fused),
         )
-
-    def rewind(self) -> None:
-        """Repeat the noise in the next period."""
-        for stream in self.draft.streams:
-            stream.rewind()
 
     def readable(self, t: Array, inputs: Sequence[Array], position: int) -> dict[int, Array]:
         """By buffer, all the samples that the code reads in the chunk from `position` on."""
@@ -101,15 +98,32 @@ class Bank:
             **{buffer: [draft.arrays[buffer] for draft in drafts] for buffer in drafts[0].arrays},
         }
         self._tables = {buffer: self._in_lanes(arrays) for buffer, arrays in tables.items()}
+        fed = self._rows * sum(len(buffers) for _, buffers in drafts[0].feeds)
+        span = math.lcm(*(write.every for write in self._routine.writes))
+        self._piece = span * math.ceil(_MOST_FED / fed / span) if fed else sys.maxsize
         self._functions: dict[frozenset[int], Callable[..., None]] = {}
 
-    def compile(self, shared: frozenset[int]) -> Callable[..., None]:
+    def _compiled(self, shared: frozenset[int]) -> Callable[..., None]:
         if shared not in self._functions:
             self._functions[shared] = compile_routine(self._routine, self._lanes, shared)
         return self._functions[shared]
 
     def __call__(self, t: Array, inputs: Sequence[Sequence[Array]]) -> list[list[Array]]:
-        """From the inputs of each trace to its outputs."""
+        """From the inputs of each trace to its outputs. A long chunk goes in pieces, to bound the memory for feeds."""
+        if len(t) <= self._piece or self._run.period is not None:
+            return self._advance(t, inputs)
+        cuts = [slice(first, first + self._piece) for first in range(0, len(t), self._piece)]
+        pieces = [self._advance(t[cut], [[x[..., cut] for x in own] for own in inputs]) for cut in cuts]
+        by_trace = zip(*pieces, strict=True)
+        return [[np.concatenate(output, axis=-1) for output in zip(*own, strict=True)] for own in by_trace]
+
+    def rewind(self) -> None:
+        """Repeat the noise in the next period."""
+        for trace in self.traces:
+            for stream in trace.draft.streams:
+                stream.rewind()
+
+    def _advance(self, t: Array, inputs: Sequence[Sequence[Array]]) -> list[list[Array]]:
         count, position = len(t), self._position
         each = [trace.readable(t, own, position) for trace, own in zip(self.traces, inputs, strict=True)]
         given = {buffer: self._stacked([arrays[buffer] for arrays in each]) for buffer in each[0]}
@@ -117,7 +131,7 @@ class Bank:
         located = {buffer: (x.ctypes.data, x.strides[0] // self._lanes) for buffer, x in self._tables.items()}
         located.update((buffer, _located(x)) for buffer, x in (given | outputs).items())
         table = np.array([located[buffer] for buffer in range(len(located))], np.int64)
-        function = self.compile(frozenset(buffer for buffer in given if self._lanes > 1 and not located[buffer][1]))
+        function = self._compiled(frozenset(buffer for buffer in given if self._lanes > 1 and not located[buffer][1]))
 
         def work(first: int, rows: int) -> None:
             own = table.copy()
@@ -205,8 +219,8 @@ class Kernel:
 
     def rewind(self) -> None:
         """Repeat the noise in the next period."""
-        for trace in self._bank.traces if self._bank else ():
-            trace.rewind()
+        if self._bank:
+            self._bank.rewind()
 
 
 def form_of(block: Any) -> Form:
