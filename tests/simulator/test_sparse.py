@@ -154,6 +154,12 @@ def test_noise_after_a_gate_has_its_snr_in_each_sample():
     assert np.var(noisy - clean) / np.mean(abs(clean) ** 2) == pytest.approx(0.1, rel=0.05)
 
 
+def test_ideal_gates_give_the_samples_of_their_graphs():
+    circuit = dq.Circuit(70, 1).u(1, 2, 3, 0).cx(0, 69).h(7).measure(7, 0).iswap(69, 7).ccx(0, 7, 3)
+    fast, graph = (dq.run(circuit, sparse(snr_db=30), seed=1, engine=engine) for engine in ("auto", "stream"))
+    np.testing.assert_allclose(fast.state.samples, graph.state.samples, atol=1e-9)
+
+
 def test_a_quantiser_rounds_the_samples():
     codes = dq.run(CAT, sparse(bits=8)).state.samples.view(float) * 2**7
     assert np.array_equal(codes, codes.round())

@@ -11,13 +11,13 @@ from dsp_qubits.base.errors import InputError
 from dsp_qubits.circuits.operations import Gate
 from dsp_qubits.circuits.program import Program
 from dsp_qubits.graph.scheduler import Scheduler
-from dsp_qubits.graph.wire import Wire
+from dsp_qubits.graph.wire import Wire, group
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.qubits import gates
 from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State
 from dsp_qubits.qubits.unitary import Unitary
-from dsp_qubits.simulator.backends.sparse import decoder
+from dsp_qubits.simulator.backends.sparse import decoder, exact
 from dsp_qubits.simulator.backends.sparse.chain import SparseChain
 from dsp_qubits.simulator.backends.sparse.kit import Samples, SparseKit
 from dsp_qubits.simulator.backends.sparse.losses import Losses, Reception
@@ -94,7 +94,12 @@ class SparseBackend(WaveformBackend):
 
     def apply(self, state: Any, unitary: Unitary, site: Site, *, linked: bool = True) -> SparseState:
         kit = self.kit(state.plan, site)
-        out = gates.gate(kit, _source(state), unitary, site.name, linked=linked)
+        if self._has_exact_gates and self.experiment.engine == "auto":
+            out = Samples(exact.transform(kit, state.samples, unitary))(name="/state")
+            with group(site.name):
+                out = kit.link(out) if linked else out
+        else:
+            out = gates.gate(kit, _source(state), unitary, site.name, linked=linked)
         samples, unlinked = self._solve([out, out if kit.unlinked is None else kit.unlinked], site)
         losses = self._losses_after(state, site.name, kit.receptions)
         return SparseState(samples, self.plan, losses=losses.linked(unlinked, samples))

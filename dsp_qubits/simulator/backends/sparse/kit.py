@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, power
+from dsp_qubits.base.cache import cached_table
 from dsp_qubits.graph.block import Block
 from dsp_qubits.graph.wire import Wire
 from dsp_qubits.hardware.kit import Kit
@@ -38,8 +39,18 @@ class SparseOscillator(Block):
     takes_raw_arrays = True
 
     def process(self, t: Array, *inputs: Array) -> tuple[Array, Array]:
-        tone = synthesise(self.plan, Lines.at(self.plan, [self.harmonic], [1]))
-        return tone.imag.copy(), tone.real.copy()
+        sine, cosine = sine_and_cosine(self.plan, self.harmonic)
+        return sine, cosine
+
+
+@cached_table
+def sine_and_cosine(plan: SparsePlan, harmonic: int) -> Array:
+    """Two rows of samples. A tone's phase is that at the tick plus that at the delay."""
+    line = Lines.at(plan, [harmonic], [1])
+    pairs = zip(plan.primes.tolist(), plan.bins_of([harmonic])[0], strict=True)
+    turns = np.concatenate([np.arange(ticks) * step % ticks / ticks for ticks, step in pairs])
+    tone = np.outer(np.exp(2j * np.pi * turns), line.turns).reshape(-1)
+    return np.stack([tone.imag, tone.real])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +68,11 @@ class SparseProjector(Block):
     takes_raw_arrays = True
 
     def process(self, t: Array, *inputs: Array) -> Array:
+        return self.project(inputs[0])
+
+    def project(self, samples: Array) -> Array:
         plan = self.plan
-        lines, remainder = decode(plan, inputs[0])
+        lines, remainder = decode(plan, samples)
         lines, surplus = lines.within(self.passband), 0.0
         if len(lines.levels) > plan.most_lines:
             strongest_first = np.argsort(-power(lines.levels), kind="stable")
@@ -86,8 +100,11 @@ class SparseKit(Kit):
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:
         return self.shared(f"q{qubit}", SparseOscillator(self.plan, self.plan.harmonics[qubit]))
 
+    def projector_of(self, rest: Sequence[int]) -> SparseProjector:
+        return SparseProjector(self.plan, sum(self.plan.harmonics[qubit] for qubit in rest), self.receptions)
+
     def projectors(self, sine: Wire, cosine: Wire, rest: Sequence[int], qubit: int) -> tuple[Wire, Wire]:
-        block = SparseProjector(self.plan, sum(map(self.plan.harmonics.__getitem__, rest)), self.receptions)
+        block = self.projector_of(rest)
         f_s, f_c = block(sine, name="F_s"), block(cosine, name="F_c")
         return self._finished("projector", "F_s", f_s), self._finished("projector", "F_c", f_c)
 
