@@ -128,7 +128,7 @@ def _transformed(plan: SparsePlan, rows: Array, *, inverse: bool) -> Array:
     """From each clock's ticks to its bins, or back."""
     out = np.empty(plan.shape, complex)
     if plan.primes[-1] <= _LONGEST_SUMMED:
-        floats = np.require(rows, complex, "CW").view(float)
+        floats = np.require(rows, complex, ["C", "W"]).view(float)
         kernels().short_dfts(floats, out.view(float), plan.edges, 1.0 if inverse else -1.0)
     else:
         for clock in plan.clocks:

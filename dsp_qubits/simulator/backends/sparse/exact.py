@@ -25,7 +25,7 @@ class _ExactParts:
     kit: SparseKit
 
     def __post_init__(self) -> None:
-        self.plan, self.labels = self.kit.plan, self.kit.labels
+        self.plan, self.labels = self.kit.sparse_plan, self.kit.labels
 
     def oscillator(self, qubit: int) -> Array:
         return sine_and_cosine(self.plan, self.plan.harmonics[qubit])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -87,10 +88,13 @@ class SparseProjector(Block):
 class SparseKit(Kit):
     """Mixers, amplifiers, noise and converters act sample by sample, so they are those of any other kit."""
 
-    plan: SparsePlan
     cycle = 1
     unlinked: Wire | None = None
     """The input of the latest link."""
+
+    @property
+    def sparse_plan(self) -> SparsePlan:
+        return cast(SparsePlan, self.plan)
 
     @cached_property
     def receptions(self) -> list[Reception]:
@@ -98,10 +102,10 @@ class SparseKit(Kit):
         return []
 
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:
-        return self.shared(f"q{qubit}", SparseOscillator(self.plan, self.plan.harmonics[qubit]))
+        return self.shared(f"q{qubit}", SparseOscillator(self.sparse_plan, self.plan.harmonics[qubit]))
 
     def projector_of(self, rest: Sequence[int]) -> SparseProjector:
-        return SparseProjector(self.plan, sum(self.plan.harmonics[qubit] for qubit in rest), self.receptions)
+        return SparseProjector(self.sparse_plan, sum(self.plan.harmonics[qubit] for qubit in rest), self.receptions)
 
     def projectors(self, sine: Wire, cosine: Wire, rest: Sequence[int], qubit: int) -> tuple[Wire, Wire]:
         block = self.projector_of(rest)
@@ -114,4 +118,4 @@ class SparseKit(Kit):
 
     def noise_density(self, snr_db: float) -> float:
         """The noise on all `2**N` lines aliases into each sample."""
-        return 10 ** (-snr_db / 20) * self.plan.unit / (self.plan.sample_rate / 2) ** 0.5
+        return 10 ** (-snr_db / 20) * self.sparse_plan.unit / (self.plan.sample_rate / 2) ** 0.5
