@@ -71,8 +71,7 @@ def verdict(seed, widest=100):
     lines = result.state.lines
     overlap = sum(amplitudes.get(bits, 0).conjugate() * amplitude for bits, amplitude in lines.items())
     infidelity = 1 - abs(overlap) ** 2 / (sum(abs(amplitude) ** 2 for amplitude in lines.values()) or 1)
-    said = next((warning for warning in result.doubts if "sparse wire lost" in warning), "")
-    return source, infidelity <= WRONG[source], said, infidelity
+    return source, infidelity <= WRONG[source], " ".join(result.doubts), infidelity
 
 
 def main():

@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector, partial_trace, random_unitary, state_fidelity
 
 import dsp_qubits as dq
-from dsp_qubits import blocks
+from dsp_qubits import blocks, sound
 from dsp_qubits.cli.main import main
 from dsp_qubits.simulator.backends.sparse.decoder import decode
 from dsp_qubits.simulator.backends.sparse.plan import SparsePlan
@@ -241,6 +241,7 @@ def test_settings_that_it_cannot_model_are_refused_by_name(key):
         ({"splice": {"h0": lambda x: x + blocks.PinkNoise(density=0.01)()}}, "not white"),
         ({"hardware": sparse(mixer=blocks.Mixer(bandwidth=1e4))}, "the mixer cannot"),
         ({"splice": {"h0/nowhere": np.tanh}}, "nowhere"),
+        ({"circuit": dq.Circuit(1).custom(lambda x: x, 0, ideal=np.eye(2))}, "custom gate"),
         ({"probe": "h0"}, "probe h0"),
         ({"engine": "spice"}, "engine spice"),
         ({"hardware": sparse(2**20), "circuit": dq.Circuit(10_000)}, "lower lines"),
@@ -268,6 +269,13 @@ def test_the_chord_of_a_wide_register_has_a_note_for_each_occupied_line(tmp_path
     levels = abs(np.fft.rfft(samples))
     notes = [round(hz * len(samples) / rate) for hz in (250, 375)]
     assert levels[notes] / np.linalg.norm(levels) == pytest.approx([0.6, 0.8], abs=1e-4)
+
+
+def test_what_needs_every_basis_state_of_a_wide_register_is_refused():
+    state = dq.run(CAT, sparse()).state
+    for needs_all in (dq.State.probabilities, dq.State.spectrum, sound.legend):
+        with pytest.raises(dq.InputError, match="70 qubits are too many"):
+            needs_all(state)
 
 
 def test_the_chord_of_a_narrow_register_reads_back(tmp_path):

@@ -173,7 +173,7 @@ def legend(state: "State", *, pitch: float | None = None, sample_rate: int | Non
     >>> legend(State.from_amplitudes([1, 0, 0, 1]))
     {250.0: '11', 312.5: '10', 375.0: '01', 437.5: '00'}
     """
-    plan = tuned(state.plan, pitch, CHORD, sample_rate)[0]
+    plan = tuned(state.held().plan, pitch, CHORD, sample_rate)[0]
     return notes_of(plan.qubits, plan.fundamental)
 
 

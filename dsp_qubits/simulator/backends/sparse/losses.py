@@ -54,7 +54,7 @@ class Losses:
         signal = max(1 - self.link_noise, _ROUNDING)
         most_kept = max(self.most_kept, *(each.kept for each in receptions))
         losses = replace(self, total=self.total + lost / signal, most_kept=most_kept, link_noise=0.0)
-        if lost <= self.worst:
+        if lost <= 1.01 * self.worst:  # Of equal losses, the first is named.
             return losses
         is_crowded = most_kept > plan.room
         if surplus > lost / 2 or (has_exact_gates and noise > 2 * self.link_noise + _ROUNDING):
