@@ -7,10 +7,8 @@ import re
 import struct
 import tempfile
 import tomllib
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -18,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, choice, integer
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.circuits.circuit import Circuit
@@ -253,16 +252,6 @@ class Lab(BaseLab):
 def lessons() -> list[dict[str, Any]]:
     """`Lesson` in `static/types.js`."""
     return tomllib.loads(files(__package__).joinpath("lessons.toml").read_text("utf-8"))["lesson"]
-
-
-@contextmanager
-def warnings_caught() -> Iterator[list[str]]:
-    """Keep warnings from being printed. The list has their messages once the block has ended."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield notes
-    notes += [str(warning.message) for warning in caught]
 
 
 def _diagram(circuit: Circuit, shot: Shot) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, integer, number, unknown
 from dsp_qubits.base.progress import Progress, silent
 from dsp_qubits.blocks.live import Knob as KnobBlock
@@ -17,7 +18,7 @@ from dsp_qubits.graph.netlist import Netlist
 from dsp_qubits.graph.simulate import DEFAULT_RATE, Wires, named, simulate
 from dsp_qubits.graph.wire import Node, Wire
 from dsp_qubits.lab import instruments
-from dsp_qubits.lab.answers import Answer, BaseLab, drawing_data, warnings_caught
+from dsp_qubits.lab.answers import Answer, BaseLab, drawing_data
 from dsp_qubits.lab.document import Document
 from dsp_qubits.lab.knobs import Knob, Values, is_required, parameter_knob, parameters_of, spans_of
 from dsp_qubits.qubits.audio.loop import gain_for

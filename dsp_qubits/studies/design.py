@@ -1,13 +1,13 @@
 """The cheapest board for a circuit, a fidelity and a yield."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, integer, number
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.base.progress import Progress, silent
@@ -113,7 +113,7 @@ def design(
     """
     target, share = number("target", target, above=0, most=1), number("share", share, least=0.5, most=0.999)
     search = _Search(load_circuit(circuit), Hardware.load(hardware), share, trials, settle_seed(seed), progress)
-    with warnings.catch_warnings(action="ignore"):  # Most variants are meant to fail.
+    with warnings_caught(Warning):  # Most variants are meant to fail.
         goal = 1 - target  # The most that a variant may lose on the search's boards.
         best = search.improved(search.first, goal)
         for attempt in range(_MOST_PROOFS):

@@ -5,7 +5,6 @@ import io
 import math
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import suppress
@@ -18,6 +17,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, shown
 from dsp_qubits.base.files import text_encoding
 
@@ -230,7 +230,7 @@ class ColumnReader:
         separator, has_commas = self._table.separator, self._table.decimal_mark == ","
         plain = "\n".join(lines).translate(_SWAP_MARKS).split("\n") if has_commas else lines
         if any(plain) and not (has_commas and separator == ","):
-            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            with suppress(ValueError), warnings_caught(Warning):
                 values = np.loadtxt(
                     plain, delimiter=separator, usecols=list(self._names), quotechar='"', comments=None, ndmin=2
                 )

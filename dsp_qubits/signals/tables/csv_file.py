@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp_qubits.base.arrays import Array, from_parts
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, choice, integer, number, shown
 from dsp_qubits.base.files import PathLike, check_regular, open_input, text_encoding
 from dsp_qubits.base.memory import require
@@ -203,7 +204,7 @@ class CsvFile:
         return np.concatenate(pieces)
 
     def _numbers(self, lines: list[str], places: list[int], first_line: int) -> Array:
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        with suppress(ValueError), warnings_caught(Warning):
             return np.loadtxt(lines, delimiter=self._separator, usecols=places, comments=None, ndmin=2)
         # The file was edited or saved again, so go line by line, and name the line if it is wrong.
         rows = {line: cells_of(text, self._separator) for line, text in enumerate(lines, first_line)}

@@ -7,7 +7,6 @@ written and checked here, and numpy writes and reads only each array's own bytes
 import math
 import shutil
 import tempfile
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,6 +19,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dsp_qubits.base.arrays import Array
+from dsp_qubits.base.caught import warnings_caught
 from dsp_qubits.base.errors import InputError, number, shown
 from dsp_qubits.base.files import PathLike, check_regular, open_input
 from dsp_qubits.base.memory import require
@@ -150,7 +150,7 @@ class NpzFile:
     @contextmanager
     def _opened(self) -> Iterator[zipfile.ZipFile]:
         check_regular(self.path)
-        with open_input(self.path) as file, warnings.catch_warnings(action="ignore"):  # numpy warns of odd headers.
+        with open_input(self.path) as file, warnings_caught(Warning):  # numpy warns of odd headers.
             try:
                 with zipfile.ZipFile(file) as archive:
                     yield archive
