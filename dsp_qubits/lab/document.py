@@ -13,6 +13,7 @@ from dsp_qubits.hardware.presets import PRESETS
 MOST_QUBITS, MOST_OPERATIONS, MOST_BITS, MOST_TRIALS = 16, 1000, 64, 1000
 MOST_CHARACTERS = 2**16
 """The longest QASM."""
+SOUNDS = ("wire", "chord")
 _LONGEST_VALUE = 1000
 
 
@@ -90,7 +91,7 @@ class Document:
         for outcome in self.outcomes.values():
             integer("an outcome", outcome, most=1)
         choice("preset", self.preset, PRESETS)
-        choice("sound", self.sound, ("wire", "chord"))
+        choice("sound", self.sound, SOUNDS)
         integer("shot", self.shot, most=2**53)
         integer("at", 0 if self.at is None else self.at, least=-1)
 

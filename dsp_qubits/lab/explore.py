@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from dsp_qubits.base.errors import InputError, integer, number, unknown
+from dsp_qubits.base.errors import InputError, choice, integer, number, unknown
 from dsp_qubits.base.files import PathLike
 from dsp_qubits.circuits.qasm.load import CircuitSource, load_circuit
 from dsp_qubits.graph.randomness import settle_seed
 from dsp_qubits.hardware import SETTINGS
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab
-from dsp_qubits.lab.document import Document
+from dsp_qubits.lab.document import SOUNDS, Document
 from dsp_qubits.lab.graph import GraphLab, GraphSource, is_graph
 from dsp_qubits.lab.knobs import is_required, parameter_knob, parameters_of, setting_knob, spans_of
 
@@ -30,14 +30,15 @@ def explore(
     trials: int = 1,
     duration: float = 1.0,
     sample_rate: float | None = None,
+    sound: str = "chord",
 ) -> "Panel":
     """The lab for Jupyter, with a slider for each knob. It runs the circuit again whenever one is moved.
 
     `circuit` may be a function that returns one, or a Qiskit circuit with free parameters. `knobs` names settings of
     the hardware and parameters of the circuit; by default `window`, `snr_db` and all the parameters. As a dict it
     gives each a range `(low, high)` or `(low, high, step)`, a list of choices, or None for its usual range.
-    Every run has the same `seed`, and so the same board. `duration` is the seconds of sound. This needs the extra
-    `notebook`.
+    Every run has the same `seed`, and so the same board. `duration` is the seconds of sound. `sound` is what Listen
+    starts on: `chord`, a note for each basis state, or `wire`, the waveform itself. This needs the extra `notebook`.
 
     `circuit` may also be a wire, a list or a dict of wires, or a function that returns those. The lab then simulates
     that graph for `duration` seconds at `sample_rate`, and its knobs are the parameters and the `Knob` blocks.
@@ -53,6 +54,7 @@ def explore(
     from dsp_qubits.lab.panel import Panel
 
     duration = number("duration", duration, above=0, most=10)
+    sound = choice("sound", sound, SOUNDS)
     if isinstance(knobs, Iterator):
         knobs = list(knobs)
     if is_graph(circuit, knobs):
@@ -82,6 +84,7 @@ def explore(
         knobs=list(lab.spans),
         seed=str(settle_seed(seed)),
         trials=str(integer("trials", trials, least=1)),
+        sound=sound,
         **lab.values.described(hardware),
     )
     lab.run(start)  # Here a refusal is raised, since there is no panel yet to show it in.

@@ -4,11 +4,14 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from functools import cache
 from importlib.resources import files
 from typing import Any
+from weakref import WeakSet
 
 import anywidget
 import traitlets
+from IPython import get_ipython
 
 from dsp_qubits.hardware.hardware import Hardware
 from dsp_qubits.lab.answers import Lab
@@ -20,10 +23,30 @@ from dsp_qubits.simulator.result import Result
 
 _FOLDER = files(__package__).joinpath("static")
 _STATIC = {file.name: file.read_text("utf-8") for file in _FOLDER.iterdir() if file.name.endswith((".js", ".css"))}
+_PANELS: "WeakSet[Panel]" = WeakSet()
+_INTERRUPTED = {"error": "the run was interrupted; turn a knob to start another"}
 
 
 class _Cancelled(BaseException):
     """Ends a run that the page no longer waits for."""
+
+
+@cache
+def _follow_interrupts() -> None:
+    """Let Jupyter's interrupt stop the panels' runs too. It reaches only the main thread, and only during a cell."""
+
+    def interrupt(*_: object) -> None:
+        for panel in list(_PANELS):
+            panel._interrupt()
+
+    def after_cell(outcome: Any) -> None:
+        if outcome and isinstance(outcome.error_in_exec, KeyboardInterrupt):
+            interrupt()
+
+    shell = get_ipython()
+    if kernel := getattr(shell, "kernel", None):
+        kernel.saved_sigint_handler = interrupt  # What ipykernel installs between cells, where it would ignore SIGINT.
+        shell.events.register("post_run_cell", after_cell)
 
 
 class Knob:
@@ -63,12 +86,15 @@ class Panel(anywidget.AnyWidget):
     document = traitlets.Dict().tag(sync=True)
 
     def __init__(self, lab: Lab | GraphLab, start: Document) -> None:
-        super().__init__(document=asdict(start), _setup=lab.setup(start))
+        super().__init__(document=asdict(start), _setup=lab.setup(start) | {"isNotebook": True})
         self._lab, self._parameters = lab, list(start.parameters)
         # Runs have their own thread, so that the kernel can receive the next edit, which cancels the run.
         self._thread = ThreadPoolExecutor(1, "dsp-qubits-lab")
         self._cancels: dict[str, threading.Event] = {}
+        self._interrupted: set[str] = set()
         self.on_msg(self._received)
+        _PANELS.add(self)
+        _follow_interrupts()
 
     def __repr__(self) -> str:
         return f"<Panel with the knobs {', '.join(self.knobs) or 'none'}; it shows in Jupyter>"
@@ -94,9 +120,12 @@ class Panel(anywidget.AnyWidget):
         elif cancelled := self._cancels.get(message["cancel"]):
             cancelled.set()
 
+    def _interrupt(self) -> None:
+        self._interrupted = set(self._cancels)
+
     def _answer(self, message: dict[str, Any]) -> None:
         def check(done: int, total: int) -> None:
-            if self._cancels[message["id"]].is_set():
+            if self._cancels[message["id"]].is_set() or message["id"] in self._interrupted:
                 raise _Cancelled
 
         try:
@@ -107,6 +136,7 @@ class Panel(anywidget.AnyWidget):
             else:
                 self.send({"id": message["id"], "answer": json.loads(Reply.of(answer).body)})
         except _Cancelled:
-            pass
+            if message["id"] in self._interrupted:
+                self.send({"id": message["id"], "answer": _INTERRUPTED})
         finally:
             del self._cancels[message["id"]]

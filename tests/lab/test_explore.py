@@ -7,7 +7,9 @@ import queue
 import re
 import subprocess
 import sys
+import threading
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 import dsp_qubits as dq
+from dsp_qubits.graph.netlist import AliasingWarning
 
 pytest.importorskip("anywidget")
 
@@ -23,10 +26,14 @@ BELL = dq.Circuit(2).h(0).cx(0, 1)
 
 def asked(panel, question):
     """What the page would be told."""
+    return asking(panel, question).get(timeout=100)
+
+
+def asking(panel, question):
     sent = queue.Queue()
     panel.send = lambda message, buffers=None: sent.put(buffers[0] if buffers else message["answer"])
     panel._received(panel, {"id": "1", "question": question, "document": panel.document}, [])
-    return sent.get(timeout=100)
+    return sent
 
 
 def test_a_knob_changes_the_result():
@@ -88,6 +95,35 @@ def test_a_cancelled_run_ends_and_the_next_is_answered():
     assert asked(panel, "view")["frequencies"] == [250, 500]
 
 
+def test_panels_that_run_at_once_keep_their_warnings_and_leave_the_kernels():
+    started, released = ({name: threading.Event() for name in "ab"} for _ in range(2))
+
+    def circuit(name="none"):
+        if name in started:
+            started[name].set()
+            released[name].wait(60)
+            warnings.warn(f"from {name}", stacklevel=1)
+        return BELL
+
+    def alias():
+        tone = dq.blocks.Oscillator(frequency=400)()
+        dq.simulate(tone * tone, duration=0.01, sample_rate=1000)
+
+    panels = {name: dq.explore(circuit, knobs={"name": ["none", name]}) for name in "ab"}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        answers = {}
+        for name, panel in panels.items():
+            panel.knobs["name"].value = name
+            answers[name] = asking(panel, "view")
+            assert started[name].wait(60)
+        alias()
+        for name in panels:  # The first to start is the first to end.
+            released[name].set()
+            assert answers[name].get(timeout=100)["notes"] == [f"from {name}"]
+        alias()
+    assert [warning.category for warning in caught] == [AliasingWarning] * 2
+
+
 def test_separate_wires_say_that_their_noise_repeats():
     assert "repeat the noise" in asked(dq.explore(BELL, dq.Hardware(layout="split", snr_db=30)), "view")["notes"][0]
 
@@ -116,10 +152,11 @@ panel.knobs["window"].value = 0.9""",
 ]
 
 
-@pytest.fixture
-def notebook(tmp_path):
+@pytest.fixture(scope="module")
+def notebook(tmp_path_factory):
     """The address of a notebook in a private JupyterLab."""
     pytest.importorskip("jupyterlab")
+    tmp_path = tmp_path_factory.mktemp("jupyter")
     blank = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
     cells = [blank | {"source": source} for source in CELLS]
@@ -142,34 +179,53 @@ def notebook(tmp_path):
             server.terminate()
 
 
-def test_the_lab_in_jupyterlab(browser, notebook):
-    from playwright.sync_api import expect
-
-    def run_cell(index):
-        tab.locator(".jp-Notebook .cm-content").nth(index).click()
-        tab.keyboard.press("Control+Enter")
-
-    def shows(window):
-        expected = dq.run(dq.Circuit(2).ry(math.pi / 2, 0).cx(0, 1), dq.Hardware(window=window)).fidelity
-        expect(tab.get_by_label("Fidelity", exact=True)).to_have_text(f"{expected:.6f}")
-
-    def enter(name, text):
-        tab.get_by_label(name, exact=True).fill(text)
-        tab.keyboard.press("Enter")
-
-    tab = browser.new_page(viewport={"width": 1300, "height": 1600})
+@pytest.fixture(scope="module")
+def jupyter(browser, notebook):
+    tab = browser.new_page()
     tab.set_default_timeout(100_000)
     tab.goto(notebook)
     tab.get_by_text("| Idle").wait_for()
-    run_cell(0)
+    return tab
+
+
+@pytest.fixture
+def tab(jupyter):
+    """The notebook, with a new panel."""
+    jupyter.set_viewport_size({"width": 1300, "height": 1600})
+    jupyter.locator(".lab").evaluate_all("(labs) => labs.forEach((lab) => lab.remove())")
+    run_cell(jupyter, 0)
+    expect(jupyter.locator(".lab")).to_have_attribute("data-state", "current")
+    return jupyter
+
+
+def expect(locator):
+    return pytest.importorskip("playwright.sync_api").expect(locator)
+
+
+def run_cell(tab, index):
+    tab.locator(".jp-Notebook .cm-content").nth(index).click()
+    tab.keyboard.press("Control+Enter")
+
+
+def shows(tab, window):
+    expected = dq.run(dq.Circuit(2).ry(math.pi / 2, 0).cx(0, 1), dq.Hardware(window=window)).fidelity
+    expect(tab.get_by_label("Fidelity", exact=True)).to_have_text(f"{expected:.6f}")
+
+
+def enter(tab, name, text):
+    tab.get_by_label(name, exact=True).fill(text)
+    tab.keyboard.press("Enter")
+
+
+def test_the_lab_in_jupyterlab(tab):
     expect(tab.get_by_label("window", exact=True)).to_have_value("0.9996")
-    enter("theta", "pi/2")
-    enter("window", "0.95")
-    shows(0.95)
+    enter(tab, "theta", "pi/2")
+    enter(tab, "window", "0.95")
+    shows(tab, 0.95)
     tab.get_by_role("button", name="Listen").click()
-    run_cell(1)
+    run_cell(tab, 1)
     tab.get_by_text(f"Python has {math.pi / 2} 0.95").wait_for()
-    shows(0.9)
+    shows(tab, 0.9)
 
     tab.get_by_role("application", name="Circuit").focus()
     tab.keyboard.press("x")  # In the notebook itself, this key cuts the cell.
@@ -180,8 +236,45 @@ def test_the_lab_in_jupyterlab(browser, notebook):
     tab.keyboard.type("h q[1];\n")
     expect(tab.get_by_label("OpenQASM")).to_have_value(re.compile(r"\nh q\[1\];\n$"))
 
+
+def test_a_knob_goes_back_to_the_notebooks_value(tab):
+    enter(tab, "window", "0.95")
+    tab.get_by_role("button", name="Put window back").click()
+    expect(tab.get_by_label("window", exact=True)).to_have_value("0.9996")
+
+
+def test_the_notebooks_knobs_survive_a_lesson(tab):
+    enter(tab, "theta", "pi/2")
+    enter(tab, "window", "0.95")
+    tab.get_by_role("button", name="Lesson 1").click()
+    expect(tab.get_by_label("Fidelity", exact=True)).to_have_text("1.000000")
+    expect(tab.get_by_label("window", exact=True)).to_have_value("1.0")
+    tab.get_by_role("button", name="Close the lesson").click()
+    shows(tab, 0.95)
+
+
+def test_the_fidelity_is_in_view_of_the_knobs_in_a_narrow_notebook(tab):
+    tab.set_viewport_size({"width": 800, "height": 700})
+    enter(tab, "window", "0.9")
+    tab.get_by_label("window", exact=True).evaluate("(box) => box.scrollIntoView({ block: 'center' })")
+    expected = dq.run(dq.Circuit(2).ry(0, 0).cx(0, 1), dq.Hardware(window=0.9)).fidelity
+    expect(tab.get_by_text(f"{expected:.6f}", exact=True).last).to_be_in_viewport()
+
+
+def test_an_interrupt_stops_a_long_run(tab):
+    enter(tab, "snr_db", "30")
+    expect(tab.locator(".lab")).to_have_attribute("data-state", "current")
+    enter(tab, "trials", "3000000")
+    expect(tab.locator(".lab .state")).to_have_text("Running…")
+    tab.evaluate("jupyterapp.shell.currentWidget.sessionContext.session.kernel.interrupt()")
+    expect(tab.locator(".lab .refusal")).to_contain_text("interrupted")
+    enter(tab, "trials", "1")
+    expect(tab.locator(".lab")).to_have_attribute("data-state", "current")
+
+
+def test_a_kernel_that_does_not_answer_is_named_as_the_cause(tab):
     tab.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
-    enter("window", "0.8")
+    enter(tab, "theta", "1")
     expect(tab.get_by_role("alert").filter(has_text="The kernel does not answer")).to_contain_text("are old")
     expect(tab.locator(".lab")).to_have_attribute("data-state", "old")
-    tab.close()
+    expect(tab.locator(".lab .circuit")).to_contain_text("The kernel does not answer")

@@ -37,6 +37,7 @@ export class Store {
   /** @type {Doc[]} */ future = [];
   /** @type {(() => void)[]} */ listeners = [];
   /** @type {(() => void)[]} Called just before another document is opened. */ onOpen = [];
+  /** @type {string[]} The settings that keep their knobs when another document is opened. */ keptKnobs = [];
   #last = { what: "", time: 0 };
 
   /** @param {Doc} doc */
@@ -65,7 +66,8 @@ export class Store {
    */
   open(doc) {
     for (const listener of this.onOpen) listener();
-    this.edit({ ...BLANK, parameters: this.doc.parameters, sound: this.doc.sound, ...doc });
+    const knobs = [...new Set([...(doc.knobs ?? []), ...this.keptKnobs])];
+    this.edit({ ...BLANK, parameters: this.doc.parameters, sound: this.doc.sound, ...doc, knobs });
   }
 
   /**

@@ -61,8 +61,13 @@ export class Editor {
 
   /** Why the grid cannot be edited now, if so. */
   get lock() {
-    const { circuit, hasCircuit, reading } = this.session;
-    if (!hasCircuit) return reading.refusal ? "Mend the QASM, or undo, to edit the circuit here." : "Reading the QASM…";
+    const { circuit, doc, hasCircuit, reading } = this.session;
+    if (!hasCircuit) {
+      if (!reading.refusal) return "Reading the QASM…";
+      if (reading.refusal.isUnreachable) return reading.refusal.error;
+      if (doc.qasm === null) return "The notebook gives no circuit for these values. Turn the knob back, or undo.";
+      return "Mend the QASM, or undo, to edit the circuit here.";
+    }
     return circuit.locked && `The circuit cannot be edited here, since ${circuit.locked}.`;
   }
 

@@ -3,6 +3,7 @@
 /** @import { Budget, Knob } from "./types.js" */
 /** @import { Session } from "./session.js" */
 import { fill, h, lossText, onChange, set, valueBox, write } from "./dom.js";
+import { fidelityMeter } from "./instruments.js";
 import { knobRow } from "./knob.js";
 
 const MOST_ROWS = 6;
@@ -38,10 +39,21 @@ export function hardwarePanel(session) {
     if (name) store.edit({ knobs: [...new Set([...session.doc.knobs, name])] });
   }
 
+  /**
+   * What the notebook has set on top of its preset. A knob goes back to that, and otherwise to the preset's value.
+   * @param {string} name @returns {string | null}
+   */
+  function notebookValue(name) {
+    const { doc } = session;
+    return (setup.isNotebook && !doc.lesson && doc.preset === setup.start.preset && setup.start.settings[name]) || null;
+  }
+
   /** @param {Knob} knob */
   function settingRow(knob) {
     const { name } = knob;
-    const turn = (/** @type {string | null} */ text) => {
+    const own = notebookValue(name);
+    const turn = (/** @type {string | null} */ turned) => {
+      const text = turned ?? own;
       const { [name]: _, ...rest } = session.doc.settings;
       const settings = text === null ? rest : { ...session.doc.settings, [name]: text };
       store.edit({ settings, knobs: [...new Set([...session.doc.knobs, name])] }, `knob ${name}`);
@@ -50,7 +62,7 @@ export function hardwarePanel(session) {
       const { [name]: _, ...settings } = session.doc.settings;
       store.edit({ settings, knobs: session.doc.knobs.filter((other) => other !== name) });
     };
-    return knobRow(knob, turn, remove);
+    return knobRow({ ...knob, rest: own ?? knob.rest }, turn, remove);
   }
 
   /** @param {Knob} knob */
@@ -79,11 +91,12 @@ export function hardwarePanel(session) {
     const old = rows;
     rows = new Map();
     for (const knob of all) {
-      const [key, isOwn] = [JSON.stringify(knob), setup.parameters.includes(knob)];
+      const [key, isOwn] = [JSON.stringify([knob, notebookValue(knob.name)]), setup.parameters.includes(knob)];
       const row = old.get(key) ?? (isOwn ? parameterRow(knob) : settingRow(knob));
       const detached =
         isOwn && doc.qasm !== null ? "The circuit has been edited. Turning this brings back the notebook's." : "";
-      row.update((isOwn ? doc.parameters : doc.settings)[knob.name], detached || (knob.name === blamed ? refusal : ""));
+      const text = (isOwn ? doc.parameters : doc.settings)[knob.name] ?? knob.rest;
+      row.update(text, detached || (knob.name === blamed ? refusal : ""));
       rows.set(key, row);
     }
     // Rows that remain are left in the DOM, since removing one would end a drag of its slider.
@@ -97,7 +110,9 @@ export function hardwarePanel(session) {
 
   const heading = h("header", {}, h("h2", {}, "Hardware"), preset);
   const more = [adder, h("div", { class: "draws" }, ...draws), budgetPanel(session, add)];
-  return h("section", { class: "card hardware" }, heading, summary, knobs, ...more);
+  // A notebook scrolls the top bar away, so where the knobs are far below it they have a meter of their own.
+  const meter = setup.isNotebook && fidelityMeter(session, true);
+  return h("section", { class: "card hardware" }, heading, summary, meter, knobs, ...more);
 }
 
 /** @param {Record<string, string>} settings */

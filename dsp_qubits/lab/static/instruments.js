@@ -87,14 +87,16 @@ function countsKey({ counts: { shots, outcomes, commonest, bits } }, names) {
 
 /**
  * The fidelity of the whole run, and a meter that is fuller by one notch for each decade less of infidelity.
- * @param {Session} session
+ * @param {Session} session @param {boolean} isCopy Screen readers pass over a copy.
  */
-export function fidelityMeter(session) {
-  const [fidelity, loss] = [h("output", { "aria-label": "Fidelity" }), h("output", { "aria-label": "Infidelity" })];
+export function fidelityMeter(session, isCopy = false) {
+  const [fidelity, loss] = ["Fidelity", "Infidelity"].map((label) =>
+    h("output", { "aria-label": isCopy ? undefined : label }),
+  );
   const [name, meter] = [h("small"), h("span", { class: "gauge" })];
   const element = h(
     "div",
-    { class: "fidelity" },
+    { class: "fidelity", "aria-hidden": isCopy },
     h("div", {}, name, fidelity),
     h("div", {}, h("small", {}, "Infidelity"), loss),
     meter,

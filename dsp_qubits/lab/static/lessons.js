@@ -7,7 +7,12 @@ import { fill, h, icon, iconButton, onChange, set, toolbar } from "./dom.js";
 /** @param {Session} session */
 export function lessonPanel(session) {
   const { store, setup } = session;
-  const open = (/** @type {Lesson} */ { name, document }) => store.open({ ...document, lesson: name });
+  let own = setup.start; // What a notebook showed before its first lesson. Closing the lesson brings it back.
+  const open = (/** @type {Lesson} */ { name, document }) => {
+    if (!session.doc.lesson) own = session.doc;
+    store.open({ ...document, lesson: name });
+  };
+  const close = () => (setup.isNotebook ? store.edit(own) : store.look({ lesson: "" }));
   const tabs = setup.lessons.map((lesson, index) =>
     h(
       "button",
@@ -25,12 +30,7 @@ export function lessonPanel(session) {
     if (!lesson) return;
     fill(
       body,
-      h(
-        "h3",
-        {},
-        lesson.title,
-        iconButton("close", "Close the lesson", () => store.look({ lesson: "" })),
-      ),
+      h("h3", {}, lesson.title, iconButton("close", "Close the lesson", close)),
       h("p", {}, ...words(lesson.text)),
       h("ol", { "aria-label": "Things to try" }, ...lesson.tries.map((text) => h("li", {}, ...words(text)))),
       next && h("button", { class: "plain onward", click: () => open(next) }, `Next: ${next.title}`, icon("next")),

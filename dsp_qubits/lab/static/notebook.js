@@ -33,6 +33,7 @@ export function show(model, host) {
     closing.signal.addEventListener("abort", () => model.off(event, listener));
   };
   const session = new Session(model.get("_setup"), asker(model, listen, closing.signal), model.get("document"));
+  session.store.keptKnobs = session.setup.start.knobs;
   session.store.listeners.push(() => {
     if (same(session.doc, model.get("document"))) return;
     model.set("document", session.doc);

@@ -71,6 +71,7 @@
  * @typedef {object} Setup The lab for a plain graph has only `start`, `parameters` and `screen`.
  * @property {Knob[]} [screen] The instruments' knobs. Only the lab for a plain graph has them.
  * @property {Doc} start
+ * @property {boolean} [isNotebook] Whether `start` holds a notebook's own knobs and their values.
  * @property {Circuit} [circuit] The first circuit, if `start` has no QASM for it.
  * @property {Record<string, string>} presets
  * @property {Record<string, string>} settings
