@@ -253,7 +253,7 @@ def test_requests_that_it_cannot_model_are_refused_by_name(options, message):
 
 
 def test_studies_keep_the_sparse_wire():
-    assert dq.search(CAT, "lines", hardware=sparse(), target=0.99, high=8, seed=1).value == 2
+    assert dq.search(superposed(3), "lines", hardware=sparse(), target=0.99, high=8, seed=1).value == 4
     rows = dq.budget(CAT, sparse(snr_db=20, bits=10), trials=2, seed=1).rows
     assert [row["source"] for row in rows[:2]] == ["snr_db", "bits"]
     with warnings.catch_warnings():
