@@ -11,6 +11,6 @@ lockin = input : reading(1250);
 bank = input <: par(k, 32, reading(250 + 125 * k));
 
 // One trial of the phase-locked loop. The host runs it once for each trial.
-vco(control) = sin(2 * ma.PI * ((+((1000 + 100 * control) / ma.SR) : ma.frac) ~ _));
-control(back) = (os.oscrs(1010) + 0.1 * gauss(0)) * back : fi.lowpass(1, 200) <: _ + (*(60 / ma.SR) : + ~ _);
-loops = (vco : control) ~ _;
+vco(x) = sin(2 * ma.PI * ((+((1000 + 100 * x) / ma.SR) : ma.frac) ~ _));
+steering(back) = (os.oscrs(1010) + 0.1 * gauss(0)) * back : fi.lowpass(1, 200) <: _ + (*(60 / ma.SR) : + ~ _);
+loops = (vco : steering) ~ _;
