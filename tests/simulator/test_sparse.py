@@ -253,7 +253,8 @@ def test_requests_that_it_cannot_model_are_refused_by_name(options, message):
 
 
 def test_studies_keep_the_sparse_wire():
-    assert dq.search(superposed(3), "lines", hardware=sparse(), target=0.99, high=8, seed=1).value == 4
+    # Each factor of qubit 0 has eight lines, and a projector puts out twice `lines`.
+    assert dq.search(superposed(4), "lines", hardware=sparse(), target=0.99, high=8, seed=1).value == 4
     rows = dq.budget(CAT, sparse(snr_db=20, bits=10), trials=2, seed=1).rows
     assert [row["source"] for row in rows[:2]] == ["snr_db", "bits"]
     with warnings.catch_warnings():
