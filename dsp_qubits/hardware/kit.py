@@ -83,7 +83,7 @@ class Kit:
         """The named wires, and each block's output by the name that a diagram gives it. Only the former take splices.
 
         One of several outputs is named as in `h0/q0/fit:F_c`. What all steps share is also found under `step`, as in
-        `h0/q0` and `h0/sin q0`.
+        `h0/q0`, and `h0/sin q0` or `h0/q0:sin`.
         """
         netlist = Netlist(self.wires.values())
         found = netlist.wires
@@ -92,7 +92,8 @@ class Kit:
                 found[name] = Wire(node, 0)
             elif not isinstance(node.block, Constant):
                 found[f"{step}/{name}"] = Wire(node, 0)
-                found |= {f"{step}/{output} {name}": Wire(node, port) for port, output in enumerate(node.block.outputs)}
+                for port, output in enumerate(node.block.outputs):
+                    found[f"{step}/{output} {name}"] = found[f"{step}/{name}:{output}"] = Wire(node, port)
         return found | self.wires
 
     def oscillator(self, qubit: int) -> tuple[Wire, Wire]:

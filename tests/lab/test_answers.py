@@ -92,6 +92,8 @@ def test_every_wire_of_a_gate_has_a_probe_and_so_have_its_oscillators(preset):
     ]
     assert len(arrowheads) > 20
     assert all(line["wire"] for line in arrowheads)
+    names = {f"cx1/{line['wire']}" for line in arrowheads}
+    assert dq.run(dq.parse_qasm(BELL), preset, probe=names, shots=0).probes.keys() == names
     assert lines(view) == pytest.approx({500: 0}, abs=0.1)
 
 
