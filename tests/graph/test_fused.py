@@ -290,6 +290,14 @@ def assert_compiled_noise_is_numpys():
     assert np.array_equal(*found)
 
 
-def test_noise_has_the_same_bits_from_numpy_and_from_compiled_code(monkeypatch):
+@pytest.mark.parametrize("agrees", [True, False])
+def test_noise_has_the_same_bits_from_numpy_and_from_compiled_code(monkeypatch, agrees):
+    if not agrees:
+        monkeypatch.setattr(noise, "_agrees_with_numpy", lambda: False)
     monkeypatch.setattr(noise, "_numpy_seconds", 0.0)
     assert_compiled_noise_is_numpys()
+
+
+@pytest.mark.skipif(not {"+avx2", "+fma"} <= set(machine.processor()[1].split(",")), reason="numpy has other functions")
+def test_the_compiled_functions_of_noise_are_taken_where_numpy_has_the_same():
+    assert noise._agrees_with_numpy()

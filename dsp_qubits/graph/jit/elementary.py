@@ -11,9 +11,7 @@ import numpy as np
 
 from dsp_qubits.graph.jit.ir import Vector
 
-SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-"""`sin(x) / x`, in powers of `x**2`."""
-COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(7)]
+_SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]  # Of `sin(x) / x`, in powers of `x**2`.
 _EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]  # Of `expm1(x) / x`.
 
 # Adding this rounds a double to a whole number, which is then in the lowest bits of the sum.
@@ -23,8 +21,8 @@ _PI = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 
 
-def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
-    """The sum of `coefficients[k] * x**k` by Horner's rule, for an array or a vector."""
+def _polynomial(x: Any, coefficients: Sequence[float]) -> Any:
+    """The sum of `coefficients[k] * x**k` by Horner's rule."""
     total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
@@ -34,7 +32,7 @@ def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
 def _series(x: Vector, coefficients: Sequence[float]) -> Vector:
     """The same, with the even and odd terms side by side, since a feedback loop waits for the longest chain."""
     square = x * x
-    even, odd = polynomial(square, coefficients[2::2]), polynomial(square, coefficients[1::2])
+    even, odd = _polynomial(square, coefficients[2::2]), _polynomial(square, coefficients[1::2])
     return (even * x + odd) * x + coefficients[0]
 
 
@@ -46,7 +44,7 @@ def _sine(x: Vector, shift: float) -> Vector:
         x = x - half_turns * term
     sign = rounded.view(np.int64) << 63
     signed = (x.view(np.int64) ^ sign).view(float)
-    return (signed * _series(x * x, SINE_SERIES)).minimum(1.0).maximum(-1.0)
+    return (signed * _series(x * x, _SINE_SERIES)).minimum(1.0).maximum(-1.0)
 
 
 def _exponential(x: Vector) -> tuple[Vector, Vector]:
