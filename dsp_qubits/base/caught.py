@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 
@@ -30,7 +31,8 @@ class _Caught(Warning, metaclass=_InThisThread):
     """As a filter's category, it matches the warnings that the current thread is catching."""
 
 
-class _Hook(NamedTuple):
+@dataclass(frozen=True)
+class _Hook:
     """A `warnings.showwarning` that passes the other threads' warnings on."""
 
     show: Callable[..., None]
