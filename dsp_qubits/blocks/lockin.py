@@ -47,10 +47,12 @@ class _Demodulator(Block):
         if b0 <= 0:  # For a very slow pole it is lost in rounding, so take its limit.
             b0 = 0.5 / (self.time_constant * run.sample_rate)
 
+        ahead, decay = map(run.draft.real, (b1 / b0 - a1, -a1))  # As tracers, all the poles share two registers.
+
         def poles(run: SampleRun, u: Any) -> Value:
             for _ in range(self.order):  # With b0 moved to the input, a pole is two multiply-adds.
                 state = run.memory()
-                u, state.value = u + (b1 / b0 - a1) * state.value, u - a1 * state.value
+                u, state.value = u + ahead * state.value, u + decay * state.value
             return u
 
         scaled = 2 * b0**self.order * x
