@@ -161,8 +161,9 @@ class Page:
 
     def listen(self):
         """Press Listen, and note each sound that the page starts to play, and each view that it is given."""
-        self.tab.evaluate(SPY)
-        self.button("Listen").click()
+        if not self.tab.evaluate("'spy' in window"):
+            self.tab.evaluate(SPY)
+            self.button("Listen").click()
 
     def sound(self):
         """What is playing, once no question is open."""
@@ -201,7 +202,8 @@ def open_lab(browser, desktop, request):
 
     with ExitStack() as stack:
 
-        def opened(fragment="", url=None, width=1440, **options):
+        def opened(fragment="", url=None, width=1440, fresh=True, **options):
+            """Unless it must be `fresh`, a page that is open already will do."""
             url = url or request.getfixturevalue("lab_url")
             tab = stack.enter_context(browser.new_page(**options)) if options else desktop
             tab.set_default_timeout(60_000)
@@ -210,7 +212,8 @@ def open_lab(browser, desktop, request):
                 tab.on(event, listener)
                 stack.callback(tab.remove_listener, event, listener)
             fragment = link(**fragment) if isinstance(fragment, dict) else fragment
-            tab.goto(f"{url}&{next(VISITS)}#{fragment}")  # A change of the fragment alone would load no new page.
+            if fresh or not tab.url.startswith(url):
+                tab.goto(f"{url}&{next(VISITS)}#{fragment}")  # A change of the fragment alone would load no new page.
             return Page(tab)
 
         yield opened

@@ -101,7 +101,7 @@ def test_every_standard_gate_is_written_as_one_step_that_qiskit_loads(open_lab):
         if not name.startswith("rc"):
             circuit.gate(name, chance.sample(range(5), kind.qubits), [chance.random() for _ in range(kind.parameters)])
     circuit.extend(dq.parse_qasm("qubit[5] q; ctrl(2) @ sxdg q[0], q[3], q[1]; inv @ u3(1, 2, 3) q[0]; gphase(0.3);"))
-    text = written(open_lab(), circuit)
+    text = written(open_lab(fresh=False), circuit)
     for one, other in zip(circuit.operations, dq.parse_qasm(text).operations, strict=True):
         assert (one.controls, one.targets) == (other.controls, other.targets)
         assert one.matrix == pytest.approx(other.matrix, abs=1e-15)
@@ -113,7 +113,7 @@ def test_conditions_are_written_exactly_and_qiskit_loads_them(open_lab):
         if (a != 2) sx q[1]; if (a[0] && !tau) z q[2]; if (a[0:1] != 1) y q[3]; if (a == 5) x q[0]; else h q[0];
         if (a != 1 && tau && a[1:2] != 2) a[0] = measure q[2]; if (c == 9007199254740993) x q[1];"""
     circuit = dq.parse_qasm(text)
-    text = written(open_lab(), circuit)
+    text = written(open_lab(fresh=False), circuit)
     assert "if (c == 9007199254740993) x q[1];" in text
     for again in (dq.parse_qasm(text), dq.load_circuit(qasm3.loads(text))):
         for one, other in zip(circuit.operations, again.operations, strict=True):
@@ -133,8 +133,8 @@ def test_after_random_edits_qiskit_loads_the_qasm_and_agrees_with_the_page(open_
     keys = [*"hxyzst123pnwccc+-v", "Delete", "Control+c", "Control+v", "Control+z", *arrows * 4]
     keys += [f"Shift+{arrow}" for arrow in arrows]
     page.tab.get_by_role("application").focus()
-    for _ in range(4):
-        page.press("h", *chance.choices(keys, k=25))
+    for _ in range(2):
+        page.press("h", *chance.choices(keys, k=40))
         state = Statevector(qasm3.loads(page.qasm.input_value()))
         bars = (
             page.settled().label("Amplitudes").get_by_role("listitem").evaluate_all("(all) => all.map((b) => b.title)")

@@ -11,7 +11,8 @@ expect = pytest.importorskip("playwright.sync_api").expect
 @pytest.fixture
 def lesson(open_lab):
     def opened(number):
-        page = open_lab({"qasm": "qubit q;"})
+        page = open_lab({"qasm": "qubit q;"}, fresh=False)
+        page.tab.evaluate("scrollTo(0, 0)")
         page.listen()
         page.label(f"Lesson {number}").click()
         return page.settled()
