@@ -57,6 +57,7 @@ def transmit(
     """
     check_writable(path)
     refuse_chord(carrier)
+    state = state.held()
     asked = fundamental_at(pitch, state.plan)
     fundamental = in_band(state.plan, carrier).fundamental if pitch is None else asked
     tuning = tune(fundamental, state.plan.top, carrier, sample_rate, fixed=True)
@@ -68,7 +69,7 @@ def transmit(
             f"and the limit is {LONGEST_FRAME} s; use fewer qubits, a higher pitch, or the plain export"
         )
 
-    series = series_of(state.held().frame())
+    series = series_of(state.frame())
     layout = Layout(state.plan.tuned(fundamental), tuning.carrier, 1 if series.real or tuning.carrier else 2)
     plain = layout.phasors(series)
     if not plain.any():

@@ -300,3 +300,11 @@ def test_a_run_that_branches_shows_its_progress_step_by_step():
     circuit = dq.Circuit(70, 1).x(0).measure(0, 0).x(0).x(1)
     dq.run(circuit, sparse(), shots=100, progress=lambda done, total: seen.append(done / total))
     assert seen == [0.25, 0.5, 0.75, 1]
+
+
+def test_a_state_too_wide_for_a_float_is_refused_by_what_needs_an_even_wire(tmp_path):
+    state = dq.run(dq.Circuit(1100).h(0), dq.Hardware(projector="sparse", lines=2), shots=0).state
+    writers = (lambda state: sound.transmit(state, tmp_path / "a.wav"), lambda state: state.write(tmp_path / "a.csv"))
+    for needs_all in (sound.clip, sound.render, *writers):
+        with pytest.raises(dq.InputError, match="1100 qubits are too many"):
+            needs_all(state)

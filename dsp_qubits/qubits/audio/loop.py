@@ -130,7 +130,7 @@ def export(
     if wants_table(path):
         refuse_sound_options(path, sample_rate=sample_rate, format=format, carrier=carrier or None)
         return export_table(state, path, pitch, duration)
-    plan, tuning, remark = tuned(state.plan, pitch, carrier, sample_rate)
+    plan, tuning, remark = tuned(state.held().plan, pitch, carrier, sample_rate)
     loop = _Loop.of(series_on(carrier, state), tuning, remark)
     count, rate = loop.length(duration), tuning.sample_rate
     seconds = count / rate
@@ -151,7 +151,7 @@ def render(
     carrier: Carrier = None,
 ) -> Signal:
     """The samples that `export` would write."""
-    _, tuning, remark = tuned(state.plan, pitch, carrier, sample_rate)
+    _, tuning, remark = tuned(state.held().plan, pitch, carrier, sample_rate)
     loop = _Loop.of(series_on(carrier, state), tuning, remark)
     return Signal(loop.samples(loop.length(duration)), loop.tuning.sample_rate)
 
@@ -159,7 +159,7 @@ def render(
 def for_player(state: "State", pitch: float | None, duration: float | None, carrier: Carrier) -> Signal:
     """`render` at a pitch that can be heard, with a warning if that is not the state's own."""
     carrier = usual_carrier(state.plan, carrier)
-    _, tuning, remark = tuned(state.plan, pitch, carrier, None, for_player=True)
+    _, tuning, remark = tuned(state.held().plan, pitch, carrier, None, for_player=True)
     if remark:
         warnings.warn(remark, stacklevel=3)
     loop = _Loop.of(series_on(carrier, state), tuning, remark)
@@ -202,6 +202,6 @@ def clip(state: "State", *, duration: float = 1.0, sample_rate: int = 48_000, ca
 
     A state that is too low to hear is raised by octaves.
     """
-    _, tuning, remark = tuned(state.plan, None, carrier, sample_rate, for_player=True)
+    _, tuning, remark = tuned(state.held().plan, None, carrier, sample_rate, for_player=True)
     samples = _Loop.of(series_on(carrier, state), tuning, remark).samples(tuning.count(duration))
     return wav_bytes(faded(samples, tuning.count(_FADE)), tuning.sample_rate)

@@ -21,6 +21,7 @@ from dsp_qubits.qubits.plan import Plan
 from dsp_qubits.qubits.state import State, normalised
 from dsp_qubits.signals.audio.player import Player
 from dsp_qubits.signals.audio.writer import Export, write_chunks
+from dsp_qubits.signals.tables.files import wants_table
 from dsp_qubits.simulator.backends.sparse.decoder import Lines, Remainder, decode, synthesise
 from dsp_qubits.simulator.backends.sparse.losses import Losses
 from dsp_qubits.simulator.backends.sparse.plan import SparsePlan
@@ -115,7 +116,7 @@ class SparseState(State):
 
     def write(self, path: PathLike, **options: Any) -> Export:
         """A narrow register is written as on any wire. A wide one gives a chord with a note for each occupied line."""
-        if self._is_narrow(options.get("carrier")):
+        if wants_table(path) or self._is_narrow(options.get("carrier")):
             return self.held().write(path, **options)
         check_writable(path)
         voiced, states = self._voiced()
