@@ -107,7 +107,8 @@ def test_noise_on_split_wires_reaches_the_joined_one(settings):
 
 @pytest.mark.parametrize("key", [key for key, setting in SETTINGS.items() if setting.place and not setting.is_linear])
 def test_a_part_that_is_not_linear_gets_room_for_its_harmonics(key):
-    value = SETTINGS[key].example if SETTINGS[key].is_text else dq.blocks.Mixer()
+    own = {"mixer": dq.blocks.Mixer(), "oscillator": lambda frequency: dq.blocks.NCO(frequency=frequency)()}
+    value = SETTINGS[key].example if SETTINGS[key].is_text else own[key]
     assert plan_for(dq.Hardware(**{key: value}), 10).oversample >= 4
 
 

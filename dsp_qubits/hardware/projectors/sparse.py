@@ -34,6 +34,7 @@ class Sparse(Projector):
         "The occupied basis states that a sparse wire has room for",
         whole_number(1, 2**20),
         key="lines",
+        unit="lines",
         example=16,
         scale="whole",
         search=(1, 4096),
