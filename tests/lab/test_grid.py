@@ -194,8 +194,9 @@ def test_on_a_phone_a_swipe_scrolls_and_a_held_gate_moves(open_lab):
     expect(cue).to_be_hidden()
 
     page.qasm.fill("qubit[2] q; h q[0]; for int i in [1:7] z q[0];")
-    expect(cue).to_be_visible()
+    expect(page.label("More gates to the left")).to_be_visible()  # The strip follows the probe to the last gate.
     page.settled().tab.evaluate("scrollTo(0, 0); document.querySelector('.scroller').scrollLeft = 0")
+    expect(cue).to_be_visible()
     slide(page.cell(0, 0), (385, page.cell(0, 1)[1]), held=True, until=lambda: expect(cue).to_be_hidden())
     page.has(*["z q[0]"] * 7, "h q[1]")
     expect(page.label("More gates to the left")).to_be_visible()
