@@ -108,6 +108,9 @@ function show(setup) {
   session.store.onOpen.push(() => {
     history.replaceState(null, "", `#${toLink(session.doc)}`);
     history.pushState(null, "");
+    // The new entry gets its own link at once. Back does nothing between two entries with the same link.
+    clearTimeout(timer);
+    timer = 0;
   });
   if (!problem) write();
   addEventListener("hashchange", (event) => {
